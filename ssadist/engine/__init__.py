@@ -1,0 +1,1 @@
+"""Clusters, block planning and resumable stores; knows nothing of SSA. Internal."""

@@ -1,0 +1,1 @@
+"""Rules and algorithms that tell trend and oscillations from noise. Internal."""

@@ -1,0 +1,1 @@
+"""Files to DataArrays and back, and time axes. Internal."""

@@ -1,0 +1,1 @@
+"""Embedding, solvers, reconstruction and the other linear algebra of SSA. Internal."""

@@ -1,0 +1,93 @@
+"""Circular convolution in any number of dimensions, and periodograms."""
+
+from functools import lru_cache
+from math import isqrt
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+_FOLD_FROM = 1 << 17
+Band = tuple[float, float]
+
+
+class Convolver:
+    """A transform under which convolution of arrays of at most `shape` is a product.
+
+    A long series is folded into a matrix and transformed by Bailey's four steps, which stay in the
+    cache. Its spectrum is left in folded order, which a product does not mind.
+    """
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._padded = tuple(fft.next_fast_len(n, real=True) for n in shape)
+        self._twiddle = None
+        if len(shape) == 1 and shape[0] >= _FOLD_FROM:
+            rows = fft.next_fast_len(isqrt(shape[0]) // 4, real=True)
+            columns = fft.next_fast_len(-(-shape[0] // rows))
+            self._padded = (rows, columns)
+            turns = np.outer(np.arange(rows // 2 + 1), np.arange(columns)) / (rows * columns)
+            self._twiddle = np.exp(-2j * np.pi * turns)
+            self._untwiddle = self._twiddle.conj()
+
+    def forward(self, values: NDArray) -> NDArray:
+        """Transform the trailing axes, padded with zeros."""
+        if self._twiddle is not None:
+            rows, columns = self._padded
+            folded = np.zeros((*values.shape[:-1], rows * columns))
+            folded[..., : values.shape[-1]] = values
+            spectrum = fft.rfft(folded.reshape(*values.shape[:-1], rows, columns), axis=-2)
+            spectrum *= self._twiddle
+            return fft.fft(spectrum, overwrite_x=True)
+        # One axis at a time, so that rows of padding are never transformed.
+        spectrum = fft.rfft(values, self._padded[-1])
+        for axis in range(-2, -len(self._padded) - 1, -1):
+            spectrum = fft.fft(spectrum, self._padded[axis], axis=axis, overwrite_x=True)
+        return spectrum
+
+    def inverse(self, spectrum: NDArray, shape: tuple[int, ...]) -> NDArray:
+        """Return the corner `shape` of the inverse transform. Overwrites `spectrum`."""
+        if self._twiddle is not None:
+            spectrum = fft.ifft(spectrum, overwrite_x=True)
+            spectrum *= self._untwiddle
+            folded = fft.irfft(spectrum, self._padded[0], axis=-2, overwrite_x=True)
+            return folded.reshape(*folded.shape[:-2], -1)[..., : shape[0]]
+        for axis in range(-len(self._padded), -1):
+            spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True)
+            spectrum = spectrum[(..., slice(shape[axis]), *[slice(None)] * (-axis - 1))]
+        return fft.irfft(spectrum, self._padded[-1])[..., : shape[-1]]
+
+    def correlate(self, spectrum: NDArray, filters: NDArray, shape: tuple[int, ...]) -> NDArray:
+        """Slide `filters` over the array whose transform is `spectrum`."""
+        transformed = self.forward(filters)
+        np.conjugate(transformed, out=transformed)
+        return self.inverse(transformed * spectrum, shape)
+
+
+convolver = lru_cache(maxsize=4)(Convolver)
+
+
+def power_shares(values: NDArray, ndim: int = 1) -> NDArray:
+    """One-sided periodogram over the last `ndim` axes, scaled to sum to 1 (0 for zeros)."""
+    axes = tuple(range(-ndim, 0))
+    spectrum = fft.rfft(values) if ndim == 1 else fft.rfftn(values, axes=axes)
+    power = spectrum.real**2 + spectrum.imag**2
+    power[..., 1 : (values.shape[-1] + 1) // 2] *= 2
+    return divide(power, power.sum(axes, keepdims=True))
+
+
+def in_band(frequencies: NDArray, band: Band) -> NDArray:
+    """Which frequencies lie in the closed band, allowing for the rounding of its edges."""
+    return (frequencies >= band[0] - 1e-12) & (frequencies <= band[1] + 1e-12)
+
+
+def in_bands(frequencies: NDArray, bands: tuple[Band, ...]) -> NDArray:
+    """Which frequencies lie in any of the closed bands."""
+    inside = np.zeros(frequencies.shape, bool)
+    for band in bands:
+        inside |= in_band(frequencies, band)
+    return inside
+
+
+def divide(numerator: NDArray, denominator: NDArray) -> NDArray:
+    """Divide by a norm or a count; where that is zero, so is the result."""
+    return numerator / np.where(denominator == 0, np.inf, denominator)

@@ -1,0 +1,1 @@
+"""Monte Carlo SSA: projection statistics, null samples, tests. Internal."""

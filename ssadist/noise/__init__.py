@@ -1,0 +1,1 @@
+"""ARFIMA noise: models, simulation and estimators. Internal."""
