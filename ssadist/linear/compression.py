@@ -27,7 +27,10 @@ def compress(trajectory: Trajectory, extra: NDArray) -> NDArray:
 
 def merge(stand_ins: list[NDArray]) -> NDArray:
     """One square stand-in for the columns of several, which have at least as many as rows."""
-    return np.linalg.qr(np.concatenate(stand_ins, axis=1).T, mode="r").T
+    columns = np.concatenate(stand_ins, axis=1)
+    if np.isinf(columns).any():  # the mark of input that cannot be used
+        return np.full((len(columns), len(columns)), np.inf)
+    return np.linalg.qr(columns.T, mode="r").T
 
 
 def _by_covariance(trajectory: Trajectory, extra: NDArray) -> NDArray | None:

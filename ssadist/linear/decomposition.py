@@ -87,7 +87,9 @@ def solve(embedding: Embedding, variant: Variant, rank: int) -> Solution:
         observed = np.where(trajectory.missing[0], np.nan, trajectory.values[0])
         candidates = np.linalg.eigh(toeplitz(lag_means(observed, trajectory.shape[0])))[1].T
     if _is_wide(trajectory, trajectory.shape[0] if variant.toeplitz else rank):
-        return solve_stand_in(compress(trajectory, extra), trajectory.window, variant, rank, candidates)
+        return solve_stand_in(
+            compress(trajectory, extra), trajectory.window, variant, rank, candidates
+        )
     scale, norm = np.ones(trajectory.shape[0]), trajectory.norm()
     if variant.scale == "row":
         scale, norm = _normalising(*trajectory.moments("row"), trajectory.shape[1])
@@ -95,7 +97,11 @@ def solve(embedding: Embedding, variant: Variant, rank: int) -> Solution:
 
 
 def solve_stand_in(
-    stand_in: NDArray, window: NDArray, variant: Variant, rank: int, candidates: NDArray | None = None
+    stand_in: NDArray,
+    window: NDArray,
+    variant: Variant,
+    rank: int,
+    candidates: NDArray | None = None,
 ) -> Solution:
     """Decompose from the stand-in of an embedding's trajectory matrix and extra rows."""
     values, extra = np.split(stand_in, [np.count_nonzero(window)])

@@ -36,6 +36,10 @@ class Variant:
         """How many components come before those of the SVD."""
         return self.standardize + self.right_count + self.left_count
 
+    @property
+    def is_basic(self) -> bool:
+        return not (self.fixed_count or self.scale or self.toeplitz)
+
     def largest_rank(self, rows: int, columns: int) -> int:
         if self.toeplitz:
             return self.fixed_count + rows

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ssadist.linear.trajectory import Matrix
 
 _TOLERANCE = 1e-12  # on each residual, relative to its own eigenvalue
-_ROUNDING = 1e-29  # eigenvalues this far below the first are zero
+_ROUNDING = 2e-15  # of a product, relative to the largest singular value
 _PROBE_STEPS = 3
 
 
@@ -26,8 +26,9 @@ def left_vectors(matrix: Matrix, rank: int, trusted: float) -> NDArray:
     while len(values) < matrix.shape[0]:
         start = _complete(vectors, 1, random)[0]
         floor = values[rank - 1] * (1 + 1e-9) if len(values) >= rank else 0.0
-        floor = max(floor, _ROUNDING * values.max(initial=0.0))
-        found, more = _one_pass(matrix, vectors, start, max(rank - len(values), 1), trusted, floor)
+        noise = _ROUNDING * np.sqrt(values.max(initial=0.0))
+        count = max(rank - len(values), 1)
+        found, more = _one_pass(matrix, vectors, start, count, trusted, max(floor, noise**2), noise)
         if not len(found):
             break
         values = np.concatenate([values, found])
@@ -46,7 +47,13 @@ def _complete(vectors: NDArray, count: int, random: np.random.Generator) -> NDAr
 
 
 def _one_pass(
-    matrix: Matrix, locked: NDArray, start: NDArray, count: int, trusted: float, floor: float
+    matrix: Matrix,
+    locked: NDArray,
+    start: NDArray,
+    count: int,
+    trusted: float,
+    floor: float,
+    noise: float,
 ) -> tuple[NDArray, NDArray]:
     """Up to `count` converged eigenpairs above `floor`, in the complement of `locked`."""
     size = min(2 * count + 20, len(start) - len(locked))
@@ -70,7 +77,8 @@ def _one_pass(
             return values[:0], basis[:0]
         wanted = int(np.count_nonzero(values[:count] > max(trusted * values[0], floor)))
         residuals = length * np.abs(mixing[-1, :wanted])
-        if exhausted or (wanted and np.all(residuals <= _TOLERANCE * values[:wanted])):
+        allowed = _TOLERANCE * values[:wanted] + noise * np.sqrt(values[:wanted])
+        if exhausted or (wanted and np.all(residuals <= allowed)):
             return values[:wanted], mixing[:, :wanted].T @ basis[:used]
         if used == size:
             used = (count + size) // 2

@@ -1,0 +1,224 @@
+"""`decompose`: the embedding and decomposition steps of SSA, for series, fields and channels."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from ssadist._errors import InputError
+from ssadist.api import arguments, joint
+from ssadist.api.joint import Job
+from ssadist.api.layout import COMPONENT, Layout
+from ssadist.api.series import Collection, Data, as_array, describe, require_dims, source_of
+from ssadist.api.windows import field_window, require_complete_window
+from ssadist.engine.lifting import lift
+from ssadist.engine.screening import Screen
+from ssadist.linear import fields
+from ssadist.linear.embedding import Variant
+
+Method = Literal["basic", "toeplitz"]
+Center = Literal["row", "column", "double"]
+Stacking = Literal["horizontal", "vertical"]
+DEFAULT_RANK = 30
+
+
+def decompose(
+    data: Data,
+    *,
+    dim: str | Sequence[str] | None = None,
+    window: int | Sequence[int] | NDArray | None = None,
+    rank: int | None = None,
+    method: Method = "basic",
+    center: Center | None = None,
+    scale: bool = False,
+    row_basis: int | ArrayLike | None = None,
+    column_basis: int | ArrayLike | None = None,
+    channels: str | Sequence[str] | None = None,
+    stacking: Stacking = "horizontal",
+    standardize: bool = False,
+    weights: xr.DataArray | Literal["area"] | None = None,
+) -> xr.Dataset:
+    """Decompose each series or field, or a set of channels jointly, into rank-one components.
+
+    The trajectory matrix has a column for each placement of the window that covers no missing
+    value. What `standardize`, `center` and the bases take out comes first among the components, in
+    that order, and counts towards `rank`; so all components together always rebuild the input.
+
+    Parameters
+    ----------
+    data
+        A DataArray, a Series, a DataFrame with a series per column, or a 1-D array.
+    dim
+        The dimension to embed; by default, time. Several give 2D or n-dimensional SSA.
+    window
+        The window length L, or one per dimension. By default a multiple of the seasonal cycle.
+
+        A boolean array gives a window of that shape.
+    rank
+        How many components to compute. By default 30, or all if there are fewer.
+    method
+        toeplitz takes the eigenvectors of the stationary lag-covariance matrix.
+    center
+        Subtract the mean of each row of the trajectory matrix, of each column, or both.
+    scale
+        Divide each row by its standard deviation. With row centring, the correlation variant.
+    row_basis
+        Project the rows on this many polynomials first; 1 is centring.
+
+        An array gives vectors of your own, one per row, of length N - L + 1.
+    column_basis
+        Project the columns on this many polynomials first; 1 is centring.
+
+        An array gives vectors of your own, one per row, of length L.
+    channels
+        The dimensions whose series are decomposed jointly (MSSA). They may exceed memory.
+    stacking
+        Set the channels' matrices side by side, to share eigenvectors, or on top of each other,
+        to share factors.
+    standardize
+        Give each channel mean 0 and variance 1 first. Component 0 then holds the means.
+    weights
+        Multiply each channel's variance by a weight: area is the cosine of latitude.
+
+        A DataArray over the channels gives weights of your own.
+
+    Returns
+    -------
+    Dataset
+        `sigma(component)`; the unit vectors `eigenvector(component, lag)` and
+        `factor(component, position)`, NaN at cells that they do not use; the matrix's Frobenius
+        `norm`, so that a component's share is ``(sigma / norm) ** 2``; the input as `observed`;
+        `lag_scale` and `channel_scale` where they are not 1; and `status`.
+
+    References
+    ----------
+    Danilov and Zhigljavsky (editors), Principal Components of Time Series: the Caterpillar Method,
+    sections I.1, III.2 and III.3.
+
+    Examples
+    --------
+    >>> import numpy as np, ssadist
+    >>> series = 5 + np.sin(2 * np.pi * np.arange(47) / 12)
+    >>> ssadist.decompose(series, window=24, rank=4).sigma.values.round(6)
+    array([120.,  12.,  12.,   0.])
+    """
+    arguments.choice("method", method, Method)
+    arguments.choice("center", center, (None, "row", "column", "double"))
+    arguments.choice("stacking", stacking, Stacking)
+    array, dims, joined = as_array(data), arguments.names(dim), arguments.names(channels)
+    require_dims(array, "dim", dims)
+    collection = None
+    if len(dims) > 1:
+        cells = field_window(window, {name: array.sizes[name] for name in dims})
+    else:
+        collection = Collection.of(array, dims[0] if dims else None, 3)
+        dims = (collection.dim,)
+        cells = field_window(
+            collection.window(None) if window is None else window, {dims[0]: collection.length}
+        )
+    require_dims(array, "channels", (*dims, *joined))
+    layout = Layout(dims, joined, bool(joined) and stacking == "vertical")
+    if method == "toeplitz" or row_basis is not None or column_basis is not None:
+        if joined or len(dims) > 1 or not cells.all():
+            raise InputError(
+                "the toeplitz method and the bases serve single series; drop them, or use `center`"
+            )
+    if method == "toeplitz" and (
+        center or scale or row_basis is not None or column_basis is not None
+    ):
+        raise InputError("the toeplitz method takes no centring or scaling; use `standardize`")
+    if not joined and (weights is not None or stacking == "vertical"):
+        raise InputError("`weights` and `stacking` apply to channels; name those with `channels`")
+
+    variant = Variant(
+        _basis(
+            "row_basis",
+            row_basis,
+            center in ("row", "double"),
+            array.sizes[dims[0]] - len(cells) + 1,
+        ),
+        _basis("column_basis", column_basis, center in ("column", "double"), len(cells)),
+        "row" if scale else None,
+        bool(standardize),
+        method == "toeplitz",
+    )
+    job = _job(array, layout, cells, variant, rank)
+    if array.chunks is None:
+        require_complete_window(array, dims, job.window)
+    if joined:
+        result = joint.of_channels(job, joint.channel_weights(array, joined, weights))
+    elif (tile := job.tile_sizes()) is not None:
+        result = joint.of_tiles(job, tile)
+    else:
+        outputs = job.outputs(("sigma", "eigenvector", "factor", "norm", "observed"))
+        kernel = partial(_kernel, window=job.window, rank=job.rank, variant=variant)
+        screen = Screen(takes_holes=True)
+        result = lift(
+            kernel, [(array, dims)], outputs, cost=job.cost(), screen=screen, sizes=job.sizes
+        )
+
+    options: dict[str, Any] = {
+        "window": cells.shape,
+        "window_shape": None if cells.all() else cells.astype(int).ravel(),
+        "rank": job.rank,
+        "method": method,
+        "center": center,
+        "scale": bool(scale) or None,
+        "row_basis": None if row_basis is None else variant.right_count,
+        "column_basis": None if column_basis is None else variant.left_count,
+        "channels": joined or None,
+        "stacking": stacking if joined else None,
+        "standardize": bool(standardize) or None,
+        "weights": weights if isinstance(weights, str | None) else "given",
+    }
+    result = result.assign_coords({COMPONENT: np.arange(job.rank)})
+    if collection is not None:
+        return collection.describe(result, "decompose", **options)
+    return describe(result, "decompose", dim=dims, **options).assign_attrs(source_of(array))
+
+
+def _kernel(batch: NDArray, window: NDArray, rank: int, variant: Variant) -> dict[str, Any]:
+    found = fields.decompose_each(batch, window, rank, variant)
+    return vars(found) | {"observed": batch, "status": joint.too_short(found.sigma)}
+
+
+def _basis(name: str, basis: Any, centred: bool, length: int) -> int | NDArray:
+    if basis is None:
+        return int(centred)
+    if centred:
+        raise InputError(f"`center` and `{name}` fix the same side; give one of them")
+    if np.isscalar(basis):
+        return arguments.integer(name, basis, 0, min(length - 1, 20))
+    vectors = np.atleast_2d(np.asarray(basis, float))
+    fits = vectors.ndim == 2 and vectors.shape[1] == length > len(vectors)
+    if not (fits and np.isfinite(vectors).all() and np.linalg.matrix_rank(vectors) == len(vectors)):
+        raise InputError(f"`{name}` must hold independent vectors of length {length}, one per row")
+    return vectors
+
+
+def _job(
+    array: xr.DataArray, layout: Layout, cells: NDArray, variant: Variant, rank: int | None
+) -> Job:
+    """The job with the shared side of the matrix as its rows: vertical stacking is a transpose."""
+    if layout.vertical:
+        if len(layout.dims) > 1 or not cells.all():
+            raise InputError("vertical stacking serves series, not fields; use horizontal")
+        cells = np.ones(array.sizes[layout.dims[0]] - len(cells) + 1, bool)
+        variant = replace(
+            variant,
+            right_basis=variant.left_basis,
+            left_basis=variant.right_basis,
+            scale=variant.scale and "column",
+        )
+    job = Job(array, layout, cells, variant, 0)
+    largest = min(variant.largest_rank(*job.shape), arguments.MAX_RANK)
+    if rank is None:
+        return replace(job, rank=min(max(DEFAULT_RANK, variant.fixed_count), largest))
+    why = "its matrix is {} x {}".format(*job.shape)
+    return replace(
+        job, rank=arguments.integer("rank", rank, max(1, variant.fixed_count), largest, why)
+    )

@@ -1,0 +1,270 @@
+"""Joint decompositions, in two passes: solve for the shared vectors, then project each piece.
+
+The pieces are the channels of MSSA, or the tiles of one large field. Neither pass holds them all.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from math import ceil, log2, prod
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+from dask.graph_manipulation import bind
+from numpy.typing import NDArray
+
+from ssadist._errors import InputError
+from ssadist.api.layout import COMPONENT, Layout
+from ssadist.api.series import units_of
+from ssadist.engine import planning, tiling
+from ssadist.engine.blocks import Variable
+from ssadist.engine.lifting import lift
+from ssadist.engine.planning import Cost
+from ssadist.engine.reducing import reduce_series
+from ssadist.engine.screening import Screen
+from ssadist.engine.status import Status
+from ssadist.linear import compression, fields, solvers
+from ssadist.linear.embedding import Variant
+
+_LARGEST_SUMMARY = 2048  # rows of a stand-in that is still quick to merge
+_SHIFT = "fixed_row"
+
+
+@dataclass(frozen=True)
+class Job:
+    """A checked decomposition. `window` is the side of the matrix that channels share."""
+
+    data: xr.DataArray
+    layout: Layout
+    window: NDArray
+    variant: Variant
+    rank: int
+
+    @property
+    def axes(self) -> dict[str, int]:
+        return {dim: self.data.sizes[dim] for dim in self.layout.dims}
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The lengths of the new dimensions."""
+        own = [n - w + 1 for n, w in zip(self.axes.values(), self.window.shape, strict=True)]
+        shared = dict(zip(self.layout.shared[1], self.window.shape, strict=True))
+        return {COMPONENT: self.rank} | shared | dict(zip(self.layout.own[1], own, strict=True))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Of the trajectory matrix, if nothing is missing."""
+        columns = prod(self.sizes[dim] for dim in self.layout.own[1])
+        channels = prod(self.data.sizes[dim] for dim in self.layout.channels)
+        return int(self.window.sum()), channels * columns
+
+    def cost(self) -> Cost:
+        """Of solving the whole matrix in one task."""
+        rows, columns = self.shape
+        return solving_cost(rows, columns, rows if self.variant.toeplitz else self.rank)
+
+    def outputs(self, names: tuple[str, ...]) -> dict[str, Variable]:
+        """The named variables, and the scales that belong with them."""
+        layout, units = self.layout, units_of(self.data)
+        sized = {} if self.variant.scale or self.variant.standardize else units
+        known = {
+            "sigma": Variable((COMPONENT,), "singular value", sized),
+            "eigenvector": Variable((COMPONENT, *layout.lags), "left singular vector"),
+            "factor": Variable((COMPONENT, *layout.positions), "right singular vector"),
+            "norm": Variable((), "Frobenius norm of the trajectory matrix", sized),
+            "observed": Variable(layout.dims, "the input", units),
+        }
+        outputs = {name: known[name] for name in names}
+        if self.variant.scale and "eigenvector" in names:
+            outputs["lag_scale"] = Variable(layout.lags, "what each row was divided by")
+        if "observed" in names and (self.variant.standardize or layout.channels):
+            outputs["channel_scale"] = Variable((), "what the channel was divided by")
+        return outputs
+
+    def tile_sizes(self) -> dict[str, int] | None:
+        """The tiles for a lazy field that is in pieces or too large for a task, if tiles can serve."""
+        chunks = self.data.chunksizes
+        small_window = self.window.size <= _LARGEST_SUMMARY and not self.variant.standardize
+        if not chunks or len(self.axes) < 2 or not small_window:
+            return None
+        tile = {dim: max(chunks[dim]) for dim in self.axes}
+        while (
+            8 * (self.rank + 2) * prod(tile.values()) > planning.block_bytes()
+            and max(tile.values()) > 1
+        ):
+            longest = max(tile, key=tile.__getitem__)
+            tile[longest] = ceil(tile[longest] / 2)
+        if tile == self.axes:
+            return None
+        return {dim: max(n, w) for (dim, n), w in zip(tile.items(), self.window.shape, strict=True)}
+
+
+def solving_cost(rows: int, columns: int, rank: int) -> Cost:
+    """Of one decomposition."""
+    size, side = rows + columns, min(rows, columns)
+    transforms = 2e-9 * size * log2(size)
+    vectors = 8 * size * (3 * rank + 20)
+    if solvers.is_long((rows, columns), rank):
+        return Cost(1e-3 + transforms * (10 * rank + 50), vectors)
+    dense = min(rows * columns, max(solvers.DENSE_ENTRIES, rows * side))
+    return Cost(2e-4 + transforms * rank + 2e-10 * side * (size + side**2), vectors + 8 * 5 * dense)
+
+
+def too_short(sigma: NDArray) -> NDArray:
+    """The status of decompositions that found too few complete windows."""
+    return np.where(np.isnan(sigma).any(axis=-1), Status.TOO_SHORT, Status.OK)
+
+
+def channel_weights(data: xr.DataArray, channels: tuple[str, ...], weights: Any) -> xr.DataArray:
+    """The weight of each channel, in memory."""
+    if isinstance(weights, str):
+        found = [c for name, c in data.coords.items() if _is_latitude(str(name), c)]
+        if weights != "area" or not found:
+            raise InputError(
+                "`weights` must be a DataArray, or area for data with a latitude coordinate"
+            )
+        weights = np.cos(np.deg2rad(found[0].astype(float))).clip(min=1e-12)
+    elif weights is None:
+        weights = xr.DataArray(1.0)
+    if not isinstance(weights, xr.DataArray) or not set(weights.dims) <= set(channels):
+        raise InputError(f"`weights` must be a DataArray over {', '.join(channels)}")
+    try:
+        xr.align(weights, data, join="exact", copy=False)
+    except ValueError:
+        raise InputError(
+            "`weights` has other coordinates than the data; reindex it like them"
+        ) from None
+    values = weights.variable.compute().set_dims({dim: data.sizes[dim] for dim in channels})
+    if not (np.isfinite(values) & (values > 0)).all():
+        raise InputError("`weights` must be positive; mask the data to leave a channel out")
+    return xr.DataArray(values.astype(float))
+
+
+def _is_latitude(name: str, coordinate: xr.DataArray) -> bool:
+    marks = (name.lower(), coordinate.attrs.get("standard_name"), coordinate.attrs.get("units"))
+    return bool({"lat", "latitude", "degrees_north"} & set(marks))
+
+
+def of_channels(job: Job, weights: xr.DataArray) -> xr.Dataset:
+    """MSSA."""
+    data, layout = job.data, job.layout
+    if data.chunks is not None and job.shape[0] <= min(_LARGEST_SUMMARY, job.shape[1]):
+        solved = _solve_in_tree(job, data, weights, layout.channels, fields.summarise_channels)
+    else:
+        inputs = [(data, (*layout.channels, *layout.dims)), (weights, layout.channels)]
+        solved = _lift_solve(job, _solve_whole, inputs, job.cost(), xr.DataArray(np.int8(0)))
+    pieces = _project(job, _read_again(data, solved), weights, solved, job.sizes)
+    return solved.drop_vars(["filters", "shifts", "status"]).assign(pieces.data_vars)
+
+
+def of_tiles(job: Job, tile: dict[str, int]) -> xr.Dataset:
+    """One field, as tiles that overlap by the window so that each placement is in exactly one."""
+    counts = [ceil(job.axes[dim] / size) for dim, size in tile.items()]
+    margins = [length - 1 for length in job.window.shape]
+    cut = partial(tiling.tile, sizes=tile, counts=counts, before=[0] * len(tile), after=margins)
+    over = tiling.tile_dims(len(tile))
+    weights = xr.DataArray(np.ones(counts), dims=over)
+    solved = _solve_in_tree(job, cut(job.data), weights, over, _summarise_tiles)
+    data = _read_again(job.data, solved)
+    positions = dict(zip(job.layout.positions, tile.values(), strict=True))
+    pieces = _project(job, cut(data), weights, solved, positions)
+    factor = tiling.untile(pieces["factor"], {dim: job.sizes[dim] for dim in positions})
+    observed = data.astype(float).chunk(tile).drop_attrs(deep=False).drop_encoding()
+    attrs = {"long_name": "the input", **units_of(job.data)}
+    return solved.drop_vars(["filters", "shifts"]).assign(
+        factor=factor.transpose(COMPONENT, *positions, ...), observed=observed.assign_attrs(attrs)
+    )
+
+
+def _solve_in_tree(
+    job: Job, data: xr.DataArray, weights: xr.DataArray, over: tuple[str, ...], summarise: Any
+) -> xr.Dataset:
+    rows, dims = job.shape[0], job.layout.dims
+    size = rows + 2 + job.variant.right_count
+    sizes = {"summary_row": size, "summary_column": size}
+    cells = prod(data.sizes[dim] for dim in dims)
+    seconds = 3e-10 * rows * cells * (1 if len(dims) == 1 else rows) + 3e-5
+    summary = reduce_series(
+        partial(summarise, window=job.window, variant=job.variant),
+        compression.merge,
+        [(data, dims), (weights, ())],
+        over,
+        sizes,
+        Cost(seconds, 8 * (20 * size**2 + 12 * cells)),
+    )
+    cost = solving_cost(rows, size, rows)
+    return _lift_solve(
+        job, _solve_summary, [(summary, tuple(sizes))], cost, Screen(takes_holes=True)
+    )
+
+
+def _lift_solve(job: Job, kernel: Any, inputs: Any, cost: Cost, screen: Any) -> xr.Dataset:
+    name, dims = job.layout.shared
+    outputs = job.outputs(("sigma", name, "norm")) | {
+        "filters": Variable((COMPONENT, *dims), "filters"),
+        "shifts": Variable((COMPONENT, _SHIFT), "shifts"),
+    }
+    sizes = {dim: job.sizes[dim] for dim in (COMPONENT, *dims)} | {
+        _SHIFT: 2 + job.variant.right_count
+    }
+    bound = partial(kernel, window=job.window, rank=job.rank, variant=job.variant)
+    return lift(bound, inputs, outputs, cost=cost, screen=screen, sizes=sizes)
+
+
+def _project(
+    job: Job, data: xr.DataArray, weights: xr.DataArray, solved: xr.Dataset, sizes: dict[str, int]
+) -> xr.Dataset:
+    layout = job.layout
+    name, dims = layout.own
+    cells = prod(data.sizes[dim] for dim in layout.dims)
+    return lift(
+        partial(_project_kernel, window=job.window, variant=job.variant),
+        [
+            (data, layout.dims),
+            (weights, ()),
+            (solved["filters"], (COMPONENT, *layout.shared[1])),
+            (solved["shifts"], (COMPONENT, _SHIFT)),
+        ],
+        job.outputs((name, "observed") if layout.channels else (name,)),
+        cost=Cost(3e-8 * cells * job.rank, 8 * cells * (3 * job.rank + 8)),
+        screen=Screen(takes_holes=True),
+        sizes={dim: sizes[dim] for dim in dims},
+    )
+
+
+def _read_again(data: xr.DataArray, solved: xr.Dataset) -> xr.DataArray:
+    """The data, read only once they are solved; else Dask would keep them all between the passes."""
+    if data.chunks is None:
+        return data
+    after = solved["norm"].data
+    return data.copy(data=bind(data.data, after, seed=tokenize(after)))
+
+
+def _solve_whole(batch: NDArray, weights: NDArray, window: NDArray, **job: Any) -> dict[str, Any]:
+    channels = batch.reshape(len(batch), -1, *batch.shape[-window.ndim :])
+    return _shared(fields.solve_channels(channels, weights.reshape(len(batch), -1), window, **job))
+
+
+def _solve_summary(batch: NDArray, **job: Any) -> dict[str, Any]:
+    return _shared(fields.solve_summaries(batch, **job))
+
+
+def _shared(solution: Any) -> dict[str, Any]:
+    return vars(solution) | {"factor": solution.eigenvector, "status": too_short(solution.sigma)}
+
+
+def _summarise_tiles(tiles: NDArray, weights: NDArray, **job: Any) -> NDArray:
+    stand_in = fields.summarise_channels(tiles, weights, **job)
+    return np.full_like(stand_in, np.inf) if np.isinf(tiles).any() else stand_in
+
+
+def _project_kernel(channels: NDArray, *recipe: NDArray, **job: Any) -> dict[str, Any]:
+    found = fields.project_channels(channels, *recipe, **job)  # type: ignore[call-arg]
+    empty = np.isnan(found.factor[:, 0]).reshape(len(channels), -1).all(axis=1)
+    return vars(found) | {
+        "eigenvector": found.factor,
+        "lag_scale": found.column_scale,
+        "observed": channels,
+        "status": np.where(empty, Status.TOO_SHORT, Status.OK),
+    }

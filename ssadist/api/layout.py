@@ -1,0 +1,123 @@
+"""Where things stand in the Dataset of a decomposition, for the operations that take one."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ssadist._errors import InputError
+from ssadist.api import arguments
+from ssadist.api.series import Collection, describe
+from ssadist.engine.lifting import Input
+from ssadist.engine.status import has_result
+from ssadist.engine.store import options_of
+
+COMPONENT = "component"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The embedded dimensions, and the channels that share one side of the trajectory matrix."""
+
+    dims: tuple[str, ...]
+    channels: tuple[str, ...] = ()
+    vertical: bool = False
+
+    @classmethod
+    def of(cls, decomposition: Any) -> "Layout":
+        needed = {"sigma", "eigenvector", "factor", "observed", "status"}
+        if not (
+            isinstance(decomposition, xr.Dataset)
+            and needed <= set(decomposition.variables)
+            and "dim" in decomposition.attrs
+            and COMPONENT in decomposition.dims
+        ):
+            raise InputError("this needs the whole result of ssadist.decompose; pass that Dataset")
+        attrs = decomposition.attrs
+        if not attrs.get("ssadist_complete", True):
+            raise InputError("this decomposition is unfinished; run the job that began it again")
+        vertical = attrs.get("stacking") == "vertical"
+        return cls(arguments.names(attrs["dim"]), arguments.names(attrs.get("channels")), vertical)
+
+    def named(self, prefix: str) -> tuple[str, ...]:
+        return (prefix,) if len(self.dims) == 1 else tuple(f"{prefix}_{dim}" for dim in self.dims)
+
+    @property
+    def lags(self) -> tuple[str, ...]:
+        return self.named("lag")
+
+    @property
+    def positions(self) -> tuple[str, ...]:
+        return self.named("position")
+
+    @property
+    def shared(self) -> tuple[str, tuple[str, ...]]:
+        """The name and the dimensions of the vectors that all channels have in common."""
+        return ("factor", self.positions) if self.vertical else ("eigenvector", self.lags)
+
+    @property
+    def own(self) -> tuple[str, tuple[str, ...]]:
+        """The name and the dimensions of the vectors of which each channel has a piece."""
+        return ("eigenvector", self.lags) if self.vertical else ("factor", self.positions)
+
+    def vectors(self, decomposition: xr.Dataset, side: tuple[str, tuple[str, ...]]) -> Input:
+        """One side's vectors, with the normalising of the lags undone."""
+        name, dims = side
+        vectors = decomposition[name]
+        if name == "eigenvector" and "lag_scale" in decomposition:
+            vectors = vectors * decomposition["lag_scale"]
+        return vectors, (COMPONENT, *dims)
+
+    def joint_status(self, decomposition: xr.Dataset) -> xr.DataArray:
+        """The status of what the channels share: ok if it was solved, else masked."""
+        if not self.channels:
+            return decomposition["status"]
+        return decomposition["sigma"].isnull().any(COMPONENT).astype(np.int8)
+
+    def channel_sum(self, result: xr.Dataset, name: str) -> xr.DataArray:
+        """A per-channel variable, summed over the channels that have a result."""
+        if not self.channels:
+            return result[name]
+        return result[name].where(has_result(result["status"]), 0.0).sum(self.channels)
+
+    def collection(self, decomposition: xr.Dataset, what: str) -> Collection:
+        """The decomposed series, for what makes no sense for fields."""
+        if len(self.dims) > 1:
+            raise InputError(f"{what} needs a decomposition along one dimension, not of fields")
+        return Collection.of(decomposition["observed"], self.dims[0], 1)
+
+
+def inherit(
+    result: xr.Dataset, decomposition: xr.Dataset, operation: str, **options: Any
+) -> xr.Dataset:
+    """Record an operation's options after those of the decomposition that it started from."""
+    kept = ("ssadist_step", "ssadist_step_unit", "ssadist_variable", "ssadist_source")
+    attrs = options_of(decomposition.attrs)
+    attrs |= {key: decomposition.attrs[key] for key in kept if key in decomposition.attrs}
+    if "method" in options:
+        attrs["decomposition_method"] = attrs.pop("method")
+    return describe(result.assign_attrs(attrs), operation, **options)
+
+
+def places(decomposition: xr.Dataset, components: Any, option: str = "components") -> NDArray:
+    """Where the numbered components stand; all of them for None."""
+    labels = decomposition[COMPONENT].to_numpy()
+    if components is None:
+        return np.arange(len(labels))
+    if isinstance(components, slice):
+        components = range(labels.max() + 1)[components]
+    chosen = list(np.ravel(list(components) if isinstance(components, Iterable) else components))
+    for component in chosen:
+        if (
+            not isinstance(component, np.integer)
+            or component not in labels
+            or chosen.count(component) > 1
+        ):
+            raise InputError(
+                f"`{option}` takes distinct components from {labels.min()} to {labels.max()}, not "
+                f"{component}; they count from 0, and a higher `rank` gives more"
+            )
+    return np.array([np.flatnonzero(labels == component)[0] for component in chosen], int)

@@ -1,0 +1,174 @@
+"""What every operation does first and last: taking its input, and labelling its result."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ssadist._errors import InputError
+from ssadist.api import arguments
+from ssadist.engine.blocks import Variable
+from ssadist.io import timeaxis
+
+Data = xr.DataArray | pd.Series | pd.DataFrame | ArrayLike
+
+_PLAIN_TREND_PERIOD = 24
+_WINDOW_CAP = 120
+
+
+def as_array(data: Data) -> xr.DataArray:
+    """Any accepted input as a DataArray of numbers."""
+    if isinstance(data, xr.Dataset):
+        raise InputError(f"pass one variable, not a Dataset; it has {', '.join(map(str, data))}")
+    if isinstance(data, pd.Series | pd.DataFrame):
+        data = _from_pandas(data)
+    elif not isinstance(data, xr.DataArray):
+        if np.ndim(data) != 1:
+            raise InputError(
+                f"a plain array must have one dimension, not {np.ndim(data)}; name its dimensions "
+                "with xarray.DataArray, or open a file with ssadist.read"
+            )
+        data = xr.DataArray(data, dims="time")
+    if data.dtype.kind not in "biuf":
+        raise InputError(f"the data must be real numbers, not {data.dtype}; convert them first")
+    if not data.size or not data.ndim:
+        raise InputError(
+            f"the data are empty, with the shape {data.shape}; give at least one series"
+        )
+    return data
+
+
+def _from_pandas(data: pd.Series | pd.DataFrame) -> xr.DataArray:
+    frame = data.to_frame() if isinstance(data, pd.Series) else data
+    for name, dtype in frame.dtypes.items():
+        if dtype.kind not in "biuf" and len(frame):
+            raise InputError(
+                f"the column {name!r} holds {dtype}, not numbers; make it the index, or drop it"
+            )
+    values = frame.to_numpy(dtype=float, na_value=np.nan)
+    dim = str(data.index.name or "time")
+    time = {dim: xr.Variable(dim, data.index.to_flat_index(), {"axis": "T"})}
+    if isinstance(data, pd.Series):
+        return xr.DataArray(values[:, 0], time, dim, data.name)
+    other = str(frame.columns.name or "series")
+    return xr.DataArray(values, time | {other: frame.columns.to_flat_index()}, (dim, other))
+
+
+def require_dims(data: xr.DataArray, option: str, dims: tuple[str, ...]) -> None:
+    for dim in dims:
+        if dim not in data.dims or dims.count(dim) > 1:
+            raise InputError(
+                f"`{option}` must name dimensions of the data, each once, not {dim!r}; they are "
+                f"{', '.join(map(str, data.dims))}"
+            )
+
+
+@dataclass(frozen=True)
+class Collection:
+    """Series along the regular axis `dim`."""
+
+    data: xr.DataArray
+    dim: str
+    sampling: timeaxis.Sampling
+
+    @classmethod
+    def of(cls, data: Data, dim: str | None, shortest: int) -> "Collection":
+        array = as_array(data)
+        dim = timeaxis.find_time(array) if dim is None else dim
+        require_dims(array, "dim", (dim,))
+        length = array.sizes[dim]
+        if length < shortest:
+            raise InputError(
+                f"the series are too short: {dim!r} has {length} steps; give at least {shortest}"
+            )
+        if length > arguments.MAX_LENGTH:
+            raise InputError(
+                f"{dim!r} has more than {arguments.MAX_LENGTH} steps; cut or thin the series"
+            )
+        return cls(array, dim, timeaxis.sampling(array[dim]))
+
+    @property
+    def length(self) -> int:
+        return self.data.sizes[self.dim]
+
+    @property
+    def input(self) -> tuple[xr.DataArray, tuple[str, ...]]:
+        return self.data, (self.dim,)
+
+    def part(self, long_name: str, observed_only: bool = False) -> Variable:
+        """A variable that is a part of the series."""
+        return Variable((self.dim,), long_name, units_of(self.data), observed_only=observed_only)
+
+    def trend_period(self, given: float | None = None) -> float:
+        """The option of that name: by default, two seasonal cycles."""
+        if given is not None:
+            return plain(arguments.number("trend_period", given, 2, open_ends=True))
+        return 2 * self.sampling.season if self.sampling.season else _PLAIN_TREND_PERIOD
+
+    def default_window(self, trend_period: float | None = None) -> "DefaultWindow":
+        cap = max(_WINDOW_CAP, int(self.trend_period(trend_period)))
+        return DefaultWindow(self.sampling.season, cap)
+
+    def window(self, given: int | None, trend_period: float | None = None) -> int:
+        """The option of that name."""
+        if given is None:
+            return self.default_window(trend_period)(self.length)
+        return arguments.integer(
+            "window", given, 2, self.length - 1, f"the series have {self.length} steps"
+        )
+
+    def describe(self, result: xr.Dataset, operation: str, **options: Any) -> xr.Dataset:
+        """Record the job in the result's attributes."""
+        step, unit = self.sampling.label
+        result = describe(result, operation, dim=self.dim, **options)
+        return result.assign_attrs(
+            ssadist_step=step, ssadist_step_unit=unit, **source_of(self.data)
+        )
+
+
+@dataclass(frozen=True)
+class DefaultWindow:
+    """A multiple of the season, at most half the length, and capped so that long series stay quick."""
+
+    season: int | None
+    cap: int
+
+    def __call__(self, length: int) -> int:
+        window = max(2, min(length // 2, self.cap))
+        return window - window % self.season if self.season and window >= self.season else window
+
+
+def describe(result: xr.Dataset, operation: str, **options: Any) -> xr.Dataset:
+    """Record an operation and its options as attributes that NetCDF and Zarr can both hold."""
+    attrs = {name: plain(value) for name, value in options.items() if value is not None}
+    return result.assign_attrs(ssadist_operation=operation, **attrs)
+
+
+def plain(value: Any) -> Any:
+    """A number, a text or a flat list of them; anything nested becomes JSON text."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, bool) or (isinstance(value, float) and value.is_integer()):
+        return int(value)
+    if isinstance(value, list | tuple) and value and all(np.isscalar(item) for item in value):
+        return plain(value[0]) if len(value) == 1 else [plain(item) for item in value]
+    if isinstance(value, list | tuple | Mapping):
+        return json.dumps(value, default=lambda item: item.tolist()) if value else "none"
+    return value if isinstance(value, int | float | str) else repr(value)
+
+
+def units_of(data: xr.DataArray, power: int = 1) -> dict[str, str]:
+    if "units" not in data.attrs:
+        return {}
+    return {"units": str(data.attrs["units"]) if power == 1 else f"({data.attrs['units']})^{power}"}
+
+
+def source_of(data: xr.DataArray) -> dict[str, str]:
+    """The attributes that say what was analysed."""
+    found = {"ssadist_variable": data.name, "ssadist_source": data.encoding.get("source")}
+    return {key: str(value) for key, value in found.items() if value is not None}

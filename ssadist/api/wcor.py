@@ -1,0 +1,87 @@
+"""`wcor`: how well components are separated."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ssadist.api.layout import COMPONENT, Layout, inherit
+from ssadist.api.parts import GROUP, Groups, Pieces, membership
+from ssadist.engine.blocks import Variable
+from ssadist.engine.lifting import lift
+from ssadist.engine.planning import Cost
+from ssadist.linear import reconstruction
+
+_PAIR = ("first_part", "second_part")
+
+
+def wcor(decomposition: xr.Dataset, *, groups: Groups | None = None) -> xr.DataArray:
+    """The signed weighted correlations between rebuilt components.
+
+    Each value is weighted by how often it appears in the trajectory matrix. Components that belong
+    together have a correlation near 1, and those that are well separated one near 0.
+
+    Parameters
+    ----------
+    decomposition
+        The result of `decompose` or `separate`.
+    groups
+        Correlate these groups, given as for `reconstruct`, and not the single components.
+
+    Returns
+    -------
+    DataArray
+        Over (`component`, `other_component`), or (`group`, `other_group`).
+
+    Examples
+    --------
+    >>> import numpy as np, ssadist
+    >>> series = 5 + np.sin(2 * np.pi * np.arange(47) / 12)
+    >>> found = ssadist.decompose(series, window=24, rank=3)
+    >>> abs(ssadist.wcor(found, groups={"level": [0], "cycle": [1, 2]})).values.round(6)
+    array([[1., 0.],
+           [0., 1.]])
+    """
+    layout = Layout.of(decomposition)
+    labels: Any = decomposition[COMPONENT].to_numpy()
+    if groups is None:
+        dim, members = COMPONENT, xr.DataArray(np.eye(len(labels)), dims=(GROUP, COMPONENT))
+    else:
+        dim, (labels, members) = GROUP, membership(decomposition, groups)
+    pieces = Pieces(decomposition, layout)
+    outputs = {"products": Variable(_PAIR, "weighted inner products")}
+    products = pieces.summed(
+        pieces.lift(_products, members, outputs, dict.fromkeys(_PAIR, len(labels))), "products"
+    )
+    result = lift(
+        _correlations,
+        [(products.transpose(*_PAIR, ...), _PAIR)],
+        {"wcor": Variable(_PAIR, "w-correlation")},
+        cost=Cost(1e-5),
+        screen=layout.joint_status(decomposition),
+    )
+    result = result.rename(dict(zip(_PAIR, (dim, f"other_{dim}"), strict=True)))
+    result = inherit(
+        result.assign_coords({dim: labels, f"other_{dim}": labels}), decomposition, "wcor"
+    )
+    return result["wcor"].assign_attrs(result.attrs)
+
+
+def _products(
+    observed: NDArray,
+    scale: NDArray,
+    sigma: NDArray,
+    eigenvector: NDArray,
+    factor: NDArray,
+    members: NDArray,
+    crop: tuple[Any, ...],
+) -> dict[str, NDArray]:
+    parts = reconstruction.rebuild(sigma, eigenvector, factor, members)[crop]
+    counts = np.broadcast_to(reconstruction.appearances(eigenvector, factor)[crop], observed.shape)
+    flat = parts.reshape(*parts.shape[:2], -1)
+    return {"products": reconstruction.weighted_products(flat, counts.reshape(len(flat), -1))}
+
+
+def _correlations(products: NDArray) -> dict[str, NDArray]:
+    return {"wcor": reconstruction.correlations(products)}

@@ -1,0 +1,162 @@
+"""The task that runs a kernel over one block of series, whatever those series hold."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cache
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from threadpoolctl import ThreadpoolController
+
+from ssadist.engine.screening import Screen
+from ssadist.engine.status import Status, has_result
+
+_BATCH_BYTES = 8 << 20
+_log = logging.getLogger("ssadist")
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One variable of a result, for one series. The series' own dimension comes last in `dims`."""
+
+    dims: tuple[str, ...]
+    long_name: str
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+    dtype: str = "float64"
+    #: Missing wherever the input is, even if the gap was filled.
+    observed_only: bool = False
+
+    @property
+    def fill(self) -> Any:
+        """What stands where there is no value."""
+        return {"f": np.nan, "i": -1, "b": False}[np.dtype(self.dtype).kind]
+
+
+@dataclass(frozen=True)
+class BlockTask:
+    """Calls `kernel` on batches of the usable series of a block, and gathers what it returns.
+
+    Each input has the block's dimensions (of length 1 where it does not vary), then its own
+    `core_dims`. With a `screen`, the first input is the series. Without one, the last input is the
+    status left by an earlier step, and is not passed on. The kernel returns an object or a mapping
+    with an array per output, and may add a `status`. Arrays that are too small are padded.
+    """
+
+    kernel: Callable[..., Any]
+    core_dims: tuple[tuple[str, ...], ...]
+    outputs: Mapping[str, Variable]
+    sizes: Mapping[str, int]
+    screen: Screen | None
+
+    def __call__(self, *inputs: NDArray) -> dict[str, NDArray]:
+        ndim = inputs[0].ndim - len(self.core_dims[0])
+        shape = np.broadcast_shapes(*(array.shape[:ndim] for array in inputs))
+        count = prod(shape)
+        results = {
+            name: np.full((count, *(self.sizes[dim] for dim in spec.dims)), spec.fill, spec.dtype)
+            for name, spec in self.outputs.items()
+        }
+        results["status"] = np.zeros(count, np.int8)
+        spread = [np.broadcast_to(a, (1, *shape, *a.shape[ndim:])) for a in inputs]
+        step = max(1, _BATCH_BYTES // self.bytes_per_series)
+        with one_thread():
+            for start in range(0, count, step):
+                index = np.unravel_index(np.arange(start, min(start + step, count)), (1, *shape))
+                batch = [_computable(array[index]) for array in spread]
+                self._run(batch, {name: r[start : start + step] for name, r in results.items()})
+        return {name: r.reshape(shape + r.shape[1:]) for name, r in results.items()}
+
+    @property
+    def bytes_per_series(self) -> int:
+        """The size of one series' inputs and outputs."""
+        shapes = [*self.core_dims, *(spec.dims for spec in self.outputs.values())]
+        return 8 * sum(prod(self.sizes[dim] for dim in dims) for dims in shapes)
+
+    def _run(self, batch: list[NDArray], results: dict[str, NDArray]) -> None:
+        status = results["status"]
+        if self.screen is None:
+            status[:] = batch.pop()
+            starts = lengths = np.zeros(len(status), int)
+        else:
+            status[:], starts, lengths = self.screen(batch[0])
+        usable = has_result(status)
+        for length in np.unique(lengths[usable]):
+            rows = np.flatnonzero(usable & (lengths == length))
+            self._attempt(batch, results, rows, starts, int(length))
+        for name, spec in self.outputs.items():
+            if spec.observed_only:
+                results[name][np.isnan(batch[0])] = spec.fill
+
+    def _attempt(
+        self,
+        batch: list[NDArray],
+        results: dict[str, NDArray],
+        rows: NDArray,
+        starts: NDArray,
+        length: int,
+    ) -> None:
+        """Run the kernel on `rows`; if it fails, find the series that are to blame by halving."""
+        arguments = batch if len(rows) == len(batch[0]) else [array[rows] for array in batch]
+        cut = self.screen is not None and not self.screen.takes_holes
+        try:
+            if cut:
+                stretches = starts[rows, None] + np.arange(length)
+                series = np.take_along_axis(arguments[0], stretches, axis=1)
+                gappy = results["status"][rows] == Status.GAPS_FILLED
+                if gappy.any() and self.screen is not None and self.screen.fill is not None:
+                    series[gappy] = self.screen.fill(series[gappy])
+                arguments = [series, *arguments[1:]]
+            returned = self.kernel(*arguments)
+        except (ArithmeticError, ValueError, IndexError) as error:  # LinAlgError is a ValueError
+            if len(rows) == 1:
+                _log.warning("a series failed: %s: %s", type(error).__name__, error)
+                results["status"][rows] = Status.FAILED
+                return
+            for half in np.array_split(rows, 2):
+                self._attempt(batch, results, half, starts, length)
+            return
+
+        values = returned if isinstance(returned, Mapping) else vars(returned)
+        for name, spec in self.outputs.items():
+            value = np.asarray(values[name])
+            corner = tuple(slice(size) for size in value.shape[1:])
+            if cut and spec.dims[-1:] == self.core_dims[0] and starts[rows].any():
+                for row, item in zip(rows, value, strict=True):
+                    results[name][(row, *corner[:-1], slice(starts[row], starts[row] + length))] = (
+                        item
+                    )
+            else:
+                results[name][(rows, *corner)] = value
+        if (verdict := values.get("status")) is not None:
+            results["status"][rows] = np.where(verdict, verdict, results["status"][rows])
+
+
+def _computable(array: NDArray) -> NDArray:
+    return np.ascontiguousarray(array, dtype=np.float64)
+
+
+_lock = threading.Lock()
+_limits: list[Any] = []
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Keep BLAS to one thread while any task runs: Dask supplies the parallelism."""
+    with _lock:
+        _limits.append(None if _limits else _controller().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _lock:
+            if (limit := _limits.pop()) is not None:
+                limit.restore_original_limits()

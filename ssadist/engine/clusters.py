@@ -1,0 +1,142 @@
+"""Starting, joining and closing Dask clusters."""
+
+import logging
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import dask
+from dask.utils import parse_timedelta
+
+import ssadist
+from ssadist._errors import InputError, RunError
+from ssadist.engine.cluster_config import ClusterConfig
+
+_LOOPBACK = "127.0.0.1"
+# A block can take many seconds, and ends the same wherever it runs: never give up on one quickly.
+_SETTINGS = {
+    "distributed.scheduler.allowed-failures": 10,
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.limit": "1 hour",
+}
+
+
+@contextmanager
+def connect(config: ClusterConfig, performance_report: str | None = None) -> Iterator[Any]:
+    """A Client with at least one fit worker. A cluster that is started here is closed here."""
+    import distributed
+
+    settings = _SETTINGS | {"ssadist.worker-timeout": config.worker_timeout}
+    if performance_report is not None:
+        settings["distributed.worker.profile.enabled"] = True
+    with ExitStack() as stack:
+        stack.enter_context(dask.config.set(settings | config.dask))
+        stack.enter_context(_quiet_logs())
+        if config.kind == "scheduler":
+            client = stack.enter_context(_join(config))
+        else:
+            cluster = stack.enter_context(start(config))
+            if config.adapt:
+                cluster.adapt(**config.adapt)
+            elif config.scale:
+                cluster.scale(**config.scale)
+            client = stack.enter_context(distributed.Client(cluster))
+        _await_workers(client, config)
+        if config.kind != "local":
+            _check_workers(client)
+        if performance_report is not None:
+            stack.enter_context(distributed.performance_report(performance_report))
+        yield client
+
+
+def start(config: ClusterConfig) -> Any:
+    """The cluster object of a configuration that is not an existing scheduler."""
+    options = dict(config.options)
+    closed = {"dashboard_address": f"{_LOOPBACK}:0"}
+    if config.kind == "local":
+        options = {
+            "host": _LOOPBACK,
+            "worker_dashboard_address": f"{_LOOPBACK}:0",
+            "scheduler_kwargs": {"dashboard": "dashboard_address" in options},
+            "silence_logs": logging.CRITICAL,
+            **closed,
+            **options,
+        }
+    else:
+        options["scheduler_options"] = closed | (options.get("scheduler_options") or {})
+    try:
+        return config.cluster_class()(**options)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the {config.kind} cluster cannot start: {error}") from None
+
+
+def _join(config: ClusterConfig) -> Any:
+    import distributed
+
+    options = {"timeout": 20} | config.options
+    timeout = parse_timedelta(options["timeout"])
+    place = options.get("address") or options["scheduler_file"]
+    if "scheduler_file" in options:
+        config.await_scheduler_file(timeout)
+    try:
+        if isinstance(options.get("security"), dict):
+            options["security"] = distributed.Security(**options["security"])
+        return distributed.Client(**options)
+    except (OSError, TypeError, ValueError, RuntimeError) as error:
+        raise RunError(
+            f"cannot reach the scheduler at {place} ({error}); check that it runs there and, if it "
+            "uses TLS, that the cluster file gives a certificate that it accepts"
+        ) from None
+
+
+def _await_workers(client: Any, config: ClusterConfig) -> None:
+    deadline = time.monotonic() + parse_timedelta(config.worker_timeout)
+    while not client.nthreads():
+        if (cluster := client.cluster) is not None and config.kind != "local":
+            try:
+                cluster.sync(cluster._correct_state)  # raises what the submission raised
+            except (OSError, RuntimeError) as error:
+                reason = " ".join(str(error).split())
+                raise RunError(f"the job could not be submitted ({reason})") from None
+        if time.monotonic() > deadline:
+            raise RunError(
+                f"no worker came within {config.worker_timeout}; look at the queue and the workers' "
+                "logs, or raise worker_timeout in the cluster file"
+            )
+        time.sleep(0.1)
+
+
+def _check_workers(client: Any) -> None:
+    """Refuse a cluster whose scheduler or workers lack this version of ssadist."""
+
+    def version() -> str | None:  # nested, so that it travels by value
+        try:
+            return str(__import__("ssadist").__version__)
+        except ImportError:
+            return None
+
+    found = {f"the worker {address}": v for address, v in client.run(version).items()}
+    found["the scheduler"] = client.run_on_scheduler(version)
+    for place, other in found.items():
+        if other != ssadist.__version__:
+            has = "no ssadist" if other is None else f"ssadist {other}"
+            raise RunError(
+                f"{place} has {has}, but this is ssadist {ssadist.__version__}; start it in an "
+                f"environment like that of {sys.executable}"
+            )
+
+
+@contextmanager
+def _quiet_logs() -> Iterator[None]:
+    """Whatever matters reaches the user as one error; Dask would add pages of tracebacks."""
+    loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "asyncio", "bokeh")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)

@@ -1,0 +1,195 @@
+"""The one way from a kernel on arrays to a labelled result, in memory or lazy."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+from numpy.typing import NDArray
+
+from ssadist._errors import InputError
+from ssadist.engine import planning
+from ssadist.engine.blocks import BlockTask, Variable
+from ssadist.engine.planning import Cost
+from ssadist.engine.screening import Screen
+from ssadist.engine.status import Status, flag_attrs
+
+#: An array, and the dimensions that the kernel sees whole.
+Input = tuple[xr.DataArray, tuple[str, ...]]
+STATUS = Variable((), "what became of the series", flag_attrs(Status), "int8")
+
+
+def lift(
+    kernel: Callable[..., Any],
+    inputs: Sequence[Input],
+    outputs: Mapping[str, Variable],
+    *,
+    cost: Cost,
+    screen: Screen | xr.DataArray,
+    sizes: Mapping[str, int] | None = None,
+) -> xr.Dataset:
+    """Apply `kernel` to every series of `inputs`, which broadcast by name.
+
+    The kernel gets float64 arrays shaped (series, *dims); see `BlockTask`. `screen` says what it
+    needs of the first input, or is the status that an earlier step gave. `sizes` has the length of
+    each new dimension. The result has `outputs` and `status`, with new dimensions first and then
+    the input's in their order. It is lazy, with one kernel task per block, if any input is.
+    """
+    new = dict(sizes or {})
+    if isinstance(screen, xr.DataArray):
+        inputs = [*inputs, (screen, ())]
+    arrays, core_dims = [array for array, _ in inputs], tuple(dims for _, dims in inputs)
+    known = {str(dim): size for array in arrays for dim, size in array.sizes.items()}
+    others = [str(dim) for array, dims in inputs for dim in array.dims if dim not in dims]
+    block_dims = list(dict.fromkeys(others))
+    coords = {name: value.variable for a in reversed(arrays) for name, value in a.coords.items()}
+    for name in {*new, *outputs, "status"} & {*known, *coords}:
+        raise InputError(f"the result needs the name {name!r}, which the input uses; rename that")
+
+    task = BlockTask(
+        kernel,
+        core_dims,
+        dict(outputs),
+        {dim: size for dim, size in (known | new).items() if dim not in block_dims},
+        screen if isinstance(screen, Screen) else None,
+    )
+    specs = {**outputs, "status": STATUS}
+    order = [dim for dim in arrays[0].dims if dim in known] + block_dims
+    layouts = {name: _Layout.of(spec, block_dims, order) for name, spec in specs.items()}
+    present = tuple(tuple(dim in array.dims for dim in block_dims) for array in arrays)
+    variables = [
+        array.variable.transpose(*(dim for dim in block_dims if dim in array.dims), *dims)
+        for array, dims in inputs
+    ]
+    shape = {dim: known[dim] for dim in block_dims}
+    if any(variable.chunks is not None for variable in variables):
+        values = _lazily(_Aligned(task, present), variables, shape, layouts, cost)
+    else:
+        needed = prod(shape.values()) * task.bytes_per_series + cost.memory
+        advice = f"chunk the input, or {cost.advice}" if shape else cost.advice
+        planning.require_memory(needed, planning.machine_memory(), advice)
+        block = _Aligned(task, present)(*(variable.to_numpy() for variable in variables))
+        values = {name: _pick(block, name, layout.axes) for name, layout in layouts.items()}
+
+    result = xr.Dataset(
+        {
+            name: (layouts[name].dims, values[name], {"long_name": spec.long_name, **spec.attrs})
+            for name, spec in specs.items()
+        }
+    )
+    kept = {name: value for name, value in coords.items() if set(value.dims) <= set(result.dims)}
+    return result.assign_coords(_with_indexes(kept, arrays))
+
+
+def _with_indexes(
+    coords: dict[Hashable, xr.Variable], arrays: list[xr.DataArray]
+) -> xr.Coordinates:
+    """The coordinates with the indexes that they had, so that a stacked dimension stays one."""
+    indexes = {name: index for array in reversed(arrays) for name, index in array.xindexes.items()}
+    return xr.Coordinates(coords, {name: indexes[name] for name in coords if name in indexes})
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """A variable's dimensions in the result, and where each stands in a block."""
+
+    dims: tuple[str, ...]
+    axes: tuple[int, ...]
+    dtype: str
+
+    @classmethod
+    def of(cls, spec: Variable, block_dims: list[str], order: list[Any]) -> "_Layout":
+        held = [*block_dims, *spec.dims]
+        dims = sorted(held, key=lambda dim: order.index(dim) if dim in order else -1)
+        return cls(tuple(dims), tuple(held.index(dim) for dim in dims), spec.dtype)
+
+
+@dataclass(frozen=True)
+class _Aligned:
+    """Gives each input an axis for every block dimension, then runs the task."""
+
+    task: BlockTask
+    present: tuple[tuple[bool, ...], ...]
+
+    def __call__(self, *inputs: NDArray) -> dict[str, NDArray]:
+        return self.task(
+            *(
+                np.asarray(array)[(*(slice(None) if has else None for has in present), ...)]
+                for array, present in zip(inputs, self.present, strict=True)
+            )
+        )
+
+
+def _pick(block: dict[str, NDArray], name: str, axes: tuple[int, ...]) -> NDArray:
+    return block[name].transpose(axes)
+
+
+def _lazily(
+    aligned: _Aligned,
+    variables: list[xr.Variable],
+    shape: dict[str, int],
+    layouts: dict[str, _Layout],
+    cost: Cost,
+) -> dict[str, Any]:
+    task = aligned.task
+    chunks = plan_blocks(variables, shape, cost, task.bytes_per_series, task.screen is not None)
+    indexed: list[Any] = []
+    for variable in variables:
+        indexed += [in_blocks(variable, chunks), variable.dims]
+    token = tokenize(aligned, indexed)
+    blocks = da.blockwise(
+        aligned,
+        tuple(shape),
+        *indexed,
+        name=f"ssadist-{token}",
+        concatenate=True,
+        align_arrays=False,
+        meta=np.empty((0,) * len(shape), object),
+    )
+    return {
+        name: da.blockwise(
+            _pick,
+            layout.dims,
+            *(blocks, tuple(shape), name, None, layout.axes, None),
+            name=f"{name}-{token}",
+            new_axes={dim: task.sizes[dim] for dim in layout.dims if dim not in shape},
+            concatenate=True,
+            meta=np.empty((0,) * len(layout.dims), layout.dtype),
+        )
+        for name, layout in layouts.items()
+    }
+
+
+def plan_blocks(
+    variables: Sequence[xr.Variable],
+    shape: Mapping[str, int],
+    cost: Cost,
+    bytes_per_series: int,
+    may_merge: bool = True,
+) -> Mapping[str, int]:
+    """The chunk length along each block dimension, starting from the chunks that are there."""
+    current = dict(shape)
+    for variable in reversed(variables):
+        current |= {str(d): max(c) for d, c in variable.chunksizes.items() if d in shape}
+    first = variables[0]
+    if first.chunks is not None:
+        largest = prod(max(lengths) for lengths in first.chunks) * first.dtype.itemsize
+        planning.require_memory(
+            largest, planning.worker_memory(), "store the input in smaller chunks"
+        )
+    cut = any(len(lengths) > 1 for dim, lengths in first.chunksizes.items() if dim not in shape)
+    return planning.plan(
+        shape, current, cost, bytes_per_series, may_merge=may_merge, rearranges=cut
+    ).chunks
+
+
+def in_blocks(variable: xr.Variable, chunks: Mapping[str, int]) -> Any:
+    """The variable's array in those chunks, and whole along its other dimensions."""
+    wanted = tuple(chunks.get(str(dim), -1) for dim in variable.dims)
+    if variable.chunks is None:
+        return da.from_array(variable.to_numpy(), chunks=wanted)
+    return da.rechunk(variable.data, wanted)

@@ -1,0 +1,95 @@
+"""Reducing many series to one small matrix, in a tree, so that no task holds them all."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+from numpy.typing import NDArray
+
+from ssadist.engine.blocks import one_thread
+from ssadist.engine.lifting import Input, in_blocks, plan_blocks
+from ssadist.engine.planning import Cost
+
+
+def reduce_series(
+    summarise: Callable[..., NDArray],
+    merge: Callable[[list[NDArray]], NDArray],
+    inputs: Sequence[Input],
+    over: Sequence[str],
+    sizes: dict[str, int],
+    cost: Cost,
+) -> xr.DataArray:
+    """Lazily `summarise` each block of the series along `over`, and `merge` the summaries.
+
+    `summarise` gets float64 arrays shaped (series, *dims) and returns an array of `sizes`. Other
+    dimensions of the first input are kept. Later inputs may vary along `over` only.
+    """
+    data, core = inputs[0]
+    kept = [str(dim) for dim in data.dims if dim not in (*over, *core)]
+    shape = {dim: data.sizes[dim] for dim in (*kept, *over)}
+    variables = [data.variable.transpose(*shape, *core)]
+    variables += [array.variable.transpose(*over) for array, _ in inputs[1:]]
+    size = 8 * 4 * prod(data.sizes[dim] for dim in core)
+    chunks = plan_blocks(variables, shape, cost, size)
+    indexed: list[Any] = []
+    for variable in variables:
+        indexed += [in_blocks(variable, chunks), variable.dims]
+    leaf = _Leaf(summarise, len(kept), len(over), tuple(sizes.values()))
+    leaves = da.blockwise(
+        leaf,
+        (*shape, *sizes),
+        *indexed,
+        name=f"summarise-{tokenize(leaf, indexed)}",
+        new_axes=sizes,
+        adjust_chunks=dict.fromkeys(over, 1),
+        concatenate=True,
+        align_arrays=False,
+        meta=np.empty((0,) * (len(shape) + len(sizes))),
+    )
+    node = _Node(merge)
+    axes = tuple(range(len(kept), len(shape)))
+    root = da.reduction(
+        leaves, node, node, axis=axes, dtype=float, split_every=8, meta=np.empty(())
+    )
+    coords = {name: value for name, value in data.coords.items() if set(value.dims) <= set(kept)}
+    return xr.DataArray(root, coords, (*kept, *sizes), name="summary")
+
+
+@dataclass(frozen=True)
+class _Leaf:
+    summarise: Callable[..., NDArray]
+    kept: int
+    over: int
+    shape: tuple[int, ...]
+
+    def __call__(self, block: NDArray, *others: NDArray) -> NDArray:
+        result = np.empty(block.shape[: self.kept] + (1,) * self.over + self.shape)
+        core = block.shape[self.kept + self.over :]
+        with one_thread():
+            for index in np.ndindex(block.shape[: self.kept]):
+                series = np.ascontiguousarray(block[index], np.float64).reshape(-1, *core)
+                result[index] = self.summarise(series, *(other.ravel() for other in others))
+        return result
+
+
+@dataclass(frozen=True)
+class _Node:
+    merge: Callable[[list[NDArray]], NDArray]
+
+    def __call__(
+        self, block: NDArray, axis: tuple[int, ...], keepdims: bool, computing_meta: bool = False
+    ) -> NDArray:
+        if computing_meta:
+            return block
+        kept, shape = block.shape[: axis[0]], block.shape[axis[-1] + 1 :]
+        result = np.empty(kept + (1,) * (len(axis) * keepdims) + shape)
+        with one_thread():
+            for index in np.ndindex(kept):
+                parts = list(block[index].reshape(-1, *shape))
+                result[index] = parts[0] if len(parts) == 1 else self.merge(parts)
+        return result

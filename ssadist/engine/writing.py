@@ -1,0 +1,212 @@
+"""Computing a lazy result into a store, block by block, leaving out what is done."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import count
+from math import prod
+from typing import Any
+from uuid import uuid4
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import xarray as xr
+import zarr
+from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
+from dask.task_spec import Task
+from numpy.typing import NDArray
+
+import ssadist
+from ssadist._errors import InputError, RunError
+from ssadist.engine import running
+from ssadist.engine.store import Store
+
+#: Called with the number of blocks done and the number in all.
+Progress = Callable[[int, int], None]
+_DATES = {
+    "units": "seconds since 1970-01-01",
+    "calendar": "proleptic_gregorian",
+    "dtype": "float64",
+}
+
+
+def storable(result: xr.Dataset) -> xr.Dataset:
+    """The result with coordinates that files can hold, regular chunks, and its fingerprint."""
+    source = result.encoding.get("source")
+    stacked = [d for d in result.dims if isinstance(result.indexes.get(d), pd.MultiIndex)]
+    result = result.reset_index(stacked).drop_encoding()
+    digest = hashlib.sha256()
+    variables = {}
+    for name, variable in sorted(result.variables.items(), key=lambda item: str(item[0])):
+        if not isinstance(name, str) or not name or "/" in name or name.startswith((".", "__")):
+            raise InputError(f"a file cannot hold a variable named {name!r}; rename it")
+        variable = _plain(variable, load=name in result.coords)
+        if variable.chunks is not None:
+            variable = variable.chunk({dim: max(c) for dim, c in variable.chunksizes.items()})
+            variable.encoding = dict(_DATES) if variable.dtype.kind == "M" else {}
+            content = variable.data.name.encode()
+        elif variable.dtype.kind == "O":
+            content = repr(variable.to_numpy().tolist()).encode()
+        else:
+            content = np.ascontiguousarray(variable.to_numpy()).tobytes()
+        digest.update(repr((name, variable.dims, variable.shape)).encode() + content)
+        variables[name] = variable
+    attrs = {key: value for key, value in result.attrs.items() if key != "ssadist_blocks"}
+    attrs |= {"ssadist_version": ssadist.__version__, "ssadist_fingerprint": digest.hexdigest()}
+    plain = xr.Dataset(
+        {name: variables[str(name)] for name in result.data_vars},
+        {name: variables[str(name)] for name in result.coords},
+        attrs,
+    )
+    plain.encoding["source"] = source
+    return plain
+
+
+def _plain(variable: xr.Variable, load: bool) -> xr.Variable:
+    if variable.chunks is not None and not load and variable.dtype.kind in "biufM":
+        return variable
+    variable = variable.compute()
+    values: Any = variable.to_numpy()
+    if variable.ndim == 1:
+        index = variable.to_index_variable().to_index()
+        if isinstance(index, pd.PeriodIndex):
+            values = index.to_timestamp().to_numpy()
+        elif isinstance(index, pd.DatetimeIndex) and index.tz is not None:
+            values = index.tz_convert(None).to_numpy()
+    if values.dtype.kind in "OUST" and values.size and not hasattr(values.flat[0], "calendar"):
+        values = values.astype(str).astype(object)
+    return xr.Variable(variable.dims, values, variable.attrs)
+
+
+@dataclass(frozen=True)
+class _Group:
+    """Lazy variables that come from the same tasks, and so are written together."""
+
+    variables: dict[str, xr.Variable]
+    chunks: dict[Any, tuple[int, ...]]  # of the dimensions that have more than one
+
+    @property
+    def name(self) -> str:
+        return min(self.variables)
+
+    def blocks(self) -> Iterator[tuple[int, ...]]:
+        return np.ndindex(*(len(lengths) for lengths in self.chunks.values()))
+
+    def label(self, block: tuple[int, ...]) -> str:
+        return ".".join([self.name, *map(str, block)])
+
+    def index(self, name: str, block: tuple[int, ...]) -> tuple[int, ...]:
+        """Which of a variable's chunks belongs to `block`."""
+        places = dict(zip(self.chunks, block, strict=True))
+        return tuple(places.get(dim, 0) for dim in self.variables[name].dims)
+
+
+def _groups(result: xr.Dataset) -> list[_Group]:
+    groups: dict[Any, _Group] = {}
+    for name, variable in result.variables.items():
+        if variable.chunks is not None:
+            chunks = {d: c for d, c in sorted(variable.chunksizes.items()) if len(c) > 1}  # type: ignore[type-var]
+            sources = frozenset(variable.data.dask.dependencies[variable.data.name])
+            key = (tuple(chunks.items()), sources)
+            groups.setdefault(key, _Group({}, chunks)).variables[str(name)] = variable
+    return list(groups.values())
+
+
+def block_counts(result: xr.Dataset) -> dict[str, int]:
+    """How many blocks each group of variables has."""
+    return {group.name: prod(map(len, group.chunks.values())) for group in _groups(result)}
+
+
+def write_blocks(result: xr.Dataset, store: Store, resume: bool, progress: Progress) -> None:
+    """Compute what `store` still lacks of a `storable` result, and finish it."""
+    if not resume:
+        store.create(result, block_counts(result))
+    done, total = store.progress()
+    progress(done, total)
+    if done < total:
+        graph, keys = _graph(_groups(result), store, store.marked())
+        finished = count(done + 1)
+        running.run(graph, keys, lambda: progress(next(finished), total))
+        if store.progress()[0] != total:
+            raise RunError(
+                f"blocks that the workers wrote are not visible in {store.name}; put the output on "
+                "storage that all machines share"
+            )
+    store.finish()
+
+
+def _graph(groups: list[_Group], store: Store, done: set[str]) -> tuple[Any, list[Any]]:
+    """The tasks that write the missing blocks, and their keys."""
+    writers, keys = [], []
+    for group in groups:
+        arrays = {name: store.array(name) for name in group.variables}
+        places = [da.arange(len(lengths), chunks=1) for lengths in group.chunks.values()]
+        indexed: list[Any] = []
+        for variable in group.variables.values():
+            indexed += [variable.data, variable.dims]
+        for dim, place in zip(group.chunks, places, strict=True):
+            indexed += [place, (dim,)]
+        layout = {name: variable.dims for name, variable in group.variables.items()}
+        writer = da.blockwise(
+            _Writer(store, group.name, arrays, layout, tuple(group.chunks)),
+            tuple(group.chunks),
+            *indexed,
+            name=f"write-{uuid4().hex}",
+            concatenate=True,
+            align_arrays=False,
+            meta=np.empty((0,) * len(group.chunks), bool),
+        )
+        writers.append(writer)
+        keys += [(writer.name, *b) for b in group.blocks() if group.label(b) not in done]
+    graph = HighLevelGraph.merge(*(writer.dask for writer in writers))
+    graph = _reading_back(graph, groups, store, done, {writer.name for writer in writers})
+    return da.optimize(graph, keys), keys
+
+
+def _reading_back(
+    graph: Any, groups: list[_Group], store: Store, done: set[str], writers: set[str]
+) -> Any:
+    """Let later steps read finished blocks from the store, and not compute them again."""
+    layers = dict(graph.layers)
+    for group in groups:
+        finished = [block for block in group.blocks() if group.label(block) in done]
+        for name, variable in group.variables.items():
+            layer = variable.data.name
+            if finished and variable.dtype.kind != "M" and graph.dependents[layer] - writers:
+                tasks, array = dict(layers[layer]), store.array(name)
+                for block in finished:
+                    key = (layer, *group.index(name, block))
+                    tasks[key] = Task(key, _read_chunk, array, key[1:], variable.dtype)
+                layers[layer] = MaterializedLayer(tasks)
+    return HighLevelGraph(layers, graph.dependencies)
+
+
+def _region(array: zarr.Array, index: tuple[int, ...]) -> tuple[slice, ...]:
+    return tuple(slice(i * n, (i + 1) * n) for i, n in zip(index, array.chunks, strict=True))
+
+
+def _read_chunk(array: zarr.Array, index: tuple[int, ...], dtype: np.dtype) -> NDArray:
+    return np.asarray(array[_region(array, index)], dtype)
+
+
+@dataclass(frozen=True)
+class _Writer:
+    """Writes one whole chunk of each variable, then marks the block. Safe to run twice."""
+
+    store: Store
+    group: str
+    arrays: dict[str, zarr.Array]
+    layout: dict[str, tuple[Any, ...]]
+    dims: tuple[Any, ...]
+
+    def __call__(self, *inputs: NDArray) -> None:
+        block = [int(place[0]) for place in inputs[len(self.arrays) :]]
+        places = dict(zip(self.dims, block, strict=True))
+        chunks = dict(zip(self.arrays, inputs, strict=False))
+        for name in sorted(chunks, key="status".__eq__):  # the status vouches for the rest
+            chunk, array = np.asarray(chunks[name]), self.arrays[name]
+            if chunk.dtype.kind == "M":
+                chunk = (chunk - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+            array[_region(array, tuple(places.get(dim, 0) for dim in self.layout[name]))] = chunk
+        self.store.mark(".".join([self.group, *map(str, block)]))

@@ -1,0 +1,88 @@
+"""Results as NetCDF and CSV files, which appear whole or not at all."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import dask
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+_ROWS_AT_ONCE = 1 << 20
+
+
+def to_netcdf(result: xr.Dataset, path: Path) -> None:
+    """Write one NetCDF-4 file, a block at a time."""
+    with _whole(path) as partial, dask.config.set(scheduler="synchronous"):
+        result.to_netcdf(partial, engine="netcdf4")
+
+
+def csv_tables(result: xr.Dataset, path: Path) -> dict[Path, list[str]]:
+    """Which variables go in which file.
+
+    A table has a row per combination of its dimensions. The first variable's table is `path`, and
+    takes the variables that fit its rows. The others are named for what sets them apart, as in
+    ``parts.mode.csv``.
+    """
+    main = set(next(iter(result.data_vars.values())).dims)
+    tables: dict[Path, list[str]] = {}
+    for name, variable in result.data_vars.items():
+        own = [str(dim) for dim in variable.dims if dim not in main]
+        shape = "-".join(own + ["full"] * (bool(own) and main <= set(variable.dims)))
+        target = path.with_suffix(f".{shape}{path.suffix}") if own else path
+        tables.setdefault(target, []).append(str(name))
+    return tables
+
+
+def to_csv(result: xr.Dataset, path: Path) -> None:
+    """Write the tables of `csv_tables`; the main one last, so that it vouches for the others."""
+    for target, names in reversed(csv_tables(result, path).items()):
+        with (
+            _whole(target) as partial,
+            open(partial, "w", encoding="utf-8", newline="") as file,
+            dask.config.set(scheduler="synchronous"),
+        ):
+            for number, piece in enumerate(_pieces(result[names])):
+                _as_text(piece).to_csv(file, index=False, header=not number, lineterminator="\n")
+
+
+def _pieces(table: xr.Dataset) -> Iterator[pd.DataFrame]:
+    """The rows, a few series at a time, with each series' rows together."""
+    if not table.dims:
+        yield table.expand_dims("row").to_dataframe().reset_index(drop=True)
+        return
+    widest = max(table.data_vars.values(), key=lambda variable: variable.ndim)
+    order = [*widest.dims[1:], widest.dims[0]]
+    order += [dim for dim in table.dims if dim not in order]
+    size = table.sizes[order[0]]
+    step = max(1, _ROWS_AT_ONCE * size // int(np.prod(list(table.sizes.values()))))
+    table = table.assign_coords({dim: table[dim] for dim in table.dims})
+    table = table.drop_vars([name for name, value in table.coords.items() if not value.ndim])
+    for start in range(0, size, step):
+        yield table.isel({order[0]: slice(start, start + step)}).to_dataframe(order).reset_index()
+
+
+def _as_text(frame: pd.DataFrame) -> pd.DataFrame:
+    """Keep a spreadsheet from running names as formulas."""
+    for name in frame.columns:
+        if frame[name].dtype.kind in "OUT":
+            codes, labels = pd.factorize(frame[name], use_na_sentinel=False)
+            frame[name] = np.array([_quoted(label) for label in labels], object)[codes]
+    return frame.rename(columns=_quoted)
+
+
+def _quoted(label: object) -> object:
+    risky = isinstance(label, str) and label.lstrip(" ").startswith(tuple("=+-@\t\r"))
+    return f"'{label}" if risky else label
+
+
+@contextmanager
+def _whole(path: Path) -> Iterator[Path]:
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        yield partial
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)

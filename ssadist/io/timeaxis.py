@@ -1,0 +1,263 @@
+"""Time axes: finding them, telling their step and season, and continuing them."""
+
+import re
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from ssadist._errors import InputError
+
+#: Names that mean time, in lower case.
+TIME_NAMES = frozenset(
+    "time t date dates datetime timestamp ds period step year yr years month quarter week day "
+    "hour valid_time time_counter datum zeit jahr fecha année annee дата время год месяц".split()
+)
+_DAY = 86400.0
+_YEAR_DAYS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
+
+
+class IrregularError(InputError):
+    """Time stamps do not lie on a regular grid; `index` is the first that does not."""
+
+    def __init__(self, message: str, index: int = 0) -> None:
+        super().__init__(message)
+        self.index = index
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The step of a time axis: `step` times `unit`. Plain numbers have the unit "step"."""
+
+    unit: Literal["month", "second", "business day", "step"] = "step"
+    step: float = 1.0
+    per_year: float | None = None
+
+    @property
+    def season(self) -> int | None:
+        """Steps in the shortest natural cycle: the day for data finer than that, else the year."""
+        if self.unit == "second" and self.step < _DAY:
+            return round(_DAY / self.step) if 60 <= self.step <= _DAY / 2 else None
+        return round(self.per_year) if self.per_year and self.per_year >= 2 else None
+
+    @property
+    def label(self) -> tuple[float, str]:
+        """The length of a step in the unit that people would use, and that unit's plural."""
+        if self.unit == "month":
+            return (self.step / 12, "years") if self.step % 12 == 0 else (self.step, "months")
+        if self.unit == "second":
+            for size, name in ((_DAY, "days"), (3600, "hours"), (60, "minutes")):
+                if self.step >= size:
+                    return self.step / size, name
+            return self.step, "seconds"
+        if self.unit == "business day":
+            return 1.0, "business days"
+        return (1 / self.per_year, "years") if self.per_year else (1.0, "steps")
+
+
+def find_time(data: xr.DataArray | xr.Dataset) -> str:
+    """The name of the time dimension."""
+    dims = list(data.dims)
+    for test in (_holds_dates, _is_marked_as_time, _is_named_time):
+        found = [dim for dim in dims if test(data[dim])]
+        if len(found) > 1:
+            found = [dim for dim in found if str(dim).lower() == "time"] or found
+        if len(found) == 1:
+            return str(found[0])
+        if found:
+            break
+    if len(dims) == 1:
+        return str(dims[0])
+    raise InputError(
+        f"cannot tell which dimension is time; name one of {', '.join(map(str, dims))} with `dim`"
+    )
+
+
+def sampling(axis: xr.DataArray) -> Sampling:
+    """The sampling of a coordinate that must be increasing, regular and complete."""
+    values = _plain(axis)
+    if values is None or len(values) < 2:
+        return Sampling()
+    remedy = "ssadist.read puts files in order; or drop the coordinate to count in steps"
+    ticks = _seconds(values)
+    backwards = np.flatnonzero(~(np.diff(ticks) > 0))
+    if len(backwards):
+        place = values[backwards[0] + 1]
+        raise InputError(f"{axis.name!r} does not increase at {show(place)}; sort it ({remedy})")
+    try:
+        found, steps = locate(values, axis)
+    except IrregularError as error:
+        raise InputError(f"{axis.name!r} {error}; resample it ({remedy})") from None
+    if steps[-1] != len(steps) - 1:
+        place = values[np.argmax(np.diff(steps) > 1)]
+        raise InputError(
+            f"{axis.name!r} skips steps after {show(place)}; reindex it to make them NaN ({remedy})"
+        )
+    return found
+
+
+def locate(values: NDArray, axis: xr.DataArray | None = None) -> tuple[Sampling, NDArray]:
+    """The sampling of increasing stamps, and each one's step number; steps may be absent."""
+    ticks = _seconds(values)
+    gaps = np.diff(ticks)
+    if values.dtype.kind in "iuf":
+        steps = _count_steps(gaps, values, tolerance=0.15)
+        step = float(ticks[-1] / steps[-1])
+        return Sampling("step", step, _numeric_year(values, step, axis)), steps
+    if values.dtype.kind != "m" and gaps.min() >= 27 * _DAY:
+        months = _months(values)
+        apart = np.diff(months)
+        fixed = np.ptp(gaps) == 0 and np.ptp(apart) > 0
+        if apart.min() > 0 and not fixed:
+            steps = _count_steps(apart, values, tolerance=0.0)
+            step = float((months[-1] - months[0]) / steps[-1])
+            return Sampling("month", step, 12 / step), steps
+    if values.dtype.kind == "M" and (steps := _business_days(values, gaps)) is not None:
+        return Sampling("business day", 1.0, 261.0), steps
+    year = _YEAR_DAYS.get(getattr(values[0], "calendar", ""), 365.2425) * _DAY
+    # Pentads, dekads and 8-day composites start afresh each month or year.
+    anchored = 5 * _DAY <= np.median(gaps) <= 16 * _DAY
+    steps = _count_steps(gaps, values, tolerance=0.4 if anchored else 0.05)
+    step = float(ticks[-1] / steps[-1])
+    return Sampling("second", step, year / step), steps
+
+
+def stamps_at(values: NDArray, found: Sampling, steps: NDArray, wanted: NDArray) -> NDArray:
+    """The stamps of the step numbers `wanted`, each reckoned from the nearest earlier one given."""
+    source = np.searchsorted(steps, wanted, side="right") - 1
+    ahead = wanted - steps[source]
+    result = values[source]
+    new = np.flatnonzero(ahead)
+    start, count = result[new], ahead[new]
+    if found.unit == "month":
+        month_ends = all(stamp.day == _days_in_month(stamp) for stamp in _objects(values[-12:]))
+        moved = [
+            _add_months(stamp, round(n * found.step), month_ends)
+            for stamp, n in zip(_objects(start), count, strict=True)
+        ]
+        result[new] = np.array(moved, dtype=values.dtype)
+    elif found.unit == "business day":
+        days = start.astype("M8[D]")
+        result[new] = np.busday_offset(days, count) + (start - days)
+    elif values.dtype.kind in "Mm":
+        result[new] = start + np.rint(count * found.step * 1e6).astype("m8[us]")
+    elif values.dtype.kind == "O":
+        result[new] = start + np.array([timedelta(seconds=n * found.step) for n in count], object)
+    else:
+        moved_on = start + count * found.step
+        result[new] = moved_on if values.dtype.kind == "f" else np.rint(moved_on)
+    return result
+
+
+def continued(axis: xr.DataArray, horizon: int) -> xr.Variable:
+    """The next `horizon` stamps of a regular axis, in its own calendar."""
+    values, length = _plain(axis), axis.size
+    wanted = np.arange(length, length + horizon)
+    if values is None:
+        return xr.Variable(axis.dims, wanted)
+    stamps: Any = stamps_at(values, sampling(axis), np.arange(length), wanted)
+    index = axis.to_index()
+    if isinstance(index, pd.PeriodIndex):
+        stamps = pd.period_range(index[-1] + 1, periods=horizon)
+    elif getattr(index, "tz", None) is not None:
+        stamps = pd.DatetimeIndex(stamps).tz_localize("UTC").tz_convert(index.tz)
+    return xr.Variable(axis.dims, stamps, axis.attrs)
+
+
+def show(stamp: Any) -> str:
+    """A stamp as people write it."""
+    return re.sub(r"[T ]00:00(:00(\.0+)?)?$", "", str(stamp))
+
+
+def _plain(axis: xr.DataArray) -> NDArray | None:
+    """The coordinate as numbers, NumPy times or cftime dates; None if it holds other labels."""
+    index = axis.to_index()
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp().to_numpy()
+    if isinstance(index, pd.DatetimeIndex):
+        return (index if index.tz is None else index.tz_convert(None)).to_numpy()
+    if isinstance(index, xr.CFTimeIndex) or axis.dtype.kind in "iufm":
+        return axis.to_numpy()
+    return None
+
+
+def _holds_dates(axis: xr.DataArray) -> bool:
+    return isinstance(axis.to_index(), pd.DatetimeIndex | pd.PeriodIndex | xr.CFTimeIndex)
+
+
+def _is_marked_as_time(axis: xr.DataArray) -> bool:
+    return (
+        axis.attrs.get("axis") == "T"
+        or axis.attrs.get("standard_name") == "time"
+        or " since " in str(axis.attrs.get("units"))
+    )
+
+
+def _is_named_time(axis: xr.DataArray) -> bool:
+    return str(axis.name).lower() in TIME_NAMES
+
+
+def _seconds(values: NDArray) -> NDArray:
+    """Distance from the first stamp: in seconds for times, as it is for numbers."""
+    if values.dtype.kind in "Mm":
+        return (values - values[0]) / np.timedelta64(1, "s")
+    if values.dtype.kind == "O":
+        return np.array([(stamp - values[0]).total_seconds() for stamp in values])
+    return values.astype(float) - float(values[0])
+
+
+def _months(values: NDArray) -> NDArray:
+    if values.dtype.kind == "M":
+        return values.astype("M8[M]").astype(int)
+    return np.array([12 * stamp.year + stamp.month for stamp in values])
+
+
+def _count_steps(gaps: NDArray, values: NDArray, tolerance: float) -> NDArray:
+    """Step numbers, if each gap is within `tolerance` steps of a multiple of the usual one."""
+    usual = np.quantile(gaps, 0.25, method="lower")
+    multiples = gaps / gaps[np.abs(gaps / usual - 1) <= 0.25].mean()
+    whole = np.maximum(np.rint(multiples), 1)
+    wrong = np.abs(multiples - whole) > tolerance + 1e-9
+    if wrong.any() or whole.sum() > 2 * len(gaps):
+        index = int(np.argmax(wrong if wrong.any() else whole)) + 1
+        between = f"{show(values[index - 1])} and {show(values[index])}"
+        raise IrregularError(f"is not evenly spaced, as between {between}", index)
+    return np.concatenate([[0], np.cumsum(whole)]).astype(int)
+
+
+def _business_days(values: NDArray, gaps: NDArray) -> NDArray | None:
+    days = values.astype("M8[D]")
+    daily = abs(np.median(gaps) / _DAY - 1) < 0.05 and np.all(days[1:] > days[:-1])
+    if daily and days[-1] - days[0] > np.timedelta64(7, "D") and np.is_busday(days).all():
+        return np.busday_count(days[0], days)
+    return None
+
+
+def _numeric_year(values: NDArray, step: float, axis: xr.DataArray | None) -> float | None:
+    """Steps in a year, where the numbers are known to count days, months or years."""
+    name = "" if axis is None else str(axis.name).lower()
+    units = "" if axis is None else str(axis.attrs.get("units", "")).lower()
+    for word, size in (("year", 1.0), ("month", 12.0), ("day", 365.2425)):
+        if units.startswith(word) or name == word:
+            return size / step
+    decimal_years = any(abs(step * count - 1) < 0.005 for count in (4, 12))
+    return 1 / step if decimal_years and 500 <= values[0] <= 3000 else None
+
+
+def _objects(values: NDArray) -> Any:
+    return pd.DatetimeIndex(values) if values.dtype.kind == "M" else values
+
+
+def _days_in_month(stamp: Any) -> int:
+    return int(stamp.daysinmonth)
+
+
+def _add_months(stamp: Any, months: int, month_end: bool) -> Any:
+    year, month = divmod(12 * stamp.year + stamp.month - 1 + months, 12)
+    first = stamp.replace(year=year, month=month + 1, day=1)
+    last = _days_in_month(first)
+    return first.replace(day=last if month_end else min(stamp.day, last))

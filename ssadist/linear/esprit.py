@@ -1,0 +1,73 @@
+"""ESPRIT: the roots of a subspace, from the shift that maps its head onto its tail."""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Fit = Literal["ls", "tls"]
+
+
+def shift_matrix(basis: NDArray, fit: Fit = "ls") -> NDArray:
+    """M in U₋ M ≈ U₊, by least squares or total least squares; `basis` has orthonormal rows."""
+    head, tail = basis[:, :-1], basis[:, 1:]
+    if fit == "tls":
+        stacked = np.linalg.svd(np.vstack([head, tail]), full_matrices=False)[0][:, : len(basis)]
+        return stacked[len(basis) :] @ np.linalg.pinv(stacked[: len(basis)])
+    last, product = basis[:, -1], head @ tail.T
+    slack = 1 - last @ last
+    if slack < 1e-6:  # the subspace is nearly vertical, and the head has lost a dimension
+        return np.linalg.lstsq(head.T, tail.T)[0]
+    return product + np.outer(last, last @ product / slack)
+
+
+def orthonormal(vectors: NDArray) -> NDArray:
+    """Orthonormal rows that span the same subspace."""
+    return np.linalg.qr(vectors.T)[0].T
+
+
+def slow_first(roots: NDArray) -> NDArray:
+    """The order of increasing frequency; then larger modulus, then positive imaginary part first."""
+    return np.lexsort((-roots.imag, -np.abs(roots), np.abs(np.angle(roots))))
+
+
+def roots(vectors: NDArray, fit: Fit = "ls") -> NDArray:
+    """The roots of the span of `vectors`, in the order of `slow_first`."""
+    found = np.linalg.eigvals(shift_matrix(orthonormal(vectors), fit)).astype(complex)
+    return found[slow_first(found)]
+
+
+def dominant_root(vectors: NDArray) -> complex:
+    """The root of the vectors of one oscillation.
+
+    A lone vector gives it by the recurrence x₊ + x₋ = 2 cos(ω) x, unless it alternates in sign.
+    """
+    if len(vectors) > 1:
+        found = roots(vectors)
+        if found.imag.any():
+            return complex(found[np.argmax(np.abs(found) * (found.imag > 0))])
+    x = vectors[0]
+    cosine = (x[2:] + x[:-2]) @ x[1:-1] / max(2 * x[1:-1] @ x[1:-1], 1e-300)
+    if cosine < -np.cos(np.pi / len(x)) or x[1:] @ x[:-1] < -0.9:
+        return complex(min(x[1:] @ x[:-1] / (x[:-1] @ x[:-1]), -1e-300))
+    return complex(np.exp(1j * np.arccos(min(cosine, 1.0))))
+
+
+def pair_frequency(first: NDArray, second: NDArray) -> float:
+    """The frequency of a pair, from the median turn of its path in the plane."""
+    steps = np.diff(first + 1j * second)
+    return float(
+        np.arccos(np.median(np.cos(np.angle(steps[1:] * steps[:-1].conj())))) / (2 * np.pi)
+    )
+
+
+def periods(found: NDArray) -> NDArray:
+    """The period of each root in steps; infinite for a positive one."""
+    with np.errstate(divide="ignore"):
+        return 2 * np.pi / np.abs(np.angle(found))
+
+
+def growth_rates(found: NDArray) -> NDArray:
+    """The natural logarithm of each root's modulus: negative for what dies away."""
+    with np.errstate(divide="ignore"):
+        return np.log(np.abs(found))

@@ -1,0 +1,30 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def two_workers():
+    """The address of a scheduler with two worker processes."""
+    from ssadist.engine.cluster_config import configure
+    from ssadist.engine.clusters import start
+
+    with start(configure(None, 2, None)) as cluster:
+        yield cluster.scheduler_address
+
+
+@pytest.fixture
+def client(two_workers):
+    from distributed import Client
+
+    with Client(two_workers) as client:
+        yield client
