@@ -100,9 +100,9 @@ class Collection:
     def input(self) -> tuple[xr.DataArray, tuple[str, ...]]:
         return self.data, (self.dim,)
 
-    def part(self, long_name: str, observed_only: bool = False) -> Variable:
+    def part(self, long_name: str, **flags: Any) -> Variable:
         """A variable that is a part of the series."""
-        return Variable((self.dim,), long_name, units_of(self.data), observed_only=observed_only)
+        return Variable((self.dim,), long_name, units_of(self.data), **flags)
 
     def trend_period(self, given: float | None = None) -> float:
         """The option of that name: by default, two seasonal cycles."""
@@ -110,17 +110,21 @@ class Collection:
             return plain(arguments.number("trend_period", given, 2, open_ends=True))
         return 2 * self.sampling.season if self.sampling.season else _PLAIN_TREND_PERIOD
 
-    def default_window(self, trend_period: float | None = None) -> "DefaultWindow":
-        cap = max(_WINDOW_CAP, int(self.trend_period(trend_period)))
-        return DefaultWindow(self.sampling.season, cap)
+    def window_for(self, given: int | None, trend_period: float | None = None) -> "Window":
+        """The `window` option, for a series that may be shorter than its axis."""
+        if given is not None:
+            given = arguments.integer(
+                "window", given, 2, self.length - 1, f"the series have {self.length} steps"
+            )
+        return Window(
+            given,
+            self.sampling.season,
+            max(_WINDOW_CAP, int(min(self.trend_period(trend_period), self.length))),
+        )
 
     def window(self, given: int | None, trend_period: float | None = None) -> int:
-        """The option of that name."""
-        if given is None:
-            return self.default_window(trend_period)(self.length)
-        return arguments.integer(
-            "window", given, 2, self.length - 1, f"the series have {self.length} steps"
-        )
+        """The `window` option, for a series that fills its axis."""
+        return self.window_for(given, trend_period)(self.length)
 
     def describe(self, result: xr.Dataset, operation: str, **options: Any) -> xr.Dataset:
         """Record the job in the result's attributes."""
@@ -132,15 +136,20 @@ class Collection:
 
 
 @dataclass(frozen=True)
-class DefaultWindow:
-    """A multiple of the season, at most half the length, and capped so that long series stay quick."""
+class Window:
+    """As given; else a multiple of the season, at most half the length, and capped for speed."""
 
+    given: int | None
     season: int | None
     cap: int
 
     def __call__(self, length: int) -> int:
+        if self.given is not None:
+            return self.given
         window = max(2, min(length // 2, self.cap))
-        return window - window % self.season if self.season and window >= self.season else window
+        # With no season, a multiple of 12 is a multiple of most short periods.
+        cycle = self.season or (12 if window >= 48 else 1)
+        return window - window % cycle if window >= cycle else window
 
 
 def describe(result: xr.Dataset, operation: str, **options: Any) -> xr.Dataset:

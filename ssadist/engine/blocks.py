@@ -30,6 +30,8 @@ class Variable:
     dtype: str = "float64"
     #: Missing wherever the input is, even if the gap was filled.
     observed_only: bool = False
+    #: The input itself, for a series that the kernel does not get.
+    falls_back_to_input: bool = False
 
     @property
     def fill(self) -> Any:
@@ -91,6 +93,8 @@ class BlockTask:
         for name, spec in self.outputs.items():
             if spec.observed_only:
                 results[name][np.isnan(batch[0])] = spec.fill
+            if spec.falls_back_to_input:
+                results[name][~has_result(status)] = batch[0][~has_result(status)]
 
     def _attempt(
         self,

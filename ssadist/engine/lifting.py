@@ -31,6 +31,7 @@ def lift(
     cost: Cost,
     screen: Screen | xr.DataArray,
     sizes: Mapping[str, int] | None = None,
+    keep_chunks: bool = False,
 ) -> xr.Dataset:
     """Apply `kernel` to every series of `inputs`, which broadcast by name.
 
@@ -38,6 +39,7 @@ def lift(
     needs of the first input, or is the status that an earlier step gave. `sizes` has the length of
     each new dimension. The result has `outputs` and `status`, with new dimensions first and then
     the input's in their order. It is lazy, with one kernel task per block, if any input is.
+    Small chunks of a first step are merged into blocks, unless `keep_chunks`.
     """
     new = dict(sizes or {})
     if isinstance(screen, xr.DataArray):
@@ -67,7 +69,9 @@ def lift(
     ]
     shape = {dim: known[dim] for dim in block_dims}
     if any(variable.chunks is not None for variable in variables):
-        values = _lazily(_Aligned(task, present), variables, shape, layouts, cost)
+        may_merge = isinstance(screen, Screen) and not keep_chunks
+        chunks = plan_blocks(variables, shape, cost, task.bytes_per_series, may_merge)
+        values = _lazily(_Aligned(task, present), variables, chunks, layouts)
     else:
         needed = prod(shape.values()) * task.bytes_per_series + cost.memory
         advice = f"chunk the input, or {cost.advice}" if shape else cost.advice
@@ -131,32 +135,30 @@ def _pick(block: dict[str, NDArray], name: str, axes: tuple[int, ...]) -> NDArra
 def _lazily(
     aligned: _Aligned,
     variables: list[xr.Variable],
-    shape: dict[str, int],
+    chunks: Mapping[str, int],
     layouts: dict[str, _Layout],
-    cost: Cost,
 ) -> dict[str, Any]:
     task = aligned.task
-    chunks = plan_blocks(variables, shape, cost, task.bytes_per_series, task.screen is not None)
     indexed: list[Any] = []
     for variable in variables:
         indexed += [in_blocks(variable, chunks), variable.dims]
     token = tokenize(aligned, indexed)
     blocks = da.blockwise(
         aligned,
-        tuple(shape),
+        tuple(chunks),
         *indexed,
         name=f"ssadist-{token}",
         concatenate=True,
         align_arrays=False,
-        meta=np.empty((0,) * len(shape), object),
+        meta=np.empty((0,) * len(chunks), object),
     )
     return {
         name: da.blockwise(
             _pick,
             layout.dims,
-            *(blocks, tuple(shape), name, None, layout.axes, None),
+            *(blocks, tuple(chunks), name, None, layout.axes, None),
             name=f"{name}-{token}",
-            new_axes={dim: task.sizes[dim] for dim in layout.dims if dim not in shape},
+            new_axes={dim: task.sizes[dim] for dim in layout.dims if dim not in chunks},
             concatenate=True,
             meta=np.empty((0,) * len(layout.dims), layout.dtype),
         )

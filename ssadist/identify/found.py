@@ -1,7 +1,8 @@
 """What identification finds in one series, whichever method found it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,20 +21,16 @@ class Role(IntEnum):
 
 @dataclass(frozen=True)
 class Oscillation:
-    """One or two components that make a possibly modulated harmonic."""
+    """One or two components that make a possibly modulated harmonic, with their eigenvectors."""
 
     components: tuple[int, ...]
     series: NDArray
-    root: complex
+    vectors: NDArray
     p_value: float = np.nan
 
-    @classmethod
-    def of(
-        cls, chosen: tuple[int, ...], components: Components, elementary: NDArray
-    ) -> "Oscillation":
-        index = list(chosen)
-        root = esprit.dominant_root(components.eigenvector[index])
-        return cls(chosen, elementary[index].sum(axis=0), root)
+    @cached_property
+    def root(self) -> complex:
+        return esprit.dominant_root(self.vectors)
 
     @property
     def period(self) -> float:
@@ -51,8 +48,9 @@ class Found:
     """A trend and oscillations, with the components of each."""
 
     trend: NDArray
-    trend_components: tuple[int, ...] = ()
-    oscillations: tuple[Oscillation, ...] = field(default_factory=tuple)
+    trend_components: tuple[int, ...]
+    trend_vectors: NDArray
+    oscillations: tuple[Oscillation, ...]
     converged: bool = True
 
     @property

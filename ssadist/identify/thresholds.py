@@ -1,23 +1,12 @@
 """Alexandrov and Golyandina's low-frequency and Fourier methods, on eigenvector periodograms."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
-from ssadist.identify.found import Found, Oscillation, numerical_rank
+from ssadist.identify.bands import Group, Spectra
+from ssadist.identify.found import Found, numerical_rank
 from ssadist.linear.decomposition import Components
 from ssadist.linear.fourier import in_band, power_shares
-from ssadist.linear.reconstruction import elementary
-
-
-@dataclass(frozen=True)
-class Thresholds:
-    """`trend_frequency` is the paper's ω₀, `trend_share` its 1 - C₀, `harmonic_share` its rho₀."""
-
-    trend_frequency: float
-    trend_share: float
-    harmonic_share: float
 
 
 def low_share(eigenvectors: NDArray, frequency: float) -> NDArray:
@@ -40,27 +29,31 @@ def pair_shares(eigenvectors: NDArray, bins: int = 2) -> NDArray:
 
 
 def select(
-    eigenvectors: NDArray, thresholds: Thresholds
-) -> tuple[list[int], list[tuple[int, ...]]]:
-    """The trend components, and those of each oscillation."""
-    is_trend = low_share(eigenvectors, thresholds.trend_frequency) >= thresholds.trend_share
+    eigenvectors: NDArray, frequency: float, trend_share: float, harmonic_share: float
+) -> tuple[Group, list[Group]]:
+    """The trend components, and those of each oscillation.
+
+    `frequency` is the paper's ω₀, `trend_share` its 1 - C₀, and `harmonic_share` its rho₀.
+    """
+    is_trend = low_share(eigenvectors, frequency) >= trend_share
     power = power_shares(eigenvectors)
     top = power[:, -1] if eigenvectors.shape[1] % 2 == 0 else power[:, -1] / 0.81
-    alternates = ~is_trend & (top >= thresholds.harmonic_share)  # an odd window leaks 1 - 8/π²
+    alternates = ~is_trend & (top >= harmonic_share)  # an odd window leaks 1 - 8/π²
     rest = np.flatnonzero(~is_trend & ~alternates).tolist()
     shares = pair_shares(eigenvectors[rest]) if len(rest) > 1 else np.empty(0)
-    groups: list[tuple[int, ...]] = []
-    for place in np.flatnonzero(shares >= thresholds.harmonic_share):
+    groups: list[Group] = []
+    for place in np.flatnonzero(shares >= harmonic_share):
         if not groups or groups[-1][1] != rest[place]:
             groups.append((rest[place], rest[place + 1]))
     if alternates.any():
         groups.append(tuple(np.flatnonzero(alternates).tolist()))
-    return np.flatnonzero(is_trend).tolist(), groups
+    return tuple(np.flatnonzero(is_trend).tolist()), groups
 
 
-def identify(components: Components, thresholds: Thresholds) -> Found:
+def identify(
+    components: Components, frequency: float, trend_share: float, harmonic_share: float
+) -> Found:
     """Trend and oscillations by the two thresholds."""
-    series = elementary(components)
-    trend, groups = select(components.eigenvector[: numerical_rank(components)], thresholds)
-    oscillations = tuple(Oscillation.of(group, components, series) for group in groups)
-    return Found(series[trend].sum(axis=0), tuple(trend), oscillations)
+    vectors, spectra = components.eigenvector[: numerical_rank(components)], Spectra(components)
+    trend, groups = select(vectors, frequency, trend_share, harmonic_share)
+    return spectra.found(trend, [spectra.oscillation(group) for group in groups])

@@ -52,12 +52,23 @@ def appearances(eigenvector: NDArray, factor: NDArray) -> NDArray:
 
 def elementary(components: Components) -> NDArray:
     """The series of each single component of one complete series."""
+    return _averaged(components, summed=False)
+
+
+def total(components: Components) -> NDArray:
+    """The series of all components of one complete series together."""
+    return _averaged(components, summed=True)
+
+
+def _averaged(components: Components, summed: bool) -> NDArray:
     window = components.eigenvector.shape[1]
     axes = (window + components.factor.shape[1] - 1,)
     transform = convolver(axes)
     product = transform.forward(components.eigenvector * components.sigma[:, None])
     product *= transform.forward(components.factor)
-    return transform.inverse(product, axes) / cover(axes, (window,))
+    return transform.inverse(product.sum(axis=0) if summed else product, axes) / cover(
+        axes, (window,)
+    )
 
 
 def weighted_products(series: NDArray, counts: NDArray) -> NDArray:

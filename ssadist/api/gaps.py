@@ -1,0 +1,148 @@
+"""`fill_gaps`, and the policy by which other operations take series with gaps."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ssadist.api import arguments
+from ssadist.api.joint import solving_cost
+from ssadist.api.series import Collection, Data
+from ssadist.engine.blocks import Variable
+from ssadist.engine.lifting import lift
+from ssadist.engine.planning import Cost
+from ssadist.engine.screening import Screen
+from ssadist.linear.gaps import Filling, Start, fill_each
+
+Gaps = Literal["fill", "skip"]
+DEFAULT_GAP_SHARE = 0.2
+_SHORTEST = 8
+
+
+def fill_gaps(
+    data: Data,
+    *,
+    dim: str | None = None,
+    window: int | None = None,
+    rank: int | None = None,
+    max_gap_share: float = 0.5,
+    iterations: int = 200,
+    tolerance: float = 1e-6,
+    start: Start = "linear",
+    seed: int = 0,
+) -> xr.Dataset:
+    """Fill the gaps inside each series by iterative SSA. Observed values never change.
+
+    Missing values before the first observation and after the last stay missing.
+
+    Parameters
+    ----------
+    data
+        A DataArray, a Series, a DataFrame with a series per column, or a 1-D array.
+    dim
+        The time dimension, if it is not found.
+    window
+        The window length L. By default a multiple of the seasonal cycle that suits each series.
+    rank
+        How many components rebuild the series. By default chosen by cross-validation.
+    max_gap_share
+        Series with a larger share of gaps are skipped, and come back as they were.
+    iterations
+        The most iterations.
+    tolerance
+        Stop when no filled value moves by this many standard deviations of the series.
+    start
+        The first guess: linear interpolation, or the mean.
+    seed
+        Fixes which values cross-validation hides.
+
+    Returns
+    -------
+    Dataset
+        `filled`; `was_filled`; `signal_rank`, which is 0 where there was no gap or the first guess
+        did best; `converged`; and `status`.
+
+    References
+    ----------
+    Kondrashov and Ghil, Spatio-temporal filling of missing points in geophysical data sets.
+
+    Examples
+    --------
+    >>> import numpy as np, ssadist
+    >>> series = np.cos(2 * np.pi * np.arange(120) / 12)
+    >>> series[58:63] = np.nan
+    >>> ssadist.fill_gaps(series).filled.values[58:63].round(3)
+    array([0.5  , 0.866, 1.   , 0.866, 0.5  ])
+    """
+    collection = Collection.of(data, dim, _SHORTEST)
+    arguments.choice("start", start, Start)
+    longest = collection.window(window)
+    if rank is not None:
+        rank = arguments.integer(
+            "rank",
+            rank,
+            1,
+            min(longest, collection.length - longest + 1) - 1,
+            f"the window is {longest}",
+        )
+    filling = Filling(
+        rank,
+        arguments.integer("iterations", iterations, 1),
+        arguments.number("tolerance", tolerance, 0),
+        start,
+        arguments.seed(seed),
+    )
+    share = arguments.number("max_gap_share", max_gap_share, 0, 1)
+    once = solving_cost(longest, collection.length - longest + 1, rank or 20)
+    result = lift(
+        partial(_kernel, window_for=collection.window_for(window), filling=filling),
+        [collection.input],
+        {
+            "filled": collection.part("the series with its gaps filled", falls_back_to_input=True),
+            "was_filled": Variable(
+                (collection.dim,), "whether the value was filled in", dtype="bool"
+            ),
+            "signal_rank": Variable((), "components used", dtype="int16"),
+            "converged": Variable((), "whether the iterations settled", dtype="bool"),
+        },
+        cost=Cost(50 * once.seconds, once.memory),
+        screen=Screen(
+            max(_SHORTEST, (window or 0) + 1, 2 * (rank or 0) + 2), largest_gap_share=share
+        ),
+    )
+    return collection.describe(
+        result,
+        "fill_gaps",
+        window=longest,
+        rank=rank,
+        max_gap_share=share,
+        iterations=iterations,
+        tolerance=tolerance,
+        start=start,
+        seed=seed,
+    )
+
+
+def _kernel(batch: NDArray, window_for: Callable[[int], int], filling: Filling) -> dict[str, Any]:
+    found = fill_each(batch, window_for(batch.shape[1]), filling)
+    return vars(found) | {"signal_rank": found.rank, "was_filled": np.isnan(batch)}
+
+
+def screen_for(collection: Collection, shortest: int, gaps: Gaps, max_gap_share: float) -> Screen:
+    """The screen of an operation that needs complete series."""
+    arguments.choice("gaps", gaps, Gaps)
+    share = arguments.number("max_gap_share", max_gap_share, 0, 1)
+    if gaps == "skip":
+        return Screen(shortest)
+    return Screen(
+        shortest,
+        fill=partial(_filled, window_for=collection.window_for(None)),
+        largest_gap_share=share,
+    )
+
+
+def _filled(batch: NDArray, window_for: Callable[[int], int]) -> NDArray:
+    return fill_each(batch, window_for(batch.shape[1]), Filling()).filled

@@ -1,0 +1,317 @@
+"""`mcssa`: is there anything in a series but noise?"""
+
+import warnings
+from collections.abc import Sequence
+from functools import partial
+from math import ceil, log2
+from typing import Any, Literal
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ssadist._errors import InputError
+from ssadist.api import arguments, fanning
+from ssadist.api.gaps import DEFAULT_GAP_SHARE, Gaps, screen_for
+from ssadist.api.noise import (
+    DEFAULT_NOISE,
+    checked_estimator,
+    fitting_seconds,
+    noise_outputs,
+    noise_values,
+    order_of,
+    with_lags,
+)
+from ssadist.api.series import Collection, Data, units_of
+from ssadist.api.significance import (
+    DEFAULT_ALPHA,
+    DEFAULT_SURROGATES,
+    checked_null,
+    with_false_discovery_control,
+)
+from ssadist.engine.blocks import Variable
+from ssadist.engine.lifting import Input, lift
+from ssadist.engine.planning import Cost
+from ssadist.engine.screening import Screen
+from ssadist.linear.fourier import Band, in_bands
+from ssadist.montecarlo import bases, tables, testing
+from ssadist.montecarlo.bases import BasisName
+from ssadist.montecarlo.surrogates import CACHE_BYTES, block_size
+from ssadist.montecarlo.testing import Design, Tally
+from ssadist.noise.fitting import Method
+from ssadist.noise.model import Noise
+from ssadist.noise.whittle import Constraints
+
+FREQUENCY = "frequency"
+_TALLY = {"exceeding": ("score",), "tail": ("sample", "place"), "null_p_values": ("calibration",)}
+
+
+def mcssa(
+    data: Data,
+    *,
+    dim: str | None = None,
+    window: int | None = None,
+    noise: str | Noise = DEFAULT_NOISE,
+    noise_method: Method = "whittle",
+    basis: BasisName = "cos",
+    surrogates: int = DEFAULT_SURROGATES,
+    alpha: float = DEFAULT_ALPHA,
+    seed: int = 0,
+    exclude: Sequence[Band] = (),
+    test: Literal["multiple", "single"] = "multiple",
+    calibrations: int | None = None,
+    shared_null: bool = True,
+    remove_mean: bool = True,
+    fdr: float | None = None,
+    gaps: Gaps = "fill",
+    max_gap_share: float = DEFAULT_GAP_SHARE,
+) -> xr.Dataset:
+    """Test each series against red or long-memory noise, by Monte Carlo SSA.
+
+    The series' power along each basis vector is compared with that of simulated noise, the
+    surrogates. The multiple test errs at most `alpha` of the time over all vectors together.
+
+    Parameters
+    ----------
+    data
+        A DataArray, a Series, a DataFrame with a series per column, or a 1-D array.
+    dim
+        The time dimension, if it is not found.
+    window
+        The length L of the basis vectors. By default half the window of the other operations.
+    noise
+        The model to fit to each series, such as white, ar1 or arfima(1,d,0).
+
+        Or a `Noise` whose parameters are known.
+    noise_method
+        How to fit it.
+    basis
+        Cosines at the frequencies k / 2L, or the series' own eigenvectors.
+    surrogates
+        How many to simulate (G). The least p-value is 1 / (surrogates + 1).
+    alpha
+        The significance level.
+    seed
+        Fixes the surrogates.
+    exclude
+        Bands of frequencies, in cycles per step, that are neither tested nor fitted.
+    test
+        single bounds each frequency on its own, so that some pass by chance.
+
+        `p_value` is the multiple test's either way.
+    calibrations
+        How many noise series correct the level for eigenvectors (M); 0 leaves the test liberal.
+
+        By default from 100 to 1000, the fewer the longer the window.
+    shared_null
+        Simulate once for all series with nearly the same noise, and not afresh for each.
+    remove_mean
+        Subtract the sample mean from the series and from every surrogate.
+    fdr
+        Control the false discovery rate across the series at this level.
+    gaps
+        Fill gaps inside a series first, or skip series that have any.
+    max_gap_share
+        Series with a larger share of gaps are skipped.
+
+    Returns
+    -------
+    Dataset
+        `p_value` and `peak_frequency`. Over `frequency`: `statistic`, its `expected` value and
+        `upper` bound under the noise, `frequency_p_value` and `significant`. The noise as `d`, `phi`,
+        `theta` and `sigma2`, and `status`. Eigenvectors add `vector_frequency(frequency)` and the
+        corrected level `formal_alpha`, which is NaN if no correction exists. `fdr` adds `q_value`
+        and `discovery`.
+
+    References
+    ----------
+    Poteshkin, Applying Monte Carlo SSA to Time Series Analysis, algorithms 1, 2 and 5.
+
+    Examples
+    --------
+    >>> import numpy as np, ssadist
+    >>> noise = ssadist.simulate_noise(ssadist.Noise(phi=0.7), length=400)
+    >>> result = ssadist.mcssa(noise + np.cos(2 * np.pi * np.arange(400) / 5), window=50)
+    >>> result.p_value.round(3).item(), result.peak_frequency.round(2).item()
+    (0.001, 0.2)
+    """
+    arguments.choice("basis", basis, BasisName)
+    arguments.choice("test", test, ("multiple", "single"))
+    order = order_of(noise)
+    collection = Collection.of(data, dim, order.shortest)
+    length, excluded = collection.length, arguments.bands("exclude", exclude)
+    window = max(2, collection.window(None) // 2) if window is None else collection.window(window)
+    arguments.integer("window", window, 2, arguments.MAX_TEST_WINDOW, "the limit for this test")
+    if in_bands(np.arange(1, window + 1) / (2 * window), excluded).all():
+        raise InputError("`exclude` leaves no frequency to test; narrow it")
+    model = (
+        noise
+        if isinstance(noise, Noise)
+        else checked_estimator(order, noise_method, "noise_method", length, excluded, Constraints())
+    )
+    null = checked_null(model, surrogates, alpha, seed, shared_null, remove_mean)
+    calibrations = _calibrations(calibrations, basis, test, window, null.count, alpha)
+    design = Design(window, null, float(alpha), excluded, basis, test == "single", calibrations)
+
+    screen = screen_for(collection, max(order.shortest, window + 1), gaps, max_gap_share)
+    simulating, cost = _costs(design, collection)
+    inputs = [collection.input]
+    if (
+        parts := fanning.parts_for(
+            collection.data, collection.dim, simulating, ceil(null.count / block_size(length))
+        )
+    ) > 1:
+        inputs += _fanned_tallies(
+            collection, design, screen, parts, Cost(simulating / parts, cost.memory, cost.advice)
+        )
+    outputs, sizes = noise_outputs(order, collection.data)
+    result = lift(
+        partial(_kernel, design=design),
+        inputs,
+        _outputs(design, units_of(collection.data, 2)) | outputs,
+        cost=cost,
+        screen=screen,
+        sizes={FREQUENCY: window} | sizes,
+    )
+    if basis == "cos":
+        result = result.assign_coords(
+            {
+                FREQUENCY: (
+                    FREQUENCY,
+                    bases.cosines(window).frequencies,
+                    {"long_name": "cycles per step"},
+                )
+            }
+        )
+    elif calibrations and result["status"].chunks is None:
+        if (result["formal_alpha"].isnull() & result["p_value"].notnull()).any():
+            warnings.warn(NO_CORRECTION, stacklevel=2)
+    return collection.describe(
+        with_false_discovery_control(with_lags(result), fdr, calibrations or null.count),
+        "mcssa",
+        window=window,
+        noise=noise,
+        noise_method=None if isinstance(noise, Noise) else noise_method,
+        basis=basis,
+        surrogates=surrogates,
+        alpha=alpha,
+        seed=seed,
+        exclude=excluded,
+        test=test,
+        calibrations=None if basis == "cos" else calibrations,
+        shared_null=shared_null,
+        remove_mean=remove_mean,
+        fdr=fdr,
+        gaps=gaps,
+        max_gap_share=max_gap_share,
+    )
+
+
+NO_CORRECTION = (
+    "the test is too liberal to be corrected where formal_alpha is NaN, and nothing can be "
+    "significant there; shorten `window`, raise `surrogates`, or use the cos `basis`"
+)
+
+
+def _calibrations(
+    given: int | None, basis: str, test: str, window: int, surrogates: int, alpha: float
+) -> int:
+    if basis == "cos":
+        if given:
+            raise InputError("the cos basis is exact and needs no `calibrations`; drop them")
+        return 0
+    if test == "single" and given:
+        raise InputError("only the multiple `test` can be corrected; drop `calibrations`")
+    if given == 0 or test == "single":
+        message = f"the uncorrected test on the {basis} basis is liberal: it finds signal in pure noise more often than `alpha`"
+        warnings.warn(message, stacklevel=3)
+        return 0
+    least = ceil(1 / alpha)
+    if given is None:
+        return max(5 * least, min(1000, int(2e11 / (surrogates * window**3))))
+    return arguments.integer("calibrations", given, least, arguments.MAX_SURROGATES, "or 0")
+
+
+def _costs(design: Design, collection: Collection) -> tuple[float, Cost]:
+    """The seconds of one simulation, and the cost of one series of the collection."""
+    length, window, count = collection.length, design.window, design.null.count
+    one = 2e-6 + length * (1.5e-8 + 1e-10 * window) + 1e-9 * window**2
+    projecting = (
+        0.0
+        if design.basis == "cos"
+        else 3e-11 * window**3 * (count + 100) + 1e-8 * window * length * log2(length)
+    )
+    simulating = count * one + projecting * (1 + design.calibrations / 2)
+    series = collection.data.size // length
+    shares = max(1.0, series / 200) if design.null.shared and not design.single else 1.0
+    seconds = (
+        fitting_seconds(design.null.noise, length) + 5 * one + projecting + simulating / shares
+    )
+    memory = (
+        CACHE_BYTES
+        + 150 * length
+        + 100 * window**2
+        + 16 * count
+        + 40 * design.tail * window * design.single
+    )
+    return simulating, Cost(
+        seconds,
+        memory + 2 * tables.COVARIANCE_BYTES * bool(projecting),
+        "lower `window` or `surrogates`",
+    )
+
+
+def _outputs(design: Design, power: dict[str, str]) -> dict[str, Variable]:
+    along = (FREQUENCY,)
+    outputs = {
+        "statistic": Variable(along, "power along the basis vector", power),
+        "expected": Variable(along, "mean of the statistic under the noise", power),
+        "upper": Variable(along, "bound of the statistic under the noise", power),
+        "frequency_p_value": Variable(along, "p-value of the basis vector"),
+        "significant": Variable(along, "whether the statistic exceeds its bound", dtype="bool"),
+        "p_value": Variable((), "p-value of the multiple test"),
+        "peak_frequency": Variable((), "most significant frequency, in cycles per step"),
+    }
+    if design.basis != "cos":
+        outputs["vector_frequency"] = Variable(along, "frequency of the vector, in cycles per step")
+        outputs["formal_alpha"] = Variable((), "corrected level; NaN if no correction exists")
+    return outputs
+
+
+def _kernel(batch: NDArray, *tallies: NDArray, design: Design) -> dict[str, Any]:
+    if tallies and not design.calibrations:
+        tallies = (*tallies, np.empty((len(batch), 0)))
+    outcome, models = testing.run(batch, design, Tally(*tallies) if tallies else None)
+    return vars(outcome) | noise_values(models)
+
+
+def _fanned_tallies(
+    collection: Collection, design: Design, screen: Screen, parts: int, cost: Cost
+) -> list[Input]:
+    """Each series' tally, reduced in a tree from tasks that simulate a part of the surrogates."""
+    sizes = {
+        "score": 1 + design.window,
+        "sample": design.window if design.single else 1,
+        "place": design.tail,
+        "calibration": design.calibrations,
+    }
+    names = [name for name in _TALLY if design.calibrations or name != "null_p_values"]
+    tallies = lift(
+        partial(testing.run_part, parts=parts, design=design),
+        [collection.input, fanning.part_numbers(parts)],
+        {name: Variable(_TALLY[name], name) for name in names},
+        cost=cost,
+        screen=screen,
+        sizes=sizes,
+        keep_chunks=True,
+    )
+    reduced = {
+        name: tallies[name].sum(fanning.PART, skipna=False) for name in names if name != "tail"
+    }
+    tails = tallies["tail"].transpose(..., "sample", fanning.PART, "place")
+    joined = da.concatenate([tails.data[..., part, :] for part in range(parts)], axis=-1)
+    reduced["tail"] = tails.isel({fanning.PART: 0}).copy(
+        data=da.topk(joined, design.tail, split_every=8)
+    )
+    return [(reduced[name], _TALLY[name]) for name in names]
