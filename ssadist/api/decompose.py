@@ -168,8 +168,8 @@ def decompose(
         "method": method,
         "center": center,
         "scale": bool(scale) or None,
-        "row_basis": None if row_basis is None else variant.right_count,
-        "column_basis": None if column_basis is None else variant.left_count,
+        "row_basis": _shown(row_basis),
+        "column_basis": _shown(column_basis),
         "channels": joined or None,
         "stacking": stacking if joined else None,
         "standardize": bool(standardize) or None,
@@ -184,6 +184,10 @@ def decompose(
 def _kernel(batch: NDArray, window: NDArray, rank: int, variant: Variant) -> dict[str, Any]:
     found = fields.decompose_each(batch, window, rank, variant)
     return vars(found) | {"observed": batch, "status": joint.too_short(found.sigma)}
+
+
+def _shown(basis: Any) -> Any:
+    return basis if basis is None or np.isscalar(basis) else f"{len(np.atleast_2d(basis))} given"
 
 
 def _basis(name: str, basis: Any, centred: bool, length: int) -> int | NDArray:

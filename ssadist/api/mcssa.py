@@ -34,6 +34,7 @@ from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import Input, lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
+from ssadist.engine.status import Status
 from ssadist.linear.fourier import Band, in_bands
 from ssadist.montecarlo import bases, tables, testing
 from ssadist.montecarlo.bases import BasisName
@@ -185,8 +186,8 @@ def mcssa(
             }
         )
     elif calibrations and result["status"].chunks is None:
-        if (result["formal_alpha"].isnull() & result["p_value"].notnull()).any():
-            warnings.warn(NO_CORRECTION, stacklevel=2)
+        if (result["status"] == int(Status.NO_CORRECTION)).any():
+            warnings.warn(_NO_CORRECTION, stacklevel=2)
     return collection.describe(
         with_false_discovery_control(with_lags(result), fdr, calibrations or null.count),
         "mcssa",
@@ -208,7 +209,7 @@ def mcssa(
     )
 
 
-NO_CORRECTION = (
+_NO_CORRECTION = (
     "the test is too liberal to be corrected where formal_alpha is NaN, and nothing can be "
     "significant there; shorten `window`, raise `surrogates`, or use the cos `basis`"
 )
@@ -283,7 +284,8 @@ def _kernel(batch: NDArray, *tallies: NDArray, design: Design) -> dict[str, Any]
     if tallies and not design.calibrations:
         tallies = (*tallies, np.empty((len(batch), 0)))
     outcome, models = testing.run(batch, design, Tally(*tallies) if tallies else None)
-    return vars(outcome) | noise_values(models)
+    status = np.where(np.isnan(outcome.formal_alpha), Status.NO_CORRECTION, Status.OK)
+    return vars(outcome) | noise_values(models) | {"status": status}
 
 
 def _fanned_tallies(

@@ -14,6 +14,7 @@ from ssadist.engine import status, writing
 from ssadist.engine.store import Store
 from ssadist.io import export
 
+STAGING = ".unfinished.zarr"
 _EXPORTS = {".nc": export.to_netcdf, ".nc4": export.to_netcdf, ".csv": export.to_csv}
 
 
@@ -61,12 +62,12 @@ class Output:
             raise InputError(f"cannot tell a format from {path}; end it in .zarr, .nc or .csv")
         self.result = writing.storable(result)
         self.export = _EXPORTS.get(suffix)
-        self.store = Store(path if self.export is None else f"{path}.unfinished.zarr")
+        self.store = Store(self.store_path(path))
         self.files: list[Path] = []
         if self.export is not None:
             if not self.store.is_local:
                 raise InputError(f"only Zarr can be written to a URL; end {path} in .zarr")
-            file = Path(self.store.url.removesuffix(".unfinished.zarr"))
+            file = Path(self.store.url.removesuffix(STAGING))
             self.files = list(export.csv_tables(self.result, file)) if suffix == ".csv" else [file]
         self._spare_input()
         for file in self.files:
@@ -75,11 +76,21 @@ class Output:
         self._require_writable()
         self.resumes = self.store.can_resume(self.result, overwrite)
 
+    @staticmethod
+    def store_path(path: str) -> str:
+        """Where the blocks go: the output itself, or a store beside the file that it will become."""
+        path = os.path.expanduser(path).rstrip("/")
+        return path + STAGING if Path(path).suffix.lower() in _EXPORTS else path
+
+    @property
+    def blocks(self) -> int:
+        return sum(writing.block_counts(self.result).values())
+
     @property
     def remaining(self) -> int:
         """How many blocks are still to be computed."""
         if not self.resumes:
-            return sum(writing.block_counts(self.result).values())
+            return self.blocks
         done, total = self.store.progress()
         return total - done
 

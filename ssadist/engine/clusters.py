@@ -1,5 +1,6 @@
 """Starting, joining and closing Dask clusters."""
 
+import importlib.util
 import logging
 import sys
 import time
@@ -70,6 +71,11 @@ def start(config: ClusterConfig) -> Any:
         return config.cluster_class()(**options)
     except (TypeError, ValueError) as error:
         raise InputError(f"the {config.kind} cluster cannot start: {error}") from None
+
+
+def require_bokeh() -> None:
+    if importlib.util.find_spec("bokeh") is None:
+        raise InputError("`performance_report` needs bokeh; install ssadist with its hpc extra")
 
 
 def _join(config: ClusterConfig) -> Any:

@@ -18,6 +18,7 @@ class Status(IntEnum):
     GAPS_SKIPPED = 6
     INFINITE = 7
     NO_CONTINUATION = 8
+    NO_CORRECTION = 9
 
 
 def has_result(status: Any) -> Any:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ssadist.identify import angles, bands
 from ssadist.identify.bands import Group, Spectra
 from ssadist.identify.examiner import Examiner, rounding_floor
-from ssadist.identify.found import Found, Oscillation, numerical_rank
+from ssadist.identify.found import Found, Oscillation, is_above_rounding
 from ssadist.linear import oblique
 from ssadist.linear.decomposition import decompose
 from ssadist.linear.fourier import Band
@@ -182,4 +182,4 @@ class Search:
 
     def _decomposed(self, series: NDArray) -> Spectra:
         components = decompose(series, self.settings.window, self.settings.rank)
-        return Spectra(components[: numerical_rank(components)])
+        return Spectra(components[is_above_rounding(components.sigma)])

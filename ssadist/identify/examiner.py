@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ssadist.linear.fourier import Band
 from ssadist.montecarlo import testing
 from ssadist.montecarlo.surrogates import Null
-from ssadist.noise.fitting import Estimator
+from ssadist.noise.fitting import Estimator, models_for
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,9 @@ class Examiner:
     """The multiple test on cosines, with the noise fitted afresh to each residual.
 
     A residual whose spread is under `floor` is rounding error, whatever its spectrum. A harmonic
-    that dominates a short series hides in the noise that is fitted to it; so, unless `published`,
-    the noise is fitted without the highest peak until an oscillation has been taken.
+    can hide in the noise that is fitted to it; so, unless `published`, a test that finds nothing gets
+    a second look with the noise fitted without the highest peak. That happens until an oscillation
+    has been taken, and whenever one peak dominates.
     """
 
     window: int
@@ -35,15 +36,16 @@ class Examiner:
     published: bool
 
     def __call__(self, residual: NDArray, excluded: tuple[Band, ...], taken: int) -> Finding | None:
-        anomalies, null = residual - residual.sum() / len(residual), self.null
+        anomalies, noise = residual - residual.sum() / len(residual), self.null.noise
         if anomalies @ anomalies <= self.floor**2 * len(residual):
             return None
-        if not (taken or self.published) and isinstance(null.noise, Estimator):
-            null = replace(
-                null, noise=replace(null.noise, without_peak=null.noise.method == "whittle")
-            )
-        design = testing.Design(self.window, null, self.alpha, excluded)
-        p_value, frequency = testing.verdict(anomalies, design)
+        design = testing.Design(self.window, self.null, self.alpha, excluded)
+        models = models_for(noise, anomalies[None], excluded)
+        p_value, frequency = testing.verdict(anomalies, models, design)
+        if p_value > self.alpha and not self.published and isinstance(noise, Estimator):
+            if not taken or noise.has_dominant_peak(anomalies, excluded):
+                refit = replace(noise, method="whittle", without_peak=True)
+                p_value, frequency = testing.verdict(anomalies, models, design, refit)
         return Finding(p_value, frequency) if p_value <= self.alpha + 1e-12 else None
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssadist.linear import esprit
-from ssadist.linear.decomposition import Components
 
 
 class Role(IntEnum):
@@ -62,6 +61,6 @@ class Found:
         return len(self.trend_components) + sum(len(each.components) for each in self.oscillations)
 
 
-def numerical_rank(components: Components) -> int:
-    """How many leading components are more than rounding error."""
-    return int(np.count_nonzero(components.sigma > 1e-11 * components.sigma.max(initial=0.0)))
+def is_above_rounding(sigma: NDArray) -> NDArray:
+    """Which components are more than rounding error."""
+    return sigma > 1e-11 * sigma.max(axis=-1, keepdims=True, initial=0.0)

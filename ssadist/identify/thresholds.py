@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssadist.identify.bands import Group, Spectra
-from ssadist.identify.found import Found, numerical_rank
+from ssadist.identify.found import Found, is_above_rounding
 from ssadist.linear.decomposition import Components
 from ssadist.linear.fourier import in_band, power_shares
 
@@ -54,6 +54,9 @@ def identify(
     components: Components, frequency: float, trend_share: float, harmonic_share: float
 ) -> Found:
     """Trend and oscillations by the two thresholds."""
-    vectors, spectra = components.eigenvector[: numerical_rank(components)], Spectra(components)
+    vectors, spectra = (
+        components.eigenvector[is_above_rounding(components.sigma)],
+        Spectra(components),
+    )
     trend, groups = select(vectors, frequency, trend_share, harmonic_share)
     return spectra.found(trend, [spectra.oscillation(group) for group in groups])

@@ -15,7 +15,7 @@ _ROWS_AT_ONCE = 1 << 20
 
 def to_netcdf(result: xr.Dataset, path: Path) -> None:
     """Write one NetCDF-4 file, a block at a time."""
-    with _whole(path) as partial, dask.config.set(scheduler="synchronous"):
+    with whole(path) as partial, dask.config.set(scheduler="synchronous"):
         result.to_netcdf(partial, engine="netcdf4")
 
 
@@ -40,7 +40,7 @@ def to_csv(result: xr.Dataset, path: Path) -> None:
     """Write the tables of `csv_tables`; the main one last, so that it vouches for the others."""
     for target, names in reversed(csv_tables(result, path).items()):
         with (
-            _whole(target) as partial,
+            whole(target) as partial,
             open(partial, "w", encoding="utf-8", newline="") as file,
             dask.config.set(scheduler="synchronous"),
         ):
@@ -79,7 +79,8 @@ def _quoted(label: object) -> object:
 
 
 @contextmanager
-def _whole(path: Path) -> Iterator[Path]:
+def whole(path: Path) -> Iterator[Path]:
+    """A place to write, which becomes `path` only if all goes well."""
     partial = path.with_name(f".{path.name}.partial")
     try:
         yield partial

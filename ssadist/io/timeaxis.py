@@ -168,6 +168,18 @@ def continued(axis: xr.DataArray, horizon: int) -> xr.Variable:
     return xr.Variable(axis.dims, stamps, axis.attrs)
 
 
+def as_values(axis: xr.DataArray) -> NDArray:
+    """The stamps in a form that has a missing value: NumPy dates, or floats (years for cftime)."""
+    values = _plain(axis)
+    if values is None or values.dtype.kind == "m":
+        return np.arange(axis.size, dtype=float)
+    if values.dtype.kind == "O":
+        return np.array(
+            [stamp.year + (stamp.dayofyr - 1) / _days_in_year(stamp) for stamp in values]
+        )
+    return values if values.dtype.kind == "M" else values.astype(float)
+
+
 def show(stamp: Any) -> str:
     """A stamp as people write it."""
     return re.sub(r"[T ]00:00(:00(\.0+)?)?$", "", str(stamp))
@@ -253,7 +265,12 @@ def _objects(values: NDArray) -> Any:
 
 
 def _days_in_month(stamp: Any) -> int:
-    return int(stamp.daysinmonth)
+    return int(stamp.days_in_month if isinstance(stamp, pd.Timestamp) else stamp.daysinmonth)
+
+
+def _days_in_year(stamp: Any) -> int:
+    first = stamp.replace(month=1, day=1)
+    return int((first.replace(year=first.year + 1) - first).days)
 
 
 def _add_months(stamp: Any, months: int, month_end: bool) -> Any:

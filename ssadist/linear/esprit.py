@@ -8,22 +8,23 @@ from numpy.typing import NDArray
 Fit = Literal["ls", "tls"]
 
 
-def shift_matrix(basis: NDArray, fit: Fit = "ls") -> NDArray:
-    """M in U₋ M ≈ U₊, by least squares or total least squares; `basis` has orthonormal rows."""
-    head, tail = basis[:, :-1], basis[:, 1:]
-    if fit == "tls":
-        stacked = np.linalg.svd(np.vstack([head, tail]), full_matrices=False)[0][:, : len(basis)]
-        return stacked[len(basis) :] @ np.linalg.pinv(stacked[: len(basis)])
-    last, product = basis[:, -1], head @ tail.T
+def shift_matrix(basis: NDArray) -> NDArray:
+    """M in U₋ M ≈ U₊ by least squares, for orthonormal rows."""
+    last, product = basis[:, -1], basis[:, :-1] @ basis[:, 1:].T
     slack = 1 - last @ last
     if slack < 1e-6:  # the subspace is nearly vertical, and the head has lost a dimension
-        return np.linalg.lstsq(head.T, tail.T)[0]
+        return shift_matrix_of(basis, "ls")
     return product + np.outer(last, last @ product / slack)
 
 
-def orthonormal(vectors: NDArray) -> NDArray:
-    """Orthonormal rows that span the same subspace."""
-    return np.linalg.qr(vectors.T)[0].T
+def shift_matrix_of(vectors: NDArray, fit: Fit) -> NDArray:
+    """M for any rows, which may have holes, by least squares or total least squares."""
+    known = ~np.isnan(vectors[0, :-1] + vectors[0, 1:])
+    head, tail = vectors[:, :-1][:, known], vectors[:, 1:][:, known]
+    if fit == "ls":
+        return np.linalg.lstsq(head.T, tail.T)[0]
+    stacked = np.linalg.svd(np.vstack([head, tail]), full_matrices=False)[0][:, : len(vectors)]
+    return (stacked[len(vectors) :] @ np.linalg.pinv(stacked[: len(vectors)])).T
 
 
 def slow_first(roots: NDArray) -> NDArray:
@@ -33,7 +34,7 @@ def slow_first(roots: NDArray) -> NDArray:
 
 def roots(vectors: NDArray, fit: Fit = "ls") -> NDArray:
     """The roots of the span of `vectors`, in the order of `slow_first`."""
-    found = np.linalg.eigvals(shift_matrix(orthonormal(vectors), fit)).astype(complex)
+    found = np.linalg.eigvals(shift_matrix_of(vectors, fit)).astype(complex)
     return found[slow_first(found)]
 
 
@@ -59,6 +60,23 @@ def pair_frequency(first: NDArray, second: NDArray) -> float:
     return float(
         np.arccos(np.median(np.cos(np.angle(steps[1:] * steps[:-1].conj())))) / (2 * np.pi)
     )
+
+
+def amplitudes(series: NDArray, period: NDArray, damping: NDArray) -> NDArray:
+    """A e^(i phase) at step 0 of each damped cosine, by least squares; conjugate roots share one."""
+    steps = np.flatnonzero(~np.isnan(series))
+    pairs, place = np.unique(
+        np.column_stack([period, damping.clip(-700, 700)]), axis=0, return_inverse=True
+    )
+    # Each wave is measured from the end where it is largest, so that none overflows.
+    start = np.where(pairs[:, 1] < 0, steps[-1], steps[0])
+    waves = np.exp(
+        2j * np.pi * steps[:, None] / pairs[:, 0] - pairs[:, 1] * (steps[:, None] - start)
+    )
+    cosine, sine = np.split(
+        np.linalg.lstsq(np.hstack([waves.real, waves.imag]), series[steps], rcond=1e-11)[0], 2
+    )
+    return ((cosine - 1j * sine) * np.exp(np.minimum(pairs[:, 1] * start, 700)))[place.ravel()]
 
 
 def periods(found: NDArray) -> NDArray:

@@ -104,23 +104,28 @@ def run(batch: NDArray, design: Design, tallies: Tally | None = None) -> tuple[O
     return result, models
 
 
-def verdict(series: NDArray, design: Design) -> tuple[float, float]:
+def verdict(
+    series: NDArray, models: Models, design: Design, refit: Estimator | None = None
+) -> tuple[float, float]:
     """The p-value and the peak frequency alone, of the multiple test on cosines, for one series
-    whose mean is 0. Identification asks some twenty times a series, so this skips the bookkeeping."""
+    whose mean is 0. Identification asks some twenty times a series, so this skips the bookkeeping.
+
+    The surrogates follow `models`. With `refit`, the series and each surrogate are judged against
+    the noise that it fits to them.
+    """
     batch, null, basis = series[None], design.null, bases.cosines(design.window)
-    models = models_for(null.noise, batch, design.excluded)
     tested = _tested_cosines(design.window, design.excluded)
     if not (models.sigma2[0] and len(tested)):
         return 1.0, np.nan
     _, surrogates = next(null.groups(batch, models))
+    if refit is None:
+        maxima = tables.cosine_maxima(surrogates, design.window, design.excluded)
+    else:
+        # Leaving out only the first band errs on the safe side, and lets the sample be shared.
+        maxima = tables.refitted_maxima(surrogates, design.window, design.excluded[:1], refit)
+        models = refit.models(batch, design.excluded)
     mean = moments.expected(basis, models, len(series), null.remove_mean)[0]
     statistic, variation = basis.statistics(batch), tables.null_moments(basis, surrogates)[1]
-    if isinstance(null.noise, Estimator) and null.noise.without_peak:
-        # Such a fit makes the test liberal, unless the surrogates get it too. They leave out only
-        # the first band, which errs on the safe side and lets them be shared.
-        maxima = tables.refitted_maxima(surrogates, design.window, design.excluded[:1], null.noise)
-    else:
-        maxima = tables.cosine_maxima(surrogates, design.window, design.excluded)
     score = ((statistic[0] / mean - 1) / variation)[tested].max()
     upper = np.full((1, design.window), np.nan)
     upper[0, tested] = (mean * (1 + maxima[-design.tail] * variation))[tested]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssadist.linear.fourier import Band, in_bands
-from ssadist.noise import haslett_raftery, likelihood
+from ssadist.noise import haslett_raftery, likelihood, peaks
 from ssadist.noise.model import Noise, Order, to_partial, unpack
 from ssadist.noise.whittle import LARGEST_D, LARGEST_PARTIAL, Constraints, periodogram, whittle
 
@@ -56,8 +56,15 @@ class Estimator:
             return self.fit(batch).models
         estimator = whittle(batch.shape[1], self.order, self.constraints)
         used = self.used(batch.shape[1], excluded)
-        fit = estimator.fit_without_peak if self.without_peak else estimator.fit
-        return Models(self.order, *fit(periodogram(batch), used))
+        if self.without_peak:
+            power = peaks.periodogram_without_dominant(batch, used)
+            return Models(self.order, *estimator.fit_without_peak(power, used))
+        return Models(self.order, *estimator.fit(periodogram(batch), used))
+
+    def has_dominant_peak(self, series: NDArray, excluded: tuple[Band, ...]) -> bool:
+        """Whether one peak holds most of the power outside the bands."""
+        used = self.used(len(series), excluded)
+        return bool(peaks.peak_shares(periodogram(series[None]), used)[0][0] > 0.5)
 
     def used(self, length: int, excluded: tuple[Band, ...]) -> NDArray:
         """Which Fourier frequencies the fit rests on: all, if the bands leave too few."""

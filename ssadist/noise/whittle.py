@@ -275,10 +275,12 @@ def _descend(
     for _ in range(200):
         scale = 1 / (count * sigma2) if sigma2 else 1 / total
         step = _newton_step(x, lower, upper, used, scale, not sigma2, tables, work)
-        length = 0.0
+        length, shrink, moved = 0.0, 1.0, False
         for a in range(len(x)):
             length = max(length, abs(step[a]))
-        shrink, moved = min(1.0, 0.3 / length), False
+            room = upper[a] - x[a] if step[a] > 0 else x[a] - lower[a]
+            if room > 0 and step[a] != 0:  # stop on the first bound: a clipped step may go uphill
+                shrink = min(shrink, min(0.3, room * (1 + 1e-9) + 2e-11) / abs(step[a]))
         while not moved and shrink * length > 1e-11:
             for a in range(len(x)):
                 trial[a] = min(max(x[a] + shrink * step[a], lower[a]), upper[a])
@@ -308,7 +310,9 @@ def _fit(
     grid: tuple[NDArray, NDArray, NDArray, NDArray],
 ) -> tuple[NDArray, NDArray]:
     nodes, edges, inverse_shapes, log_shapes = grid
-    k, bins = len(lower), len(edges) - 1
+    k, bins, free = len(lower), len(edges) - 1, 0
+    for a in range(k):
+        free += lower[a] < upper[a]
     parameters, variances = np.empty((len(periodograms), k)), np.zeros(len(periodograms))
     work, binned = np.empty((k + 5, masks.shape[1])), np.empty(bins)
     node_logs, values = np.zeros(len(nodes)), np.empty(len(nodes))
@@ -338,11 +342,11 @@ def _fit(
             for b in range(bins):
                 total += binned[b] * inverse_shapes[node, b]
             values[node] = _objective(total, node_logs[node], count, sigma2)
-        # Memory and φ can stand in for each other, so a distant rival gets its turn too.
+        # Memory and φ can stand in for each other, so a close rival gets its turn too.
         best = np.inf
         for _ in range(2):
             start = values.argmin()
-            if values[start] < best + 0.02:
+            if values[start] < best + 0.003 + 2 / count:
                 x = nodes[start].copy()
                 value, variance = _descend(x, power, used, sigma2, lower, upper, tables, work)
                 if value < best - 1e-12:
@@ -353,7 +357,7 @@ def _fit(
                 distance = 0.0
                 for a in range(k):
                     distance += abs(nodes[node, a] - nodes[start, a])
-                if distance < 0.6 or k == 2:
+                if distance < 0.5 or free <= 1:
                     values[node] = np.inf
     return parameters, variances
 

@@ -1,0 +1,311 @@
+"""`changepoints`: did a series change, and when?"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ssadist._errors import InputError
+from ssadist.api import arguments
+from ssadist.api.extract import Rules
+from ssadist.api.gaps import DEFAULT_GAP_SHARE, Gaps, screen_for
+from ssadist.api.joint import solving_cost
+from ssadist.api.noise import DEFAULT_NOISE, order_of
+from ssadist.api.series import Collection, Data
+from ssadist.api.significance import DEFAULT_SURROGATES, checked_null, with_false_discovery_control
+from ssadist.engine.blocks import Variable
+from ssadist.engine.lifting import lift
+from ssadist.engine.planning import Cost
+from ssadist.identify import centring, extraction, heterogeneity
+from ssadist.identify.centring import Centring, Changes, Statistic
+from ssadist.identify.heterogeneity import Stretches
+from ssadist.io import timeaxis
+from ssadist.linear.batches import stack
+from ssadist.montecarlo.surrogates import CACHE_BYTES, Null
+from ssadist.noise.fitting import Estimator
+from ssadist.noise.model import Noise
+
+Method = Literal["level", "slope", "subspace"]
+_MATRIX = ("test_start", "base_start")
+
+
+def changepoints(
+    data: Data,
+    *,
+    dim: str | None = None,
+    method: Method = "level",
+    statistic: Statistic = "supremum",
+    window: int | None = None,
+    rank: int | None = None,
+    base_length: int | None = None,
+    test_length: int | None = None,
+    matrix: bool = False,
+    noise: str | Noise = DEFAULT_NOISE,
+    surrogates: int = DEFAULT_SURROGATES,
+    seed: int = 0,
+    fdr: float | None = None,
+    gaps: Gaps = "fill",
+    max_gap_share: float = DEFAULT_GAP_SHARE,
+) -> xr.Dataset:
+    """Test each series for one change, and estimate when it came.
+
+    Parameters
+    ----------
+    data
+        A DataArray, a Series, a DataFrame with a series per column, or a 1-D array.
+    dim
+        The time dimension, if it is not found.
+    method
+        level: a step in a constant mean, by single centring. slope: a step or a bend in a straight
+        line, by double centring. subspace: any change of trend or oscillations after the base.
+
+        The first two take what is left for noise, so remove a seasonal cycle first.
+    statistic
+        For level and slope: the best match over all times, or the book's γ, which compares the ends.
+    window
+        The window length L. By default a third of the series; for subspace, half of the base.
+    rank
+        For subspace: its dimension. By default the signal's rank in the base, by SSA-AidMC.
+    base_length
+        For subspace: how many first steps have no change. By default a third of the series.
+    test_length
+        For subspace: the length of the stretch that is compared with the base. By default 1.5 L.
+    matrix
+        For subspace and one series: also compare every test stretch with every base stretch.
+    noise
+        The model to fit to each series, such as white, ar1 or arfima(1,d,0).
+
+        Or a `Noise` whose parameters are known.
+    surrogates
+        How many noise series calibrate the p-value.
+    seed
+        Fixes the surrogates.
+    fdr
+        Control the false discovery rate across the series at this level.
+    gaps
+        Fill gaps inside a series first, or skip series that have any.
+    max_gap_share
+        Series with a larger share of gaps are skipped.
+
+    Returns
+    -------
+    Dataset
+        `score` along time; `statistic` and its `p_value`; the first step of the new regime as
+        `change_index` and `change_time`, which mean something only if `p_value` is small; `status`;
+        and on request `heterogeneity(test_start, base_start)`. For subspace the score is the
+        heterogeneity of the test stretch that ends at each step. Dates of a cftime calendar are
+        given as decimal years.
+
+    References
+    ----------
+    Danilov and Zhigljavsky (editors), Principal Components of Time Series: the Caterpillar Method,
+    section V.3.
+
+    Examples
+    --------
+    >>> import numpy as np, ssadist
+    >>> noise = ssadist.simulate_noise(ssadist.Noise(phi=0.3), length=200)
+    >>> found = ssadist.changepoints(noise + 5 * (np.arange(200) >= 120))
+    >>> found.change_index.item(), bool(found.p_value < 0.01)
+    (120, True)
+    """
+    arguments.choice("method", method, Method)
+    arguments.choice("statistic", statistic, Statistic)
+    order = order_of(noise)
+    by_subspace = method == "subspace"
+    collection = Collection.of(
+        data, dim, (3 if by_subspace and base_length is None else 1) * order.shortest
+    )
+    length = collection.length
+    null = checked_null(
+        noise if isinstance(noise, Noise) else Estimator(order), surrogates, 0.05, seed
+    )
+    window = None if window is None else collection.window(window)
+    outputs = {
+        "score": Variable((collection.dim,), "evidence for a change"),
+        "statistic": Variable((), "test statistic"),
+        "p_value": Variable((), "p-value of no change"),
+        "change_index": Variable((), "first step of the new regime", dtype="int32"),
+    }
+    sizes: dict[str, int] = {}
+    kernel: Any
+    if by_subspace:
+        if statistic != "supremum":
+            raise InputError("γ belongs to the level and slope methods; drop `statistic`")
+        kernel = _Subspace(
+            collection, window, rank, base_length, test_length, null, order.shortest, matrix
+        )
+        stretches = kernel.stretches(length)
+        options = {
+            "window": stretches.window,
+            "rank": rank,
+            "base_length": stretches.base,
+            "test_length": stretches.test,
+        }
+        once = solving_cost(stretches.window, length, stretches.rank)
+        cost = Cost(once.seconds * null.count, once.memory + CACHE_BYTES)
+        shortest = kernel.shortest
+        if matrix:
+            outputs["heterogeneity"] = Variable(
+                _MATRIX, "share of the test stretch outside the base's subspace"
+            )
+            sizes = dict(
+                zip(
+                    _MATRIX, (length - stretches.test + 1, length - stretches.base + 1), strict=True
+                )
+            )
+    else:
+        if matrix or (rank, base_length, test_length) != (None, None, None):
+            raise InputError(
+                "`rank`, `matrix` and the stretches belong to the subspace `method`; set it"
+            )
+        kernel = partial(
+            _centring_kernel,
+            window=window,
+            double=method == "slope",
+            statistic=statistic,
+            null=null,
+        )
+        options = {"window": window or length // 3, "statistic": statistic}  # type: ignore[dict-item]
+        shares = max(1.0, collection.data.size / length / 200)
+        cost = Cost(3e-7 * length * (1 + null.count / shares), 400 * length + CACHE_BYTES)
+        shortest = max(order.shortest, (window or 0) + 1)
+
+    # The series comes twice: the second, uncut, tells where the first begins.
+    screen = screen_for(collection, shortest, gaps, max_gap_share)
+    result = lift(
+        kernel, [collection.input, collection.input], outputs, cost=cost, screen=screen, sizes=sizes
+    )
+    stamps = timeaxis.as_values(collection.data[collection.dim])
+    result["change_time"] = xr.apply_ufunc(
+        partial(_take, stamps=stamps),
+        result["change_index"],
+        dask="parallelized",
+        output_dtypes=[stamps.dtype],
+        keep_attrs=False,
+    ).assign_attrs(long_name="time of the change")
+    return collection.describe(
+        with_false_discovery_control(result, fdr, null.count),
+        "changepoints",
+        method=method,
+        **options,
+        noise=noise,
+        surrogates=surrogates,
+        seed=seed,
+        fdr=fdr,
+        gaps=gaps,
+        max_gap_share=max_gap_share,
+    )
+
+
+def _take(index: NDArray, stamps: NDArray) -> NDArray:
+    return np.where(
+        index < 0,
+        np.array("NaT" if stamps.dtype.kind == "M" else "nan", stamps.dtype),
+        stamps[index],
+    )
+
+
+def _placed(found: Changes, uncut: NDArray) -> dict[str, Any]:
+    return vars(found) | {"change_index": found.index + np.isfinite(uncut).argmax(axis=1)}
+
+
+def _centring_kernel(
+    batch: NDArray,
+    uncut: NDArray,
+    window: int | None,
+    double: bool,
+    statistic: Statistic,
+    null: Null,
+) -> dict[str, Any]:
+    return _placed(
+        centring.detect(batch, Centring(window or batch.shape[1] // 3, double, statistic), null),
+        uncut,
+    )
+
+
+@dataclass(init=False)
+class _Subspace:
+    """The kernel of the subspace method, with its options checked."""
+
+    window: int | None
+    rank: int | None
+    base: int | None
+    test: int | None
+    null: Null
+    matrix: bool
+    rules: Rules
+    shortest: int
+
+    def __init__(
+        self,
+        collection: Collection,
+        window: int | None,
+        rank: int | None,
+        base: int | None,
+        test: int | None,
+        null: Null,
+        least: int,
+        matrix: bool,
+    ) -> None:
+        length = collection.length
+        self.window, self.rank, self.null, self.matrix = window, rank, null, bool(matrix)
+        self.base = (
+            None if base is None else arguments.integer("base_length", base, least, length - 1)
+        )
+        self.test = (
+            None if test is None else arguments.integer("test_length", test, window or 2, length)
+        )
+        self.rules = Rules.of(collection)
+        full = self.stretches(length)
+        arguments.integer(
+            "window", full.window, 2, min(full.base - 1, full.test), "it must fit in both stretches"
+        )
+        if rank is not None:
+            arguments.integer(
+                "rank",
+                rank,
+                1,
+                min(full.window - 1, full.base - full.window),
+                f"the window is {full.window}",
+            )
+        if matrix and collection.data.size != length:
+            raise InputError("`matrix` serves one series; select one")
+        needed = max(least, 2 * (rank or 0) + 2, (window or 0) + (rank or 1))
+        self.shortest = max(
+            3 * needed if base is None else base + 1, test or 0, 2 * (window or 0) * (test is None)
+        )
+        self.shortest = min(self.shortest, length)
+
+    def stretches(self, length: int, rank: int = 1) -> Stretches:
+        base = self.base or length // 3
+        window = self.window or min(self.rules.window_for(base), self.test or base)
+        return Stretches(
+            window, base, self.test or min(length, window + window // 2), self.rank or rank
+        )
+
+    def __call__(self, batch: NDArray, uncut: NDArray) -> dict[str, Any]:
+        each = [self._fitted(series) for series in batch]
+        result = _placed(
+            stack(
+                [heterogeneity.detect(x, s, self.null) for x, s in zip(batch, each, strict=True)]
+            ),
+            uncut,
+        )
+        if self.matrix:
+            result["heterogeneity"] = heterogeneity.matrix(batch[0], each[0])[None]
+        return result
+
+    def _fitted(self, series: NDArray) -> Stretches:
+        stretches = self.stretches(len(series))
+        if self.rank is not None:
+            return stretches
+        base = series[: stretches.base]
+        found, _ = extraction.identify(base, "aidmc", self.rules(len(base)), True)
+        # Without a trend, the mean still takes a dimension if it stands out from the noise.
+        level = not found.trend_components and abs(base.mean()) > (base - found.periodic).std() / 2
+        most = min(stretches.window - 1, stretches.base - stretches.window)
+        return self.stretches(len(series), max(1, min(found.rank + int(level), most)))

@@ -1,0 +1,247 @@
+"""`forecast`: series continued along their own time axis."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from ssadist._errors import InputError
+from ssadist.api import arguments, fanning, forecast_jobs
+from ssadist.api.decompose import decompose
+from ssadist.api.forecast_jobs import ORIGIN, REPETITION, STEP, Extras
+from ssadist.api.gaps import DEFAULT_GAP_SHARE, Gaps
+from ssadist.api.layout import inherit
+from ssadist.api.series import Data, units_of
+from ssadist.engine.blocks import Variable
+from ssadist.engine.lifting import lift
+from ssadist.engine.planning import Cost
+from ssadist.io import timeaxis
+from ssadist.linear.continuation import Base, Continuation, Direction, Moments
+
+Method = Literal["recurrent", "vector", "damped"]
+
+
+def forecast(
+    decomposition: xr.Dataset | Data,
+    *,
+    components: Sequence[int] | xr.DataArray | None = None,
+    horizon: int | None = None,
+    method: Method | None = None,
+    interval: float | None = None,
+    repetitions: int = 500,
+    seed: int = 0,
+    origins: int | None = None,
+    base: Base = "rebuilt",
+    direction: Direction = "column",
+    moments: Moments = "fixed",
+    from_own_end: bool = False,
+    dim: str | None = None,
+    window: int | None = None,
+    gaps: Gaps = "fill",
+    max_gap_share: float = DEFAULT_GAP_SHARE,
+) -> xr.Dataset:
+    """Continue each series, from chosen components or from those that SSA-AidMC identifies.
+
+    Parameters
+    ----------
+    decomposition
+        The result of `decompose` or `separate`; or series, as for `extract`.
+    components
+        The components to continue. By default they are identified for each series.
+
+        The result of `group` stands for all that it labelled.
+    horizon
+        How many steps. By default one seasonal cycle, or 12.
+    method
+        recurrent, the default with components, or vector. Or damped, the default without: each
+        oscillation goes on by its own root, and the trend as a smoothed level with a fading slope.
+    interval
+        Also give bootstrap prediction intervals with this coverage, such as 0.95.
+    repetitions
+        How many bootstrap repetitions.
+    seed
+        Fixes the bootstrap, and the surrogates of identification.
+    origins
+        Also forecast from each of this many earlier ends of the series, and give the errors.
+    base
+        Whether the recurrence starts from the rebuilt series or the original one.
+    direction
+        Whether the eigenvectors (column) or the factors (row) are continued.
+    moments
+        For centred rows: keep their means and spreads, or update them with each new value.
+    from_own_end
+        Count steps from each series' own last value, and not from the end of the time axis.
+    dim
+        The time dimension of series, if it is not found.
+    window
+        The window length L for series. By default a multiple of the seasonal cycle.
+    gaps
+        For identification: fill gaps inside a series first, or skip series that have any.
+    max_gap_share
+        Series with a larger share of gaps are skipped.
+
+    Returns
+    -------
+    Dataset
+        `forecast`, and on request `lower` and `upper`, on the continued time axis (along `step`
+        with `from_own_end`); `explosive`, where something grows more than tenfold; and `status`,
+        which is no_continuation if the subspace has none. `origins` adds
+        `hindcast_error(origin, step)`, where `origin` counts the values held back, and `rmse(step)`.
+
+    References
+    ----------
+    Danilov and Zhigljavsky (editors), Principal Components of Time Series: the Caterpillar Method,
+    sections III.1 and III.2.
+
+    Examples
+    --------
+    >>> import ssadist
+    >>> found = ssadist.decompose([1, 2, 3, 5, 8], window=3, rank=2)
+    >>> ssadist.forecast(found, components=[0, 1], horizon=3).forecast.values.round(6)
+    array([13., 21., 34.])
+    """
+    method = method or ("damped" if components is None else "recurrent")
+    arguments.choice("method", method, Method)
+    arguments.choice("base", base, Base)
+    arguments.choice("direction", direction, Direction)
+    arguments.choice("moments", moments, Moments)
+    decomposed = isinstance(decomposition, xr.Dataset)
+    if decomposed and (dim is not None or window is not None):
+        raise InputError("a decomposition has its own `dim` and `window`; drop them")
+    continuation = Continuation(
+        "vector" if method == "vector" else "recurrent", base, direction, moments
+    )
+    if components is None:
+        if (base, direction, moments) != ("rebuilt", "column", "fixed"):
+            raise InputError(
+                "`base`, `direction` and `moments` apply to chosen `components`; give those"
+            )
+        job = forecast_jobs.identified(
+            decomposition, dim, window, method, seed, gaps, max_gap_share
+        )
+    elif method == "damped":
+        raise InputError(
+            "the damped `method` identifies its own components; drop it or `components`"
+        )
+    else:
+        if not isinstance(decomposition, xr.Dataset):
+            rank = (
+                None
+                if isinstance(components, xr.DataArray)
+                else int(np.max(components, initial=0)) + 1
+            )
+            decomposition = decompose(decomposition, dim=dim, window=window, rank=rank)
+        job = forecast_jobs.chosen(
+            decomposition, components, continuation, interval is not None or origins is not None
+        )
+
+    collection = job.collection
+    horizon = collection.sampling.season or 12 if horizon is None else horizon
+    extras = Extras(
+        arguments.integer("horizon", horizon, 1, arguments.MAX_HORIZON),
+        bool(from_own_end),
+        None if interval is None else arguments.number("interval", interval, 0, 1, open_ends=True),
+        arguments.integer("repetitions", repetitions, 20, arguments.MAX_SURROGATES),
+        arguments.seed(seed),
+        0 if origins is None else arguments.integer("origins", origins, 1, collection.length - 3),
+    )
+    result = _run(job, extras)
+    options = {
+        "method": method,
+        "components": "identified"
+        if components is None
+        else "grouped"
+        if isinstance(components, xr.DataArray)
+        else np.array(components),
+        "horizon": horizon,
+        "interval": interval,
+        "repetitions": interval and repetitions,
+        "seed": seed if interval or components is None else None,
+        "origins": origins,
+        "from_own_end": bool(from_own_end) or None,
+    }
+    if components is None:
+        return collection.describe(
+            result, "forecast", **options, window=job.window, gaps=gaps, max_gap_share=max_gap_share
+        )
+    assert isinstance(decomposition, xr.Dataset)
+    return inherit(
+        result,
+        decomposition,
+        "forecast",
+        **options,
+        base=base,
+        direction=direction,
+        moments=moments,
+    )
+
+
+def _run(job: forecast_jobs.Job, extras: Extras) -> xr.Dataset:
+    collection, units = job.collection, units_of(job.collection.data)
+    ahead = (*job.joint, "ahead")
+    outputs = {"forecast": Variable(ahead, "forecast", units)}
+    if extras.interval:
+        outputs |= {
+            name: Variable(ahead, f"{name} end of the prediction interval", units)
+            for name in ("lower", "upper")
+        }
+    outputs["explosive"] = Variable((), "whether something grows more than tenfold", dtype="bool")
+    sizes = {"ahead": extras.horizon}
+    if extras.origins:
+        outputs["hindcast_error"] = Variable(
+            (ORIGIN, STEP), "observed less forecast from an earlier end", units
+        )
+        outputs["rmse"] = Variable((STEP,), "root mean square of those errors", units)
+        sizes |= {ORIGIN: extras.origins, STEP: extras.horizon}
+
+    drawing = job.refitting_seconds * extras.repetitions * bool(extras.interval)
+    inputs, memory = (
+        list(job.inputs),
+        job.cost.memory + 32 * extras.horizon * extras.repetitions * bool(extras.interval),
+    )
+    parts = fanning.parts_for(collection.data, collection.dim, drawing, extras.repetitions)
+    if parts > 1:
+        errors = lift(
+            partial(forecast_jobs.draw_part, predict=job.predict, extras=extras, parts=parts),
+            [*inputs, fanning.part_numbers(parts)],
+            {"errors": Variable((REPETITION, "ahead"), "bootstrap errors")},
+            cost=Cost(drawing / parts, memory),
+            screen=job.screen,
+            sizes={REPETITION: extras.repetitions, "ahead": extras.horizon},
+            keep_chunks=True,
+        )
+        inputs.append(
+            (
+                errors["errors"]
+                .sum(fanning.PART, skipna=False)
+                .rename(ahead=f"{REPETITION}_ahead"),
+                (REPETITION, f"{REPETITION}_ahead"),
+            )
+        )
+    cost = replace(
+        job.cost, seconds=job.cost.seconds * (1 + extras.origins) + drawing / parts, memory=memory
+    )
+    kernel = partial(
+        forecast_jobs.forecast_batch, predict=job.predict, extras=extras, given_errors=parts > 1
+    )
+    result = lift(kernel, inputs, outputs, cost=cost, screen=job.screen, sizes=sizes)
+
+    steps = np.arange(1, extras.horizon + 1)
+    if extras.origins:
+        result = result.assign_coords({ORIGIN: np.arange(extras.origins, 0, -1), STEP: steps})
+    target = STEP if extras.from_own_end else collection.dim
+    order = [target if name == collection.dim else name for name in collection.data.dims]
+    labels = (
+        xr.Variable(STEP, steps)
+        if extras.from_own_end
+        else timeaxis.continued(collection.data[collection.dim], extras.horizon)
+    )
+    moved = {
+        name: part.rename(ahead=target).transpose(*order)
+        for name, part in result.items()
+        if "ahead" in part.dims
+    }
+    return result.assign(moved).assign_coords({target: labels})

@@ -1,0 +1,295 @@
+"""What `forecast` runs on each block, for chosen components and for identified ones."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ssadist._errors import InputError
+from ssadist.api.extract import Rules
+from ssadist.api.gaps import Gaps, screen_for
+from ssadist.api.joint import solving_cost
+from ssadist.api.layout import COMPONENT, Layout
+from ssadist.api.parts import GROUP, membership
+from ssadist.api.series import Collection
+from ssadist.engine.lifting import Input
+from ssadist.engine.planning import Cost
+from ssadist.engine.screening import Screen
+from ssadist.engine.status import Status
+from ssadist.identify.predictors import ByComponents, ByIdentification, Prediction, Predictor
+from ssadist.linear.continuation import Continuation, Terms
+from ssadist.linear.embedding import Variant
+from ssadist.noise.model import Order
+from ssadist.noise.simulation import series_key, stream
+
+ORIGIN, REPETITION, STEP = "origin", "repetition", "step"
+_SHORTEST = Order(1).shortest
+
+
+@dataclass(frozen=True)
+class Extras:
+    """How far to forecast, and what to give beside the forecast."""
+
+    horizon: int
+    from_own_end: bool
+    interval: float | None
+    repetitions: int
+    seed: int
+    origins: int
+
+
+@dataclass(frozen=True)
+class Case:
+    """One series, or one set of channels: its prediction, and each channel's steps to the axis' end."""
+
+    series: NDArray
+    predictor: Predictor
+    prediction: Prediction
+    leads: NDArray
+    shape: tuple[int, ...] = ()
+
+    def aligned(self, values: NDArray, horizon: int) -> NDArray:
+        """The wanted steps of each channel."""
+        rows = np.atleast_2d(values)
+        return np.take_along_axis(rows, self.leads[:, None] + np.arange(horizon), 1).reshape(
+            *self.shape, horizon
+        )
+
+
+@dataclass(frozen=True)
+class Job:
+    """`predict(*inputs, extras)` gives the cases of a batch. `joint` are dimensions that it sees whole."""
+
+    collection: Collection
+    inputs: list[Input]
+    predict: Callable[..., Iterator[Case]]
+    screen: Screen | xr.DataArray
+    cost: Cost
+    refitting_seconds: float
+    window: int
+    joint: tuple[str, ...] = ()
+
+
+def identified(
+    source: Any,
+    dim: str | None,
+    window: int | None,
+    method: str,
+    seed: int,
+    gaps: Gaps,
+    share: float,
+) -> Job:
+    if isinstance(source, xr.Dataset):
+        layout = Layout.of(source)
+        if layout.channels:
+            raise InputError("identification serves single series; give `components` for MSSA")
+        dim, window, source = (
+            layout.collection(source, "forecast").dim,
+            int(source.attrs["window"]),
+            source["observed"],
+        )
+    collection = Collection.of(source, dim, _SHORTEST)
+    rules = Rules.of(collection, window=window, seed=seed)
+    settings, cost = rules(collection.length), rules.cost(collection.length)
+    refitting = (
+        1e-4 if method == "damped" else solving_cost(settings.window, collection.length, 10).seconds
+    )
+    shortest = rules.shortest(Order(1))
+    predict = partial(
+        _identified_cases, predictor=ByIdentification(rules, method), shortest=shortest
+    )
+    screen = screen_for(collection, shortest, gaps, share)
+    # The series comes twice: the second, uncut, tells where the first ends.
+    return Job(
+        collection, [collection.input] * 2, predict, screen, cost, refitting, settings.window
+    )
+
+
+def chosen(
+    decomposition: xr.Dataset, components: Any, continuation: Continuation, refits: bool
+) -> Job:
+    layout, attrs = Layout.of(decomposition), decomposition.attrs
+    collection = layout.collection(decomposition, "forecast")
+    groups = components if isinstance(components, xr.DataArray) else {"components": components}
+    members = membership(decomposition, groups)[1].any(GROUP)
+    bases = [
+        attrs.get(f"{side}_basis", int(attrs.get("center") in (side, "double")))
+        for side in ("row", "column")
+    ]
+    counts = [int(str(basis).split()[0]) for basis in bases]
+    variant = Variant(
+        *counts,
+        "row" if attrs.get("scale") else None,
+        bool(attrs.get("standardize")),
+        attrs["method"] == "toeplitz",
+    )
+    complete = np.array_equal(decomposition[COMPONENT], np.arange(decomposition.sizes[COMPONENT]))
+    repeatable = (
+        attrs["ssadist_operation"] == "decompose"
+        and complete
+        and not any(isinstance(b, str) for b in bases)
+    )
+    if refits and (layout.channels or not repeatable):
+        raise InputError(
+            "`interval` and `origins` decompose each series again, which they cannot do for channels, "
+            "given vectors or separated components; drop them"
+        )
+    if continuation.moments == "updated" and (
+        counts[0] != 1
+        or layout.channels
+        or (continuation.method, continuation.direction) != ("recurrent", "column")
+    ):
+        raise InputError(
+            "updated `moments` need the recurrent method on single series with centred rows"
+        )
+
+    # The side that channels share continues each on its own; the other side, all together.
+    joint = layout.channels if (continuation.direction == "column") == layout.vertical else ()
+    observed = decomposition["observed"]
+    template = decomposition["status"].reset_coords(drop=True)
+
+    def spread(array: xr.DataArray, dims: tuple[str, ...]) -> Input:
+        missing = {name: template.sizes[name] for name in joint if name not in array.dims}
+        return array.expand_dims(missing), (*joint, *dims)
+
+    lag_scale = decomposition.get(
+        "lag_scale", xr.DataArray(np.ones(decomposition.sizes[layout.lags[0]]), dims=layout.lags)
+    )
+    inputs = [
+        spread(observed, layout.dims),
+        spread(decomposition.get("channel_scale", xr.DataArray(1.0)), ()),
+        spread(*layout.vectors(decomposition, ("eigenvector", layout.lags))),
+        spread(decomposition["factor"], (COMPONENT, *layout.positions)),
+        spread(lag_scale, layout.lags),
+        (decomposition["sigma"], (COMPONENT,)),
+        (members, (COMPONENT,)),
+    ]
+    window, rank = decomposition.sizes[layout.lags[0]], decomposition.sizes[COMPONENT]
+    continuation = replace(continuation, fixed=variant.fixed_count if complete else 0)
+    predict = partial(
+        _chosen_cases, predictor=ByComponents(window, variant, continuation, np.empty(0, bool))
+    )
+    once = solving_cost(window, collection.length - window + 1, rank)
+    size = collection.length * int(np.prod([template.sizes[name] for name in joint]))
+    screen = layout.joint_status(decomposition) if joint else decomposition["status"]
+    return Job(
+        collection,
+        inputs,
+        predict,
+        screen,
+        Cost(once.seconds, 40 * size * rank),
+        once.seconds,
+        window,
+        joint,
+    )
+
+
+def _leads(series: NDArray, extras: Extras) -> NDArray:
+    trailing = np.isfinite(series[:, ::-1]).argmax(axis=1)
+    return trailing * (not extras.from_own_end)
+
+
+def _identified_cases(
+    batch: NDArray, uncut: NDArray, extras: Extras, predictor: Predictor, shortest: int
+) -> Iterator[Case]:
+    def guarded(series: NDArray, steps: int) -> Prediction:
+        if len(series) < shortest:
+            return Prediction(np.full(steps, np.nan), np.nan, lambda random: np.full(steps, np.nan))
+        return predictor(series, steps)
+
+    for series, lead in zip(batch, _leads(uncut, extras), strict=True):
+        yield Case(series, guarded, predictor(series, extras.horizon + int(lead)), np.array([lead]))
+
+
+def _chosen_cases(*inputs: NDArray, extras: Extras, predictor: ByComponents) -> Iterator[Case]:
+    for observed, scale, eigenvector, factor, lag_scale, sigma, members in zip(
+        *inputs, strict=True
+    ):
+        shape, count = scale.shape, scale.size
+        channels = observed.reshape(count, -1)
+        scale, vectors = (
+            scale.reshape(count, 1),
+            [v.reshape(count, len(sigma), -1) for v in (eigenvector, factor)],
+        )
+        terms = Terms(channels / scale, sigma, *vectors, lag_scale.reshape(count, -1))  # type: ignore[call-arg]
+        # The rebuilt series ends with its last complete window, which may be before the data do.
+        used = [~np.isnan(v[:, 0, ::-1]) for v in vectors]
+        leads = (used[0].argmax(axis=1) + used[1].argmax(axis=1)) * (not extras.from_own_end)
+        own = replace(predictor, chosen=members[: np.flatnonzero(members).max(initial=0) + 1] > 0)
+        continued = predictor.continuation(terms, members > 0, extras.horizon + int(leads.max()))
+        continued = replace(
+            continued, rebuilt=continued.rebuilt * scale, values=continued.values * scale
+        )
+        prediction = replace(own.prediction(channels[0], continued), values=continued.values)
+        yield Case(channels[0], own, prediction, leads, shape)
+
+
+def draw_part(
+    *inputs: NDArray, predict: Callable[..., Iterator[Case]], extras: Extras, parts: int
+) -> dict[str, Any]:
+    """The bootstrap errors of one part of the repetitions, with zeros for the others."""
+    cases = predict(*inputs[:-1], extras=extras)
+    return {
+        "errors": [
+            _errors(case, extras, int(part), parts)
+            for case, part in zip(cases, inputs[-1], strict=True)
+        ]
+    }
+
+
+def _errors(case: Case, extras: Extras, part: int = 0, parts: int = 1) -> NDArray:
+    errors, key = (
+        np.zeros((extras.repetitions, extras.horizon)),
+        series_key(case.series[~np.isnan(case.series)]),
+    )
+    if np.isfinite(case.prediction.values).all():
+        for repetition in range(part, extras.repetitions, parts):
+            error = case.prediction.error(stream(extras.seed, "bootstrap", key, repetition))
+            errors[repetition] = case.aligned(error, extras.horizon)
+    return errors
+
+
+def forecast_batch(
+    *inputs: NDArray, predict: Callable[..., Iterator[Case]], extras: Extras, given_errors: bool
+) -> dict[str, Any]:
+    """Everything that `forecast` returns. With `given_errors`, the last input holds the bootstrap's."""
+    rows = []
+    for number, case in enumerate(predict(*inputs[: len(inputs) - given_errors], extras=extras)):
+        values = case.aligned(case.prediction.values, extras.horizon)
+        continues = np.isfinite(values).all(axis=-1)
+        row = {
+            "forecast": np.where(continues[..., None], values, np.nan),
+            "explosive": case.prediction.growth > np.log(10),
+            "status": Status.OK if continues.any() else Status.NO_CONTINUATION,
+        }
+        if extras.interval:
+            errors = inputs[-1][number] if given_errors else _errors(case, extras)
+            errors = errors[np.isfinite(errors).all(axis=1)]
+            tails = np.array([1 - extras.interval, 1 + extras.interval]) / 2
+            bounds = np.quantile(errors, tails, axis=0) if len(errors) else np.full((2, 1), np.nan)
+            row["lower"], row["upper"] = row["forecast"] + bounds
+        if extras.origins:
+            errors = _hindcast_errors(case, extras)
+            counts = np.count_nonzero(~np.isnan(errors), axis=0)
+            row["hindcast_error"] = errors
+            row["rmse"] = np.sqrt(np.nansum(errors**2, axis=0) / np.where(counts, counts, np.nan))
+        rows.append(row)
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def _hindcast_errors(case: Case, extras: Extras) -> NDArray:
+    """Rolling-origin evaluation: each forecast knows only the values before its origin."""
+    series = case.series[: np.flatnonzero(~np.isnan(case.series))[-1] + 1]
+    errors = np.full((extras.origins, extras.horizon), np.nan)
+    for row, held in zip(errors, range(extras.origins, 0, -1), strict=True):
+        steps = min(held, extras.horizon)
+        if held < len(series) and not np.isnan(series[-held - 1]):
+            row[:steps] = (
+                series[-held:][:steps]
+                - case.predictor(series[:-held], extras.horizon).values[:steps]
+            )
+    return errors

@@ -1,0 +1,139 @@
+"""`roots`: the periods and damping of a group of components, by ESPRIT."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ssadist._errors import InputError
+from ssadist.api import arguments
+from ssadist.api.layout import COMPONENT, Layout, inherit, places
+from ssadist.api.reconstruct import reconstruct
+from ssadist.api.series import units_of
+from ssadist.engine.blocks import Variable
+from ssadist.engine.lifting import lift
+from ssadist.engine.planning import Cost
+from ssadist.linear import esprit
+
+ROOT = "root"
+Method = Literal["ls", "tls", "pairs"]
+
+
+def roots(
+    decomposition: xr.Dataset,
+    *,
+    components: Sequence[int],
+    method: Method = "ls",
+    direction: Literal["column", "row"] | None = None,
+) -> xr.Dataset:
+    """Describe some components as a sum of damped cosines, A exp(-damping t) cos(2πt / period + phase).
+
+    For MSSA the periods are common, and the amplitudes and phases are maps over the channels.
+
+    Parameters
+    ----------
+    decomposition
+        The result of `decompose` or `separate`, along one dimension.
+    components
+        The components that span the signal, such as the pair of one oscillation.
+    method
+        ESPRIT by least squares or by total least squares; or, for a pair, the median angle by which
+        it turns, which gives no damping.
+    direction
+        Use the eigenvectors (column) or the factors (row). By default the side that channels share,
+        else the eigenvectors.
+
+    Returns
+    -------
+    Dataset
+        Over `root`, slowest first: `period` in steps, infinite for a trend; `damping` per step,
+        negative for growth; and `amplitude` and `phase` at the first step. An oscillation has two
+        conjugate roots, and both carry its values. Also `status`.
+
+    Examples
+    --------
+    >>> import numpy as np, ssadist
+    >>> steps = np.arange(100)
+    >>> found = ssadist.decompose(3 * np.exp(-0.01 * steps) * np.cos(2 * np.pi * steps / 7.5))
+    >>> first = ssadist.roots(found, components=[0, 1]).isel(root=0)
+    >>> [round(first[name].item(), 6) for name in ("period", "damping", "amplitude")]
+    [7.5, 0.01, 3.0]
+    """
+    layout = Layout.of(decomposition)
+    collection = layout.collection(decomposition, "roots")
+    arguments.choice("method", method, Method)
+    arguments.choice("direction", direction, (None, "column", "row"))
+    side = (
+        layout.shared
+        if direction is None
+        else ("eigenvector", layout.lags)
+        if direction == "column"
+        else ("factor", layout.positions)
+    )
+    if layout.channels and side != layout.shared:
+        raise InputError("roots of MSSA come from the side that channels share; drop `direction`")
+    chosen = places(decomposition, components)
+    vectors, dims = layout.vectors(decomposition, side)
+    arguments.integer("components", len(chosen), 1, vectors.sizes[dims[1]] - 1, "their number")
+    if method == "pairs" and len(chosen) != 2:
+        raise InputError(f"the pairs `method` takes two `components`, not {len(chosen)}")
+
+    common = lift(
+        partial(_roots, method=method),
+        [(vectors.isel({COMPONENT: chosen}), dims)],
+        {
+            "period": Variable((ROOT,), "period in steps"),
+            "damping": Variable((ROOT,), "decay per step"),
+        },
+        cost=Cost(2e-4),
+        screen=layout.joint_status(decomposition),
+        sizes={ROOT: len(chosen)},
+    )
+    labels = decomposition[COMPONENT].to_numpy()[chosen]
+    rebuilt = reconstruct(decomposition, {"signal": labels})
+    status = rebuilt["status"] if layout.channels else common["status"]
+    own = lift(
+        _waves,
+        [
+            (rebuilt["signal"], layout.dims),
+            (common["period"], (ROOT,)),
+            (common["damping"], (ROOT,)),
+        ],
+        {
+            "amplitude": Variable(
+                (ROOT,), "amplitude at the first step", units_of(collection.data)
+            ),
+            "phase": Variable((ROOT,), "phase at the first step", {"units": "radian"}),
+        },
+        cost=Cost(
+            5e-5 + 1e-7 * collection.length * len(chosen), 64 * collection.length * len(chosen)
+        ),
+        screen=status,
+    )
+    result = common.drop_vars("status").assign(own.data_vars)
+    return inherit(
+        result, decomposition, "roots", components=labels, method=method, direction=direction
+    )
+
+
+def _roots(batch: NDArray, method: Method) -> dict[str, Any]:
+    if method == "pairs":
+        turns = np.exp(
+            2j
+            * np.pi
+            * np.array([esprit.pair_frequency(*pair[:, ~np.isnan(pair[0])]) for pair in batch])
+        )
+        found = np.column_stack([turns, turns.conj()])
+    else:
+        found = np.array([esprit.roots(vectors, method) for vectors in batch])
+    return {"period": esprit.periods(found), "damping": -esprit.growth_rates(found)}
+
+
+def _waves(batch: NDArray, periods: NDArray, dampings: NDArray) -> dict[str, Any]:
+    waves = np.array(
+        [esprit.amplitudes(*each) for each in zip(batch, periods, dampings, strict=True)]
+    )
+    return {"amplitude": np.abs(waves), "phase": np.angle(waves)}

@@ -1,0 +1,250 @@
+"""`separate`: better separated components, within the span of some that are mixed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ssadist._errors import InputError
+from ssadist.api import arguments
+from ssadist.api.layout import COMPONENT, Layout, inherit, places
+from ssadist.engine.blocks import Variable
+from ssadist.engine.lifting import lift
+from ssadist.engine.planning import Cost
+from ssadist.linear import esprit, oblique
+from ssadist.linear.decomposition import signs
+
+Method = Literal["eossa", "fossa", "varimax"]
+_PAIR = ("new_component", "old_component")
+
+
+def separate(
+    decomposition: xr.Dataset,
+    *,
+    method: Method = "eossa",
+    components: Sequence[int] | None = None,
+    clusters: int | None = None,
+    tolerance: float = 1e-3,
+    fit: esprit.Fit = "ls",
+    gamma: float | None = None,
+    normalize: bool = True,
+) -> xr.Dataset:
+    """Replace some components by others with the same sum that are better separated.
+
+    Parameters
+    ----------
+    decomposition
+        The result of `decompose` or `separate`.
+    method
+        eossa gives each cluster of ESPRIT roots its own components, the slowest first; with
+        ``group(method="frequency")`` after it, that is autoEOSSA. fossa parts harmonics of equal
+        amplitude, the fastest first. varimax unmixes MSSA modes that live in different channels.
+    components
+        Those to replace, by default all; choose the signal's. The others stay as they are.
+    clusters
+        For eossa: the number of clusters. By default as few as `tolerance` allows.
+    tolerance
+        For eossa: the share of the roots' spread that may remain within clusters (δ).
+    fit
+        For eossa: least squares or total least squares.
+    gamma
+        For fossa: the weight of the derivative. By default it alone counts.
+    normalize
+        For fossa: give all components the same weight.
+
+    Returns
+    -------
+    Dataset
+        A decomposition. Its new components are not orthogonal, and `sigma` holds their norms. eossa
+        adds `cluster(component)`, which is -1 for those that were not replaced.
+
+    References
+    ----------
+    Golyandina, Dudnik and Shlemov, Intelligent identification of trend components in singular
+    spectrum analysis. Groth and Ghil, Multivariate singular spectrum analysis and the road to phase
+    synchronization.
+
+    Examples
+    --------
+    >>> import numpy as np, ssadist
+    >>> steps = np.arange(100)
+    >>> found = ssadist.decompose(np.cos(2 * np.pi * steps / 7) + np.cos(2 * np.pi * steps / 11))
+    >>> apart = ssadist.separate(found, components=range(4))
+    >>> ssadist.roots(apart, components=[0, 1]).period.values.round(6)
+    array([11., 11.])
+    """
+    layout = Layout.of(decomposition)
+    arguments.choice("method", method, Method)
+    arguments.choice("fit", fit, esprit.Fit)
+    chosen = np.sort(places(decomposition, components))
+    (shared_name, shared_dims), (own_name, own_dims) = layout.shared, layout.own
+    if method != "varimax":
+        layout.collection(decomposition, method)
+    elif not layout.channels:
+        raise InputError("varimax unmixes channels; decompose with `channels` first")
+    most = decomposition.sizes[shared_dims[0]] - 1 if method == "eossa" else np.inf
+    count = arguments.integer("components", len(chosen), 1, most, "their number")
+    rotation = _Rotation(
+        method,
+        None if clusters is None else arguments.integer("clusters", clusters, 1, count),
+        arguments.number("tolerance", tolerance, 0, 1),
+        fit,
+        None if gamma is None else arguments.number("gamma", gamma, 0),
+        bool(normalize),
+    )
+
+    shared, own = (
+        (decomposition[shared_name], (COMPONENT, *shared_dims)),
+        (decomposition[own_name], (COMPONENT, *own_dims)),
+    )
+    cost = Cost(1e-4 + 1e-8 * count * int(np.prod([decomposition.sizes[dim] for dim in own_dims])))
+    square = {name: Variable(_PAIR, name) for name in ("products", "roughness")}
+    pieces = lift(
+        partial(_products, chosen=chosen),
+        [own],
+        square,
+        cost=cost,
+        screen=decomposition["status"],
+        sizes=dict.fromkeys(_PAIR, count),
+    )
+    if method == "varimax":
+        products = (pieces["products"], (*layout.channels, *_PAIR))
+    else:
+        products = (layout.channel_sum(pieces, "products"), _PAIR)
+    outputs = {
+        "sigma": _like(decomposition["sigma"], (COMPONENT,)),
+        shared_name: _like(*shared),
+        "cluster": Variable((COMPONENT,), "cluster of roots, or -1", dtype="int16"),
+        "mixing": Variable(_PAIR, "mixing"),
+    }
+    solved = lift(
+        partial(rotation.apply, chosen=chosen),
+        [
+            (shared[0].rename("shared"), shared[1]),
+            layout.vectors(decomposition, layout.shared),
+            (decomposition["sigma"], (COMPONENT,)),
+            products,
+            (layout.channel_sum(pieces, "roughness"), _PAIR),
+        ],
+        outputs,
+        cost=Cost(
+            1e-3, 24 * products[0].size / decomposition["norm"].size, "separate fewer `components`"
+        ),
+        screen=layout.joint_status(decomposition),
+    )
+    status = decomposition["status"] if layout.channels else solved["status"]
+    mixed = lift(
+        partial(_mix, chosen=chosen),
+        [own, (solved["mixing"], _PAIR)],
+        {"own": _like(*own)},
+        cost=cost,
+        screen=status,
+    )
+    result = decomposition.drop_vars("cluster", errors="ignore").assign(
+        {name: solved[name] for name in ("sigma", shared_name, *["cluster"] * (method == "eossa"))}
+        | {own_name: mixed["own"], "status": mixed["status"]}
+    )
+    options = (
+        {"clusters": clusters, "tolerance": tolerance, "fit": fit} if method == "eossa" else {}
+    )
+    options |= {"gamma": gamma, "normalize": normalize} if method == "fossa" else {}
+    labels = decomposition[COMPONENT].to_numpy()[chosen]
+    return inherit(
+        result.drop_attrs(deep=False),
+        decomposition,
+        "separate",
+        separation=method,
+        separated=labels,
+        **options,
+    )
+
+
+def _like(variable: xr.DataArray, dims: tuple[str, ...]) -> Variable:
+    return Variable(dims, variable.attrs.get("long_name", ""), variable.attrs)
+
+
+def _flat(vectors: NDArray) -> NDArray:
+    return vectors.reshape(*vectors.shape[:2], -1)
+
+
+def _products(own: NDArray, chosen: NDArray) -> dict[str, NDArray]:
+    vectors = np.nan_to_num(_flat(own[:, chosen]))
+    steps = np.nan_to_num(np.diff(_flat(own[:, chosen])))
+    return {"products": vectors @ vectors.swapaxes(1, 2), "roughness": steps @ steps.swapaxes(1, 2)}
+
+
+def _mix(own: NDArray, mixing: NDArray, chosen: NDArray) -> dict[str, NDArray]:
+    own = own.copy()
+    own[:, chosen] = (mixing @ _flat(own[:, chosen])).reshape(own[:, chosen].shape)
+    return {"own": own}
+
+
+@dataclass(frozen=True)
+class _Rotation:
+    method: Method
+    clusters: int | None
+    tolerance: float
+    fit: esprit.Fit
+    gamma: float | None
+    normalize: bool
+
+    def apply(
+        self,
+        shared: NDArray,
+        unscaled: NDArray,
+        sigma: NDArray,
+        products: NDArray,
+        roughness: NDArray,
+        chosen: NDArray,
+    ) -> dict[str, Any]:
+        """The new shared vectors and norms, and the mixing of each channel's own vectors."""
+        shared, sigma, count = shared.copy(), sigma.copy(), len(chosen)
+        clusters, mixing = np.full(sigma.shape, -1), np.tile(np.eye(count), (len(sigma), 1, 1))
+        for row, vectors in enumerate(_flat(shared)):
+            live = np.flatnonzero(
+                sigma[row, chosen] > 1e-11 * sigma[row].max()
+            )  # the rest is rounding
+            if not len(live):
+                continue
+            index, square = chosen[live], np.ix_(live, live)
+            pieces = np.nan_to_num(products[row]).reshape(-1, count, count)[:, live][:, :, live]
+            own_gram, old = pieces.sum(axis=0), np.nan_to_num(vectors[index])
+            values, to_left, to_right = oblique.as_svd(sigma[row, index], old @ old.T, own_gram)
+            if self.method == "eossa":
+                shift = esprit.shift_matrix_of(to_left @ unscaled[row, index], self.fit)
+                turn, clusters[row, index] = oblique.eossa(
+                    values, shift, self.clusters, oblique.scaled(self.tolerance, old.shape[1])
+                )
+            elif self.method == "fossa":
+                turn = oblique.fossa(
+                    values,
+                    to_right @ roughness[row][square] @ to_right.T,
+                    self.gamma,
+                    self.normalize,
+                )
+            else:
+                turn = oblique.varimax(
+                    values, (to_right @ pieces @ to_right.T)[pieces.any(axis=(1, 2))]
+                )
+            left, right = turn.T @ to_left, np.linalg.inv(turn) * values @ to_right
+            lengths = (
+                np.linalg.norm(left @ old, axis=1),
+                np.sqrt(np.einsum("ij,jk,ik->i", right, own_gram, right)),
+            )
+            flip = signs(left @ old)
+            vectors[index] = (flip / lengths[0])[:, None] * left @ vectors[index]
+            mixing[row][square], sigma[row, index] = (
+                (flip / lengths[1])[:, None] * right,
+                lengths[0] * lengths[1],
+            )
+        return {
+            "sigma": sigma,
+            "eigenvector": shared,
+            "factor": shared,
+            "cluster": clusters,
+            "mixing": mixing,
+        }

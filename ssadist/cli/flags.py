@@ -1,0 +1,147 @@
+"""Flags, made from the signatures and docstrings of the API, so that an option is declared once."""
+
+import inspect
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from fractions import Fraction
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+import cyclopts
+import docstring_parser
+
+from ssadist._errors import InputError
+
+
+@dataclass(frozen=True)
+class Flag:
+    """A keyword of `function` on the command line; `convert` turns what was typed into its value."""
+
+    parameter: inspect.Parameter
+    convert: Callable[[Any], Any]
+
+
+def flags_of(
+    function: Callable[..., Any], group: cyclopts.Group, skip: Collection[str] = ()
+) -> dict[str, Flag]:
+    """A flag for each keyword-only parameter. Its help is the first paragraph of its description."""
+    described = docstring_parser.parse(
+        inspect.getdoc(function) or "", docstring_parser.Style.NUMPYDOC
+    )
+    helps = {each.arg_name: (each.description or "").split("\n\n")[0] for each in described.params}
+    flags = {}
+    for name, parameter in inspect.signature(function).parameters.items():
+        if parameter.kind is not parameter.KEYWORD_ONLY or name in skip:
+            continue
+        kind, convert, hint = (
+            _TEXTS.get((function.__name__, name))
+            or _TEXTS.get(name)
+            or (_simplest(parameter.annotation), _same, "")
+        )
+        text = " ".join(f"{helps[name]} {hint}".replace("`", "").split())
+        default = None if parameter.default == () else parameter.default
+        setting = cyclopts.Parameter(
+            help=text,
+            group=group,
+            negative=None if default is True or (default is None and kind is bool) else (),
+            show_default=default not in (None, False),
+            allow_leading_hyphen=name in ("missing", "mean"),
+        )
+        annotation = Annotated[kind | None if default is None else kind, setting]  # type: ignore[valid-type]
+        flags[name] = Flag(parameter.replace(annotation=annotation, default=default), convert)
+    return flags
+
+
+def values_of(flags: dict[str, Flag], typed: dict[str, Any]) -> dict[str, Any]:
+    """The keywords for the function, from those flags that were given."""
+    values = {}
+    for name, flag in flags.items():
+        if typed.get(name) is not None:
+            try:
+                values[name] = flag.convert(typed[name])
+            except (ValueError, ZeroDivisionError):
+                help_text = get_args(flag.parameter.annotation)[1].help
+                raise InputError(
+                    f"cannot read `{name}` {typed[name]}; {help_text[0].lower()}{help_text[1:]}"
+                ) from None
+    return values
+
+
+def _simplest(annotation: Any) -> Any:
+    """The first alternative that can be typed."""
+    options = (
+        get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
+    )
+    return next(
+        each
+        for each in options
+        if each in (bool, int, float, str) or (get_origin(each) is Literal and each is not NoneType)
+    )
+
+
+def _same(value: Any) -> Any:
+    return value
+
+
+def _several(texts: list[str]) -> list[str]:
+    return [item.strip() for text in texts for item in text.split(",")]
+
+
+def _lengths(texts: list[str]) -> int | list[int]:
+    lengths = [int(item) for text in texts for item in re.split("[,x]", text)]
+    return lengths[0] if len(lengths) == 1 else lengths
+
+
+def _components(text: str) -> list[int]:
+    spans = [[int(end) for end in item.split("-", 1)] for item in text.split(",")]
+    if any(span[0] > span[-1] or span[-1] > 100_000 for span in spans):
+        raise ValueError(text)
+    return [number for span in spans for number in range(span[0], span[-1] + 1)]
+
+
+def _bands(texts: list[str]) -> list[tuple[float, float]]:
+    edges = [[float(Fraction(edge)) for edge in item.split(":", 1)] for item in _several(texts)]
+    return [(band[0], band[-1]) for band in edges]
+
+
+def _named(texts: list[str], convert: Callable[[str], Any]) -> dict[str, Any]:
+    pairs = [text.rsplit("=", 1) for text in texts]
+    named = {name: convert(value) for name, value in pairs}
+    if len(named) < len(pairs):
+        raise ValueError(texts)
+    return named
+
+
+def _named_bands(texts: list[str]) -> Any:
+    return texts[0] if texts == ["economic"] else _named(texts, lambda text: _bands([text]))
+
+
+_Text = tuple[Any, Callable[[Any], Any], str]
+#: Options whose Python values have no spelling of their own, by name or by function and name.
+_TEXTS: dict[Any, _Text] = {
+    ("decompose", "dim"): (list[str], _several, "Repeat the flag, or write y,x."),
+    ("decompose", "window"): (list[str], _lengths, "Write several as 9,9."),
+    "channels": (list[str], _several, "Repeat the flag, or write lat,lon."),
+    "components": (str, _components, "Write them as 0,3-5."),
+    "roots": (str, _components, "Write them as 1,2."),
+    "groups": (
+        list[str],
+        lambda texts: _named(texts, _components),
+        "Write trend=0,3-4; repeat the flag for more.",
+    ),
+    "bands": (
+        list[str],
+        _named_bands,
+        "Write trend=0:1/96 or seasonal=1/12,1/6; repeat the flag for more.",
+    ),
+    "exclude": (list[str], _bands, "Write 0:1/24; repeat the flag for more."),
+    "fixed": (
+        list[str],
+        lambda texts: _named(texts, lambda text: [float(x) for x in text.split(",")]),
+        "Write d=0.3.",
+    ),
+    "missing": (list[str], _same, "Repeat the flag for more."),
+    "mean": (str, lambda text: text if text in ("sample", "estimate") else float(text), ""),
+    "extend": (Literal["ar", "mirror", "none"], lambda text: None if text == "none" else text, ""),
+}

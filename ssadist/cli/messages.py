@@ -1,0 +1,62 @@
+"""What the terminal shows. Names from users' files are printed as text, never as markup or codes."""
+
+import re
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+
+def plain(text: object) -> str:
+    """On one line, with control characters spelt out."""
+    line = re.sub(r"\s*\n\s*", " ", str(text))
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in line)
+
+
+def in_flags(message: object) -> str:
+    """A message of the API, with each `keyword` written as its --flag."""
+    return re.sub(
+        r"`([a-z_0-9]+)`", lambda match: "--" + match[1].replace("_", "-"), plain(message)
+    )
+
+
+def fail(message: str, status: int) -> int:
+    print(f"ssadist: error: {in_flags(message)}", file=sys.stderr)
+    return status
+
+
+def warn(message: object) -> None:
+    print(f"ssadist: warning: {in_flags(message)}", file=sys.stderr)
+
+
+def show_warning(message: object, *details: Any, **more: Any) -> None:
+    """Stands in for `warnings.showwarning`."""
+    warn(message)
+
+
+def show(facts: Mapping[str, object]) -> None:
+    """Aligned lines of a summary."""
+    width = max(map(len, facts))
+    for name, value in facts.items():
+        line = f"{name:<{width}}  {plain(value)}"
+        print(
+            line.encode(sys.stdout.encoding or "utf-8", "backslashreplace").decode(
+                sys.stdout.encoding or "utf-8"
+            )
+        )
+
+
+def listed(values: Mapping[str, object]) -> str:
+    return ", ".join(f"{name}={value}" for name, value in values.items())
+
+
+def counted(counts: Mapping[str, int]) -> str:
+    """Series by status."""
+    each = ", ".join(f"{count} {name.replace('_', ' ')}" for name, count in counts.items())
+    return f"{sum(counts.values())}: {each}" if counts else "none"
+
+
+def duration(seconds: float) -> str:
+    for size, unit in ((3600, "h"), (60, "min")):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.1f} {unit}"
+    return f"{seconds:.1f} s"

@@ -1,0 +1,115 @@
+"""``ssadist OPERATION INPUT OUTPUT``: one command for each operation of the API."""
+
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import cyclopts
+import numpy as np
+import xarray as xr
+
+import ssadist
+from ssadist._errors import InputError
+from ssadist.api.layout import Layout
+from ssadist.api.windows import require_complete_window
+from ssadist.cli import jobs
+from ssadist.cli.flags import flags_of, values_of
+from ssadist.cli.jobs import Running, RunningFlags
+
+_METHOD, _INPUT = (
+    cyclopts.Group("Method", sort_key=1),
+    cyclopts.Group("Reading the input", sort_key=2),
+)
+_FILES = cyclopts.Group("Files", sort_key=0)
+_POSITIONAL = {
+    "input": "NetCDF (or a quoted pattern), Zarr, CSV or other delimited text, Excel or Parquet.",
+    "output": "Its suffix picks the format: .zarr, .nc or .csv. Run again to resume.",
+}
+_SMALL_INPUT = 64 << 20
+
+
+def _command(
+    name: str, example: str, operation: Callable[..., xr.Dataset] | None = None
+) -> Callable[..., None]:
+    """The command of the API function `name`. `operation` may stand in for it, with more keywords."""
+    function = getattr(ssadist, name)
+    method = flags_of(function, _METHOD) | (flags_of(operation, _METHOD) if operation else {})
+    reading = flags_of(ssadist.read, _INPUT, skip=["dim"])
+
+    def command(input: str, output: str, /, *, running: Running = Running(), **typed: Any) -> None:  # noqa: B008
+        options = values_of(method, typed)
+        running.config  # noqa: B018 (checked before the input is read)
+        dims = [options["dim"]] if isinstance(options.get("dim"), str) else options.get("dim", [])
+        data = ssadist.read(
+            input, dim=dims[0] if len(dims) == 1 else None, **values_of(reading, typed)
+        )
+        lazy = data if data.chunks is not None else data.chunk()
+        jobs.run(lambda: (operation or function)(lazy, **options), output, running)
+
+    parameters = [
+        inspect.Parameter(
+            key,
+            inspect.Parameter.POSITIONAL_ONLY,
+            annotation=Annotated[str, cyclopts.Parameter(help=text, group=_FILES)],
+        )
+        for key, text in _POSITIONAL.items()
+    ]
+    parameters += [flag.parameter for flag in (method | reading).values()]
+    parameters.append(
+        inspect.Parameter(
+            "running", inspect.Parameter.KEYWORD_ONLY, default=Running(), annotation=RunningFlags
+        )
+    )
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    command.__doc__ = f"{function.__doc__.splitlines()[0]}\n\nExample: ssadist {example}"
+    return command
+
+
+def _decompose(
+    data: xr.DataArray, *, groups: Any = None, roots: Any = None, **options: Any
+) -> xr.Dataset:
+    """`decompose`, with what is usually done next.
+
+    Parameters
+    ----------
+    groups
+        Also rebuild these groups of components.
+    roots
+        Also give the period, amplitude and phase of these components.
+    """
+    found = result = ssadist.decompose(data, **options)
+    layout = Layout.of(found)
+    if data.nbytes <= _SMALL_INPUT and not layout.vertical:
+        cells = np.ones([found.sizes[lag] for lag in layout.lags], bool)
+        require_complete_window(data, layout.dims, cells)
+    if roots is not None:
+        result = result.assign(
+            ssadist.roots(found, components=roots).drop_vars("status").data_vars
+        ).assign_attrs(roots=str(roots))
+    if groups is not None:
+        if taken := set(groups) & set(result.variables):
+            raise InputError(
+                f"{min(taken)!r} is a variable of the decomposition; rename it in `groups`"
+            )
+        parts = ssadist.reconstruct(found, groups)
+        result = (
+            parts.drop_vars("status")
+            .assign(result.data_vars)
+            .assign_attrs(result.attrs, groups=parts.attrs["groups"])
+        )
+    return result
+
+
+extract = _command("extract", "extract sst.nc parts.zarr --var sst")
+mcssa = _command("mcssa", "mcssa sst.nc significance.zarr --noise 'arfima(1,d,0)' --exclude 0:1/24")
+fit_noise = _command("fit_noise", "fit-noise rivers.csv noise.csv --order 'arfima(0,d,0)'")
+decompose = _command(
+    "decompose",
+    "decompose sst.nc modes.zarr --channels lat,lon --groups annual=1,2 --roots 1,2",
+    _decompose,
+)
+cissa = _command("cissa", "cissa production.csv parts.csv --bands economic")
+forecast = _command("forecast", "forecast sales.csv ahead.csv --horizon 18 --interval 0.95")
+fill_gaps = _command("fill_gaps", "fill-gaps stations.csv filled.csv")
+changepoints = _command("changepoints", "changepoints rivers.csv changes.csv --method slope")

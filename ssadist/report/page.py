@@ -1,0 +1,297 @@
+"""One self-contained HTML page for any result. Only a thinned sample of a large one is read."""
+
+import base64
+import io
+import warnings
+from collections.abc import Iterator
+from importlib import resources
+from math import ceil
+from pathlib import Path
+from typing import Any
+
+import dask
+import jinja2
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+import ssadist
+from ssadist._errors import InputError
+from ssadist.api.layout import Layout
+from ssadist.engine import status as statuses
+from ssadist.engine.store import Store, options_of
+from ssadist.io import export, formats, timeaxis
+from ssadist.report import components, labels, maps, overview, series
+
+_MOST_SERIES = 100_000
+_WIDTH = 9.5
+
+
+def open_result(path: str) -> xr.Dataset:
+    """A stored result, lazily."""
+    (found, *others) = formats.expand(path)
+    if others or formats.identify(found) != "netcdf":
+        return Store(path).open()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", xr.SerializationWarning)
+        result = xr.open_dataset(found, chunks="auto", decode_timedelta=False)
+    if "ssadist_operation" not in result.attrs:
+        raise InputError(f"{path} is not the result of an ssadist command; run one on it first")
+    return result
+
+
+def write(result: xr.Dataset, path: Path) -> None:
+    """Draw `result` into the page `path`."""
+    status = result["status"].compute() if "status" in result else xr.DataArray(np.int8(0))
+    thinning = _thinning(status)
+    sample, shown = result.isel(thinning), status.isel(thinning)
+    quantities = [q for q in overview.quantities(sample) if set(q.values.dims) == set(shown.dims)]
+    values, marks = dask.compute([q.values for q in quantities], [q.marked for q in quantities])
+    quantities = [
+        overview.Quantity(**vars(q) | {"values": v, "marked": m})
+        for q, v, m in zip(quantities, values, marks, strict=True)
+    ]
+
+    sections = []
+    if shown.size > 1 and quantities:
+        note = (
+            ""
+            if shown.size == status.size
+            else f"An even sample of {shown.size} of the {status.size} series."
+        )
+        sections.append(_overview(sample, quantities, shown, note))
+    if "channels" in result.attrs and "sigma" in result:
+        sections.append(
+            {
+                "title": "What the channels share",
+                "images": list(map(_image, _decomposition(result))),
+            }
+        )
+    for title, place in _representatives(shown, quantities):
+        one = sample.isel(place)
+        sections.append(
+            {
+                "title": title + _where(one, place),
+                "facts": _facts(one),
+                "modes": _modes(one),
+                "images": list(map(_image, _figures(one))),
+            }
+        )
+
+    template = resources.files("ssadist.report").joinpath("page.html").read_text(encoding="utf-8")
+    html = (
+        jinja2.Environment(autoescape=True, trim_blocks=True)
+        .from_string(template)
+        .render(
+            operation=str(result.attrs.get("ssadist_operation", "result")).replace("_", "-"),
+            variable=result.attrs.get("ssadist_variable"),
+            source=Path(result.attrs.get("ssadist_source", "")).name,
+            version=result.attrs.get("ssadist_version", ssadist.__version__),
+            complete=result.attrs.get("ssadist_complete", 1),
+            options=options_of(result.attrs),
+            counts={name.replace("_", " "): n for name, n in statuses.count(status.values).items()},
+            sections=sections,
+        )
+    )
+    with export.whole(path) as partial:
+        partial.write_text(html, encoding="utf-8")
+
+
+def _is_grid(status: xr.DataArray) -> bool:
+    return status.ndim >= 2 and all(
+        status.sizes[d] > 1 and status[d].dtype.kind in "iuf" for d in status.dims[-2:]
+    )
+
+
+def _thinning(status: xr.DataArray) -> dict[Any, Any]:
+    """Strides over a grid's last two dimensions, at the first of the others; or over a collection."""
+    dims = status.dims[-2:] if _is_grid(status) else status.dims
+    size = int(np.prod([status.sizes[dim] for dim in dims]))
+    stride = ceil((size / _MOST_SERIES) ** (1 / max(len(dims), 1)))
+    return {dim: slice(None, None, stride) if dim in dims else 0 for dim in status.dims}
+
+
+def _overview(
+    sample: xr.Dataset, quantities: list[overview.Quantity], status: xr.DataArray, note: str
+) -> dict[str, Any]:
+    if _is_grid(status):
+        height = float(np.clip(8 * status.shape[0] / status.shape[1], 2.2, 4.6))
+        figures = [Figure(figsize=(_WIDTH, height), layout="constrained") for _ in quantities]
+        for figure, quantity in zip(figures, quantities, strict=True):
+            overview.draw_map(figure.subplots(), quantity, status)
+        return {
+            "title": "Maps",
+            "note": f"Grey cells have no result. {note}",
+            "images": list(map(_image, figures)),
+        }
+    rows = ceil(len(quantities) / 2)
+    figure = Figure(figsize=(_WIDTH, 2.7 * rows), layout="constrained")
+    for place, quantity in enumerate(quantities):
+        overview.draw_distribution(
+            figure.add_subplot(rows, min(2, len(quantities)), place + 1), quantity, status, sample
+        )
+    return {"title": "Distributions", "note": note, "images": [_image(figure)]}
+
+
+def _representatives(
+    status: xr.DataArray, quantities: list[overview.Quantity]
+) -> Iterator[tuple[str, dict[Any, int]]]:
+    """The series at the top, in the middle and at the bottom of the first quantity."""
+    usable = np.flatnonzero(statuses.has_result(status.values))
+    if len(usable) > 1 and quantities:
+        ranked = usable[
+            np.argsort(
+                quantities[0].values.transpose(*status.dims).values.ravel()[usable], kind="stable"
+            )
+        ]
+        name = quantities[0].title[0].lower() + quantities[0].title[1:]
+        titles = {
+            ranked[len(ranked) // 2]: f"Median {name}",
+            ranked[0]: f"Least {name}",
+            ranked[-1]: f"Largest {name}",
+        }
+        chosen = {
+            index: titles[index] for index in (ranked[-1], ranked[len(ranked) // 2], ranked[0])
+        }
+    else:
+        chosen = dict.fromkeys(usable[:1], "The series")
+    for index, title in chosen.items():
+        yield (
+            title,
+            dict(zip(status.dims, map(int, np.unravel_index(index, status.shape)), strict=True)),
+        )
+
+
+def _where(one: xr.Dataset, place: dict[Any, int]) -> str:
+    names = [
+        f"{dim} {_shown(one[dim].values[()]) if dim in one.coords else index}"
+        for dim, index in place.items()
+    ]
+    return f": {', '.join(names)}" if names else ""
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    return f"{value:.4g}" if isinstance(value, float | np.floating) else timeaxis.show(value)
+
+
+def _facts(one: xr.Dataset) -> dict[str, str]:
+    scalars = one[
+        [name for name, value in one.items() if not value.ndim and name != "status"]
+    ].compute()
+    unused = {name for name in ("d", "theta") if name in scalars and scalars[name] == 0}
+    return {
+        str(value.attrs.get("long_name", name)): _shown(value.values[()])
+        for name, value in scalars.items()
+        if value.notnull() and str(name).removesuffix("_error") not in unused
+    }
+
+
+def _modes(one: xr.Dataset) -> list[list[str]]:
+    """A table of the oscillations, under its header."""
+    if "mode" not in one.dims:
+        return []
+    step, unit = labels.step_of(one)
+    table = (
+        one[["period", "amplitude", "growth_rate", "p_value"]]
+        .compute()
+        .dropna("mode", subset=["period"])
+    )
+    rows = np.column_stack(
+        [table["period"] * step, table["amplitude"], table["growth_rate"], table["p_value"]]
+    )
+    header = [f"period ({unit})", "amplitude", "growth per step", "p-value"]
+    return (
+        [header, *([_shown(v) if np.isfinite(v) else "" for v in row] for row in rows)]
+        if len(rows)
+        else []
+    )
+
+
+def _new(height: float) -> Figure:
+    return Figure(figsize=(_WIDTH, height), layout="constrained")
+
+
+def _figures(one: xr.Dataset) -> Iterator[Figure]:
+    """The plots that suit what this series' result holds."""
+    dim = one.attrs.get("dim")
+    if "residual" in one:
+        names = (
+            series.part_names(one)
+            if isinstance(dim, str)
+            else [n for n in one if one[n].dims == one["residual"].dims]
+        )
+        figure = _new(0.5 + (1.45 if isinstance(dim, str) else 3) * len(names))
+        if isinstance(dim, str):
+            series.parts(one, axes=figure.subplots(len(names), sharex=True))
+        elif one["residual"].ndim == 2:
+            for ax, name in zip(np.ravel(figure.subplots(len(names))), names, strict=True):
+                maps.map(one[name].thin(ceil(max(one[name].shape) / 1000)), ax=ax)
+        yield figure
+    for name, plot in {
+        "upper": series.mcssa,
+        "forecast": series.forecast,
+        "score": series.changepoints,
+    }.items():
+        if name in one and not (name == "upper" and "forecast" in one):
+            figure = _new(3.2)
+            plot(one, ax=figure.subplots())  # type: ignore[operator]
+            yield figure
+    if "power" in one:
+        figure, power = _new(2.8), labels.single(one["power"], "frequency")[1:]
+        ax = figure.subplots()
+        ax.plot(
+            labels.step_of(one)[0] / power["frequency"], np.abs(power), ".-", color=labels.SIGNAL
+        )
+        ax.set(yscale="log" if power.any() else "linear", ylabel="power")
+        labels.period_axis(ax, one, 1 / power["frequency"].values[0])
+        yield figure
+    if "was_filled" in one:
+        figure, filled = _new(3.2), labels.single(one["filled"], str(dim))
+        ax, marked = (
+            figure.subplots(),
+            labels.single(one["was_filled"], str(dim)).values.astype(bool),
+        )
+        time = labels.time_values(ax, one[dim])
+        ax.plot(time, filled, color=labels.OBSERVED, linewidth=1, label="series")
+        ax.plot(time[marked], filled[marked], ".", color=labels.ACCENT, label="filled")
+        labels.legend(ax)
+        yield figure
+    if "sigma" in one and "channels" not in one.attrs:
+        yield from _decomposition(one)
+
+
+def _decomposition(one: xr.Dataset) -> Iterator[Figure]:
+    one = one.isel(dict.fromkeys(one["norm"].dims, 0))
+    layout, figure = Layout.of(one), _new(3.4)
+    if layout.channels or one["factor"].size > 5e7:
+        components.spectrum(one, ax=figure.subplots())
+    else:
+        left, right = figure.subplots(1, 2, width_ratios=[3, 2])
+        components.spectrum(one, ax=left)
+        components.wcor(ssadist.wcor(one.compute()), ax=right)
+    yield figure
+    if len(layout.dims) <= 2:
+        rows = ceil(min(one.sizes["component"], 12) / 6)
+        figure = _new(1.6 * rows)
+        components.eigenvectors(one, axes=figure.subplots(rows, 6))
+        yield figure
+
+
+def _image(figure: Figure) -> dict[str, str]:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Glyph .* missing"
+        )  # a name in a script that the font lacks
+        figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
+    words = [
+        ax.get_title("left") or ax.get_ylabel()
+        for ax in figure.axes
+        if ax.get_label() != "<colorbar>"
+    ]
+    return {
+        "data": base64.b64encode(buffer.getvalue()).decode(),
+        "alt": "; ".join(filter(None, words)) or "eigenvectors",
+    }
