@@ -11,7 +11,7 @@ import xarray as xr
 
 from ssadist._errors import InputError, OutputExistsError, RunError
 from ssadist.engine import status, writing
-from ssadist.engine.store import Store
+from ssadist.engine.store import LAYOUT, Store
 from ssadist.io import export
 
 STAGING = ".unfinished.zarr"
@@ -100,8 +100,8 @@ class Output:
             writing.write_blocks(self.result, self.store, self.resumes, progress)
             if self.export is None:
                 return status.count(self.store.statuses())
-            written = self.store.open().drop_encoding()[list(self.result.data_vars)]
-            for key in ("ssadist_format", "ssadist_blocks", "ssadist_block_bytes"):
+            written = self.store.open().drop_encoding()
+            for key in (*LAYOUT, "ssadist_block_bytes"):
                 written.attrs.pop(key, None)
             self.export(written, self.files[0])
             counts = status.count(self.store.statuses())

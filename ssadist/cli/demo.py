@@ -13,8 +13,6 @@ def demo(out: Path = Path("ssadist-demo"), *, running: RunningFlags = Running())
 
     The data are 54 months of the Met Office's OSTIA analysis along the equator.
 
-    Example: ssadist demo
-
     Parameters
     ----------
     out

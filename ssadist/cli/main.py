@@ -10,19 +10,56 @@ import ssadist
 from ssadist._errors import InputError, RunError
 from ssadist.cli import messages
 
+#: For each command: its module, what it does, and an example of its arguments.
 COMMANDS = {
-    "extract": ("operations", "Find every series' trend and real oscillations. The main job."),
-    "mcssa": ("operations", "Test every series against red or long-memory noise."),
-    "fit-noise": ("operations", "Fit a red or long-memory noise model to every series."),
-    "decompose": ("operations", "Decompose series, fields or channels, and rebuild groups."),
-    "cissa": ("operations", "Split every series by frequency, with Circulant SSA."),
-    "forecast": ("operations", "Continue every series."),
-    "fill-gaps": ("operations", "Fill the gaps inside every series."),
-    "changepoints": ("operations", "Test every series for a change, and date it."),
-    "status": ("stores", "Show how far a store has got, and its series by status."),
-    "report": ("stores", "Draw a result as one HTML page."),
-    "demo": ("demo", "Run extract on observed sea surface temperatures, and draw the result."),
-    "reproduce": ("reproduce", "Rerun the published simulation studies."),
+    "extract": (
+        "operations",
+        "Find every series' trend and real oscillations. The main job.",
+        "sst.nc parts.zarr",
+    ),
+    "mcssa": (
+        "operations",
+        "Test every series against red or long-memory noise.",
+        "sst.nc tests.zarr --noise 'arfima(1,d,0)'",
+    ),
+    "fit-noise": (
+        "operations",
+        "Fit a red or long-memory noise model to every series.",
+        "rivers.csv noise.csv --order 'arfima(0,d,0)'",
+    ),
+    "decompose": (
+        "operations",
+        "Decompose series, fields or channels, and rebuild groups.",
+        "sst.nc modes.zarr --channels lat,lon --groups annual=1,2",
+    ),
+    "cissa": (
+        "operations",
+        "Split every series by frequency, with Circulant SSA.",
+        "production.csv parts.csv --bands economic",
+    ),
+    "forecast": (
+        "operations",
+        "Continue every series.",
+        "sales.csv ahead.csv --horizon 18 --interval 0.95",
+    ),
+    "fill-gaps": ("operations", "Fill the gaps inside every series.", "stations.csv filled.csv"),
+    "changepoints": (
+        "operations",
+        "Test every series for a change, and date it.",
+        "rivers.csv changes.csv --method slope",
+    ),
+    "status": ("stores", "Show how far a store has got, and its series by status.", "parts.zarr"),
+    "report": ("stores", "Draw a result as one self-contained HTML page.", "parts.zarr parts.html"),
+    "demo": (
+        "demo",
+        "Run extract on observed sea surface temperatures, and draw the result.",
+        "--out ssadist-demo",
+    ),
+    "reproduce": (
+        "reproduce",
+        "Rerun the published simulation studies.",
+        "all --quick --out tables",
+    ),
 }
 
 app = cyclopts.App(
@@ -37,9 +74,13 @@ app = cyclopts.App(
     suppress_keyboard_interrupt=False,
     result_action="return_value",
 )
-for _place, (_name, (_module, _help)) in enumerate(COMMANDS.items()):
+for _place, (_name, (_module, _help, _example)) in enumerate(COMMANDS.items()):
     app.command(
-        f"ssadist.cli.{_module}:{_name.replace('-', '_')}", name=_name, help=_help, sort_key=_place
+        f"ssadist.cli.{_module}:{_name.replace('-', '_')}",
+        name=_name,
+        help=_help,
+        help_epilogue=f"Example: ssadist {_name} {_example}",
+        sort_key=_place,
     )
 
 

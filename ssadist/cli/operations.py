@@ -28,9 +28,7 @@ _POSITIONAL = {
 _SMALL_INPUT = 64 << 20
 
 
-def _command(
-    name: str, example: str, operation: Callable[..., xr.Dataset] | None = None
-) -> Callable[..., None]:
+def _command(name: str, operation: Callable[..., xr.Dataset] | None = None) -> Callable[..., None]:
     """The command of the API function `name`. `operation` may stand in for it, with more keywords."""
     function = getattr(ssadist, name)
     method = flags_of(function, _METHOD) | (flags_of(operation, _METHOD) if operation else {})
@@ -62,7 +60,6 @@ def _command(
     )
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    command.__doc__ = f"{function.__doc__.splitlines()[0]}\n\nExample: ssadist {example}"
     return command
 
 
@@ -101,15 +98,11 @@ def _decompose(
     return result
 
 
-extract = _command("extract", "extract sst.nc parts.zarr --var sst")
-mcssa = _command("mcssa", "mcssa sst.nc significance.zarr --noise 'arfima(1,d,0)' --exclude 0:1/24")
-fit_noise = _command("fit_noise", "fit-noise rivers.csv noise.csv --order 'arfima(0,d,0)'")
-decompose = _command(
-    "decompose",
-    "decompose sst.nc modes.zarr --channels lat,lon --groups annual=1,2 --roots 1,2",
-    _decompose,
-)
-cissa = _command("cissa", "cissa production.csv parts.csv --bands economic")
-forecast = _command("forecast", "forecast sales.csv ahead.csv --horizon 18 --interval 0.95")
-fill_gaps = _command("fill_gaps", "fill-gaps stations.csv filled.csv")
-changepoints = _command("changepoints", "changepoints rivers.csv changes.csv --method slope")
+extract = _command("extract")
+mcssa = _command("mcssa")
+fit_noise = _command("fit_noise")
+decompose = _command("decompose", _decompose)
+cissa = _command("cissa")
+forecast = _command("forecast")
+fill_gaps = _command("fill_gaps")
+changepoints = _command("changepoints")

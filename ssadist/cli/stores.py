@@ -15,8 +15,6 @@ from ssadist.engine.store import Store, options_of
 def status(store: str, /) -> None:
     """Show how far a store has got, and its series by status.
 
-    Example: ssadist status parts.zarr
-
     Parameters
     ----------
     store
@@ -47,8 +45,6 @@ def report(
     overwrite: Annotated[bool, cyclopts.Parameter(negative=(), show_default=False)] = False,
 ) -> None:
     """Draw a result as one self-contained HTML page.
-
-    Example: ssadist report parts.zarr parts.html
 
     Parameters
     ----------

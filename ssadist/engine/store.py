@@ -23,6 +23,8 @@ from ssadist._errors import InputError, MissingFileError, OutputExistsError
 from ssadist.engine.status import Status
 
 FORMAT = 1
+#: The attributes that describe a store, and not the result in it.
+LAYOUT = ("ssadist_format", "ssadist_complete", "ssadist_blocks", "ssadist_variables")
 _PROGRESS = "ssadist_progress"
 
 
@@ -60,13 +62,15 @@ class Store:
             raise MissingFileError(f"{self.name} does not exist; check the path")
         raise InputError(f"{self.name} is not an ssadist store; give the Zarr output of a command")
 
-    def open(self, **options: Any) -> xr.Dataset:
+    def open(self) -> xr.Dataset:
         """The result, lazily, finished or not."""
         if "ssadist_blocks" not in self.require():
             raise InputError(f"{self.name} was stopped while being created; run its command again")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", xr.SerializationWarning)  # dates decoded with cftime
-            return xr.open_zarr(self.url, decode_timedelta=False, **options)
+            result = xr.open_zarr(self.url, decode_timedelta=False)
+        order = json.loads(result.attrs["ssadist_variables"])  # Zarr keeps no order
+        return result.drop_vars(order).assign({name: result[name] for name in order})
 
     def can_resume(self, result: xr.Dataset, overwrite: bool) -> bool:
         """Whether this same job has begun here. Refuses if anything else is in the way."""
@@ -104,7 +108,8 @@ class Store:
                 self.url, mode="a", compute=False, safe_chunks=False, consolidated=True
             )
             zarr.create_group(f"{self.url}/{_PROGRESS}", zarr_format=3)
-            self._update(ssadist_blocks=json.dumps(blocks))
+            names = json.dumps(list(result.data_vars))
+            self._update(ssadist_blocks=json.dumps(blocks), ssadist_variables=names)
 
     def array(self, name: str) -> zarr.Array:
         """A variable's array, for tasks to write to."""

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 import ssadist
 from ssadist._errors import InputError, RunError
 from ssadist.engine import running
-from ssadist.engine.store import Store
+from ssadist.engine.store import LAYOUT, Store
 
 #: Called with the number of blocks done and the number in all.
 Progress = Callable[[int, int], None]
@@ -52,7 +52,7 @@ def storable(result: xr.Dataset) -> xr.Dataset:
             content = np.ascontiguousarray(variable.to_numpy()).tobytes()
         digest.update(repr((name, variable.dims, variable.shape)).encode() + content)
         variables[name] = variable
-    attrs = {key: value for key, value in result.attrs.items() if key != "ssadist_blocks"}
+    attrs = {key: value for key, value in result.attrs.items() if key not in LAYOUT}
     attrs |= {"ssadist_version": ssadist.__version__, "ssadist_fingerprint": digest.hexdigest()}
     plain = xr.Dataset(
         {name: variables[str(name)] for name in result.data_vars},

@@ -1,21 +1,32 @@
 """Angle regularity (Golyandina and Zhornikova): a harmonic's two vectors turn evenly in the plane."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ssadist._jit import jit
+
 #: p₀: a vector of period 2 keeps its sign between fewer than this share of its neighbours.
 SIGN_SHARE = 0.03
 
 
+@jit
 def irregularity(vectors: NDArray) -> NDArray:
     """τ for each two consecutive vectors."""
-    points = vectors[:-1] + 1j * vectors[1:]
-    turns = np.abs(np.angle(points[:, 1:] * points[:, :-1].conj()))
-    mean = turns.sum(axis=1) / turns.shape[1]
-    variance = np.einsum("ij,ij->i", turns, turns) / turns.shape[1] - mean**2
-    return variance / np.clip(mean**2, 1e-300, 1.0)
+    count = vectors.shape[1] - 1
+    measures = np.empty(len(vectors) - 1)
+    for j in range(len(measures)):
+        x, y, mean, square = vectors[j], vectors[j + 1], 0.0, 0.0
+        for k in range(count):
+            turn = math.atan2(
+                abs(x[k] * y[k + 1] - y[k] * x[k + 1]), x[k] * x[k + 1] + y[k] * y[k + 1]
+            )
+            mean += turn / count
+            square += turn * turn / count
+        measures[j] = (square - mean * mean) / min(max(mean * mean, 1e-300), 1.0)
+    return measures
 
 
 def harmonics(

@@ -1,5 +1,6 @@
 """Choosing components by their share of power in a band (Poteshkin's algorithms 3, 4 and 7)."""
 
+import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,12 +9,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from ssadist._jit import jit
 from ssadist.identify.found import Found, Oscillation
 from ssadist.linear.decomposition import Components
 from ssadist.linear.fourier import Band, power_shares
 from ssadist.linear.reconstruction import elementary
 
 Group = tuple[int, ...]
+_BAND_SHARE, _BAND_GAIN = 0.9, 0.05  # Σₜ and ε
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class Spectra:
         return float(series @ series)
 
     def sum(self, group: Group) -> NDArray:
-        return self.series[list(group)].sum(axis=0)
+        return sum((self.series[j] for j in group), np.zeros(self.series.shape[1]))
 
     def trend(self, frequency: float, share: float) -> Group:
         """Algorithm 3: the components with at least `share` of their power up to `frequency`."""
@@ -55,7 +58,9 @@ class Spectra:
         inside = [
             group for group in candidates if sum(shares[j] for j in group) > share * len(group)
         ]
-        return sorted(inside, key=self.strength, reverse=True)[:count]
+        return (sorted(inside, key=self.strength, reverse=True) if len(inside) > 1 else inside)[
+            :count
+        ]
 
     def oscillation(self, group: Group, p_value: float = np.nan) -> Oscillation:
         return Oscillation(
@@ -74,26 +79,41 @@ def components_at(frequency: float) -> int:
     return 1 if frequency == 0.5 else 2
 
 
+@jit
 def first_radius(length: int, frequency: float) -> float:
     """δ₀: the distance to the farther of the two nearest Fourier frequencies; 0 on one of them."""
     offset = frequency * length % 1
     return 0.0 if min(offset, 1 - offset) < 1e-9 else max(offset, 1 - offset) / length
 
 
-def band_radius(
-    length: int, frequency: float, modulation: float, share: float = 0.9, gain: float = 0.05
-) -> float:
-    """Algorithm 7: the radius that holds `share` of a harmonic that grows by e^modulation, and to
-    which the last widening added less than `gain`."""
-    steps = np.arange(1, length + 1)
-    power = power_shares(
-        np.exp(modulation / length * steps) * np.cos(2 * np.pi * frequency * steps)
-    )
-    first = first_radius(length, frequency)
-    distances = np.abs(np.arange(len(power)) - frequency * length) - first * length
-    added = np.bincount(np.ceil(distances - 1e-9).clip(0).astype(int), power)
-    enough = (np.cumsum(added) > share) & (added < gain)
-    return first + (enough.argmax() if enough.any() else len(added)) / length
+@jit
+def band_radius(length: int, frequency: float, modulation: float) -> float:
+    """Algorithm 7: the radius that holds most of a harmonic that grows by e^modulation, and to
+    which the last widening added little. Its periodogram is a sum of geometric series."""
+    root = cmath.exp(complex(modulation / length, 2 * math.pi * frequency))
+    energy, value = 0.0, 1.0 + 0j
+    for _ in range(length):
+        value *= root
+        energy += value.real**2
+    first, centre = first_radius(length, frequency), frequency * length
+    covered, low, high = 0.0, math.ceil(centre), math.ceil(centre) - 1
+    for step in range(length):
+        reach, added = first * length + step + 1e-9, 0.0
+        for k in range(
+            max(math.ceil(centre - reach), 0), min(int(centre + reach), length // 2) + 1
+        ):
+            if not low <= k <= high:
+                turn, total = cmath.exp(-2j * math.pi * k / length), 0j
+                for ratio, last in (
+                    (root * turn, value),
+                    (root.conjugate() * turn, value.conjugate()),
+                ):
+                    total += length if abs(ratio - 1) < 1e-9 else ratio * (last - 1) / (ratio - 1)
+                added += abs(total / 2) ** 2 * (2 if 0 < 2 * k < length else 1) / (length * energy)
+        covered, low, high = covered + added, math.ceil(centre - reach), int(centre + reach)
+        if covered > _BAND_SHARE and added < _BAND_GAIN:
+            break
+    return first + step / length
 
 
 def widening_search(spectra: Spectra, frequency: float, share: float) -> list[Group]:

@@ -35,7 +35,7 @@ class Oscillation:
     def period(self) -> float:
         return float(esprit.periods(np.asarray(self.root)))
 
-    @property
+    @cached_property
     def amplitude(self) -> float:
         """Of the steady cosine that has the same mean square."""
         mean_square = self.series @ self.series / len(self.series)
@@ -52,7 +52,7 @@ class Found:
     oscillations: tuple[Oscillation, ...]
     converged: bool = True
 
-    @property
+    @cached_property
     def periodic(self) -> NDArray:
         return sum((each.series for each in self.oscillations), np.zeros_like(self.trend))
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import toeplitz
 
+from ssadist._jit import jit
 from ssadist.linear import solvers
 from ssadist.linear.compression import compress
 from ssadist.linear.embedding import Embedding, Variant, basis_on, deviations, lag_means
@@ -51,14 +52,22 @@ class Solution:
     norm: float
 
 
+@jit
 def signs(vectors: NDArray) -> NDArray:
     """The sign rule: a vector's first entry that exceeds 0.6 of its largest is positive.
 
     The largest entry itself will not do: a sine has several, and rounding would pick among them.
     """
-    size = np.abs(vectors)
-    first = np.argmax(size > 0.6 * size.max(axis=1, keepdims=True), axis=1)
-    return np.where(vectors[np.arange(len(vectors)), first] < 0, -1.0, 1.0)
+    result = np.ones(len(vectors))
+    for row in range(len(vectors)):
+        largest = 0.0
+        for value in vectors[row]:
+            largest = max(largest, abs(value))
+        for value in vectors[row]:
+            if abs(value) > 0.6 * largest:
+                result[row] = -1.0 if value < 0 else 1.0
+                break
+    return result
 
 
 def decompose(series: NDArray, window: int, rank: int) -> Components:

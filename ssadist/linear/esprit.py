@@ -43,7 +43,14 @@ def dominant_root(vectors: NDArray) -> complex:
 
     A lone vector gives it by the recurrence x₊ + x₋ = 2 cos(ω) x, unless it alternates in sign.
     """
-    if len(vectors) > 1:
+    if len(vectors) == 2:  # the usual case, by the trace and the determinant of the shift matrix
+        (a, b), (_, c) = (vectors[:, :-1] @ vectors[:, :-1].T).tolist()
+        (p, q), (r, s) = (vectors[:, :-1] @ vectors[:, 1:].T).tolist()
+        if (size := a * c - b * b) > 1e-8 * a * c:
+            half, determinant = (c * p - b * (r + q) + a * s) / (2 * size), (p * s - q * r) / size
+            if determinant > half * half:
+                return complex(half, (determinant - half * half) ** 0.5)
+    elif len(vectors) > 2:
         found = roots(vectors)
         if found.imag.any():
             return complex(found[np.argmax(np.abs(found) * (found.imag > 0))])

@@ -39,7 +39,7 @@ class Convolver:
             spectrum *= self._twiddle
             return fft.fft(spectrum, overwrite_x=True)
         # One axis at a time, so that rows of padding are never transformed.
-        spectrum = fft.rfft(values, self._padded[-1])
+        spectrum = np.fft.rfft(values, self._padded[-1])
         for axis in range(-2, -len(self._padded) - 1, -1):
             spectrum = fft.fft(spectrum, self._padded[axis], axis=axis, overwrite_x=True)
         return spectrum
@@ -54,7 +54,7 @@ class Convolver:
         for axis in range(-len(self._padded), -1):
             spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True)
             spectrum = spectrum[(..., slice(shape[axis]), *[slice(None)] * (-axis - 1))]
-        return fft.irfft(spectrum, self._padded[-1])[..., : shape[-1]]
+        return np.fft.irfft(spectrum, self._padded[-1])[..., : shape[-1]]
 
     def correlate(self, spectrum: NDArray, filters: NDArray, shape: tuple[int, ...]) -> NDArray:
         """Slide `filters` over the array whose transform is `spectrum`."""
@@ -69,7 +69,7 @@ convolver = lru_cache(maxsize=4)(Convolver)
 def power_shares(values: NDArray, ndim: int = 1) -> NDArray:
     """One-sided periodogram over the last `ndim` axes, scaled to sum to 1 (0 for zeros)."""
     axes = tuple(range(-ndim, 0))
-    spectrum = fft.rfft(values) if ndim == 1 else fft.rfftn(values, axes=axes)
+    spectrum = np.fft.rfft(values) if ndim == 1 else fft.rfftn(values, axes=axes)
     power = spectrum.real**2 + spectrum.imag**2
     power[..., 1 : (values.shape[-1] + 1) // 2] *= 2
     return divide(power, power.sum(axes, keepdims=True))

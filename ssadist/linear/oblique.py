@@ -4,9 +4,12 @@ Each method is a matrix C. With the orthonormal vectors U and V of an SVD as row
 vectors are Cᵀ U and the new right ones C⁻¹ S V, so their sum is unchanged.
 """
 
+import cmath
+
 import numpy as np
 from numpy.typing import NDArray
 
+from ssadist._jit import jit
 from ssadist.linear import clustering, esprit
 from ssadist.linear.decomposition import Components
 
@@ -21,35 +24,57 @@ def eossa(
     """
     roots, vectors = np.linalg.eig(shift)
     order = esprit.slow_first(roots)
-    roots, vectors = roots[order], vectors[:, order]
-    points = np.column_stack([roots.real, np.abs(roots.imag)])
-    if clusters is not None:
-        labels = clustering.complete_linkage(points, clusters)
+    roots, vectors = roots[order].astype(complex), vectors[:, order].astype(complex)
+    if clusters is None:
+        labels = _automatic_clusters(roots, tolerance)
     else:
-        labels = np.empty(len(roots), int)
-        alternating = (points[:, 0] < 0) & (points[:, 1] < 0.1)
-        for offset, part in enumerate((~alternating, alternating)):
-            labels[part] = clustering.ward(points[part], tolerance) + offset * len(roots)
-        labels = clustering.renumbered(labels)
-
-    mixing, sizes = np.empty(shift.shape), np.bincount(labels)[labels]
-    by_cluster = np.argsort(labels, kind="stable")
-    for size in set(sizes.tolist()):
-        members = by_cluster[sizes[by_cluster] == size].reshape(-1, size)
-        spans = vectors[:, members].transpose(1, 0, 2)
-        bases = np.linalg.svd(
-            np.concatenate([spans.real, spans.imag], axis=2), full_matrices=False
-        )[0]
-        mixing[:, members] = bases[:, :, :size].transpose(1, 0, 2)
-    # Any basis serves a cluster as a whole. That of its own SVD makes its pairs harmonics too.
-    if len(crowded := set(labels[sizes > 2].tolist())):
+        labels = clustering.complete_linkage(
+            np.column_stack([roots.real, np.abs(roots.imag)]), clusters
+        )
+    mixing, crowded = _real_bases(roots, vectors, labels)
+    if crowded.any():
+        # Any basis serves a cluster as a whole. That of its own SVD makes its pairs harmonics too.
         right = np.linalg.inv(mixing) * sigma
-        for label in crowded:
+        for label in np.flatnonzero(crowded):
             inside = labels == label
+            basis, triangle = np.linalg.qr(mixing[:, inside])
             mixing[:, inside] = (
-                mixing[:, inside] @ np.linalg.svd(right[inside], full_matrices=False)[0]
+                basis @ np.linalg.svd(triangle @ right[inside], full_matrices=False)[0]
             )
     return mixing, labels
+
+
+def _automatic_clusters(roots: NDArray, tolerance: float) -> NDArray:
+    points = np.column_stack([roots.real, np.abs(roots.imag)])
+    alternating = (points[:, 0] < 0) & (points[:, 1] < 0.1)
+    labels = np.empty(len(roots), int)
+    for offset, part in enumerate((~alternating, alternating)):
+        labels[part] = clustering.ward(points[part], tolerance) + offset * len(roots)
+    return clustering.renumbered(labels)
+
+
+@jit
+def _real_bases(roots: NDArray, vectors: NDArray, labels: NDArray) -> tuple[NDArray, NDArray]:
+    """Unit real columns for the eigenvectors, and which clusters hold more than one harmonic.
+
+    A complex eigenvector is turned until its real and imaginary parts are orthogonal; its root takes
+    the one, and the conjugate root the other.
+    """
+    size = len(roots)
+    mixing, harmonics = np.empty((size, size)), np.zeros(size)
+    for j in range(size):
+        squares, length = 0j, 0.0
+        for i in range(size):
+            squares += vectors[i, j] ** 2
+        turn = cmath.exp(-0.5j * cmath.phase(squares))
+        for i in range(size):
+            turned = vectors[i, j] * turn
+            mixing[i, j] = turned.real if roots[j].imag >= 0 else turned.imag
+            length += mixing[i, j] ** 2
+        for i in range(size):
+            mixing[i, j] /= length**0.5
+        harmonics[labels[j]] += 0.5 if roots[j].imag else 1.0
+    return mixing, harmonics > 1
 
 
 def scaled(tolerance: float, window: int) -> float:

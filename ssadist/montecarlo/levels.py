@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 def exceedances(ordered: NDArray, values: NDArray | float) -> NDArray:
     """How many of an increasing sample are at least each value."""
-    return len(ordered) - np.searchsorted(ordered, values)
+    return len(ordered) - ordered.searchsorted(values)
 
 
 def p_values(exceeding: NDArray, count: int) -> NDArray:

@@ -4,6 +4,7 @@ A statistic divided by its exact mean does not depend on the noise variance, and
 the other parameters. So one simulation at the nearest node of a grid serves many series.
 """
 
+import math
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -83,14 +84,11 @@ class Null:
                 self._surrogates(pack(models.order, models.parameters[0]), batch.shape[1]),
             )
         else:
-            rows: dict[tuple[float, ...], list[int]] = {}
-            for row, node in enumerate(_nearest_nodes(models).tolist()):
-                rows.setdefault(tuple(node), []).append(row)
+            rows: dict[Noise, list[int]] = {}
+            for row, parameters in enumerate(models.parameters.tolist()):
+                rows.setdefault(_nearest_node(models.order, parameters), []).append(row)
             for node, members in rows.items():
-                yield (
-                    np.array(members),
-                    self._surrogates(_model_at(models.order, node), batch.shape[1]),
-                )
+                yield np.array(members), self._surrogates(node, batch.shape[1])
 
     def _surrogates(self, noise: Noise, length: int) -> Surrogates:
         return Surrogates(noise, length, self.count, self.seed, self.remove_mean)
@@ -100,19 +98,18 @@ def block_size(length: int) -> int:
     return min(250, max(1, (1 << 16) // length))
 
 
-def _nearest_nodes(models: Models) -> NDArray:
-    order, nodes = models.order, models.parameters.copy()
-    if max(order.p, order.q) > 1:
-        _, phi, theta = order.split(nodes)
-        phi[:], theta[:] = to_partial(phi), -to_partial(-theta)
-    nodes[:, 0] /= STEP_D
-    nodes[:, 1:] = np.arctanh(nodes[:, 1:].clip(-0.9999, 0.9999)) / STEP_PARTIAL
-    return np.rint(nodes)
+def _nearest_node(order: Order, parameters: list[float]) -> Noise:
+    d, *partial = parameters
+    if order.p > 1 or order.q > 1:
+        _, phi, theta = order.split(np.array(parameters))
+        partial = [*to_partial(phi), *-to_partial(-theta)]
+    steps = (round(math.atanh(min(max(each, -0.9999), 0.9999)) / STEP_PARTIAL) for each in partial)
+    return _model_at(order, (round(d / STEP_D), *steps))
 
 
 @lru_cache(maxsize=4096)
-def _model_at(order: Order, node: tuple[float, ...]) -> Noise:
-    d, phi, theta = order.split(np.array(node))
+def _model_at(order: Order, node: tuple[int, ...]) -> Noise:
+    d, phi, theta = order.split(np.array(node, float))
     # Rounded, so that the stream's key does not hang on a library's last digit.
     phi, theta = (
         from_partial(np.tanh(phi * STEP_PARTIAL)),

@@ -128,7 +128,7 @@ def _covariances(
     surrogates: Surrogates, window: int, part: int, parts: int, dtype: type = np.float64
 ) -> Iterator[NDArray]:
     size = np.dtype(dtype).itemsize * window * (window + 1) // 2
-    if parts == 1 and size * surrogates.count <= CACHE_BYTES // 4:
+    if parts == 1 and size * surrogates.count <= CACHE_BYTES // 2:
         yield _all_covariances(surrogates, window, dtype)
         return
     series = (row for block in surrogates.blocks(part, parts) for row in block)

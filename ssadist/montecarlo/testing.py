@@ -126,11 +126,20 @@ def verdict(
         models = refit.models(batch, design.excluded)
     mean = moments.expected(basis, models, len(series), null.remove_mean)[0]
     statistic, variation = basis.statistics(batch), tables.null_moments(basis, surrogates)[1]
-    score = ((statistic[0] / mean - 1) / variation)[tested].max()
-    upper = np.full((1, design.window), np.nan)
-    upper[0, tested] = (mean * (1 + maxima[-design.tail] * variation))[tested]
+    score, upper = _judged(statistic[0], mean, variation, tested, maxima[-design.tail])
     p_value = levels.p_values(levels.exceedances(maxima, score), null.count)
     return float(p_value), float(peak_frequency(basis.frequencies, statistic, upper)[0])
+
+
+@jit
+def _judged(
+    statistic: NDArray, mean: NDArray, variation: NDArray, tested: NDArray, bound: float
+) -> tuple[float, NDArray]:
+    score, upper = -np.inf, np.full((1, len(mean)), np.nan)
+    for k in tested:
+        score = max(score, (statistic[k] / mean[k] - 1) / variation[k])
+        upper[0, k] = mean[k] * (1 + bound * variation[k])
+    return score, upper
 
 
 @lru_cache(maxsize=256)

@@ -14,7 +14,7 @@ from ssadist.noise.whittle import LARGEST_PARTIAL, Constraints
 Mean = float | Literal["sample", "estimate"]
 #: The parameters, the innovation variance, the mean and the log-likelihood.
 Estimate = tuple[NDArray, float, float, float]
-_SEVERAL_STARTS_UP_TO = 2000
+_SEVERAL_STARTS_UP_TO = 500
 
 
 def maximise(

@@ -10,7 +10,6 @@ from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from ssadist._jit import jit
 from ssadist.noise.model import Order, spectral_shape
@@ -57,9 +56,16 @@ class Constraints:
 
 def periodogram(batch: NDArray) -> NDArray:
     """|DFT|² / N at the frequencies j / N strictly between 0 and 0.5."""
-    length = batch.shape[-1]
-    spectrum = fft.rfft(batch - batch[..., :1])[..., 1 : (length + 1) // 2]
-    return (spectrum.real**2 + spectrum.imag**2) / length
+    return _power(np.fft.rfft(batch - batch[:, :1]), batch.shape[1])
+
+
+@jit
+def _power(spectra: NDArray, length: int) -> NDArray:
+    power = np.empty((len(spectra), (length - 1) // 2))
+    for row in range(len(power)):
+        for j in range(power.shape[1]):
+            power[row, j] = (spectra[row, j + 1].real ** 2 + spectra[row, j + 1].imag ** 2) / length
+    return power
 
 
 class Whittle:

@@ -1,0 +1,92 @@
+"""``ssadist reproduce``: the papers' simulation studies."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import cyclopts
+
+from ssadist._errors import InputError, MissingFileError
+from ssadist.cli import jobs, messages
+from ssadist.cli.jobs import Running, RunningFlags
+from ssadist.workflows import catalogue
+from ssadist.workflows.runner import Trial
+
+_Switch = Annotated[bool, cyclopts.Parameter(negative=(), show_default=False)]
+
+
+def reproduce(
+    name: str | None = None,
+    /,
+    *,
+    out: Path | None = None,
+    quick: _Switch = False,
+    repetitions: int | None = None,
+    seed: int = 0,
+    data: Path | None = None,
+    list: _Switch = False,
+    running: RunningFlags = Running(),  # noqa: B008
+) -> None:
+    """Rerun the published simulation studies.
+
+    Parameters
+    ----------
+    name
+        A study, or all.
+    out
+        The folder for the tables, the figures and the repetitions. Run again to resume.
+    quick
+        Do few repetitions.
+    repetitions
+        Do this many, and not as many as were published.
+    seed
+        Fixes the noise.
+    data
+        The folder of the papers' real series.
+    list
+        Name the studies, and run none.
+    """
+    if list:
+        messages.show({each: catalogue.load(each)[1] for each in catalogue.NAMES})
+        return
+    if name not in ("all", *catalogue.NAMES):
+        raise InputError(f"name a study, or all: {', '.join(catalogue.NAMES)}")
+    if out is None or out.is_file():
+        raise InputError("give `out`, a folder for the results")
+    if data is not None and not data.is_dir():
+        raise MissingFileError(
+            f"{data} is not a folder; give `data` the one that holds the real series"
+        )
+    trials = []
+    for each in catalogue.NAMES if name == "all" else [str(name)]:
+        study = catalogue.load(each)[0]
+        count = study.quick if quick and repetitions is None else repetitions
+        try:
+            trials.append(trial := Trial(study, out, count, seed, data, running.overwrite))
+        except MissingFileError as error:
+            if name != "all":
+                raise
+            messages.warn(f"skipped: {error}")
+            continue
+        if trial.absent:
+            messages.warn(f"in part: {trial.request}")
+    if running.dry_run:
+        messages.show(
+            {
+                trial.study.name: f"{trial.count} repetitions, roughly {messages.duration(trial.seconds)} on one core"
+                for trial in trials
+            }
+        )
+        return
+    with running.connected(sum(trial.seconds for trial in trials)):
+        for trial in trials:
+            began = time.monotonic()
+            with jobs.progress_bar(trial.study.name) as progress:
+                verdicts = trial.finish(progress)
+            counts = ", ".join(f"{count} {verdict}" for verdict, count in sorted(verdicts.items()))
+            messages.show(
+                {
+                    f"{trial.study.name:<21}": f"{counts}; {messages.duration(time.monotonic() - began)}"
+                }
+            )
+    messages.show({f"{'results':<21}": out.absolute()})

@@ -1,0 +1,58 @@
+"""Writing a study's summary: its CSV, its Markdown page and its figures."""
+
+import csv
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from ssadist.io.export import whole
+from ssadist.workflows.verdicts import Cell
+
+COLUMNS = ("table", "row", "column", "published", "value", "std_error", "verdict")
+
+
+def panels(
+    rows: int, columns: int, title: str, width: float = 3.6, **shared: bool
+) -> tuple[Figure, NDArray]:
+    """A titled figure with a flat array of axes."""
+    figure = Figure(figsize=(max(width * columns, 7), 0.4 + 2.7 * rows), layout="constrained")
+    figure.suptitle(title)
+    return figure, np.ravel(figure.subplots(rows, columns, **shared))  # type: ignore[call-overload]
+
+
+def write(
+    out: Path, name: str, summary: Iterable[Cell | tuple[str, Figure]], count: int, published: int
+) -> dict[str, int]:
+    """Write NAME.csv, NAME.md and NAME-FIGURE.png, and count the verdicts."""
+    rows, pictures = [], []
+    for item in summary:
+        if isinstance(item, Cell):
+            numbers = (item.published or "", f"{item.value:.6g}", f"{item.std_error:.2g}")
+            rows.append(
+                (item.table, item.row, item.column, *numbers, item.verdict(count / published))
+            )
+        else:
+            pictures.append(f"{name}-{item[0]}.png")
+            item[1].savefig(out / pictures[-1], dpi=90)
+    with (
+        whole(out / f"{name}.csv") as partial,
+        open(partial, "w", encoding="utf-8", newline="") as file,
+    ):
+        csv.writer(file).writerows([COLUMNS, *rows])
+
+    lines = [f"# {name}", "", f"{count} repetitions, where there is noise."]
+    for table in dict.fromkeys(row[0] for row in rows):
+        lines += ["", f"## {table}", "", _markdown(COLUMNS[1:]), _markdown(["---"] * 6)]
+        lines += [_markdown(row[1:]) for row in rows if row[0] == table]
+    lines += [f"\n![{picture}]({picture})" for picture in pictures]
+    with whole(out / f"{name}.md") as partial:
+        partial.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    return dict(Counter(row[-1] for row in rows))
+
+
+def _markdown(cells: Iterable[str]) -> str:
+    return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"

@@ -1,0 +1,66 @@
+"""A number of ours beside a published one, and the one rule that says whether they agree."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+_STANDARD_ERRORS = 3
+_ROUNDING_ERROR = 1e-20  # a mean squared error this small is zero, on any machine
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`published` is written as it was printed, so that its last digit is known; None if it was not.
+
+    `published_error` defaults to our own, rescaled to the study's published repetitions.
+    """
+
+    table: str
+    row: str
+    column: str
+    published: str | None
+    value: float
+    std_error: float = 0.0
+    published_error: float | None = None
+
+    def verdict(self, scale: float) -> str:
+        """They agree within three standard errors of their difference, plus half a printed digit.
+
+        `scale` is the ratio of our repetitions to the published ones.
+        """
+        if self.published is None:
+            return "not published"
+        printed = Decimal(self.published)
+        theirs = (
+            self.std_error * scale**0.5 if self.published_error is None else self.published_error
+        )
+        allowed = _STANDARD_ERRORS * np.hypot(self.std_error, theirs) + 0.5 * 10.0 ** int(
+            printed.as_tuple().exponent
+        )
+        both_zero = max(abs(self.value), abs(printed)) < _ROUNDING_ERROR
+        return (
+            "agrees"
+            if both_zero or abs(self.value - float(printed)) <= allowed * (1 + 1e-9)
+            else "disagrees"
+        )
+
+
+def claim(table: str, statement: str, holds: object) -> Cell:
+    """A statement made in words or from a figure: 1 if it holds here, 0 if not."""
+    return Cell(table, statement, "claim", "1", float(bool(holds)))
+
+
+def mean(values: ArrayLike) -> tuple[float, float]:
+    """The mean of repetitions, and its standard error."""
+    sample = np.asarray(values, float)
+    return float(sample.mean()), float(sample.std(ddof=1) / np.sqrt(len(sample)))
+
+
+def median(values: ArrayLike) -> tuple[float, float]:
+    """The median of repetitions, and its standard error from the neighbouring quantiles."""
+    sample = np.asarray(values, float)
+    reach = min(0.5, len(sample) ** -0.5)
+    low, middle, high = np.quantile(sample, [0.5 - reach, 0.5, 0.5 + reach])
+    return float(middle), float(high - low) / 4
