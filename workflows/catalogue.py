@@ -24,4 +24,4 @@ NAMES = (
 def load(name: str) -> tuple[Study, str]:
     """A study, and what it covers."""
     module = import_module(f"ssadist.workflows.{name.replace('-', '_')}")
-    return module.STUDY, str(module.__doc__).splitlines()[0]
+    return module.STUDY, " ".join(str(module.__doc__).split("\n\n")[0].split())

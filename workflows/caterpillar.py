@@ -1,14 +1,15 @@
-"""The Caterpillar book's forecasts, multichannel cases, fields, airline study and formula (4.12)."""
+"""The Caterpillar book's forecasts, multichannel cases, fields, airline study and formula
+(4.12)."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import xarray as xr
-
-import ssadist
 from ssadist.workflows import Cell, Draws, Results, Study, caterpillar_cases, claim, mean
 from ssadist.workflows.tables import panels
+
+import ssadist
 
 HALF = 100  # d of formula (4.12)
 PLACES = (0, HALF // 2, HALF)

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from ssadist.workflows import Cell, claim
+from ssadist.workflows.tables import panels
 from statsmodels.tsa.seasonal import seasonal_decompose
 
 import ssadist
-from ssadist.workflows import Cell, claim
-from ssadist.workflows.tables import panels
 
 AIRLINE = {
     (2, 3): "12",

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from scipy import stats
+from ssadist.workflows import Cell, Draws, Results, Study, claim, mean, median
 
 import ssadist
-from ssadist.workflows import Cell, Draws, Results, Study, claim, mean, median
 
 NOISE, EPSILON = ssadist.Noise(sigma2=0.01), 1 / 193
 FROM_0, FROM_1 = np.arange(192), np.arange(1, 192)
@@ -25,7 +25,8 @@ PARTS = {
 }
 SLOW = {"cos": np.cos(2 * np.pi * FROM_1 / 12), "sin": np.sin(2 * np.pi * FROM_1 / 24)}
 METHODS = ("SSA", "Fourier", "CiSSA", "CiSSA extended")
-PUBLISHED = {  # a row per method: cos, sin and trend. The paper prints the first two under each other's name.
+# A row per method: cos, sin and trend. The paper prints the first two under each other's name..
+PUBLISHED = {
     "table 4": ("1.4e-29 4.0e-30", "2.1e-28 3.5e-28", "1.0e-29 4.7e-30", "8.6e-04 1.0e-03"),
     "table 5": ("3.1e-04 3.0e-04", "9.7e-05 1.1e-04", "1.8e-04 1.8e-04", "1.6e-03 1.7e-03"),
     "table 6": (
@@ -165,7 +166,10 @@ def exact_cases() -> Iterator[Cell]:
             {"cos": (7 / 96, 9 / 96), "sin": (4 / 96, 4 / 96), "trend": (0, last / 96)},
         )
         series = sum(parts.values())
-        wider = bands | {"sin": (3.5 / 96, 4.5 / 96)}  # the periodogram's grid is not k / 96
+        # SSA's periodograms do not lie on k / 96, so its bands reach half a step further.
+        wider = {
+            name: (max(low - 1 / 192, 0), high + 1 / 192) for name, (low, high) in bands.items()
+        }
         found = (by_ssa(series, wider, rank, 0.1), ssadist.cissa(series, window=96, bands=bands))
         for method, each, row in zip(("SSA", "CiSSA"), found, rows, strict=True):
             for name, value, number in zip(parts, errors(each, parts), row.split(), strict=True):

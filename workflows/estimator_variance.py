@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from ssadist.workflows import Cell, Draws, Results, Study
 
 import ssadist
-from ssadist.workflows import Cell, Draws, Results, Study
 
 LENGTH = 10_000
 #: n times the variance of (d, phi). The table's last block repeats the one before it.

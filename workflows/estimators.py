@@ -5,10 +5,10 @@ from importlib import resources
 from typing import Any
 
 import numpy as np
-
-import ssadist
 from ssadist.workflows import Cell, Draws, Results, Study, claim, mean
 from ssadist.workflows.tables import panels
+
+import ssadist
 
 ESTIMATORS: dict[str, dict[str, Any]] = {
     "MLE(mu)": {"method": "mle", "mean": 0.0},

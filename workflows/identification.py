@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from ssadist.workflows import Cell, Draws, Results, Study, mean, median
 
 import ssadist
-from ssadist.workflows import Cell, Draws, Results, Study, mean, median
 
 STEPS = np.arange(1, 201)
 

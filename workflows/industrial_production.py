@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-
-import ssadist
 from ssadist.workflows import Results, Study, claim
 from ssadist.workflows.tables import panels
+
+import ssadist
 
 WINDOW, RANK = 192, 30  # the rank is not stated
 SEASONAL = [k / 12 for k in range(1, 7)]
@@ -80,6 +80,8 @@ STUDY = Study(
     summarise,
     seconds=0.0,
     files={
-        "us_industrial_production.csv": "month and index, 1970-01 to 2014-09; the IMF's International Financial Statistics"
+        "us_industrial_production.csv": (
+            "month and index, 1970-01 to 2014-09; the IMF's International Financial Statistics"
+        )
     },
 )

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from ssadist.workflows import Cell, Results, Study, claim
+from ssadist.workflows.tables import panels
 
 import ssadist
 from ssadist.noise.whittle import periodogram
-from ssadist.workflows import Cell, Results, Study, claim
-from ssadist.workflows.tables import panels
 
 PUBLISHED = {
     "mle": "0.39264 0.48939",

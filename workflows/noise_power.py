@@ -1,4 +1,5 @@
-"""Poteshkin's figures 2.1 to 2.5: the test's power under red and long-memory noise of equal variance."""
+"""Poteshkin's figures 2.1 to 2.5: the test's power under red and long-memory noise of equal
+variance."""
 
 import warnings
 from collections.abc import Iterator
@@ -7,13 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from scipy import linalg
+from ssadist.workflows import Cell, Draws, Results, Study, claim
+from ssadist.workflows.tables import panels
 
 import ssadist
 from ssadist.linear import esprit
 from ssadist.linear.decomposition import decompose
 from ssadist.montecarlo import levels
-from ssadist.workflows import Cell, Draws, Results, Study, claim
-from ssadist.workflows.tables import panels
 
 LONG = ssadist.Noise(d=0.4)
 MODELS = {

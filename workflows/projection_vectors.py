@@ -1,14 +1,15 @@
-"""Poteshkin's figure 3.1 and table 3.1: cosines against eigenvectors, once the level is corrected."""
+"""Poteshkin's figure 3.1 and table 3.1: cosines against eigenvectors, once the level is
+corrected."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-
-import ssadist
 from ssadist.workflows import Cell, Draws, Results, Study, claim
 from ssadist.workflows.noise_power import uncorrected
 from ssadist.workflows.tables import panels
+
+import ssadist
 
 NOISE, ALPHA, WINDOWS, STEPS = ssadist.Noise(phi=0.7), 0.1, (10, 20, 50, 80, 90), np.arange(1, 101)
 PUBLISHED = {  # by growth, frequency and basis; a dash says that no correction exists

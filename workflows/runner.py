@@ -12,6 +12,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
+from ssadist.workflows import tables
+from ssadist.workflows.verdicts import Cell
 
 import ssadist
 from ssadist._errors import MissingFileError, RunError
@@ -24,8 +26,6 @@ from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
 from ssadist.engine.writing import Progress
 from ssadist.noise.simulation import simulate, stream
-from ssadist.workflows import tables
-from ssadist.workflows.verdicts import Cell
 
 
 @dataclass(frozen=True)
@@ -67,10 +67,10 @@ class Results:
 class Study:
     """A grid of settings, a repetition, and a summary that holds the published numbers.
 
-    `repeat(draws, **setting)` does the same to each repetition of `draws`, and returns an array with
-    a row per repetition for each of `measures`, whose values are the lengths of those rows (0 for a
-    number). `summarise(results)` yields cells, and (name, figure) pairs. `seconds` is the rough cost
-    of a repetition. `files` names real series, with where they are published.
+    `repeat(draws, **setting)` does the same to each repetition of `draws`, and returns an array
+    with a row per repetition for each of `measures`, whose values are the lengths of those rows (0
+    for a number). `summarise(results)` yields cells, and (name, figure) pairs. `seconds` is the
+    rough cost of a repetition. `files` names real series, with where they are published.
     """
 
     name: str

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
+from ssadist.workflows.verdicts import Cell
 
 from ssadist.io.export import whole
-from ssadist.workflows.verdicts import Cell
 
 COLUMNS = ("table", "row", "column", "published", "value", "std_error", "verdict")
 

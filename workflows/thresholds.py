@@ -9,13 +9,13 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from ssadist.workflows import Cell, Draws, Results, Study, claim, mean
+from ssadist.workflows.tables import panels
 
 import ssadist
 from ssadist.identify import thresholds
 from ssadist.linear.decomposition import decompose
 from ssadist.linear.reconstruction import elementary
-from ssadist.workflows import Cell, Draws, Results, Study, claim, mean
-from ssadist.workflows.tables import panels
 
 Kind = Literal["trend", "harmonic"]
 #: From strict to lax: C₀ for a trend, rho₀ for a harmonic.

@@ -12,7 +12,8 @@ _ROUNDING_ERROR = 1e-20  # a mean squared error this small is zero, on any machi
 
 @dataclass(frozen=True)
 class Cell:
-    """`published` is written as it was printed, so that its last digit is known; None if it was not.
+    """`published` is written as it was printed, so that its last digit is known; None if it was
+    not.
 
     `published_error` defaults to our own, rescaled to the study's published repetitions.
     """

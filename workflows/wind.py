@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-
-import ssadist
 from ssadist.workflows import Results, Study, claim
 from ssadist.workflows.nile import estimates
 from ssadist.workflows.tables import panels
+
+import ssadist
 
 PUBLISHED = {
     "arfima(0,d,0)": {

@@ -64,7 +64,8 @@ def changepoints(
 
         The first two take what is left for noise, so remove a seasonal cycle first.
     statistic
-        For level and slope: the best match over all times, or the book's γ, which compares the ends.
+        For level and slope: the best match over all times, or the book's γ, which compares the
+        ends.
     window
         The window length L. By default a third of the series; for subspace, half of the base.
     rank

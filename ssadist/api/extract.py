@@ -112,7 +112,8 @@ def extract(
     harmonic_share
         A harmonic's least share of power near its frequency (T₀), with the same defaults.
     angle_threshold
-        How unevenly a harmonic's pair may turn (t₀). By default 0.05 for aid or as published, else any.
+        How unevenly a harmonic's pair may turn (t₀). By default 0.05 for aid or as published, else
+        any.
     modulation
         An amplitude may change by up to e to this power over the series (C_max).
     gaps

@@ -89,7 +89,8 @@ def forecast(
         `forecast`, and on request `lower` and `upper`, on the continued time axis (along `step`
         with `from_own_end`); `explosive`, where something grows more than tenfold; and `status`,
         which is no_continuation if the subspace has none. `origins` adds
-        `hindcast_error(origin, step)`, where `origin` counts the values held back, and `rmse(step)`.
+        `hindcast_error(origin, step)`, where `origin` counts the values held back, and
+        `rmse(step)`.
 
     References
     ----------

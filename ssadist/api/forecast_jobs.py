@@ -44,7 +44,8 @@ class Extras:
 
 @dataclass(frozen=True)
 class Case:
-    """One series, or one set of channels: its prediction, and each channel's steps to the axis' end."""
+    """One series, or one set of channels: its prediction, and each channel's steps to the axis'
+    end."""
 
     series: NDArray
     predictor: Predictor
@@ -62,7 +63,8 @@ class Case:
 
 @dataclass(frozen=True)
 class Job:
-    """`predict(*inputs, extras)` gives the cases of a batch. `joint` are dimensions that it sees whole."""
+    """`predict(*inputs, extras)` gives the cases of a batch. `joint` are dimensions that it
+    sees whole."""
 
     collection: Collection
     inputs: list[Input]
@@ -135,7 +137,8 @@ def chosen(
     )
     if refits and (layout.channels or not repeatable):
         raise InputError(
-            "`interval` and `origins` decompose each series again, which they cannot do for channels, "
+            "`interval` and `origins` decompose each series again, which they cannot do for "
+            "channels, "
             "given vectors or separated components; drop them"
         )
     if continuation.moments == "updated" and (
@@ -256,7 +259,8 @@ def _errors(case: Case, extras: Extras, part: int = 0, parts: int = 1) -> NDArra
 def forecast_batch(
     *inputs: NDArray, predict: Callable[..., Iterator[Case]], extras: Extras, given_errors: bool
 ) -> dict[str, Any]:
-    """Everything that `forecast` returns. With `given_errors`, the last input holds the bootstrap's."""
+    """Everything that `forecast` returns. With `given_errors`, the last input holds the
+    bootstrap's."""
     rows = []
     for number, case in enumerate(predict(*inputs[: len(inputs) - given_errors], extras=extras)):
         values = case.aligned(case.prediction.values, extras.horizon)

@@ -6,7 +6,6 @@ from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from ssadist._errors import InputError
 from ssadist.api import arguments

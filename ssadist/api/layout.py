@@ -99,7 +99,9 @@ def inherit(
     attrs |= {key: decomposition.attrs[key] for key in kept if key in decomposition.attrs}
     if "method" in options:
         attrs["decomposition_method"] = attrs.pop("method")
-    return describe(result.assign_attrs(attrs), operation, **options)
+    result = describe(result.assign_attrs(attrs), operation, **options)
+    result.encoding["source"] = decomposition.encoding.get("source")  # so that `write` spares it
+    return result
 
 
 def places(decomposition: xr.Dataset, components: Any, option: str = "components") -> NDArray:

@@ -120,10 +120,10 @@ def mcssa(
     -------
     Dataset
         `p_value` and `peak_frequency`. Over `frequency`: `statistic`, its `expected` value and
-        `upper` bound under the noise, `frequency_p_value` and `significant`. The noise as `d`, `phi`,
-        `theta` and `sigma2`, and `status`. Eigenvectors add `vector_frequency(frequency)` and the
-        corrected level `formal_alpha`, which is NaN if no correction exists. `fdr` adds `q_value`
-        and `discovery`.
+        `upper` bound under the noise, `frequency_p_value` and `significant`. The noise as `d`,
+        `phi`, `theta` and `sigma2`, and `status`. Eigenvectors add `vector_frequency(frequency)`
+        and the corrected level `formal_alpha`, which is NaN if no correction exists. `fdr` adds
+        `q_value` and `discovery`.
 
     References
     ----------
@@ -225,7 +225,10 @@ def _calibrations(
     if test == "single" and given:
         raise InputError("only the multiple `test` can be corrected; drop `calibrations`")
     if given == 0 or test == "single":
-        message = f"the uncorrected test on the {basis} basis is liberal: it finds signal in pure noise more often than `alpha`"
+        message = (
+            f"the uncorrected test on the {basis} basis is liberal: it finds signal in pure "
+            "noise more often than `alpha`"
+        )
         warnings.warn(message, stacklevel=3)
         return 0
     least = ceil(1 / alpha)

@@ -66,9 +66,9 @@ def fit_noise(
     -------
     Dataset
         `d`, `phi`, `theta` and the innovation variance `sigma2`, each with a standard error such as
-        `d_error` from Fisher's information; `mean`; `log_likelihood`, `aic` and `bic`, which compare
-        fits by one method; `on_boundary`; and `status`. Several φ or θ lie along `ar_lag` or
-        `ma_lag`, and a parameter that the model lacks is 0.
+        `d_error` from Fisher's information; `mean`; `log_likelihood`, `aic` and `bic`, which
+        compare fits by one method; `on_boundary`; and `status`. Several φ or θ lie along `ar_lag`
+        or `ma_lag`, and a parameter that the model lacks is 0.
 
     References
     ----------

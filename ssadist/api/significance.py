@@ -42,7 +42,8 @@ def with_false_discovery_control(
     if (needed := ceil(p.size / (rate * (1 + simulations)))) > 1:
         warnings.warn(
             f"with {simulations} simulations and up to {p.size} series, `fdr` finds nothing unless "
-            f"about {needed} series reach the least p-value; {ceil(p.size / rate)} `surrogates` would "
+            f"about {needed} series reach the least p-value; {ceil(p.size / rate)} "
+            "`surrogates` would "
             "let it find one",
             stacklevel=3,
         )

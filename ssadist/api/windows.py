@@ -56,5 +56,6 @@ def require_complete_window(data: xr.DataArray, dims: tuple[str, ...], window: N
     shape = " x ".join(str(min(n, low)) for n in window.shape)
     remedy = f"a `window` of {shape} or less works" if low > 1 else "fill the gaps first"
     raise InputError(
-        f"every placement of a window of {' x '.join(map(str, window.shape))} covers a missing value; {remedy}"
+        f"every placement of a window of {' x '.join(map(str, window.shape))} covers a "
+        f"missing value; {remedy}"
     )

@@ -78,7 +78,8 @@ class Output:
 
     @staticmethod
     def store_path(path: str) -> str:
-        """Where the blocks go: the output itself, or a store beside the file that it will become."""
+        """Where the blocks go: the output itself, or a store beside the file that it will
+        become."""
         path = os.path.expanduser(path).rstrip("/")
         return path + STAGING if Path(path).suffix.lower() in _EXPORTS else path
 

@@ -16,7 +16,8 @@ from ssadist._errors import InputError
 
 @dataclass(frozen=True)
 class Flag:
-    """A keyword of `function` on the command line; `convert` turns what was typed into its value."""
+    """A keyword of `function` on the command line; `convert` turns what was typed into its
+    value."""
 
     parameter: inspect.Parameter
     convert: Callable[[Any], Any]
@@ -25,7 +26,8 @@ class Flag:
 def flags_of(
     function: Callable[..., Any], group: cyclopts.Group, skip: Collection[str] = ()
 ) -> dict[str, Flag]:
-    """A flag for each keyword-only parameter. Its help is the first paragraph of its description."""
+    """A flag for each keyword-only parameter. Its help is the first paragraph of its
+    description."""
     described = docstring_parser.parse(
         inspect.getdoc(function) or "", docstring_parser.Style.NUMPYDOC
     )

@@ -64,7 +64,8 @@ class Running:
         if (report := self.performance_report) is not None:
             if report.suffix != ".html" or not report.absolute().parent.is_dir():
                 raise InputError(
-                    f"`performance_report` must be an .html file in a folder that exists, not {report}"
+                    "`performance_report` must be an .html file in a folder that exists, "
+                    f"not {report}"
                 )
             clusters.require_bokeh()
         return configure(self.cluster, self.workers, self.memory_limit)
@@ -172,8 +173,13 @@ def _show_plan(output: Output, plans: list[planning.Plan], config: ClusterConfig
             else "read block by block",
             "memory": f"about {format_bytes(int(max(p.memory for p in plans)))} for a block"
             + (f", of {format_bytes(limit)} a worker" if limit else ""),
-            "time": f"roughly {messages.duration(seconds / workers)} on {workers} worker{'s' * (workers > 1)}",
-            "result": f"{format_bytes(output.result.nbytes)} before compression; nothing was written",
+            "time": (
+                f"roughly {messages.duration(seconds / workers)} on {workers} "
+                f"worker{'s' * (workers > 1)}"
+            ),
+            "result": (
+                f"{format_bytes(output.result.nbytes)} before compression; nothing was written"
+            ),
         }
     )
 
@@ -232,7 +238,8 @@ def _stopping() -> Iterator[None]:
         if dask.config.get("ssadist.traceback", False):
             raise
         raise RunError(
-            f"the run failed ({type(error).__name__}: {error}); {_RESUME}, with DASK_SSADIST__TRACEBACK=1 set to see where"
+            f"the run failed ({type(error).__name__}: {error}); {_RESUME}, with "
+            "DASK_SSADIST__TRACEBACK=1 set to see where"
         ) from error
     finally:
         for number, handler in previous.items():

@@ -1,4 +1,5 @@
-"""What the terminal shows. Names from users' files are printed as text, never as markup or codes."""
+"""What the terminal shows. Names from users' files are printed as text, never as markup or
+codes."""
 
 import re
 import sys

@@ -29,7 +29,8 @@ _SMALL_INPUT = 64 << 20
 
 
 def _command(name: str, operation: Callable[..., xr.Dataset] | None = None) -> Callable[..., None]:
-    """The command of the API function `name`. `operation` may stand in for it, with more keywords."""
+    """The command of the API function `name`. `operation` may stand in for it, with more
+    keywords."""
     function = getattr(ssadist, name)
     method = flags_of(function, _METHOD) | (flags_of(operation, _METHOD) if operation else {})
     reading = flags_of(ssadist.read, _INPUT, skip=["dim"])

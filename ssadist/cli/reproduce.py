@@ -73,7 +73,10 @@ def reproduce(
     if running.dry_run:
         messages.show(
             {
-                trial.study.name: f"{trial.count} repetitions, roughly {messages.duration(trial.seconds)} on one core"
+                trial.study.name: (
+                    f"{trial.count} repetitions, roughly {messages.duration(trial.seconds)} on "
+                    "one core"
+                )
                 for trial in trials
             }
         )
@@ -86,7 +89,9 @@ def reproduce(
             counts = ", ".join(f"{count} {verdict}" for verdict, count in sorted(verdicts.items()))
             messages.show(
                 {
-                    f"{trial.study.name:<21}": f"{counts}; {messages.duration(time.monotonic() - began)}"
+                    f"{trial.study.name:<21}": (
+                        f"{counts}; {messages.duration(time.monotonic() - began)}"
+                    )
                 }
             )
     messages.show({f"{'results':<21}": out.absolute()})

@@ -108,7 +108,8 @@ def _await_workers(client: Any, config: ClusterConfig) -> None:
                 raise RunError(f"the job could not be submitted ({reason})") from None
         if time.monotonic() > deadline:
             raise RunError(
-                f"no worker came within {config.worker_timeout}; look at the queue and the workers' "
+                f"no worker came within {config.worker_timeout}; look at the queue and the "
+                "workers' "
                 "logs, or raise worker_timeout in the cluster file"
             )
         time.sleep(0.1)

@@ -14,8 +14,9 @@ class Screen:
     """What a kernel needs of a series.
 
     Missing values at either end shorten a series, which must keep `shortest` values. Gaps inside it
-    may make up `largest_gap_share`; they are closed by `fill` or, without it, by the kernel. A kernel with `takes_holes`
-    gets its input whole instead, in any number of dimensions, with NaN where values are missing.
+    may make up `largest_gap_share`; they are closed by `fill` or, without it, by the kernel. A
+    kernel with `takes_holes` gets its input whole instead, in any number of dimensions, with NaN
+    where values are missing.
     """
 
     shortest: int = 1

@@ -1,4 +1,5 @@
-"""Angle regularity (Golyandina and Zhornikova): a harmonic's two vectors turn evenly in the plane."""
+"""Angle regularity (Golyandina and Zhornikova): a harmonic's two vectors turn evenly in the
+plane."""
 
 import math
 from collections.abc import Sequence

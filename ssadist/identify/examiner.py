@@ -24,9 +24,9 @@ class Examiner:
     """The multiple test on cosines, with the noise fitted afresh to each residual.
 
     A residual whose spread is under `floor` is rounding error, whatever its spectrum. A harmonic
-    can hide in the noise that is fitted to it; so, unless `published`, a test that finds nothing gets
-    a second look with the noise fitted without the highest peak. That happens until an oscillation
-    has been taken, and whenever one peak dominates.
+    can hide in the noise that is fitted to it; so, unless `published`, a test that finds nothing
+    gets a second look with the noise fitted without the highest peak. That happens until an
+    oscillation has been taken, and whenever one peak dominates.
     """
 
     window: int

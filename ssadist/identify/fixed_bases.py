@@ -1,4 +1,5 @@
-"""Three ways to extract a harmonic whose frequency has been estimated (Poteshkin, section 3.4.4)."""
+"""Three ways to extract a harmonic whose frequency has been estimated (Poteshkin, section
+3.4.4)."""
 
 from typing import Literal
 

@@ -1,9 +1,9 @@
 """Is a trend more than slow noise?
 
-The statistic is the largest ratio of a slow cosine coefficient's square to the density of noise that
-was fitted to the faster frequencies. Every surrogate is fitted in the same way, so the null sample
-allows for the uncertainty of extrapolating that fit. The surrogates themselves come from the noise
-fitted to all frequencies, which is the best estimate if there is no trend.
+The statistic is the largest ratio of a slow cosine coefficient's square to the density of noise
+that was fitted to the faster frequencies. Every surrogate is fitted in the same way, so the null
+sample allows for the uncertainty of extrapolating that fit. The surrogates themselves come from the
+noise fitted to all frequencies, which is the best estimate if there is no trend.
 """
 
 from dataclasses import replace

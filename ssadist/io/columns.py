@@ -196,7 +196,8 @@ def _stamps(table: Table, column: int, cells: NDArray, order: dates.DateOrder | 
         for index, cell in enumerate(distinct):
             if not numbers.looks_numeric(cell):
                 raise InputError(
-                    f"{cell!r} ({place(index)}) is not a time; correct it, or set `dim` to another column"
+                    f"{cell!r} ({place(index)}) is not a time; correct it, or set `dim` to "
+                    "another column"
                 )
         stamps = numbers.parse(distinct[:, None], table.delimiter, None, ["none"], place)[:, 0]
         if np.all(stamps == np.rint(stamps)):

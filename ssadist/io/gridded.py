@@ -58,6 +58,8 @@ def _open(path: str, engine: str, var: str | None, dim: str | None) -> xr.DataAr
         raise InputError(f"cannot open {path} ({error}); check that it is whole") from None
     if not raw.attrs.get("ssadist_complete", True):
         raise InputError(f"{path} is unfinished; run the command that began it again")
+    if engine != "zarr" and _is_cut_short(path, raw):
+        raise InputError(f"{path} is shorter than its header says; check that it is whole")
     name = _choose(raw, var, path)
     data = _decode(raw, name)
     if dim is not None and dim not in data.dims:
@@ -67,6 +69,12 @@ def _open(path: str, engine: str, var: str | None, dim: str | None) -> xr.DataAr
         coordinate.variable.load()
         coordinate.attrs.pop("bounds", None)
     return data.chunk(_chunks(data, dim), token=f"{name}-{_fingerprint(path)}")
+
+
+def _is_cut_short(path: str, raw: xr.Dataset) -> bool:
+    """The NetCDF library reads what is past the end of a classic file as zeros."""
+    system, root = fsspec.core.url_to_fs(path)
+    return bool(system.cat_file(root, 0, 3) == b"CDF" and system.size(root) < raw.nbytes)
 
 
 def _masked(data: xr.DataArray, codes: list[float]) -> xr.DataArray:

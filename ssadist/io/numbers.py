@@ -12,9 +12,9 @@ from ssadist._errors import InputError
 
 MISSING = frozenset(
     "na n/a n.a. n.a nan -nan null none nil nat missing nd n.d. n/d <na> k.a. н/д нд #n/a #na #nv "
-    "#н/д #div/0! #value! #num! - -- --- – — . .. ... … ? : * (na) \\n".split()  # noqa: RUF001
+    "#н/д #div/0! #value! #num! - -- --- – — . .. ... … ? : * (na) \\n".split()
 ) | {""}
-_GROUPING = "[ '’\u00a0\u202f\u2009]"  # noqa: RUF001
+_GROUPING = "[ '’\u00a0\u202f\u2009]"
 _SENTINELS = [-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -32768]
 _SENTINELS += [-999999, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 1e20, -1e30, 1e36, -1e34]
 _NUMBER = re.compile(
@@ -122,6 +122,7 @@ def _settle(text: pa.Array, delimiter: str, at: Callable[[int], str]) -> str:
         if usual != hundreds:
             return seen if usual else other
     raise InputError(
-        f"{at(int((commas | points).argmax()))} may have a decimal mark or a thousands separator; set "
+        f"{at(int((commas | points).argmax()))} may have a decimal mark or a thousands "
+        "separator; set "
         "`decimal` to '.' or ','"
     )

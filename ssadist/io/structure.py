@@ -112,28 +112,28 @@ def _is_comment(cell: str, absent: frozenset[str]) -> bool:
 
 def _is_data(grid: Grid, row: int, numeric: list[int], absent: frozenset[str]) -> bool:
     """Whether a row near the top is the first of the body, and not a title or the header."""
-    kinds = [kind_of(cell, absent) for cell in grid.cells[row, numeric]]
-    below = grid.cells[row + 1 : row + 1 + _SAMPLE]
-    if len(numeric) > 1 and np.count_nonzero(grid.cells[row] != "") == 1 and len(below):
-        following = [kind_of(cell, absent) for cell in below[0, numeric]]
-        if "text" in following:  # a year or a date as the title
-            return False
-    if kinds[0] == "missing" and len(numeric) > 1:
+
+    def kinds_in(number: int) -> list[Kind]:
+        inside = 0 <= number < len(grid.cells)
+        return [kind_of(cell, absent) for cell in grid.cells[number, numeric]] if inside else []
+
+    def is_header(number: int) -> bool:
+        return "text" in kinds_in(number) and set(kinds_in(number)) <= {"text", "missing"}
+
+    kinds = kinds_in(row)
+    if is_header(row) or len(numeric) == 1:
+        return not is_header(row)
+    if np.count_nonzero(grid.cells[row] != "") == 1 or "text" in kinds:
+        if any(map(is_header, range(row + 1, row + 4))):
+            return False  # a title with a year or a number in it
+    if kinds[0] == "missing":
         # A header with nothing above its time column, or a row whose first series starts late.
-        timed = all(cell.lower() not in absent for cell in below[:, numeric[0]])
-        return "text" not in kinds and not timed
-    return (
-        kinds[0] != "text"
-        and kinds.count("text") <= len(kinds) / 2
-        and not _titled(kinds, below, numeric, absent)
-    )
-
-
-def _titled(kinds: list[Kind], below: NDArray, numeric: list[int], absent: frozenset[str]) -> bool:
-    """Whether a header follows, so that this row, which holds text too, belongs above it."""
-    return "text" in kinds and any(
-        kind_of(cell, absent) == "text" for cell in below[:3, numeric[0]]
-    )
+        below = grid.cells[row + 1 : row + 1 + _SAMPLE, numeric[0]]
+        return "text" not in kinds and any(cell.lower() in absent for cell in below)
+    if kinds[0] == "text":
+        # A header that names its series by numbers, or a row of a series whose name is no number.
+        return kinds_in(row - 1) == ["text"] * len(numeric) or kinds_in(row + 1)[:1] == ["text"]
+    return True
 
 
 def _is_note(row: NDArray, numeric: list[int], absent: frozenset[str]) -> bool:

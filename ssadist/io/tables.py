@@ -97,7 +97,8 @@ def read_table(grid: Grid, options: TableOptions) -> xr.DataArray:
 
 
 def _account_for_text(table: Table, time: columns.Time | None, unused: list[int]) -> None:
-    """Columns of words are left out, and said to be; without a time column they may be its place."""
+    """Columns of words are left out, and said to be; without a time column they may be its
+    place."""
     words = [column for column in unused if table.kinds[column] in ("text", "date")]
     for column in words:
         cells = table.cells[:, column]
@@ -148,7 +149,8 @@ def _place(
             row = int(keys.duplicated().argmax())
             raise InputError(
                 f"the time {timeaxis.show(axis[steps[row]])} appears twice (lines "
-                f"{lines[(keys == keys[row]).argmax()]} and {lines[row]}); set `duplicates` to first, "
+                f"{lines[(keys == keys[row]).argmax()]} and {lines[row]}); set `duplicates` "
+                "to first, "
                 "last or mean, or name the column of series with `id_column`"
             )
         merged = pd.DataFrame(values).groupby(keys).agg(duplicates)

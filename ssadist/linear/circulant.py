@@ -1,7 +1,7 @@
 """Circulant SSA (Bógalo, Poncela and Senra) as a bank of filters.
 
-Projecting every lagged vector on some of the frequencies k / L, and averaging, is a convolution with
-that projector's first row under a triangle. Only near the ends is there more to do.
+Projecting every lagged vector on some of the frequencies k / L, and averaging, is a convolution
+with that projector's first row under a triangle. Only near the ends is there more to do.
 """
 
 from dataclasses import dataclass

@@ -24,7 +24,8 @@ def ward(points: NDArray, tolerance: float) -> NDArray:
     """The fewest clusters of Ward's tree, but two at least, that keep the share of the sum of
     squares within them under `tolerance`. Equal points always share a cluster.
 
-    It runs several times for each series, where SciPy's argument checks alone take ten times longer.
+    It runs several times for each series, where SciPy's argument checks alone take ten times
+    longer.
     """
     count = len(points)
     x, y, sizes, labels = points[:, 0].copy(), points[:, 1].copy(), np.ones(count), np.arange(count)

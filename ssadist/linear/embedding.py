@@ -50,7 +50,8 @@ class Variant:
 class Embedding:
     """A trajectory matrix, with the rows that fixed components are made of.
 
-    `extra` holds a row of ones, a row of the channel means that were taken out, and the right basis.
+    `extra` holds a row of ones, a row of the channel means that were taken out, and the right
+    basis.
     """
 
     trajectory: Trajectory

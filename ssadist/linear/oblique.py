@@ -57,8 +57,8 @@ def _automatic_clusters(roots: NDArray, tolerance: float) -> NDArray:
 def _real_bases(roots: NDArray, vectors: NDArray, labels: NDArray) -> tuple[NDArray, NDArray]:
     """Unit real columns for the eigenvectors, and which clusters hold more than one harmonic.
 
-    A complex eigenvector is turned until its real and imaginary parts are orthogonal; its root takes
-    the one, and the conjugate root the other.
+    A complex eigenvector is turned until its real and imaginary parts are orthogonal; its root
+    takes the one, and the conjugate root the other.
     """
     size = len(roots)
     mixing, harmonics = np.empty((size, size)), np.zeros(size)

@@ -102,8 +102,8 @@ def packed_covariances(batch: NDArray, window: int, dtype: type = np.float64) ->
 def _folded_covariances(batch: NDArray, window: int) -> NDArray:
     """Sums of S = X Xᵀ whose cosine transform gives the statistics.
 
-    cos(ωi) cos(ωj) is half of cos ω(i - j) + cos ω(i + j), so only the sums of S along diagonals and
-    antidiagonals matter. One row of S is held at a time; the next follows from it in O(L).
+    cos(ωi) cos(ωj) is half of cos ω(i - j) + cos ω(i + j), so only the sums of S along diagonals
+    and antidiagonals matter. One row of S is held at a time; the next follows from it in O(L).
     """
     count = batch.shape[1] - window + 1
     folded = np.empty((len(batch), window + 1))

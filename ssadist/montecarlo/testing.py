@@ -1,7 +1,7 @@
 """Multiple Monte Carlo SSA (Poteshkin's algorithm 2) for a batch of series.
 
-A test has three steps: observe the series, tally surrogates against it, conclude. Tallies of disjoint
-parts of the surrogates add up, so the middle step can be spread over a cluster.
+A test has three steps: observe the series, tally surrogates against it, conclude. Tallies of
+disjoint parts of the surrogates add up, so the middle step can be spread over a cluster.
 """
 
 from collections.abc import Iterator

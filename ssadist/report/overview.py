@@ -240,7 +240,10 @@ def demo_figure(result: xr.Dataset, cell: dict[str, float]) -> Figure:
         markersize=9,
     )
     above.suptitle("Sea surface temperature along the equator, 2006 to 2010 (OSTIA)")
-    title = f"The circled cell, at {abs(one['latitude'].item()):.1f}°S {360 - one['longitude'].item():.0f}°W"
+    title = (
+        f"The circled cell, at {abs(one['latitude'].item()):.1f}°S "
+        f"{360 - one['longitude'].item():.0f}°W"
+    )
     series.parts(one, axes=below.subplots(3, sharex=True))[0].set_title(
         title, loc="left", fontsize="medium"
     )

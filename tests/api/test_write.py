@@ -1,0 +1,203 @@
+import shutil
+
+import dask
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import ssadist
+from ssadist.engine.blocks import BlockTask
+from ssadist.engine.store import Store
+from tests.support import ROOT, assert_close, assert_same, grid, monthly, wave
+
+
+def lazy_grid(seed=0):
+    return grid(rows=8, columns=8, seed=seed).chunk(lat=2)
+
+
+@pytest.fixture
+def blocks_run(monkeypatch):
+    """The outputs of each kernel task that runs."""
+    ran, original = [], BlockTask.__call__
+    monkeypatch.setattr(
+        BlockTask, "__call__", lambda self, *a: ran.append(set(self.outputs)) or original(self, *a)
+    )
+    return ran
+
+
+def interrupted(result, path, monkeypatch, after=2):
+    """Write until the disk fills up."""
+    marks, original = [], Store.mark
+
+    def mark(self, block):
+        if len(marks) >= after:
+            raise OSError(28, "No space left on device")
+        marks.append(original(self, block))
+
+    with monkeypatch.context() as patch, dask.config.set(scheduler="synchronous"):
+        patch.setattr(Store, "mark", mark)
+        with pytest.raises(RuntimeError, match="No space left on device"):
+            ssadist.write(result, path)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("name", ["out.zarr", "deep/er/out.nc"])
+def test_a_result_is_ordinary_data(tmp_path, name, lazy):
+    result = ssadist.extract(lazy_grid() if lazy else grid(), method="thresholds")
+    ssadist.write(result, tmp_path / name)
+    with xr.open_dataset(tmp_path / name) as stored:
+        assert_same(stored, result.compute(), 0)
+        assert stored.trend.units == "K"
+        assert stored.attrs["window"] == 36
+        assert stored.status.flag_meanings.split()[:2] == ["ok", "masked"]
+        assert stored.converged.dtype == bool
+    assert [path.name for path in (tmp_path / name).parent.iterdir()] == [(tmp_path / name).name]
+
+
+def test_csv_keeps_every_variable_and_names_stay_text(tmp_path):
+    frame = pd.DataFrame(
+        {"=1+1": wave(60, 12), "007": wave(60, 5)}, pd.period_range("2000-01", periods=60, freq="M")
+    )
+    result = ssadist.extract(frame)
+    ssadist.write(result, tmp_path / "parts.csv")
+    table = pd.read_csv(tmp_path / "parts.csv", dtype={"series": str})
+    assert list(table.series.unique()) == ["'=1+1", "007"]
+    assert_close(table.periodic[60:], result.periodic[:, 1])
+    assert pd.read_csv(tmp_path / "parts.mode.csv").period.dropna().round(6).tolist() == [12, 5]
+    assert set(result) <= {column for path in tmp_path.iterdir() for column in pd.read_csv(path)}
+
+
+@pytest.mark.parametrize("name", ["out.zarr", "out.nc"])
+def test_a_rerun_computes_only_the_missing_blocks(tmp_path, monkeypatch, blocks_run, name):
+    interrupted(ssadist.cissa(lazy_grid()), tmp_path / name, monkeypatch)
+    assert not (tmp_path / "out.nc").exists()
+    blocks_run.clear()
+    ssadist.write(ssadist.cissa(lazy_grid()), tmp_path / name)
+    assert len(blocks_run) == 2
+    with xr.open_dataset(tmp_path / name) as stored:
+        assert_same(stored, ssadist.cissa(lazy_grid()).compute(), 0)
+
+
+def test_a_step_over_all_series_reads_finished_blocks_back(tmp_path, monkeypatch, blocks_run):
+    def job():
+        return ssadist.mcssa(lazy_grid(), fdr=0.2, surrogates=400)
+
+    interrupted(job(), tmp_path / "out.zarr", monkeypatch, after=3)
+    done = sum(name.startswith("d.") for name in Store(str(tmp_path / "out.zarr")).marked())
+    blocks_run.clear()
+    ssadist.write(job(), tmp_path / "out.zarr")
+    assert 0 < done == 4 - len(blocks_run)
+    assert_same(xr.open_zarr(tmp_path / "out.zarr"), job().compute(), 0)
+
+
+def test_an_unfinished_store_cannot_pass_for_a_finished_one(tmp_path, monkeypatch):
+    interrupted(ssadist.decompose(lazy_grid(), rank=2), tmp_path / "out.zarr", monkeypatch, after=1)
+    stored = xr.open_zarr(tmp_path / "out.zarr")
+    assert stored.attrs["ssadist_complete"] == 0
+    assert (stored.status == 5).sum() == 32
+    assert stored.sigma.where(stored.status == 5).isnull().all()
+    for use in (
+        lambda: ssadist.read(tmp_path / "out.zarr", var="observed"),
+        lambda: ssadist.wcor(stored),
+    ):
+        with pytest.raises(ValueError, match="unfinished"):
+            use()
+
+
+def test_a_different_job_is_refused_with_the_difference(tmp_path):
+    path = tmp_path / "out.zarr"
+    ssadist.write(ssadist.decompose(lazy_grid(), rank=2), path)
+    others = {
+        "rank was 2, now 3": ssadist.decompose(lazy_grid(), rank=3),
+        "input or its chunks have changed": ssadist.decompose(lazy_grid(seed=1), rank=2),
+        "input or its chunks": 2 * ssadist.decompose(lazy_grid(), rank=2),
+        "result of decompose, not cissa": ssadist.cissa(lazy_grid()),
+    }
+    for message, other in others.items():
+        with pytest.raises(FileExistsError, match=message):
+            ssadist.write(other.assign_attrs(other.attrs or xr.open_zarr(path).attrs), path)
+    ssadist.write(others["result of decompose, not cissa"], path, overwrite=True)
+    assert "sigma" not in xr.open_zarr(path, consolidated=False)
+
+
+def test_overwrite_spares_the_input_and_what_is_not_ours(tmp_path):
+    grid().to_netcdf(tmp_path / "in.nc")
+    ssadist.write(
+        ssadist.cissa(ssadist.read(tmp_path / "in.nc"), bands={"slow": (0, 0.04)}),
+        tmp_path / "ours.zarr",
+    )
+    (tmp_path / "link.nc").symlink_to(tmp_path / "in.nc")
+    (tmp_path / "theirs.zarr").mkdir()
+    (tmp_path / "theirs.zarr" / "thesis.txt").write_text("years of work")
+    result, chained = (
+        ssadist.fit_noise(ssadist.read(tmp_path / n, var=v))
+        for n, v in (("in.nc", None), ("ours.zarr", "slow"))
+    )
+    for job, name in (
+        (result, "in.nc"),
+        (result, "link.nc"),
+        (chained, "ours.zarr"),
+        (chained, "ours.zarr/inside.zarr"),
+    ):
+        with pytest.raises(ValueError, match="the input"):
+            ssadist.write(job, tmp_path / name, overwrite=True)
+    with pytest.raises(FileExistsError, match="not an ssadist store"):
+        ssadist.write(result, tmp_path / "theirs.zarr", overwrite=True)
+    assert (tmp_path / "theirs.zarr" / "thesis.txt").exists()
+
+
+def test_a_store_read_by_xarray_is_spared_too(tmp_path):
+    ssadist.write(ssadist.decompose(lazy_grid(), rank=2), tmp_path / "found.zarr")
+    parts = ssadist.reconstruct(xr.open_zarr(tmp_path / "found.zarr"), {"slow": [0]})
+    with pytest.raises(ValueError, match="the input"):
+        ssadist.write(parts, tmp_path / "found.zarr", overwrite=True)
+
+
+def test_an_object_store_resumes_too(monkeypatch, blocks_run):
+    url = "memory://bucket/out.zarr"
+    interrupted(ssadist.cissa(lazy_grid()), url, monkeypatch)
+    blocks_run.clear()
+    ssadist.write(ssadist.cissa(lazy_grid()), url)
+    assert len(blocks_run) == 2
+    assert_same(xr.open_zarr(url), ssadist.cissa(lazy_grid()).compute(), 0)
+
+
+@pytest.mark.parametrize(
+    ("data", "options"),
+    [
+        (lazy_grid(), {}),
+        (lazy_grid(), {"channels": ("lat", "lon"), "standardize": True}),
+        (grid(3, 30, 30).chunk(lat=12, lon=16), {"dim": ("lat", "lon"), "window": 4}),
+    ],
+)
+def test_a_stored_decomposition_rebuilds_on_the_users_client(tmp_path, client, data, options):
+    found = ssadist.decompose(data, rank=4, **options)
+    ssadist.write(found, tmp_path / "found.zarr")
+    ssadist.write(
+        ssadist.reconstruct(xr.open_zarr(tmp_path / "found.zarr"), {"a": [0, 1]}),
+        tmp_path / "parts.zarr",
+    )
+    expected = ssadist.reconstruct(
+        ssadist.decompose(data.compute(), rank=4, **options), {"a": [0, 1]}
+    )
+    assert_same(xr.open_zarr(tmp_path / "parts.zarr"), expected)
+    assert any(
+        str(task[0]).startswith("('write")
+        for task in client.run_on_scheduler(
+            lambda dask_scheduler: list(dask_scheduler.transition_log)
+        )
+    )
+
+
+def test_a_store_of_format_1_opens_whole(tmp_path):
+    shutil.unpack_archive(ROOT / "tests" / "stores" / "format-1.zip", tmp_path)
+    stored = Store(str(tmp_path / "extract.zarr")).open()
+    series = monthly([288 + wave(48, 12, 2), np.full(48, np.nan)], ("series", "time"))
+    assert_close(stored.trend + stored.periodic + stored.residual, series)
+    assert (stored.period[0, 0], stored.amplitude[0, 0]) == (pytest.approx(12), pytest.approx(2))
+    assert list(stored.status.values) == [0, 1]
+    assert list(stored.indexes["time"]) == list(series.indexes["time"])
+    parts = ssadist.reconstruct(xr.open_zarr(tmp_path / "decompose.zarr"), {"all": [0, 1, 2]})
+    assert_close(parts["all"], series)
+    assert Store(str(tmp_path / "unfinished.zarr")).progress() == (1, 2)

@@ -1,0 +1,219 @@
+"""Breaking real processes. ``tests/manual/kill.py`` does the same at twenty random moments."""
+
+import contextlib
+import datetime
+import ipaddress
+import json
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+import xarray as xr
+import yaml
+
+import ssadist
+from ssadist.cli.main import main
+from ssadist.engine.store import Store
+from tests.support import ROOT, assert_same, grid
+
+JOB = ["mcssa", "in.nc", "out.zarr", "--no-shared-null", "--surrogates", "1000"]
+
+
+@pytest.fixture(scope="module")
+def undisturbed():
+    data = grid(200, 16, 16)
+    return data, ssadist.mcssa(data, shared_null=False, surrogates=1000)
+
+
+@pytest.fixture
+def job(tmp_path, monkeypatch, undisturbed):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("DASK_SSADIST__BLOCK_BYTES", "50kB")
+    undisturbed[0].to_netcdf("in.nc")
+    started = []
+
+    def start(*flags):
+        command = [sys.executable, "-m", "ssadist", *JOB, *flags]
+        started.append(
+            psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+        )
+        return started[-1]
+
+    yield start
+    for process in started:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process.kill()
+        process.communicate()
+
+
+def await_blocks(process, count):
+    store, deadline = Store("out.zarr"), time.monotonic() + 120
+    while len(store.marked()) < count:
+        assert process.poll() is None, process.communicate()
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def workers_of(process):
+    return [child for child in process.children() if "spawn_main" in " ".join(child.cmdline())]
+
+
+def test_a_job_outlives_a_worker(job, undisturbed):
+    process = job("--workers", "2")
+    await_blocks(process, 2)
+    workers_of(process)[0].kill()
+    _, error = process.communicate(timeout=120)
+    assert (process.returncode, "Traceback" in error) == (0, False)
+    assert_same(xr.open_zarr("out.zarr"), undisturbed[1])
+
+
+def test_a_job_that_is_stopped_and_killed_goes_on_without_redoing_blocks(
+    job, undisturbed, tmp_path
+):
+    def written():
+        return {
+            path: path.stat().st_mtime_ns
+            for path in (tmp_path / "out.zarr" / "p_value" / "c").rglob("*")
+            if path.is_file()
+        }
+
+    kept = {}
+    for number in (signal.SIGTERM, signal.SIGKILL):
+        process = job("--workers", "1")
+        await_blocks(process, len(kept) + 2)
+        workers = workers_of(process)
+        process.send_signal(number)
+        _, error = process.communicate(timeout=60)
+        assert not [
+            w
+            for w in psutil.wait_procs(workers, timeout=20)[1]
+            if w.status() != psutil.STATUS_ZOMBIE
+        ]
+        if number == signal.SIGTERM:
+            assert (process.returncode, error) == (
+                1,
+                (
+                    "ssadist: error: stopped; run the same command again to go on from where it "
+                    "stopped\n"
+                ),
+            )
+        done = [name.split(".")[1:] for name in Store("out.zarr").marked()]
+        assert kept.items() <= written().items()
+        kept = {
+            path: stamp
+            for path, stamp in written().items()
+            if any(list(path.parts[-2:])[: len(block)] == block for block in done)
+        }
+    assert 4 <= len(kept) < Store("out.zarr").progress()[1]
+    out, _ = job("--workers", "2").communicate(timeout=120)
+    assert f"{len(kept)} already done" in out
+    assert kept.items() <= written().items()
+    assert_same(xr.open_zarr("out.zarr"), undisturbed[1])
+
+
+def test_a_failing_write_is_one_line_and_can_be_resumed(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    grid(200, 8, 8).to_netcdf("in.nc")
+    limited = (
+        "import resource, sys; from ssadist.cli.main import main; "
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (400_000,) * 2); sys.exit(main())"
+    )
+    process = subprocess.run(
+        [sys.executable, "-c", limited, "cissa", "in.nc", "out.zarr"],
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert process.returncode == 1
+    assert process.stderr.splitlines() == [
+        (
+            "ssadist: error: cannot write out.zarr (File too large); make room or allow writing. "
+            "Then run the same command again to go on from where it stopped"
+        )
+    ]
+    assert main(["status", "out.zarr"]) == 0
+    assert "64 not computed" in capsys.readouterr().out
+    assert main(["cissa", "in.nc", "out.zarr"]) == 0
+    assert_same(xr.open_zarr("out.zarr"), ssadist.cissa(grid(200, 8, 8)))
+
+
+def test_input_chunked_by_time_step_is_read_once(tmp_path, client):
+    def counted(block):
+        with open(tmp_path / "reads", "a") as file:
+            file.write("x")
+        return block
+
+    data = grid(48, 36, 36)
+    steps = data.chunk(time=1).data
+    result = ssadist.extract(
+        data.copy(data=steps.map_blocks(counted, meta=steps._meta)), method="thresholds"
+    )
+    assert len(result.chunksizes["lat"]) > 1 or len(result.chunksizes["lon"]) > 1
+    ssadist.write(result, tmp_path / "out.zarr")
+    assert (tmp_path / "reads").stat().st_size == 48
+    assert_same(xr.open_zarr(tmp_path / "out.zarr"), ssadist.extract(data, method="thresholds"))
+
+
+def certificate(folder):
+    """One self-signed certificate, which is its own authority."""
+    from cryptography import x509
+    from cryptography.hazmat.primitives import hashes, serialization
+    from cryptography.hazmat.primitives.asymmetric import ec
+
+    key, name = ec.generate_private_key(ec.SECP256R1()), x509.Name.from_rfc4514_string("CN=test")
+    now, day = datetime.datetime.now(datetime.UTC), datetime.timedelta(days=1)
+    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, now - day, now + day)
+    builder = builder.add_extension(
+        x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address("127.0.0.1"))]), False
+    )
+    pem = serialization.Encoding.PEM
+    for file in ("ca.pem", "client.pem"):
+        (folder / file).write_bytes(
+            builder.sign(key, hashes.SHA256()).public_bytes(pem)
+            if file == "ca.pem"
+            else (folder / "ca.pem").read_bytes()
+        )
+    (folder / "client.key").write_bytes(
+        key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+    )
+
+
+def test_a_scheduler_with_tls_takes_only_clients_with_a_certificate(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    certificate(tmp_path)
+    grid().to_netcdf("in.nc")
+    common = (
+        "--host 127.0.0.1 --protocol tls --scheduler-file scheduler.json --dashboard-address "
+        "127.0.0.1:0 --no-dashboard"
+    )
+    common += " --tls-ca-file ca.pem --tls-cert client.pem --tls-key client.key"
+    roles = ["scheduler --port 0", *["worker --nthreads 1 --no-nanny"] * 2]
+    started = [
+        subprocess.Popen(
+            [sys.executable, "-m", "dask", *f"{role} {common}".split()], stderr=subprocess.DEVNULL
+        )
+        for role in roles
+    ]
+    try:
+        deadline, file = time.monotonic() + 60, tmp_path / "scheduler.json"
+        while (
+            not (file.exists() and file.read_text().endswith("}")) and time.monotonic() < deadline
+        ):
+            time.sleep(0.1)
+        settings = yaml.safe_load((ROOT / "cluster_configs" / "scheduler.yaml").read_text())
+        settings["scheduler"]["address"] = json.loads(file.read_text())["address"]
+        (tmp_path / "cluster.yaml").write_text(yaml.safe_dump(settings))
+        assert main(["fit-noise", "in.nc", "out.zarr", "--cluster", "cluster.yaml"]) == 0
+        assert_same(xr.open_zarr("out.zarr"), ssadist.fit_noise(grid()))
+
+        settings["scheduler"] |= {"security": {"tls_ca_file": "ca.pem"}, "timeout": "1s"}
+        (tmp_path / "cluster.yaml").write_text(yaml.safe_dump(settings))
+        assert main(["fit-noise", "in.nc", "other.zarr", "--cluster", "cluster.yaml"]) == 1
+        assert "a certificate that it accepts" in capsys.readouterr().err
+    finally:
+        for process in started:
+            process.kill()
+            process.wait()

@@ -1,0 +1,129 @@
+import os
+import shlex
+import socket
+
+import pytest
+import yaml
+
+from ssadist.engine import clusters
+from ssadist.engine.cluster_config import configure
+from tests.support import ROOT
+
+CONFIGS = ROOT / "cluster_configs"
+
+
+def written(tmp_path, settings):
+    (tmp_path / "cluster.yaml").write_text(
+        settings if isinstance(settings, str) else yaml.safe_dump(settings)
+    )
+    return configure(str(tmp_path / "cluster.yaml"), None, None)
+
+
+@pytest.mark.parametrize(("kind", "lifetime"), [("slurm", "54m"), ("pbs", "3240s")])
+def test_the_job_script_retires_workers_before_the_wall_time(kind, lifetime, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    config = configure(str(CONFIGS / f"{kind}.yaml"), None, None)
+    config.options["scheduler_options"] = {"host": "127.0.0.1"}
+    with clusters.start(config) as cluster:
+        script = cluster.job_script()
+    words = shlex.split(script.strip().splitlines()[-1])
+    assert "01:00:00" in script
+    assert (words[words.index("--lifetime") + 1], words[words.index("--nthreads") + 1]) == (
+        lifetime,
+        "1",
+    )
+    assert config.worker_memory == 2 << 30
+
+
+def test_a_local_cluster_listens_on_loopback_alone_and_is_closed():
+    import psutil
+
+    with clusters.connect(configure(str(CONFIGS / "local.yaml"), 1, None)) as client:
+        workers = [psutil.Process(pid) for pid in client.run(os.getpid).values()]
+        sockets = [c for process in (psutil.Process(), *workers) for c in process.net_connections()]
+        assert {c.laddr.ip for c in sockets if c.status == "LISTEN"} == {"127.0.0.1"}
+    assert len(workers) == 1
+    assert not psutil.wait_procs(workers, timeout=10)[1]
+
+
+QUEUE = {"cores": 2, "memory": "4GiB", "walltime": "00:30:00"}
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"local": {"n_worker": 2}}, "did you mean n_workers"),
+        ({"local": {"memory_limit": "lots"}}, "write memory as in 4GiB"),
+        ({"local": {}, "slurm": QUEUE}, "exactly one"),
+        ({"slurm": {"cores": 2}, "scale": {"jobs": 1}}, "needs memory and walltime"),
+        ({"slurm": QUEUE}, "no workers are asked for"),
+        ({"slurm": QUEUE | {"partition": "a"}, "scale": {"jobs": 1}}, "no option 'partition'"),
+        (
+            {"slurm": QUEUE | {"job_name": "a\nrm x"}, "scale": {"jobs": 1}},
+            "goes into the job script",
+        ),
+        (
+            {"slurm": QUEUE | {"worker_extra_args": ["--lifetime", "1h"]}, "scale": {"jobs": 1}},
+            "reach the walltime",
+        ),
+        ({"scheduler": {}}, "either address or scheduler_file"),
+        ("local: [unclosed", "not a cluster file"),
+    ],
+)
+def test_a_bad_cluster_file_is_named(tmp_path, settings, message):
+    with pytest.raises(ValueError, match=message):
+        written(tmp_path, settings)
+
+
+def test_an_unquoted_wall_time_stays_a_time(tmp_path):
+    config = written(
+        tmp_path, "slurm:\n  cores: 1\n  memory: 1GiB\n  walltime: 12:00:00\nscale: {jobs: 3}\n"
+    )
+    assert (config.options["walltime"], config.workers) == ("12:00:00", 3)
+
+
+def test_a_cluster_that_gets_no_worker_does_not_hang(tmp_path):
+    config = written(tmp_path, {"local": {"n_workers": 0}, "worker_timeout": "0.3s"})
+    with (
+        pytest.raises(RuntimeError, match=r"no worker came within 0\.3s"),
+        clusters.connect(config),
+    ):
+        pass
+
+
+def test_a_scheduler_that_is_not_there_does_not_hang(tmp_path):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))  # ours, and not listening
+        for place in (
+            {"address": f"tcp://127.0.0.1:{closed.getsockname()[1]}"},
+            {"scheduler_file": str(tmp_path / "none.json")},
+        ):
+            with (
+                pytest.raises(RuntimeError, match="scheduler"),
+                clusters.connect(written(tmp_path, {"scheduler": place | {"timeout": "0.5s"}})),
+            ):
+                pass
+
+
+@pytest.mark.parametrize(
+    ("version", "message"), [("0.0.1", "has ssadist 0.0.1"), (None, "has no ssadist")]
+)
+def test_a_worker_with_another_or_no_ssadist_is_refused(client, two_workers, version, message):
+    def swap(fake):
+        import sys
+        import types
+
+        import ssadist
+
+        sys.kept = ssadist
+        sys.modules["ssadist"] = fake and types.SimpleNamespace(__version__=fake)
+
+    client.run(swap, version)
+    try:
+        with (
+            pytest.raises(RuntimeError, match=message),
+            clusters.connect(configure(two_workers, None, None)),
+        ):
+            pass
+    finally:
+        client.run(lambda: (sys := __import__("sys")).modules.update(ssadist=sys.kept))

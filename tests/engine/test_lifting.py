@@ -1,0 +1,106 @@
+import dask
+import dask.array as da
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+from threadpoolctl import threadpool_info
+
+import ssadist
+from ssadist.engine import planning
+from ssadist.engine.blocks import Variable
+from ssadist.engine.lifting import lift
+from ssadist.engine.planning import Cost
+from ssadist.engine.screening import Screen
+from tests.support import assert_close, nothing_computes
+
+
+def lifted(kernel, values):
+    data = xr.DataArray(values, dims=("series", "time"))
+    return lift(
+        kernel,
+        [(data, ("time",))],
+        {"out": Variable(("time",), "out")},
+        cost=Cost(1e-3),
+        screen=Screen(2),
+    )
+
+
+def test_one_failing_series_stops_no_other(caplog):
+    def kernel(batch):
+        if (batch == 13).any():
+            raise np.linalg.LinAlgError("unlucky")
+        return {"out": batch + 1}
+
+    result = lifted(kernel, np.arange(30.0).reshape(10, 3))
+    assert list(np.flatnonzero(result.status)) == [4]
+    assert result.status[4] == 4
+    assert result.out.count() == 27
+    assert "unlucky" in caplog.text
+
+
+def test_kernels_see_whole_stretches_in_float64_on_one_thread():
+    def kernel(batch):
+        assert batch.dtype == np.float64
+        assert {
+            pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"
+        } == {1}
+        return {"out": batch.cumsum(axis=1)}
+
+    nan, inf = np.nan, np.inf
+    values = np.array(
+        [
+            [nan, 1, 2, 3],
+            [1, 2, 3, nan],
+            [1, nan, 2, 3],
+            [nan, 1, nan, nan],
+            [nan] * 4,
+            [1, inf, 2, 3],
+        ],
+        "f4",
+    )
+    result = lifted(kernel, values)
+    assert list(result.status.values) == [0, 0, 6, 3, 1, 7]
+    assert_close(result.out[:2], [[nan, 1, 3, 6], [1, 3, 6, nan]])
+    assert result.out[2:].isnull().all()
+
+
+@given(
+    st.integers(1, 2000),
+    st.integers(1, 2000),
+    st.integers(1, 2000),
+    st.sampled_from([1e-6, 1e-3, 1.0]),
+    st.sampled_from([800, 80_000]),
+)
+def test_a_block_is_bounded_in_memory_and_time(rows, columns, chunk, seconds, size):
+    plan = planning.plan(
+        {"y": rows, "x": columns}, {"y": min(chunk, rows), "x": columns}, Cost(seconds), size
+    )
+    count = plan.chunks["y"] * plan.chunks["x"]
+    assert count * size <= planning.BLOCK_BYTES
+    assert count * seconds <= 30
+
+
+def test_a_million_series_make_tasks_in_proportion_to_blocks():
+    data = xr.DataArray(da.zeros((500, 1000, 1000), chunks=(-1, 100, 100)), dims=("time", "y", "x"))
+    with nothing_computes(), planning.recording() as plans:
+        result = ssadist.extract(data)
+    assert 2000 <= plans[0].blocks <= 10_000
+    assert len(result.__dask_graph__()) < (len(result.data_vars) + 4) * plans[0].blocks
+
+
+def test_smaller_workers_get_smaller_blocks_and_a_job_that_cannot_fit_is_refused():
+    data = xr.DataArray(da.zeros((500, 100_000), chunks=(-1, 10_000)), dims=("time", "series"))
+    with dask.config.set({"ssadist.worker-memory": "500MiB"}):
+        small = ssadist.cissa(data).chunksizes["series"][0]
+        with pytest.raises(ValueError, match=r"needs about [\d.]+ GiB.*lower `window` or `rank`"):
+            ssadist.decompose(xr.DataArray(da.zeros(5_000_000), dims="time"), window=2_000_000)
+    assert small < ssadist.cissa(data).chunksizes["series"][0]
+
+
+def test_a_stacked_dimension_stays_stacked():
+    data = xr.DataArray(np.random.default_rng(0).normal(size=(30, 2, 3)), dims=("time", "y", "x"))
+    assert_close(
+        ssadist.fit_noise(data.stack(cell=("y", "x"))).phi.unstack(), ssadist.fit_noise(data).phi
+    )
