@@ -54,7 +54,7 @@ def airline(passengers: xr.DataArray) -> Iterator[Any]:
     parts = ssadist.reconstruct(
         found, {"trend": [0, 5, 6, 7], "seasonal": [1, 2, 3, 4, *range(8, 14)]}
     )
-    classical = seasonal_decompose(series.to_numpy(), period=12)
+    classical = seasonal_decompose(np.asarray(series), period=12)
     yield claim(
         "IV.1",
         "SSA leaves a smaller residual than the classical decomposition",
@@ -87,7 +87,7 @@ def airline(passengers: xr.DataArray) -> Iterator[Any]:
     axes[2].plot(time[100:], ahead, label="from April 1957")
     axes[2].plot(
         time[105:],
-        base[60:].values - rolling.hindcast_error.values[:39, -1],
+        np.asarray(base[60:]) - rolling.hindcast_error.values[:39, -1],
         label="six months ahead",
     )
     axes[0].legend()
@@ -112,7 +112,7 @@ def unemployment(series: xr.DataArray) -> Iterator[Any]:
     parts = ssadist.reconstruct(
         found, {"trend": [0, 1, 2, 3, 4, 9], "annual": [5, 6], "half-year": [7, 8]}
     )
-    strength = (parts.annual.std(series.dims[0]) / series.std(series.dims[0])).to_series()
+    strength = (parts.annual.std(series.dims[:1]) / series.std(series.dims[:1])).to_series()
     yield claim(
         "III.2",
         "unemployment: adult women have the weakest annual cycle",

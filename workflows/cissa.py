@@ -116,12 +116,12 @@ def summarise(results: Results) -> Iterator[Any]:
 
     for (method, printed), sample in zip(TABLE_10.items(), measured["table 10"].T, strict=True):
         groups = np.array_split(sample, max(2, len(sample) // GROUP))
-        for name, number in zip(
+        for measure, shown in zip(
             ("min", "median", "mean", "max", "std"), printed.split(), strict=True
         ):
-            each = [getattr(np, name)(group) for group in groups]
-            value = {"median": median(sample), "mean": mean(sample)}.get(name, mean(each))
-            yield Cell("table 10", method, name, number, *value, float(np.std(each, ddof=1)))
+            each = [getattr(np, measure)(group) for group in groups]
+            value = {"median": median(sample), "mean": mean(sample)}.get(measure, mean(each))
+            yield Cell("table 10", method, measure, shown, *value, float(np.std(each, ddof=1)))
 
 
 def exact_cases() -> Iterator[Cell]:

@@ -56,5 +56,5 @@ STUDY = Study(
     {"estimates": 4},
     100,
     quick=4,
-    seconds=0.5,
+    seconds=1.5,
 )

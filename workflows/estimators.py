@@ -46,7 +46,7 @@ def repeat(draws: Draws, order: str, n: int, d: float, phi: float) -> dict[str, 
 def summarise(results: Results) -> Iterator[Any]:
     for setting, row in zip(TABLES, PUBLISHED, strict=True):
         table, scale = ("table 1.1", 1) if setting["n"] == 100 else ("table 1.2", 100)
-        errors, printed = results.of(**setting), iter(row[3:])
+        fitted, printed = results.of(**setting), iter(row[3:])
         for measure, power in (("MSE", 2), ("bias", 1)):
             for column, estimator in enumerate(ESTIMATORS):
                 for name in ("d", "phi"):
@@ -55,7 +55,7 @@ def summarise(results: Results) -> Iterator[Any]:
                         table,
                         *where,
                         next(printed),
-                        *mean(scale * errors[name][:, column] ** power),
+                        *mean(scale * fitted[name][:, column] ** power),
                     )
 
     for number, (name, settings) in FIGURES.items():

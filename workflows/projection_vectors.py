@@ -85,8 +85,9 @@ def summarise(results: Results) -> Iterator[Any]:
     for (growth, frequency, basis), printed in PUBLISHED.items():
         row = f"a {growth}, frequency {frequency}, {basis}"
         for window, number in zip(WINDOWS, printed.split(), strict=True):
-            p = results.of(basis=basis, window=window)
-            on_noise, on_signal = p["noise"], p["signals"][:, SIGNALS.index((growth, frequency))]
+            tested = results.of(basis=basis, window=window)
+            on_noise = tested["noise"]
+            on_signal = tested["signals"][:, SIGNALS.index((growth, frequency))]
             if number == "-":
                 yield claim(
                     "table 3.1",

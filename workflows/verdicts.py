@@ -40,7 +40,7 @@ class Cell:
         allowed = _STANDARD_ERRORS * np.hypot(self.std_error, theirs) + 0.5 * 10.0 ** int(
             printed.as_tuple().exponent
         )
-        both_zero = max(abs(self.value), abs(printed)) < _ROUNDING_ERROR
+        both_zero = max(abs(self.value), abs(float(printed))) < _ROUNDING_ERROR
         return (
             "agrees"
             if both_zero or abs(self.value - float(printed)) <= allowed * (1 + 1e-9)

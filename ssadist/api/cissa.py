@@ -71,7 +71,8 @@ def cissa(
     --------
     >>> import numpy as np, ssadist
     >>> series = 3 + np.cos(2 * np.pi * np.arange(96) / 12)
-    >>> ssadist.cissa(series, window=24, bands={"level": (0, 0)}, extend=None).level.values[:3].round(9)
+    >>> parts = ssadist.cissa(series, window=24, bands={"level": (0, 0)}, extend=None)
+    >>> parts.level.values[:3].round(9)
     array([3., 3., 3.])
     """
     arguments.choice("extend", extend, ("ar", "mirror", None))
@@ -83,6 +84,7 @@ def cissa(
     window = collection.window(None) if window is None else _checked(window, length)
     frequencies = np.fft.rfftfreq(window)
     units = units_of(collection.data)
+    names: tuple[str, ...]
     if bands is None:
         names, members = (), None
         outputs = {

@@ -122,9 +122,10 @@ def chosen(
         attrs.get(f"{side}_basis", int(attrs.get("center") in (side, "double")))
         for side in ("row", "column")
     ]
-    counts = [int(str(basis).split()[0]) for basis in bases]
+    rows, columns = (int(str(basis).split()[0]) for basis in bases)
     variant = Variant(
-        *counts,
+        rows,
+        columns,
         "row" if attrs.get("scale") else None,
         bool(attrs.get("standardize")),
         attrs["method"] == "toeplitz",
@@ -142,7 +143,7 @@ def chosen(
             "given vectors or separated components; drop them"
         )
     if continuation.moments == "updated" and (
-        counts[0] != 1
+        rows != 1
         or layout.channels
         or (continuation.method, continuation.direction) != ("recurrent", "column")
     ):

@@ -262,7 +262,7 @@ def _summarise_tiles(tiles: NDArray, weights: NDArray, **job: Any) -> NDArray:
 
 
 def _project_kernel(channels: NDArray, *recipe: NDArray, **job: Any) -> dict[str, Any]:
-    found = fields.project_channels(channels, *recipe, **job)  # type: ignore[call-arg]
+    found = fields.project_channels(channels, *recipe, **job)  # type: ignore[call-arg, arg-type]
     empty = np.isnan(found.factor[:, 0]).reshape(len(channels), -1).all(axis=1)
     return vars(found) | {
         "eigenvector": found.factor,

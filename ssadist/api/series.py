@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from ssadist.api import arguments
 from ssadist.engine.blocks import Variable
 from ssadist.io import timeaxis
 
-Data = xr.DataArray | pd.Series | pd.DataFrame | ArrayLike
+Data: TypeAlias = xr.DataArray | pd.Series | pd.DataFrame | ArrayLike
 
 _PLAIN_TREND_PERIOD = 24
 _WINDOW_CAP = 120

@@ -128,7 +128,7 @@ class BlockTask:
         values = returned if isinstance(returned, Mapping) else vars(returned)
         for name, spec in self.outputs.items():
             value = np.asarray(values[name])
-            corner = tuple(slice(size) for size in value.shape[1:])
+            corner: tuple[Any, ...] = tuple(slice(size) for size in value.shape[1:])
             if cut and spec.dims[-1:] == self.core_dims[0] and starts[rows].any():
                 for row, item in zip(rows, value, strict=True):
                     results[name][(row, *corner[:-1], slice(starts[row], starts[row] + length))] = (

@@ -81,7 +81,7 @@ def require_bokeh() -> None:
 def _join(config: ClusterConfig) -> Any:
     import distributed
 
-    options = {"timeout": 20} | config.options
+    options: dict[str, Any] = {"timeout": 20} | config.options
     timeout = parse_timedelta(options["timeout"])
     place = options.get("address") or options["scheduler_file"]
     if "scheduler_file" in options:

@@ -76,4 +76,4 @@ def _as_tile(block: NDArray, crop: tuple[slice, ...]) -> NDArray:
 
 
 def _as_field(block: NDArray, count: int) -> NDArray:
-    return block[(..., *[0] * count, *[slice(None)] * count)]
+    return block.squeeze(tuple(range(-2 * count, -count)))

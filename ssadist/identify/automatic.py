@@ -130,7 +130,8 @@ class Search:
     def _by_strength(self, rank: int) -> Found:
         """Algorithm 9: take harmonics, the strongest first, until the residual is noise."""
         spectra, trend, harmonics = self._candidates(rank)
-        residual, taken = self.series - spectra.sum(trend), []
+        residual = self.series - spectra.sum(trend)
+        taken: list = []
         for group in sorted(harmonics, key=spectra.strength, reverse=True):
             if (finding := self._examine(residual, self._low, len(taken))) is None:
                 break

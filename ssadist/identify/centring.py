@@ -95,7 +95,7 @@ def _examine(batch: NDArray, centring: Centring, noise: Noise | Estimator) -> Ch
 
     change = _changes(length, kind, index)
     weights = counts * beta(change, window, double)
-    size = np.sum(weights * plain, axis=1) / np.sum(weights * change, axis=1)
+    size = divide(np.sum(weights * plain, axis=1), np.sum(weights * change, axis=1))
     models = models_for(noise, plain - size[:, None] * _detrended(change, double))
     covariances = autocovariances(models.order, models.parameters, length) * models.sigma2[:, None]
     supremum = _standardised(weights, plain, covariances)

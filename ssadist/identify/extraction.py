@@ -119,12 +119,16 @@ def _describe(
     residual = series - found.trend - periodic
     low = ((0.0, settings.trend_frequency),) if found.trend_components else ()
     models = models_for(settings.null.noise, residual[None], low)
+    period, amplitude, growth, p_value = table
     return Extracted(
         found.trend,
         periodic,
         residual,
         separate,
-        *table,
+        period,
+        amplitude,
+        growth,
+        p_value,
         roles,
         places,
         found.rank,

@@ -78,7 +78,7 @@ def by_frequency(
     labels = np.where(kept, shares.argmax(axis=2), -1)
     for band in range(len(bands) if most else 0):
         places = np.argsort(np.argsort(np.where(labels == band, -strength, np.inf), kind="stable"))
-        labels[(labels == band) & (places >= most)] = -1
+        labels[(labels == band) & (places >= (most or 0))] = -1
     return Labels(labels)
 
 

@@ -108,7 +108,7 @@ def _steady_signal(series: NDArray, basis: NDArray, base: int) -> NDArray:
     roots, steps = esprit.roots(basis), np.arange(len(series))
     angles = np.angle(roots[(roots.imag > 0) | ((roots.imag == 0) & (roots.real < 0))])
     harmonics = angles[angles > np.pi / base]
-    powers = min(2, len(roots) - 2 * len(harmonics) + np.count_nonzero(harmonics == np.pi))
+    powers = min(2, len(roots) - 2 * len(harmonics) + int(np.sum(harmonics == np.pi)))
     waves = np.outer(harmonics, steps)
     columns = np.vstack(
         [(steps / base) ** np.arange(max(powers, 1))[:, None], np.cos(waves), np.sin(waves)]

@@ -69,7 +69,7 @@ def find_ids(table: Table, time: Time | None, others: list[int]) -> list[int]:
     def labels(column: int) -> bool:
         return 3 * len(set(table.cells[:, column])) <= len(table.cells)
 
-    if repeats.mean() < 0.3 and not (text and len(others) == 2):
+    if repeats.mean() < 0.3 and not (text and len(others) == 2 and labels(text[0])):
         return [c for c in named if labels(c) and (c in text or len(others) == 2)][:1]
     candidates = [c for c in dict.fromkeys([*named, *text, *others[:-1]]) if c in text or labels(c)]
     for chosen in [*([column] for column in candidates), text, candidates]:

@@ -54,7 +54,8 @@ def parse(
         )
     if decimal is None and wrong["."].any() and wrong[","].any():
         raise InputError(
-            f"{at(wrong['.'].argmax())} has a decimal comma but {at(wrong[','].argmax())} a "
+            f"{at(int(wrong['.'].argmax()))} has a decimal comma but "
+            f"{at(int(wrong[','].argmax()))} a "
             "decimal point; use one of them throughout"
         )
     if decimal is None and (wrong["."].any() or wrong[","].any()):
@@ -62,7 +63,7 @@ def parse(
     mark = decimal or _settle(text, delimiter, at)
     if wrong[mark].any():
         raise InputError(
-            f"{at(wrong[mark].argmax())} is no number with `decimal` {mark!r}; unset it"
+            f"{at(int(wrong[mark].argmax()))} is no number with `decimal` {mark!r}; unset it"
         )
     text = pc.replace_substring(text, "," if mark == "." else ".", "")
     text = pc.utf8_ltrim(pc.replace_substring(text, ",", "."), "+")

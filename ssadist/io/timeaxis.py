@@ -116,8 +116,8 @@ def locate(values: NDArray, axis: xr.DataArray | None = None) -> tuple[Sampling,
             steps = _count_steps(apart, values, tolerance=0.0)
             step = float((months[-1] - months[0]) / steps[-1])
             return Sampling("month", step, 12 / step), steps
-    if values.dtype.kind == "M" and (steps := _business_days(values, gaps)) is not None:
-        return Sampling("business day", 1.0, 261.0), steps
+    if values.dtype.kind == "M" and (days := _business_days(values, gaps)) is not None:
+        return Sampling("business day", 1.0, 261.0), days
     year = _YEAR_DAYS.get(getattr(values[0], "calendar", ""), 365.2425) * _DAY
     # Pentads, dekads and 8-day composites start afresh each month or year.
     anchored = 5 * _DAY <= np.median(gaps) <= 16 * _DAY

@@ -30,7 +30,7 @@ def merge(stand_ins: list[NDArray]) -> NDArray:
     columns = np.concatenate(stand_ins, axis=1)
     if np.isinf(columns).any():  # the mark of input that cannot be used
         return np.full((len(columns), len(columns)), np.inf)
-    return np.linalg.qr(columns.T, mode="r").T
+    return np.transpose(np.linalg.qr(columns.T, mode="r"))
 
 
 def _by_covariance(trajectory: Trajectory, extra: NDArray) -> NDArray | None:

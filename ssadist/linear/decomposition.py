@@ -214,7 +214,8 @@ def _solve(
     flip = signs(eigenvector)[:, None]
     unit = divide(flip, sigma[:, None])
     parts = (sigma, eigenvector * flip, filters * unit, shifts * unit)
-    return Solution(*(padded(part, rank) for part in parts), scale, norm)  # type: ignore[call-arg]
+    sigma, eigenvector, filters, shifts = (padded(part, rank) for part in parts)
+    return Solution(sigma, eigenvector, filters, shifts, scale, norm)
 
 
 def padded(values: NDArray, rank: int) -> NDArray:

@@ -53,7 +53,7 @@ class Convolver:
             return folded.reshape(*folded.shape[:-2], -1)[..., : shape[0]]
         for axis in range(-len(self._padded), -1):
             spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True)
-            spectrum = spectrum[(..., slice(shape[axis]), *[slice(None)] * (-axis - 1))]
+            spectrum = spectrum.swapaxes(axis, 0)[: shape[axis]].swapaxes(axis, 0)
         return np.fft.irfft(spectrum, self._padded[-1])[..., : shape[-1]]
 
     def correlate(self, spectrum: NDArray, filters: NDArray, shape: tuple[int, ...]) -> NDArray:

@@ -28,7 +28,7 @@ def rebuild(sigma: NDArray, eigenvector: NDArray, factor: NDArray, members: NDAr
         if holes:
             left, right = np.nan_to_num(left), np.nan_to_num(right)
         product = transform.forward(right)
-        for group in np.flatnonzero(members[:, :, component].any(axis=0)):
+        for group in np.flatnonzero(members[:, :, component].any(axis=0)).tolist():
             term = transform.forward(left * weights[:, group, component])
             term *= product
             if totals.setdefault(group, term) is not term:

@@ -92,7 +92,7 @@ def packed_covariances(batch: NDArray, window: int, dtype: type = np.float64) ->
     upper = np.flatnonzero(np.tri(window, dtype=bool).T)
     weights = np.where(upper % (window + 1), 2.0, 1.0)
     start, count = np.zeros(1, int), np.array([batch.shape[1] - window + 1])
-    packed = np.empty((len(batch), len(upper)), dtype)
+    packed: NDArray = np.empty((len(batch), len(upper)), dtype)
     for row, series in zip(packed, batch, strict=True):
         row[:] = lag_covariance(series, start, count, window).take(upper) * weights
     return packed

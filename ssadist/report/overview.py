@@ -91,7 +91,7 @@ def quantities(result: xr.Dataset) -> list[Quantity]:
         found.append(
             Quantity(
                 "Evidence against noise",
-                -np.log10(result["p_value"]),
+                -xr.apply_ufunc(np.log10, result["p_value"], dask="allowed"),
                 "-log10 p",
                 marked,
                 {"cmap": "YlOrRd"},
@@ -129,7 +129,7 @@ def quantities(result: xr.Dataset) -> list[Quantity]:
             if result.attrs.get("stacking") == "vertical"
             else ("factor", "position")
         )
-        weights = np.sqrt((result[side] ** 2).sum(along)) * result["sigma"]
+        weights = (result[side] ** 2).sum(along) ** 0.5 * result["sigma"]
         found += [
             Quantity(
                 f"Size of component {n}", weights.sel(component=n, drop=True), "singular value"
@@ -157,7 +157,7 @@ def quantities(result: xr.Dataset) -> list[Quantity]:
 
 def _spread(part: xr.DataArray, dim: str) -> xr.DataArray:
     count = part.count(dim).clip(min=1)
-    return np.sqrt(((part - part.sum(dim) / count) ** 2).sum(dim) / count)  # type: ignore[return-value]
+    return (((part - part.sum(dim) / count) ** 2).sum(dim) / count) ** 0.5
 
 
 def _change(trend: np.ndarray) -> np.ndarray:
@@ -206,11 +206,13 @@ def draw_distribution(
         and (quantity.is_period or values.max() > 100 * values.min())
     )
     if wide:
-        ax.hist(values, np.geomspace(0.9 * values.min(), 1.1 * values.max(), 50), color=SIGNAL)
+        edges = np.geomspace(0.9 * values.min(), 1.1 * values.max(), 50)
+        ax.hist(values, edges.tolist(), color=SIGNAL)
         ax.set_xscale("log")
     elif len(values):
         reach = max(np.ptp(values), 1e-6 * np.abs(values).max(), 1e-300)
-        ax.hist(values, 40, (values.min() - reach / 50, values.min() + reach * 1.02), color=SIGNAL)
+        span = (values.min() - reach / 50, values.min() + reach * 1.02)
+        ax.hist(values, 40, range=span, color=SIGNAL)
     if wide and quantity.is_period:
         labels.period_axis(ax, result, values.max() / labels.step_of(result)[0] * 1.1)
     ax.yaxis.set_major_locator(ticker.MaxNLocator(integer=True, nbins=5))
@@ -223,7 +225,7 @@ def draw_distribution(
 def demo_figure(result: xr.Dataset, cell: dict[str, float]) -> Figure:
     """Maps of an extraction above the parts of one cell."""
     figure = Figure(figsize=(10, 9), layout="constrained")
-    above, below = figure.subfigures(2, height_ratios=[1.25, 1])
+    above, below = np.asarray(figure.subfigures(2, height_ratios=[1.25, 1]))
     amplitude, period, trend = quantities(result)[:3]
     one = result.sel(cell, method="nearest")
     panels = above.subplots(3, sharex=True)

@@ -134,10 +134,11 @@ def forecast(result: xr.Dataset, *, observed: Data | None = None, ax: Axes | Non
         shown = slice(-max(6 * len(time), 48), None)
         ax.plot(before[shown], past[shown], color=OBSERVED, linewidth=1, label="series")
     if "lower" in result:
-        ends = (labels.single(result[name], dim) for name in ("lower", "upper"))
+        lower, upper = (labels.single(result[name], dim) for name in ("lower", "upper"))
         ax.fill_between(
             time,
-            *ends,
+            lower,
+            upper,
             color=SIGNAL,
             alpha=0.2,
             linewidth=0,

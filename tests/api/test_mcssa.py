@@ -26,9 +26,12 @@ def within_error(rate, expected, *counts):
 )
 def test_the_level_holds(noise, order):
     series = ssadist.simulate_noise(noise, length=128, size=3000, seed=1) + 288
-    rate = lambda model: (
-        ssadist.mcssa(series, window=24, noise=model, surrogates=2000).p_value <= 0.05
-    ).mean()
+
+    def rate(model):
+        return (
+            ssadist.mcssa(series, window=24, noise=model, surrogates=2000).p_value <= 0.05
+        ).mean()
+
     assert within_error(rate(noise), 0.05, 3000, 2000)
     assert 0 < rate(order) < 0.062
 
