@@ -1,0 +1,55 @@
+import subprocess
+import sys
+import time
+
+import pytest
+from ssadist.workflows import Cell, Draws, catalogue, run
+
+import ssadist
+from ssadist.cli.main import main
+from ssadist.engine.store import Store
+
+
+@pytest.mark.parametrize(
+    ("published", "value", "error", "verdict"),
+    [
+        ("0.12", 0.1249, 0, "agrees"),
+        ("0.120", 0.1249, 0, "disagrees"),
+        ("1.2e-3", 1.24e-3, 0, "agrees"),
+        ("1.000", 1.042, 0.01, "agrees"),
+        ("1.000", 1.044, 0.01, "disagrees"),
+        ("1.4e-29", 9e-31, 0, "agrees"),
+        ("1", float("nan"), 0, "disagrees"),
+        (None, 1.0, 0, "not published"),
+    ],
+)
+def test_the_verdict_allows_for_rounding_and_both_errors(published, value, error, verdict):
+    assert Cell("t", "r", "c", published, value, error).verdict(1.0) == verdict
+
+
+def test_a_repetition_has_the_same_noise_in_any_block():
+    noise = ssadist.Noise(phi=0.5)
+    assert (Draws(0, [2, 7]).noise(noise, 9)[1] == Draws(0, [7]).noise(noise, 9)[0]).all()
+    assert (Draws(1, [7]).noise(noise, 9) != Draws(0, [7]).noise(noise, 9)).all()
+
+
+def test_a_table_is_the_same_in_one_process_and_when_killed_and_resumed_on_two(
+    tmp_path, two_workers
+):
+    run(catalogue.load("band-radius")[0], tmp_path / "one", repetitions=20)
+    job = ["reproduce", "band-radius", "--out", str(tmp_path / "two"), "--repetitions", "20"]
+    store = Store(str(tmp_path / "two" / "band-radius-20-repetitions-seed-0.zarr"))
+    with subprocess.Popen([sys.executable, "-m", "ssadist", *job, "--workers", "1"]) as process:
+        while not store.marked():
+            assert process.poll() is None
+            time.sleep(0.01)
+        process.kill()
+    assert not store.open().attrs["ssadist_complete"]
+    assert main([*job, "--cluster", two_workers]) == 0
+    one, two = ((tmp_path / each / "band-radius.csv").read_text() for each in ("one", "two"))
+    assert one == two
+
+
+def test_a_study_without_its_series_names_the_file(tmp_path, capsys):
+    assert main(["reproduce", "nile", "--out", str(tmp_path)]) == 2
+    assert "nile_minima.csv (year and level; NileMin in" in capsys.readouterr().err
