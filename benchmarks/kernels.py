@@ -108,9 +108,10 @@ def cissa() -> Iterator[Figure]:
     series = red(500, 200) + 0.01 * np.arange(500) + waves(500, [12], [3])
     ssadist.cissa(series[:2], window=120)
     cost, found = in_units(lambda: ssadist.cissa(series, window=120))
-    theirs, (expected, _) = in_units(
-        lambda: run_cissa(series.values[0], 120, extension_type="AR_LR", multi_thread_run=False)
-    )
+    with warnings.catch_warnings(action="ignore"):
+        theirs, (expected, _) = in_units(
+            lambda: run_cissa(series.values[0], 120, extension_type="AR_LR", multi_thread_run=False)
+        )
     require(
         np.allclose(found.component[:, 0], expected.T, atol=1e-8),
         "pycissa gives the same components",
@@ -203,20 +204,18 @@ def mssa() -> Iterator[Figure]:
 
 
 def graph() -> Iterator[Figure]:
-    def build(rows: int) -> tuple[int, int]:
-        lazy = ssadist.extract(
-            xr.DataArray(
-                da.zeros((500, rows, 1000), chunks=(-1, 10, 1000)), dims=("time", "y", "x")
-            )
-        )
-        return len(dict(lazy.__dask_graph__())), lazy.status.data.npartitions
+    def build(rows: int) -> xr.Dataset:
+        zeros = da.zeros((500, rows, 1000), chunks=(-1, 10, 1000))
+        return ssadist.extract(xr.DataArray(zeros, dims=("time", "y", "x")))
 
-    cost, (tasks, blocks) = in_units(lambda: build(1000))
-    fewer, some = build(100)
-    yield Figure("units for a million series, every task made", cost, 300)
-    yield Figure(
-        "tasks a block, over those for 100,000 series", (tasks / blocks) / (fewer / some), 1.1
-    )
+    def tasks_a_block(lazy: xr.Dataset) -> float:
+        return len(dict(lazy.__dask_graph__())) / lazy.status.data.npartitions
+
+    fewer = tasks_a_block(build(100))
+    yield Figure("units to build a million series' result", in_units(lambda: build(1000))[0], 300)
+    cost, tasks = in_units(lambda: tasks_a_block(build(1000)))
+    yield Figure("units with Dask spelling out every task", cost)
+    yield Figure("tasks a block, over those for 100,000 series", tasks / fewer, 1.1)
 
 
 JOBS = {

@@ -18,10 +18,9 @@ _NOISE = np.random.default_rng(0).normal(0, 0.3, (4, LENGTH))
 PLAIN = monthly(10 + 0.05 * np.arange(LENGTH) + wave(LENGTH, 12, 3) + _NOISE, ("series", "time"))
 PLAIN = PLAIN.astype("f4").astype("f8")
 #: The power of the input's unit that a variable carries.
-POWERS = dict.fromkeys(
-    "trend periodic residual amplitude sigma norm observed signal forecast annual mean filled".split(),
-    1,
-) | dict.fromkeys("sigma2 sigma2_error power statistic expected upper".split(), 2)
+POWERS = dict.fromkeys("trend periodic residual amplitude sigma norm observed".split(), 1)
+POWERS |= dict.fromkeys("signal forecast annual mean filled".split(), 1)
+POWERS |= dict.fromkeys("sigma2 sigma2_error power statistic expected upper".split(), 2)
 #: What pools the series, and so cannot be compared series by series.
 POOLED = {"common_subspace"}
 

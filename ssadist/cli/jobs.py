@@ -146,10 +146,9 @@ def planned(
 ) -> tuple[Output, list[planning.Plan]]:
     """The lazy result in blocks that suit the workers or, on a rerun, in those it began with."""
     begun = None if running.overwrite else Store(Output.store_path(path)).attrs()
-    settings = {
-        "ssadist.worker-memory": memory or "1PiB",
-        "ssadist.block-bytes": (begun or {}).get("ssadist_block_bytes"),
-    }
+    settings = {"ssadist.worker-memory": memory or "1PiB"}
+    if begun and "ssadist_block_bytes" in begun:
+        settings["ssadist.block-bytes"] = begun["ssadist_block_bytes"]
     with dask.config.set(settings), planning.recording() as plans, warnings.catch_warnings():
         if quiet:
             warnings.simplefilter("ignore")

@@ -10,6 +10,7 @@ from math import prod
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
@@ -109,8 +110,8 @@ class BlockTask:
         cut = self.screen is not None and not self.screen.takes_holes
         try:
             if cut:
-                stretches = starts[rows, None] + np.arange(length)
-                series = np.take_along_axis(arguments[0], stretches, axis=1)
+                stretches = sliding_window_view(arguments[0], length, axis=1)
+                series = stretches[np.arange(len(rows)), starts[rows]]
                 gappy = results["status"][rows] == Status.GAPS_FILLED
                 if gappy.any() and self.screen is not None and self.screen.fill is not None:
                     series[gappy] = self.screen.fill(series[gappy])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from math import prod
 from typing import Any
 
@@ -77,7 +78,7 @@ def lift(
         advice = f"chunk the input, or {cost.advice}" if shape else cost.advice
         planning.require_memory(needed, planning.machine_memory(), advice)
         block = _Aligned(task, present)(*(variable.to_numpy() for variable in variables))
-        values = {name: _pick(block, name, layout.axes) for name, layout in layouts.items()}
+        values = {name: _pick(name, layout.axes, block) for name, layout in layouts.items()}
 
     result = xr.Dataset(
         {
@@ -128,7 +129,7 @@ class _Aligned:
         )
 
 
-def _pick(block: dict[str, NDArray], name: str, axes: tuple[int, ...]) -> NDArray:
+def _pick(name: str, axes: tuple[int, ...], block: dict[str, NDArray]) -> NDArray:
     return block[name].transpose(axes)
 
 
@@ -154,12 +155,12 @@ def _lazily(
     )
     return {
         name: da.blockwise(
-            _pick,
+            partial(_pick, name, layout.axes),  # Dask is slow to put literals into each task
             layout.dims,
-            *(blocks, tuple(chunks), name, None, layout.axes, None),
+            blocks,
+            tuple(chunks),
             name=f"{name}-{token}",
             new_axes={dim: task.sizes[dim] for dim in layout.dims if dim not in chunks},
-            concatenate=True,
             meta=np.empty((0,) * len(layout.dims), layout.dtype),
         )
         for name, layout in layouts.items()

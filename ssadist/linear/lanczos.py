@@ -89,9 +89,14 @@ def _one_pass(
 
 
 def _orthogonalise(vector: NDArray, locked: NDArray, basis: NDArray, removed: float) -> float:
-    """Finish orthogonalising in place, once more where the last sweep cancelled; give the norm."""
-    for _ in range(2 if len(locked) else 0):
+    """Finish orthogonalising in place, and give the norm: 0 if every sweep cancels nearly all."""
+    length = float(np.linalg.norm(vector))
+    if not len(locked) and length >= 10 * removed:
+        return length
+    for _ in range(4):
         vector -= (locked @ vector) @ locked
-    if len(locked) or np.linalg.norm(vector) < 10 * removed:
         vector -= (basis @ vector) @ basis
-    return float(np.linalg.norm(vector))
+        before, length = length, float(np.linalg.norm(vector))
+        if length > before / 2:
+            return length
+    return 0.0

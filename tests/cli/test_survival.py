@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 
+import dask
 import psutil
 import pytest
 import xarray as xr
@@ -148,9 +149,9 @@ def test_input_chunked_by_time_step_is_read_once(tmp_path, client):
 
     data = grid(48, 36, 36)
     steps = data.chunk(time=1).data
-    result = ssadist.extract(
-        data.copy(data=steps.map_blocks(counted, meta=steps._meta)), method="thresholds"
-    )
+    lazy = data.copy(data=steps.map_blocks(counted, meta=steps._meta))
+    with dask.config.set({"ssadist.block-bytes": "500kB"}):
+        result = ssadist.extract(lazy, method="thresholds")
     assert len(result.chunksizes["lat"]) > 1 or len(result.chunksizes["lon"]) > 1
     ssadist.write(result, tmp_path / "out.zarr")
     assert (tmp_path / "reads").stat().st_size == 48

@@ -52,8 +52,10 @@ def test_repeated_singular_values_are_all_found(solver, rank):
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("level", [0.0, 3.0])
 def test_a_constant_gives_orthonormal_vectors(solver, level):
-    found = SOLVERS[solver](trajectory(np.full(80, level), 30), 5)
-    assert_close(found @ found.T, np.eye(5), 1e-12)
+    for length in range(40, 100):  # each length rounds in its own way
+        for series in (np.full(length, level), level * (-1.0) ** np.arange(length)):
+            found = SOLVERS[solver](trajectory(series, length // 2 - 9), 5)
+            assert_close(found @ found.T, np.eye(5), 1e-12)
 
 
 @given(st.integers(0, 1000), st.integers(4, 70), st.floats(0.0, 2.5))
