@@ -41,6 +41,9 @@ def fit_noise(
 ) -> xr.Dataset:
     """Fit an ARFIMA noise model to each series.
 
+    With both d and φ the likelihood can have two peaks. One with d < 0 is taken only if it is
+    significantly higher than the one with more memory.
+
     Parameters
     ----------
     data

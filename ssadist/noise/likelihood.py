@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ssadist._jit import jit
 from ssadist.noise.model import Order, autocovariances, from_partial, to_partial
-from ssadist.noise.whittle import LARGEST_PARTIAL, Constraints
+from ssadist.noise.whittle import LARGEST_PARTIAL, MIRROR_MARGIN, Constraints
 
 Mean = float | Literal["sample", "estimate"]
 #: The parameters, the innovation variance, the mean and the log-likelihood.
@@ -63,7 +63,11 @@ def maximise(
         )
         for first in starts
     ]
-    return evaluate(min(results, key=lambda result: result.fun).x)
+    best = min(results, key=lambda result: result.fun)
+    if len(results) > 1 and best.x[0] < 0:
+        rivals = (each for each in results if each.fun < best.fun + MIRROR_MARGIN / length)
+        best = max(rivals, key=lambda result: result.x[0])
+    return evaluate(best.x)
 
 
 def _convert(order: Order, values: NDArray, how: Callable[[NDArray], NDArray]) -> NDArray:

@@ -16,6 +16,10 @@ from ssadist.noise.model import Order, spectral_shape
 
 #: How close an estimate may come to the edge of stationarity or invertibility.
 LARGEST_D, LARGEST_PARTIAL = 0.499, 0.999
+#: With φ near 1, memory d - 1 mimics memory d, and often fits a little better by chance. Such an
+#: optimum with d < 0 must beat the one with more memory by this much log-likelihood: the edge of a
+#: 95% confidence region for two parameters.
+MIRROR_MARGIN = 3.0
 _GRID_D = np.linspace(-0.45, 0.45, 10)
 _GRID_PHI = np.tanh(np.linspace(-1.6, 2.6, 22))
 _GRID_THETA = np.array([-0.9, -0.6, -0.3, 0.05, 0.3, 0.6, 0.9])
@@ -349,7 +353,7 @@ def _fit(
                 total += binned[b] * inverse_shapes[node, b]
             values[node] = _objective(total, node_logs[node], count, sigma2)
         # Memory and φ can stand in for each other, so a close rival gets its turn too.
-        best = np.inf
+        best, persistent = np.inf, np.where(nodes[:, 0] > 0, values, np.inf).argmin()
         for _ in range(2):
             start = values.argmin()
             if values[start] < best + 0.003 + 2 / count:
@@ -365,6 +369,13 @@ def _fit(
                     distance += abs(nodes[node, a] - nodes[start, a])
                 if distance < 0.5 or free <= 1:
                     values[node] = np.inf
+        if parameters[row, 0] < 0 < nodes[persistent, 0] and tables[0] and lower[1] < upper[1]:
+            x = nodes[persistent].copy()
+            value, variance = _descend(x, power, used, sigma2, lower, upper, tables, work)
+            if value < best + MIRROR_MARGIN / count:
+                variances[row] = variance
+                for a in range(k):
+                    parameters[row, a] = x[a]
     return parameters, variances
 
 

@@ -93,7 +93,7 @@ def test_the_exact_likelihood_is_the_normal_density():
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_whittle_finds_the_global_minimum_of_its_definition(seed):
+def test_whittle_finds_the_minimum_of_its_definition(seed):
     series = ssadist.simulate_noise(Noise(d=0.3, phi=0.3), length=120, seed=seed).values
     frequencies = np.arange(1, 60) / 120
     used = (frequencies < 0.2) | (frequencies > 0.25)
@@ -104,12 +104,28 @@ def test_whittle_finds_the_global_minimum_of_its_definition(seed):
         return np.log(np.mean(power / shape)) + np.mean(np.log(shape))
 
     bounds = [(-0.499, 0.499), (-0.999, 0.999)]
-    least = min(
-        optimize.minimize(objective, start, bounds=bounds).fun
-        for start in [(-0.4, 0.9), (0.4, 0), (0, 0.5)]
-    )
+    starts = [(0.4, 0), (0, 0.5), (-0.4, 0.9)]
+    optima = [optimize.minimize(objective, start, bounds=bounds) for start in starts]
+    least = min(optima, key=lambda optimum: optimum.fun)
+    if least.x[0] < 0 and (optima[0].fun - least.fun) * used.sum() < 3:
+        least = optima[0]
     fit = ssadist.fit_noise(series, order="arfima(1,d,0)", exclude=[(0.2, 0.25)])
-    assert objective((fit.d.item(), fit.phi.item())) <= least + 1e-9
+    assert objective((fit.d.item(), fit.phi.item())) <= least.fun + 1e-9
+
+
+@pytest.mark.parametrize(("method", "size"), [("whittle", 200), ("mle", 30)])
+def test_long_memory_is_not_taken_for_its_mirror_image(method, size):
+    series = ssadist.simulate_noise(Noise(d=0.4, phi=0.1), length=500, size=size)
+    fit = ssadist.fit_noise(series, order="arfima(1,d,0)", method=method)
+    mirror = ssadist.fit_noise(series, order="arfima(1,d,0)", method=method, fixed={"d": -0.45})
+    advantage = (mirror.log_likelihood - fit.log_likelihood)[fit.d > 0]
+    assert 0 < advantage.max() < 3
+    assert (fit.d < 0).sum() < (advantage > 0).sum()
+
+
+def test_negative_memory_is_found_where_the_data_show_it():
+    series = ssadist.simulate_noise(Noise(d=-0.3, phi=0.8), length=5000, size=20)
+    assert abs(ssadist.fit_noise(series, order="arfima(1,d,0)").d + 0.3).max() < 0.15
 
 
 def test_an_excluded_band_hides_a_harmonic():
