@@ -1,5 +1,4 @@
-"""The Caterpillar book's forecasts, multichannel cases, fields, airline study and formula
-(4.12)."""
+"""The Caterpillar book's forecasts, multichannel cases, fields, airline study and (4.12)."""
 
 from collections.abc import Iterator
 from typing import Any

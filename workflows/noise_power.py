@@ -1,5 +1,4 @@
-"""Poteshkin's figures 2.1 to 2.5: the test's power under red and long-memory noise of equal
-variance."""
+"""Poteshkin's figures 2.1 to 2.5: the test's power under red and long-memory noise."""
 
 import warnings
 from collections.abc import Iterator

@@ -1,5 +1,4 @@
-"""Poteshkin's figure 3.1 and table 3.1: cosines against eigenvectors, once the level is
-corrected."""
+"""Poteshkin's figure 3.1 and table 3.1: cosines against eigenvectors, at corrected levels."""
 
 from collections.abc import Iterator
 from typing import Any

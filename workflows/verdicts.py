@@ -12,8 +12,7 @@ _ROUNDING_ERROR = 1e-20  # a mean squared error this small is zero, on any machi
 
 @dataclass(frozen=True)
 class Cell:
-    """`published` is written as it was printed, so that its last digit is known; None if it was
-    not.
+    """`published` is text, as printed, so that its last digit is known; or None.
 
     `published_error` defaults to our own, rescaled to the study's published repetitions.
     """

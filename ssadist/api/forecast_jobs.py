@@ -44,8 +44,7 @@ class Extras:
 
 @dataclass(frozen=True)
 class Case:
-    """One series, or one set of channels: its prediction, and each channel's steps to the axis'
-    end."""
+    """One series or set of channels: its prediction, and each one's steps to the axis' end."""
 
     series: NDArray
     predictor: Predictor
@@ -63,8 +62,7 @@ class Case:
 
 @dataclass(frozen=True)
 class Job:
-    """`predict(*inputs, extras)` gives the cases of a batch. `joint` are dimensions that it
-    sees whole."""
+    """`predict(*inputs, extras)` gives a batch's cases. It sees the `joint` dimensions whole."""
 
     collection: Collection
     inputs: list[Input]
@@ -139,8 +137,7 @@ def chosen(
     if refits and (layout.channels or not repeatable):
         raise InputError(
             "`interval` and `origins` decompose each series again, which they cannot do for "
-            "channels, "
-            "given vectors or separated components; drop them"
+            "channels, given vectors or separated components; drop them"
         )
     if continuation.moments == "updated" and (
         rows != 1
@@ -260,8 +257,7 @@ def _errors(case: Case, extras: Extras, part: int = 0, parts: int = 1) -> NDArra
 def forecast_batch(
     *inputs: NDArray, predict: Callable[..., Iterator[Case]], extras: Extras, given_errors: bool
 ) -> dict[str, Any]:
-    """Everything that `forecast` returns. With `given_errors`, the last input holds the
-    bootstrap's."""
+    """All that `forecast` returns. With `given_errors`, the last input is the bootstrap's."""
     rows = []
     for number, case in enumerate(predict(*inputs[: len(inputs) - given_errors], extras=extras)):
         values = case.aligned(case.prediction.values, extras.horizon)

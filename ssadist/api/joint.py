@@ -83,8 +83,7 @@ class Job:
         return outputs
 
     def tile_sizes(self) -> dict[str, int] | None:
-        """The tiles for a lazy field that is in pieces or too large for a task, if tiles can
-        serve."""
+        """Tiles for a lazy field that is in pieces or too large for a task, if they can serve."""
         chunks = self.data.chunksizes
         small_window = self.window.size <= _LARGEST_SUMMARY and not self.variant.standardize
         if not chunks or len(self.axes) < 2 or not small_window:
@@ -235,8 +234,7 @@ def _project(
 
 
 def _read_again(data: xr.DataArray, solved: xr.Dataset) -> xr.DataArray:
-    """The data, read only once they are solved; else Dask would keep them all between the
-    passes."""
+    """The data, read after solving; else Dask would keep them all between the passes."""
     if data.chunks is None:
         return data
     after = solved["norm"].data

@@ -45,8 +45,7 @@ def membership(decomposition: xr.Dataset, groups: Groups) -> tuple[list[str], xr
 
 @dataclass(frozen=True)
 class Pieces:
-    """A decomposition as independent pieces: its series, its channels, or the tiles of its
-    field."""
+    """A decomposition as independent pieces: its series, channels or tiles."""
 
     decomposition: xr.Dataset
     layout: Layout
@@ -71,8 +70,7 @@ class Pieces:
         outputs: Mapping[str, Variable],
         sizes: Mapping[str, int] | None = None,
     ) -> xr.Dataset:
-        """Call ``kernel(observed, scale, sigma, eigenvector, factor, members, crop)`` on each
-        piece.
+        """Call ``kernel(observed, scale, sigma, eigenvector, factor, members, crop)`` by piece.
 
         `crop` selects the piece itself from what its vectors rebuild; a tile's reach further.
         """

@@ -29,8 +29,7 @@ def roots(
     method: Method = "ls",
     direction: Literal["column", "row"] | None = None,
 ) -> xr.Dataset:
-    """Describe some components as a sum of damped cosines, A exp(-damping t) cos(2πt / period +
-    phase).
+    """Describe components as damped cosines, A exp(-damping t) cos(2πt / period + phase).
 
     For MSSA the periods are common, and the amplitudes and phases are maps over the channels.
 

@@ -43,8 +43,7 @@ def with_false_discovery_control(
         warnings.warn(
             f"with {simulations} simulations and up to {p.size} series, `fdr` finds nothing unless "
             f"about {needed} series reach the least p-value; {ceil(p.size / rate)} "
-            "`surrogates` would "
-            "let it find one",
+            "`surrogates` would let it find one",
             stacklevel=3,
         )
     if p.chunks is None:

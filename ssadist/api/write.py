@@ -78,8 +78,7 @@ class Output:
 
     @staticmethod
     def store_path(path: str) -> str:
-        """Where the blocks go: the output itself, or a store beside the file that it will
-        become."""
+        """Where the blocks go: the output itself, or a store beside the file to come."""
         path = os.path.expanduser(path).rstrip("/")
         return path + STAGING if Path(path).suffix.lower() in _EXPORTS else path
 

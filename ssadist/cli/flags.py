@@ -16,8 +16,7 @@ from ssadist._errors import InputError
 
 @dataclass(frozen=True)
 class Flag:
-    """A keyword of `function` on the command line; `convert` turns what was typed into its
-    value."""
+    """A keyword on the command line; `convert` turns what was typed into its value."""
 
     parameter: inspect.Parameter
     convert: Callable[[Any], Any]
@@ -26,8 +25,7 @@ class Flag:
 def flags_of(
     function: Callable[..., Any], group: cyclopts.Group, skip: Collection[str] = ()
 ) -> dict[str, Flag]:
-    """A flag for each keyword-only parameter. Its help is the first paragraph of its
-    description."""
+    """A flag for each keyword-only parameter, with its first paragraph as the help."""
     described = docstring_parser.parse(
         inspect.getdoc(function) or "", docstring_parser.Style.NUMPYDOC
     )

@@ -1,5 +1,4 @@
-"""What the terminal shows. Names from users' files are printed as text, never as markup or
-codes."""
+"""What the terminal shows. Users' names are printed as text, never as markup or codes."""
 
 import re
 import sys

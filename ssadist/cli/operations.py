@@ -29,8 +29,7 @@ _SMALL_INPUT = 64 << 20
 
 
 def _command(name: str, operation: Callable[..., xr.Dataset] | None = None) -> Callable[..., None]:
-    """The command of the API function `name`. `operation` may stand in for it, with more
-    keywords."""
+    """The command of the API function `name`, or of an `operation` that adds keywords to it."""
     function = getattr(ssadist, name)
     method = flags_of(function, _METHOD) | (flags_of(operation, _METHOD) if operation else {})
     reading = flags_of(ssadist.read, _INPUT, skip=["dim"])

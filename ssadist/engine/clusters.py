@@ -109,8 +109,7 @@ def _await_workers(client: Any, config: ClusterConfig) -> None:
         if time.monotonic() > deadline:
             raise RunError(
                 f"no worker came within {config.worker_timeout}; look at the queue and the "
-                "workers' "
-                "logs, or raise worker_timeout in the cluster file"
+                "workers' logs, or raise worker_timeout in the cluster file"
             )
         time.sleep(0.1)
 

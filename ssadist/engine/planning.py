@@ -136,6 +136,5 @@ def require_memory(needed: float, available: int, advice: str) -> None:
     if needed + _IDLE_WORKER > available:
         raise InputError(
             f"this job needs about {format_bytes(int(needed + _IDLE_WORKER))} in one "
-            "process, which "
-            f"has {format_bytes(available)}; {advice}, or give it more memory"
+            f"process, which has {format_bytes(available)}; {advice}, or give it more memory"
         )

@@ -1,5 +1,4 @@
-"""Angle regularity (Golyandina and Zhornikova): a harmonic's two vectors turn evenly in the
-plane."""
+"""Angle regularity (Golyandina and Zhornikova): a harmonic's two vectors turn evenly."""
 
 import math
 from collections.abc import Sequence

@@ -25,8 +25,7 @@ _PARTNER_CORRELATION = 0.9
 
 @dataclass(frozen=True)
 class Settings:
-    """The paper's L_SSA, L_MC-SSA, r, ω₀, T_low, T₀, t₀ and C_max, then the test's noise and
-    level."""
+    """The paper's L_SSA, L_MC-SSA, r, ω₀, T_low, T₀, t₀ and C_max; the test's noise and level."""
 
     window: int
     test_window: int
@@ -140,8 +139,7 @@ class Search:
         return spectra.found(trend, taken)
 
     def _by_frequency(self, rank: int) -> Found:
-        """Algorithm 11: take the harmonic at the most significant frequency, until there is
-        none."""
+        """Algorithm 11: take the harmonic at the most significant frequency, while any is."""
         if rank not in self._passes:
             spectra, trend, harmonics = self._candidates(rank)
             taken, converged = self._take_significant(
@@ -158,8 +156,7 @@ class Search:
         singles: bool,
         earlier: int = 0,
     ) -> tuple[tuple[Oscillation, ...], bool]:
-        """The loop of algorithm 6 (over `singles`) and 11 (over harmonics), and whether it
-        ended."""
+        """The loop of algorithms 6 (over `singles`) and 11 (harmonics), and whether it ended."""
         settings, excluded = self.settings, self._low
         taken: list[Oscillation] = []
         rounds = _ROUNDS if singles else _ROUNDS + len(candidates)

@@ -1,5 +1,4 @@
-"""Tests for a change of level or slope, from single and double centring (the Caterpillar book,
-V.3).
+"""Tests for a change of level or slope, by single and double centring (the book, V.3).
 
 Centring the trajectory matrix once removes a constant, and twice a straight line; β is the series
 that is left. Both statistics are linear in the series, so their variance under a noise model is
@@ -55,8 +54,7 @@ def beta(batch: NDArray, window: int, double: bool) -> NDArray:
 
 
 def detect(batch: NDArray, centring: Centring, null: Null) -> Changes:
-    """Test each series. Surrogates of the noise fitted under no change go through the same
-    steps."""
+    """Test each series. Surrogates of noise fitted under no change take the same steps."""
     found = _examine(batch, centring, null.noise)
     for rows, surrogates in null.groups(
         batch, models_for(null.noise, _detrended(batch, centring.double))

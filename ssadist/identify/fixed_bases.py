@@ -1,5 +1,4 @@
-"""Three ways to extract a harmonic whose frequency has been estimated (Poteshkin, section
-3.4.4)."""
+"""Three ways to extract a harmonic of an estimated frequency (Poteshkin, section 3.4.4)."""
 
 from typing import Literal
 

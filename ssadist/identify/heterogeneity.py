@@ -35,8 +35,7 @@ class Stretches:
 
 
 def matrix(series: NDArray, stretches: Stretches) -> NDArray:
-    """The heterogeneity index for each start of the test stretch (rows) and of the base
-    (columns)."""
+    """The heterogeneity index by start of the test stretch (rows) and of the base (columns)."""
     starts = range(len(series) - stretches.base + 1)
     return np.column_stack(
         [_index(series, _subspace(series, stretches, start), stretches) for start in starts]
@@ -117,8 +116,7 @@ def _steady_signal(series: NDArray, basis: NDArray, base: int) -> NDArray:
 
 
 def _onset(distances: NDArray, stretches: Stretches) -> int:
-    """The step at which the distances begin to rise: the corner of a hinge fitted up to their
-    half-way mark."""
+    """Where the distances begin to rise: the corner of a hinge fitted to their lower half."""
     quiet = distances[: stretches.base - stretches.window + 1].mean()
     end = int(np.argmax(distances - quiet >= (distances.max() - quiet) / 2))
     start = max(0, end - 2 * stretches.window)

@@ -23,8 +23,7 @@ _CLEARLY_BETTER = 0.5
 
 @dataclass(frozen=True)
 class Prediction:
-    """Values after the series' last; their logarithmic `growth`; and one draw of truth -
-    forecast."""
+    """The values ahead, their logarithmic `growth`, and one draw of truth less forecast."""
 
     values: NDArray
     growth: float
@@ -191,8 +190,7 @@ def _about_the_mean(series: NDArray, found: Found, steps: int) -> Prediction:
 
 
 def _with_drift(series: NDArray, found: Found, steps: int, damping: float) -> Prediction:
-    """The oscillations, and an exponentially smoothed level that drifts at the trend's mean
-    slope."""
+    """The oscillations, and a smoothed level that drifts at the trend's mean slope."""
     slope = (found.trend[-1] - found.trend[0]) / (len(series) - 1)
     weight, level, innovations = _smooth(series - found.periodic, slope)
     innovations, ahead = (

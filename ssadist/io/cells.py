@@ -48,7 +48,7 @@ class Grid:
 def from_text(content: bytes, encoding: str | None, decimal: str | None) -> Grid:
     """Delimited or whitespace-separated text."""
     text = _decode(content, encoding).removeprefix("\ufeff").rstrip("\x1a\x00")
-    lines = io.StringIO(text, newline=None).readlines()
+    lines = [line if line.strip() else "\n" for line in io.StringIO(text, newline=None)]
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE)):
         lines[0], delimiter = "\n", declared[1]
     else:
@@ -129,6 +129,12 @@ def _decode(content: bytes, encoding: str | None) -> str:
         if encoding is not None:
             raise InputError(
                 f"it is not in {encoding} (byte {error.start}); set `encoding`"
+            ) from None
+        accents = re.sub("[\0-\x7f]+", "", content.decode(errors="replace"))
+        if 2 * accents.count("\ufffd") < len(accents):  # one name would come out as two
+            line = content.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"it is mostly UTF-8, but line {line} is not; correct that line, or set `encoding`"
             ) from None
     return _decode(content, _code_page(content))
 

@@ -18,7 +18,7 @@ _GROUPING = "[ '’\u00a0\u202f\u2009]"
 _SENTINELS = [-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -32768]
 _SENTINELS += [-999999, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 1e20, -1e30, 1e36, -1e34]
 _NUMBER = re.compile(
-    rf"[-+\u2212]?(\d|[.,]\d)(\d|[.,]|{_GROUPING}\d{{3}})*(e[-+]?\d+)?|[-+]?inf(inity)?",
+    rf"[-+\u2212]?(\d|[.,]\d)(\d|[.,\uff0e]|{_GROUPING}\d{{3}})*(e[-+]?\d+)?|[-+]?inf(inity)?",
     re.IGNORECASE,
 )
 
@@ -55,8 +55,7 @@ def parse(
     if decimal is None and wrong["."].any() and wrong[","].any():
         raise InputError(
             f"{at(int(wrong['.'].argmax()))} has a decimal comma but "
-            f"{at(int(wrong[','].argmax()))} a "
-            "decimal point; use one of them throughout"
+            f"{at(int(wrong[','].argmax()))} a decimal point; use one of them throughout"
         )
     if decimal is None and (wrong["."].any() or wrong[","].any()):
         decimal = "," if wrong["."].any() else "."
@@ -124,6 +123,5 @@ def _settle(text: pa.Array, delimiter: str, at: Callable[[int], str]) -> str:
             return seen if usual else other
     raise InputError(
         f"{at(int((commas | points).argmax()))} may have a decimal mark or a thousands "
-        "separator; set "
-        "`decimal` to '.' or ','"
+        "separator; set `decimal` to '.' or ','"
     )

@@ -97,8 +97,7 @@ def read_table(grid: Grid, options: TableOptions) -> xr.DataArray:
 
 
 def _account_for_text(table: Table, time: columns.Time | None, unused: list[int]) -> None:
-    """Columns of words are left out, and said to be; without a time column they may be its
-    place."""
+    """Leave out columns of words, with a warning; refuse those that may be times or values."""
     words = [column for column in unused if table.kinds[column] in ("text", "date")]
     for column in words:
         cells = table.cells[:, column]
@@ -150,8 +149,7 @@ def _place(
             raise InputError(
                 f"the time {timeaxis.show(axis[steps[row]])} appears twice (lines "
                 f"{lines[(keys == keys[row]).argmax()]} and {lines[row]}); set `duplicates` "
-                "to first, "
-                "last or mean, or name the column of series with `id_column`"
+                "to first, last or mean, or name the column of series with `id_column`"
             )
         merged = pd.DataFrame(values).groupby(keys).agg(duplicates)
         keys, values = merged.index, merged.to_numpy()

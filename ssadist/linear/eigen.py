@@ -60,8 +60,7 @@ def _bisect(diagonal: NDArray, squares: NDArray, lanes: int) -> NDArray:
 
 @jit
 def _tridiagonal_eigenvectors(diagonal: NDArray, off: NDArray, count: int, floor: float) -> NDArray:
-    """Eigenvectors by Dhillon and Parlett's twisted factorisation; NaN where one is not
-    accurate."""
+    """Eigenvectors by Dhillon and Parlett's twisted factorisation; NaN where inaccurate."""
     size = len(diagonal)
     squares = np.zeros(size + 1)
     for i in range(size - 1):

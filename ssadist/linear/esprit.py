@@ -28,8 +28,7 @@ def shift_matrix_of(vectors: NDArray, fit: Fit) -> NDArray:
 
 
 def slow_first(roots: NDArray) -> NDArray:
-    """The order of increasing frequency; then larger modulus, then positive imaginary part
-    first."""
+    """The order by increasing frequency, then larger modulus, then positive imaginary part."""
     return np.lexsort((-roots.imag, -np.abs(roots), np.abs(np.angle(roots))))
 
 
@@ -71,8 +70,7 @@ def pair_frequency(first: NDArray, second: NDArray) -> float:
 
 
 def amplitudes(series: NDArray, period: NDArray, damping: NDArray) -> NDArray:
-    """A e^(i phase) at step 0 of each damped cosine, by least squares; conjugate roots share
-    one."""
+    """A e^(i phase) of each damped cosine at step 0, by least squares; conjugates share one."""
     steps = np.flatnonzero(~np.isnan(series))
     pairs, place = np.unique(
         np.column_stack([period, damping.clip(-700, 700)]), axis=0, return_inverse=True

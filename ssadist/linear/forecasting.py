@@ -1,5 +1,4 @@
-"""Continuing series whose lagged vectors lie in a given plane (the Caterpillar book, III.1 and
-III.2).
+"""Continuing series whose lagged vectors lie in a given plane (the book, III.1 and III.2).
 
 The plane is ``offset + span(basis)``. Its vectors may be made of pieces, one for each of several
 channels, which are then continued together. A lagged vector with one more step has only the last
@@ -59,8 +58,7 @@ class Plane:
 
     @property
     def continues(self) -> bool:
-        """False if the plane holds a vector that is zero but for last entries, which nothing
-        fixes."""
+        """False if the plane holds a vector that is zero but for its last entries."""
         return bool(np.linalg.eigvalsh(self._slack).min(initial=1.0) > _VERTICAL)
 
     @cached_property

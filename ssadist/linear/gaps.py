@@ -83,8 +83,7 @@ def _iterate(
 
 
 def _rising(current: NDArray, gaps: NDArray, window: int) -> Iterator[int]:
-    """Fill in place at rank 1, 2, …, each from the last, so that no component fits the first
-    guess."""
+    """Fill in place at rank 1, 2, …, each from the last, so that none fits the first guess."""
     for rank in range(1, min(_LARGEST_RANK, 2 * min(window, len(current) - window + 1) // 3) + 1):
         _iterate(current, gaps, window, rank, *_ROUGH)
         yield rank

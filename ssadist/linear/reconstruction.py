@@ -41,8 +41,7 @@ def rebuild(sigma: NDArray, eigenvector: NDArray, factor: NDArray, members: NDAr
 
 
 def appearances(eigenvector: NDArray, factor: NDArray) -> NDArray:
-    """How often each value appears in the trajectory matrix; one row serves a batch with no
-    holes."""
+    """How often each value is in the trajectory matrix; one row serves a batch with no holes."""
     axes = _axes(eigenvector, factor)
     left, right = ~np.isnan(eigenvector[:, 0]), ~np.isnan(factor[:, 0])
     if left.all() and right.all():

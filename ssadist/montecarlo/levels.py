@@ -25,8 +25,7 @@ def corrected(null_p_values: NDArray, p: NDArray) -> NDArray:
 
 
 def formal_level(null_p_values: NDArray, alpha: float, count: int) -> float:
-    """Poteshkin's algorithm 1: the level at which to test, so as to err at most `alpha` of the
-    time.
+    """Poteshkin's algorithm 1: the level at which a test errs at most `alpha` of the time.
 
     It is NaN if noise too often gets the least p-value that `count` surrogates can give. It is
     never above `alpha`.

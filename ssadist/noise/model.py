@@ -129,8 +129,7 @@ def pack(order: Order, parameters: NDArray) -> Noise:
 
 
 def to_partial(phi: NDArray) -> NDArray:
-    """Partial autocorrelations of AR coefficients; all lie in (-1, 1) just if they are
-    stationary."""
+    """The partial autocorrelations of AR coefficients: all in (-1, 1) just if stationary."""
     partial = np.array(phi, float)
     with np.errstate(all="ignore"):
         for k in range(partial.shape[-1] - 1, 0, -1):

@@ -1,5 +1,4 @@
-"""A harmonic that dominates a series leaks over the whole periodogram, and there looks like red
-noise."""
+"""A dominant harmonic leaks over the whole periodogram, and there looks like red noise."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,16 +10,14 @@ _SUBTRACTED_SHARE = 0.3
 
 
 def peak_shares(power: NDArray, used: NDArray) -> tuple[NDArray, NDArray]:
-    """The share of the power used that the best two neighbouring frequencies hold, and the
-    first of them."""
+    """The share of the power used that the best two neighbours hold, and the first of them."""
     power = power * used
     pairs = power[:, :-1] + power[:, 1:]
     return divide(pairs.max(axis=1), power.sum(axis=1)), pairs.argmax(axis=1)
 
 
 def periodogram_without_dominant(batch: NDArray, used: NDArray) -> NDArray:
-    """The periodogram of each series, after the best-fitting sinusoid is subtracted if it is
-    strong."""
+    """Each series' periodogram, without its best-fitting sinusoid if that is strong."""
     power = periodogram(batch)
     shares, first = peak_shares(power, used)
     if (found := shares > _SUBTRACTED_SHARE).any():

@@ -27,8 +27,7 @@ _GRID_THETA = np.array([-0.9, -0.6, -0.3, 0.05, 0.3, 0.6, 0.9])
 
 @dataclass(frozen=True)
 class Constraints:
-    """Parameters that are held at a value, and bounds: `red` keeps d and a lone φ from being
-    negative."""
+    """Parameters held at a value, and bounds: `red` keeps d and a lone φ from being negative."""
 
     d: float | None = None
     phi: tuple[float, ...] | None = None

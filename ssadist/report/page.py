@@ -104,8 +104,7 @@ def _is_grid(status: xr.DataArray) -> bool:
 
 
 def _thinning(status: xr.DataArray) -> dict[Any, Any]:
-    """Strides over a grid's last two dimensions, at the first of the others; or over a
-    collection."""
+    """Strides over a collection, or over a grid's last two dimensions at the first of the rest."""
     dims = status.dims[-2:] if _is_grid(status) else status.dims
     size = int(np.prod([status.sizes[dim] for dim in dims]))
     stride = ceil((size / _MOST_SERIES) ** (1 / max(len(dims), 1)))

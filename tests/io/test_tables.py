@@ -1,5 +1,4 @@
-"""Tables as people save them. Each way of saving is tried on a wide, a long and a one-column
-sample."""
+"""Tables as people save them, each way tried on a wide, a long and a one-column sample."""
 
 import io
 import re
@@ -286,6 +285,7 @@ DAYS = [["date", "x"], *([f"{day:02}/03/2020", str(day)] for day in range(1, 4))
             {"blank_rows": "missing"},
             [1, 2, np.nan, 4, 5],
         ),
+        ("1\n2\n  \n4\n", "line 3 is blank.*`blank_rows`", {"blank_rows": "skip"}, [1, 2, 4]),
         (
             "id,year,a,b\nx,2000,1,2\ny,2000,3,4\nx,2001,5,6\ny,2001,7,8\n",
             "`var` to one of a, b",
@@ -315,6 +315,8 @@ def test_what_is_ambiguous_is_refused_with_the_option_that_settles_it(
         ),
         ("date,x\n2000-01,1\n,2\n2000-03,3\n", "a time is missing (line 3"),
         ("date,x\n2000-01,1\n2000-02,2,5\n2000-03,3\n", "line 3 has more fields"),
+        ("１．５\n2.5\n3.5\n", "'１．５' (line 1"),
+        ("id,year,x\nZü,2000,1\nZü,2001,2\n".encode() + b"Z\xfc,2002,3\n", "but line 4 is not"),
         ("date,x,x\n2000-01,1,2\n2000-02,2,3\n", "two columns are named 'x'"),
         ("date x y\n2000-01 1 2\n2000-02 3\n2000-03 4 5\n", "line 3 has 2 fields"),
         ("date,x,y\n2000-01,1,$5\n2000-02,2,$6\n", "'$5' (line 2"),
