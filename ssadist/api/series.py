@@ -129,10 +129,10 @@ class Collection:
     def describe(self, result: xr.Dataset, operation: str, **options: Any) -> xr.Dataset:
         """Record the job in the result's attributes."""
         step, unit = self.sampling.label
-        result = describe(result, operation, dim=self.dim, **options)
-        return result.assign_attrs(
+        result = result.assign_attrs(
             ssadist_step=step, ssadist_step_unit=unit, **source_of(self.data)
         )
+        return describe(result, operation, dim=self.dim, **options)
 
 
 @dataclass(frozen=True)
@@ -155,7 +155,11 @@ class Window:
 def describe(result: xr.Dataset, operation: str, **options: Any) -> xr.Dataset:
     """Record an operation and its options as attributes that NetCDF and Zarr can both hold."""
     attrs = {name: plain(value) for name, value in options.items() if value is not None}
-    return result.assign_attrs(ssadist_operation=operation, **attrs)
+    result = result.assign_attrs(ssadist_operation=operation, **attrs)
+    if operation in ("extract", "roots"):  # so that a map of the period alone can name its unit
+        step = {key: value for key, value in result.attrs.items() if key.startswith("ssadist_step")}
+        result["period"] = result["period"].assign_attrs(step)
+    return result
 
 
 def plain(value: Any) -> Any:

@@ -68,9 +68,7 @@ class Store:
             raise InputError(f"{self.name} was stopped while being created; run its command again")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", xr.SerializationWarning)  # dates decoded with cftime
-            result = xr.open_zarr(self.url, decode_timedelta=False)
-        order = json.loads(result.attrs["ssadist_variables"])  # Zarr keeps no order
-        return result.drop_vars(order).assign({name: result[name] for name in order})
+            return in_order(xr.open_zarr(self.url, decode_timedelta=False))
 
     def can_resume(self, result: xr.Dataset, overwrite: bool) -> bool:
         """Whether this same job has begun here. Refuses if anything else is in the way."""
@@ -171,6 +169,13 @@ class Store:
             e.rpartition("/")[2].startswith("zarr.") and e.endswith(".partial") for e in entries
         )
         return bool(self.system.isdir(self._root) and leftovers)
+
+
+def in_order(result: xr.Dataset) -> xr.Dataset:
+    """A result from a store with its variables in their own order, which Zarr does not keep."""
+    recorded = json.loads(result.attrs.get("ssadist_variables", "[]"))
+    order = [name for name in dict.fromkeys([*recorded, *result]) if name in result.data_vars]
+    return result.drop_vars(order).assign({name: result[name] for name in order})
 
 
 def options_of(attrs: Mapping[Any, Any]) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 import ssadist
 from ssadist._errors import InputError, RunError
 from ssadist.engine import running
-from ssadist.engine.store import LAYOUT, Store
+from ssadist.engine.store import LAYOUT, Store, in_order
 
 #: Called with the number of blocks done and the number in all.
 Progress = Callable[[int, int], None]
@@ -35,7 +35,7 @@ def storable(result: xr.Dataset) -> xr.Dataset:
     """The result with coordinates that files can hold, regular chunks, and its fingerprint."""
     source = result.encoding.get("source")
     stacked = [d for d in result.dims if isinstance(result.indexes.get(d), pd.MultiIndex)]
-    result = result.reset_index(stacked).drop_encoding()
+    result = in_order(result).reset_index(stacked).drop_encoding()
     digest = hashlib.sha256()
     variables = {}
     for name, variable in sorted(result.variables.items(), key=lambda item: str(item[0])):

@@ -41,7 +41,8 @@ def eigenvectors(
         raise InputError(
             "only the eigenvectors of series and of 2D fields can be drawn; slice the others"
         )
-    panels = _panels(axes, len(vectors), 1.6 if vectors.ndim == 2 else 2.2)
+    height = 1.6 if vectors.ndim == 2 else 0.4 + 2 * min(1.0, vectors.shape[1] / vectors.shape[2])
+    panels = _panels(axes, len(vectors), height)
     for ax, vector, title in zip(panels, vectors, titles, strict=False):
         reach = np.nanmax(np.abs(vector), initial=1e-12)
         if vector.ndim == 1:

@@ -23,6 +23,8 @@ def text(name: object, longest: int = 60) -> str:
 
 def with_units(name: object, attrs: Any) -> str:
     units = attrs.get("units")
+    if unit := attrs.get("ssadist_step_unit"):
+        units = unit if attrs["ssadist_step"] == 1 else f"steps of {attrs['ssadist_step']:g} {unit}"
     return text(f"{name} ({units})" if units and units != "1" else name)
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ssadist._errors import InputError
 from ssadist.api.series import Data, as_array
+from ssadist.engine.store import in_order
 from ssadist.io import timeaxis
 from ssadist.report import labels
 from ssadist.report.labels import ACCENT, OBSERVED, SIGNAL
@@ -21,7 +22,7 @@ def part_names(result: xr.Dataset) -> list[str]:
     return [
         *(
             str(n)
-            for n, part in result.items()
+            for n, part in in_order(result).items()
             if part.dims == result["residual"].dims and n not in own
         ),
         "residual",

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+import xarray as xr
 from matplotlib.figure import Figure
 
 import ssadist
@@ -44,6 +45,20 @@ def test_eigenvectors_and_their_pairs():
     assert is_drawn(found.eigenvector[4], axes[1])
     axes = plot.pairs(found, components=[1, 2], axes=Figure().subplots(1, squeeze=False))
     assert_close(axes.flat[0].lines[0].get_xydata(), found.eigenvector[1:3].T)
+
+
+def test_a_result_from_xarray_is_drawn_and_exported_in_its_own_order(tmp_path):
+    ssadist.write(ssadist.extract(SERIES), tmp_path / "parts.zarr")
+    reopened = xr.open_zarr(tmp_path / "parts.zarr")
+    axes = plot.parts(reopened, axes=Figure().subplots(3))
+    assert [ax.get_ylabel().split()[0] for ax in axes] == ["trend", "periodic", "residual"]
+    ssadist.write(reopened, tmp_path / "parts.csv")
+    assert "trend,periodic,residual" in (tmp_path / "parts.csv").read_text()
+
+
+def test_a_map_of_periods_names_their_unit(ax):
+    plot.map(ssadist.extract(grid(96), method="thresholds").period[0], ax=ax)
+    assert ax.figure.axes[-1].get_ylabel() == "period (months)"
 
 
 def test_the_correlations(ax):
