@@ -81,6 +81,8 @@ def identify(
         )
     else:
         found = getattr(Search(series, settings), method)()
+    if not settings.published:
+        found = found.with_slow_as_trend(settings.trend_frequency)
     if not test_trend:
         return found, np.nan
     slow, p_value = series - found.periodic, 1.0

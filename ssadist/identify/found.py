@@ -60,6 +60,19 @@ class Found:
     def rank(self) -> int:
         return len(self.trend_components) + sum(len(each.components) for each in self.oscillations)
 
+    def with_slow_as_trend(self, frequency: float) -> "Found":
+        """Two unrelated components can pass for a harmonic, though together they only drift."""
+        slow = [each for each in self.oscillations if each.period * frequency > 1]
+        if not slow:
+            return self
+        return Found(
+            sum((each.series for each in slow), self.trend),
+            sum((each.components for each in slow), self.trend_components),
+            np.vstack([self.trend_vectors, *(each.vectors for each in slow)]),
+            tuple(each for each in self.oscillations if each.period * frequency <= 1),
+            self.converged,
+        )
+
 
 def is_above_rounding(sigma: NDArray) -> NDArray:
     """Which components are more than rounding error."""

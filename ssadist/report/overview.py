@@ -203,7 +203,7 @@ def draw_distribution(
     wide = (
         len(values)
         and values.min() > 0
-        and (quantity.is_period or values.max() > 100 * values.min())
+        and (quantity.is_period or values.max() > 1e4 * values.min())
     )
     if wide:
         edges = np.geomspace(0.9 * values.min(), 1.1 * values.max(), 50)

@@ -188,3 +188,13 @@ def test_the_gap_policy_is_recorded_in_the_status():
     assert list(ssadist.extract(data).status.values) == [2, 6, 3, 0]
     assert list(ssadist.extract(data, gaps="skip").status.values) == [6, 6, 3, 0]
     assert list(ssadist.extract(data, max_gap_share=0.5).status.values) == [2, 2, 3, 0]
+
+
+def test_what_drifts_is_trend_and_no_oscillation():
+    """In this cell, SSA-AidMC takes two components whose roots are real for a harmonic."""
+    sst = ssadist.read(sample_field("ostia_monthly.nc"))
+    cell = sst.sel(latitude=-1.667, longitude=255.8, method="nearest").compute()
+    parts = ssadist.extract(cell)
+    assert parts.period.max() <= 24
+    assert abs(parts.periodic.mean()) < 1
+    assert_close(parts.trend + parts.periodic + parts.residual, cell)
