@@ -25,7 +25,7 @@ PARTS = {
 }
 SLOW = {"cos": np.cos(2 * np.pi * FROM_1 / 12), "sin": np.sin(2 * np.pi * FROM_1 / 24)}
 METHODS = ("SSA", "Fourier", "CiSSA", "CiSSA extended")
-# A row per method: cos, sin and trend. The paper prints the first two under each other's name..
+# A row per method: cos, sin and trend. The paper prints the first two under each other's name.
 PUBLISHED = {
     "table 4": ("1.4e-29 4.0e-30", "2.1e-28 3.5e-28", "1.0e-29 4.7e-30", "8.6e-04 1.0e-03"),
     "table 5": ("3.1e-04 3.0e-04", "9.7e-05 1.1e-04", "1.8e-04 1.8e-04", "1.6e-03 1.7e-03"),
@@ -46,10 +46,8 @@ TABLE_10 = {
     "SSA": "5.8e-04 2.0e-03 2.1e-03 4.9e-03 6.2e-04",
     "CiSSA": "2.5e-02 3.4e-02 3.4e-02 4.9e-02 3.7e-03",
 }
-PAIRED, GROUP = (
-    100,
-    191,
-)  # the repetitions of tables 5 and 7; and those that table 10 appears to have had
+PAIRED = 100  # the repetitions of tables 5 and 7
+GROUP = 191  # those that table 10 appears to have had
 
 
 def by_ssa(series: Any, bands: Any, rank: int, share: float, method: Any = "eossa") -> xr.Dataset:

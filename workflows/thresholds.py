@@ -20,13 +20,8 @@ from ssadist.linear.reconstruction import elementary
 Kind = Literal["trend", "harmonic"]
 #: From strict to lax: C₀ for a trend, rho₀ for a harmonic.
 GRIDS = {"trend": np.arange(101) / 1000 + 1e-9, "harmonic": 1 - np.arange(101) / 250 - 1e-9}
-WINDOW, TREND_PERIOD, STEPS, GROWTHS, SPREADS = (
-    36,
-    36,
-    np.arange(71),
-    (0.0, 0.01, 0.02),
-    (0.0, 1.0, 2.0),
-)
+WINDOW, TREND_PERIOD, STEPS = 36, 36, np.arange(71)
+GROWTHS, SPREADS = (0.0, 0.01, 0.02), (0.0, 1.0, 2.0)
 PUBLISHED = {  # the best thresholds, then their errors: a row per spread, a column per growth
     "trend": (
         "0.000 0.004 0.01 0.003 0.01 0.02 0.01 0.02 0.04",

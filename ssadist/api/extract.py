@@ -308,7 +308,7 @@ class Rules:
         )
         usual = max(2, window // 2, 0 if template.published else min(window, _SHORT_TEST_WINDOW))
         test_window = min(template.test_window, length - 1 if self.given_test_window else usual)
-        # Less than two cycles in the whole series cannot be told from a trend.
+        # A cycle and a half in the whole series cannot be told from a trend.
         frequency = max(template.trend_frequency, 1.5 / length)
         return replace(
             template, window=window, test_window=test_window, rank=rank, trend_frequency=frequency
