@@ -9,6 +9,7 @@ import re
 from pathlib import Path
 
 import pytest
+from ssadist.workflows import thresholds
 
 import ssadist
 from ssadist import workflows
@@ -18,7 +19,7 @@ from tests.operations import OPERATIONS
 from tests.support import grid
 
 PINNED = json.loads(Path(__file__).with_name("interface.json").read_text(encoding="utf-8"))
-MODULES = {"ssadist": ssadist, "ssadist.plot": ssadist.plot, "ssadist.workflows": workflows}
+MODULES = {module.__name__: module for module in (ssadist, ssadist.plot, workflows, thresholds)}
 
 
 def signature(function):

@@ -17,6 +17,8 @@ from ssadist.identify import thresholds
 from ssadist.linear.decomposition import decompose
 from ssadist.linear.reconstruction import elementary
 
+__all__ = ["GRIDS", "best_threshold", "threshold_errors"]
+
 Kind = Literal["trend", "harmonic"]
 #: From strict to lax: C₀ for a trend, rho₀ for a harmonic.
 GRIDS = {"trend": np.arange(101) / 1000 + 1e-9, "harmonic": 1 - np.arange(101) / 250 - 1e-9}

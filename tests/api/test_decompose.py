@@ -190,7 +190,9 @@ def test_pandas_input_keeps_its_labels():
     ],
 )
 def test_the_default_window_follows_the_time_axis(frequency, length, window):
-    series = pd.Series(np.zeros(length), pd.date_range("1700", periods=length, freq=frequency))
+    series = pd.Series(
+        np.zeros(length), pd.date_range("1700", periods=length, freq=frequency, unit="s")
+    )
     assert ssadist.decompose(xr.DataArray(series).chunk()).attrs["window"] == window
 
 
