@@ -166,11 +166,12 @@ def test_the_demo_finds_the_annual_and_the_half_year_cycle(run, monkeypatch):
     whole = ssadist.read(sample_field("ostia_monthly.nc"))
     monkeypatch.setattr(ssadist, "read", lambda path: whole[:, ::3, ::12])
     assert run("demo")[0] == 0
-    period = xr.open_zarr("ssadist-demo/ostia.zarr").period[0].sel(latitude=-1.7, method="nearest")
+    leading = xr.open_zarr("ssadist-demo/ostia.zarr", decode_timedelta=False).period[0]
+    period = leading.sel(latitude=-1.7, method="nearest")
     np.testing.assert_allclose(
         period.sel(longitude=[260, 350, 20], method="nearest"), [12, 12, np.nan], atol=0.5
     )
-    assert (abs(xr.open_zarr("ssadist-demo/ostia.zarr").period[0] - 6) < 0.3).any()
+    assert (abs(leading - 6) < 0.3).any()
     with open("ssadist-demo/ostia.png", "rb") as picture:
         assert picture.read(4) == b"\x89PNG"
 

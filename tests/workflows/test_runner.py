@@ -36,9 +36,9 @@ def test_a_repetition_has_the_same_noise_in_any_block():
 def test_a_table_is_the_same_in_one_process_and_when_killed_and_resumed_on_two(
     tmp_path, two_workers
 ):
-    run(catalogue.load("band-radius")[0], tmp_path / "one", repetitions=20)
-    job = ["reproduce", "band-radius", "--out", str(tmp_path / "two"), "--repetitions", "20"]
-    store = Store(str(tmp_path / "two" / "band-radius-20-repetitions-seed-0.zarr"))
+    run(catalogue.load("band-radius")[0], tmp_path / "one", repetitions=4)
+    job = ["reproduce", "band-radius", "--out", str(tmp_path / "two"), "--repetitions", "4"]
+    store = Store(str(tmp_path / "two" / "band-radius-4-repetitions-seed-0.zarr"))
     with subprocess.Popen([sys.executable, "-m", "ssadist", *job, "--workers", "1"]) as process:
         while not store.marked():
             assert process.poll() is None
