@@ -1,3 +1,4 @@
+import dask.base
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -10,6 +11,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def no_client_is_left_behind():
+    yield
+    assert dask.base.get_scheduler() is None
 
 
 @pytest.fixture(scope="session")

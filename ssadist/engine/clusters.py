@@ -37,6 +37,7 @@ def connect(config: ClusterConfig, performance_report: str | None = None) -> Ite
         stack.enter_context(_quiet_logs())
         if config.kind == "scheduler":
             client = stack.enter_context(_join(config))
+            stack.enter_context(client.as_current())
         else:
             cluster = stack.enter_context(start(config))
             if config.adapt:
@@ -89,7 +90,8 @@ def _join(config: ClusterConfig) -> Any:
     try:
         if isinstance(options.get("security"), dict):
             options["security"] = distributed.Security(**options["security"])
-        return distributed.Client(**options)
+        # A default Client that fails to connect would stay the process's default.
+        return distributed.Client(**options | {"set_as_default": False})
     except (OSError, TypeError, ValueError, RuntimeError) as error:
         raise RunError(
             f"cannot reach the scheduler at {place} ({error}); check that it runs there and, if it "

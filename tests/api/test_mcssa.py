@@ -1,3 +1,6 @@
+import os
+import time
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -5,6 +8,8 @@ from statsmodels.stats.multitest import multipletests
 
 import ssadist
 from ssadist import Noise
+from ssadist.api import fanning
+from ssadist.montecarlo import testing
 from tests.support import assert_same, nothing_computes, published_series, wave
 
 RED = Noise(phi=0.7)
@@ -133,23 +138,27 @@ def test_p_values_do_not_depend_on_chunks_or_workers(options, client):
 @pytest.mark.parametrize(
     "options",
     [
-        {"surrogates": 100_000},
-        {"surrogates": 60_000, "test": "single"},
-        {"basis": "svd", "surrogates": 2000, "calibrations": 400},
+        {"surrogates": 10_000},
+        {"surrogates": 10_000, "test": "single"},
+        {"basis": "svd", "surrogates": 1500, "calibrations": 100},
     ],
 )
-def test_one_series_surrogates_run_on_both_workers(options, client):
-    from distributed import get_task_stream
+def test_one_series_surrogates_run_on_both_workers(options, client, tmp_path, monkeypatch):
+    def run_part(*arrays, **keywords):
+        """Sign in and wait for the other worker, so that a quick one cannot take every part."""
+        (tmp_path / str(os.getpid())).touch()
+        deadline = time.monotonic() + 60
+        while len(list(tmp_path.iterdir())) < 2:
+            assert time.monotonic() < deadline, "only one worker got surrogates"
+            time.sleep(0.01)
+        return testing.run_part(*arrays, **keywords)  # not patched in the workers
 
     series = ssadist.simulate_noise(RED, length=400, seed=11) + wave(400, 7, 0.3)
-    with get_task_stream(client) as stream:
+    with monkeypatch.context() as patch:
+        patch.setattr(testing, "run_part", run_part)
+        patch.setattr(fanning, "_PART_SECONDS", 0.005)
         fanned = ssadist.mcssa(series.chunk(), window=40, **options).compute()
-    busy = {
-        task["worker"]
-        for task in stream.data
-        if any(s["stop"] - s["start"] > 0.05 for s in task["startstops"])
-    }
-    assert len(busy) == 2
+    assert {int(file.name) for file in tmp_path.iterdir()} == set(client.run(os.getpid).values())
     assert_same(fanned, ssadist.mcssa(series, window=40, **options))
 
 

@@ -117,8 +117,7 @@ def test_a_job_that_is_stopped_and_killed_goes_on_without_redoing_blocks(
 
 def test_a_failing_write_is_one_line_and_can_be_resumed(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    with dask.config.set(scheduler="synchronous"):  # else xarray locks through any earlier Client
-        grid(200, 8, 8).to_netcdf("in.nc")
+    grid(200, 8, 8).to_netcdf("in.nc")
     limited = (
         "import resource, sys; from ssadist.cli.main import main; "
         "resource.setrlimit(resource.RLIMIT_FSIZE, (400_000,) * 2); sys.exit(main())"
