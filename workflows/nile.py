@@ -1,6 +1,5 @@
 """Poteshkin's table 2.1 and figures 2.6 to 2.8: long memory in the minima of the Nile."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -10,6 +9,7 @@ from ssadist.workflows import Cell, Results, Study, claim
 from ssadist.workflows.tables import panels
 
 import ssadist
+from ssadist.api.mcssa import uncorrected
 from ssadist.noise.whittle import periodogram
 
 PUBLISHED = {
@@ -47,9 +47,7 @@ def summarise(results: Results) -> Iterator[Any]:
         "seed": results.seed,
     }
     options["surrogates"] = max(100, 2 * results.repetitions)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the uncorrected test")
-        liberal = ssadist.mcssa(series, calibrations=0, **options)
+    liberal = uncorrected(series, **options)
     test = ssadist.mcssa(
         series.chunk(), calibrations=max(20, results.repetitions), **options
     ).compute()

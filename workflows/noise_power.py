@@ -1,6 +1,5 @@
 """Poteshkin's figures 2.1 to 2.5: the test's power under red and long-memory noise."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,6 +10,7 @@ from ssadist.workflows import Cell, Draws, Results, Study, claim
 from ssadist.workflows.tables import panels
 
 import ssadist
+from ssadist.api.mcssa import uncorrected
 from ssadist.linear import esprit
 from ssadist.linear.decomposition import decompose
 from ssadist.montecarlo import levels
@@ -24,11 +24,9 @@ WINDOWS = (10, 50, 90)
 SIGNAL = np.cos(2 * np.pi * 0.075 * np.arange(1, 101))
 
 
-def uncorrected(series: xr.DataArray, **options: Any) -> xr.DataArray:
+def p_values(series: xr.DataArray, **options: Any) -> xr.DataArray:
     """P-values against known noise, with no mean removed and no correction."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the uncorrected test")
-        return ssadist.mcssa(series, calibrations=0, remove_mean=False, **options).p_value
+    return uncorrected(series, remove_mean=False, **options).p_value
 
 
 def repeat(draws: Draws, model: str, window: int) -> dict[str, Any]:
@@ -37,8 +35,8 @@ def repeat(draws: Draws, model: str, window: int) -> dict[str, Any]:
         {"window": window, "noise": MODELS[model], "basis": "svd", "seed": draws.seed},
     )
     return {
-        "noise": uncorrected(noise, **options),
-        "signal": uncorrected(noise + SIGNAL, **options),
+        "noise": p_values(noise, **options),
+        "signal": p_values(noise + SIGNAL, **options),
     }
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from ssadist.workflows import Cell, Draws, Results, Study, claim
-from ssadist.workflows.noise_power import uncorrected
+from ssadist.workflows.noise_power import p_values
 from ssadist.workflows.tables import panels
 
 import ssadist
@@ -42,12 +42,12 @@ def repeat(draws: Draws, basis: str, window: int) -> dict[str, Any]:
         {"window": window, "noise": NOISE, "basis": basis, "seed": draws.seed},
     )
     signals = [
-        uncorrected(noise + signal(*key), **options)
+        p_values(noise + signal(*key), **options)
         if (*key, basis) in PUBLISHED
         else np.ones(len(noise))
         for key in SIGNALS
     ]
-    return {"noise": uncorrected(noise, **options), "signals": np.column_stack(signals)}
+    return {"noise": p_values(noise, **options), "signals": np.column_stack(signals)}
 
 
 def power(on_noise: Any, on_signal: Any) -> float:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from contextvars import ContextVar
 from functools import partial
 from math import ceil, log2
 from typing import Any, Literal
@@ -46,6 +47,7 @@ from ssadist.noise.whittle import Constraints
 
 FREQUENCY = "frequency"
 _TALLY = {"exceeding": ("score",), "tail": ("sample", "place"), "null_p_values": ("calibration",)}
+_liberal_on_purpose = ContextVar("liberal_on_purpose", default=False)
 
 
 def mcssa(
@@ -209,6 +211,15 @@ def mcssa(
     )
 
 
+def uncorrected(data: Data, **options: Any) -> xr.Dataset:
+    """The liberal test without its warning, for studies: warning filters are not thread-safe."""
+    token = _liberal_on_purpose.set(True)
+    try:
+        return mcssa(data, calibrations=0, **options)
+    finally:
+        _liberal_on_purpose.reset(token)
+
+
 _NO_CORRECTION = (
     "the test is too liberal to be corrected where formal_alpha is NaN, and nothing can be "
     "significant there; shorten `window`, raise `surrogates`, or use the cos `basis`"
@@ -229,7 +240,8 @@ def _calibrations(
             f"the uncorrected test on the {basis} basis is liberal: it finds signal in pure "
             "noise more often than `alpha`"
         )
-        warnings.warn(message, stacklevel=3)
+        if not _liberal_on_purpose.get():
+            warnings.warn(message, stacklevel=3)
         return 0
     least = ceil(1 / alpha)
     if given is None:
