@@ -1,3 +1,5 @@
+import gc
+
 import dask.base
 import pytest
 from hypothesis import HealthCheck, settings
@@ -11,6 +13,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+gc.set_threshold(100_000)  # as the command does: imports and compiling are much quicker
 
 
 @pytest.fixture(autouse=True)

@@ -90,7 +90,8 @@ class Running:
                     else f"on {client.scheduler.address}"
                 )
             else:
-                stack.enter_context(dask.config.set(scheduler="synchronous"))
+                # Asked for by name, this scheduler would make Dask import distributed.
+                stack.enter_context(dask.config.set(scheduler=dask.get))
                 yield "in this process"
 
 

@@ -1,4 +1,4 @@
-"""The entry point. Commands load on use, so that help is instant."""
+"""The commands and their exit status. Commands load on use, so that help is instant."""
 
 import sys
 import warnings
