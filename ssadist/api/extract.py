@@ -24,7 +24,7 @@ from ssadist.api.noise import (
     order_of,
     with_lags,
 )
-from ssadist.api.series import Collection, Data, units_of
+from ssadist.api.series import Collection, Data, units_of, with_step_on_period
 from ssadist.api.significance import DEFAULT_ALPHA, DEFAULT_SURROGATES, checked_null
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
@@ -36,8 +36,8 @@ from ssadist.identify.extraction import Method
 from ssadist.identify.found import Role
 from ssadist.montecarlo.surrogates import CACHE_BYTES
 from ssadist.noise import fitting
+from ssadist.noise.constraints import Constraints
 from ssadist.noise.model import Noise, Order
-from ssadist.noise.whittle import Constraints
 
 MODE = "mode"
 #: The default of both shares: for the thresholds method, and for the others.
@@ -217,7 +217,7 @@ def extract(
     result = with_lags(result).assign_coords(
         {name: np.arange(sizes[name]) for name in (MODE, COMPONENT)}
     )
-    return collection.describe(
+    result = collection.describe(
         result,
         "extract",
         **options,
@@ -225,6 +225,7 @@ def extract(
         gaps=gaps,
         max_gap_share=max_gap_share,
     )
+    return with_step_on_period(result)
 
 
 @dataclass(frozen=True)

@@ -41,9 +41,9 @@ from ssadist.montecarlo import bases, tables, testing
 from ssadist.montecarlo.bases import BasisName
 from ssadist.montecarlo.surrogates import CACHE_BYTES, block_size
 from ssadist.montecarlo.testing import Design, Tally
+from ssadist.noise.constraints import Constraints
 from ssadist.noise.fitting import Method
 from ssadist.noise.model import Noise
-from ssadist.noise.whittle import Constraints
 
 FREQUENCY = "frequency"
 _TALLY = {"exceeding": ("score",), "tail": ("sample", "place"), "null_p_values": ("calibration",)}

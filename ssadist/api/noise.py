@@ -18,10 +18,10 @@ from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.linear.fourier import Band, in_bands
 from ssadist.montecarlo.surrogates import block_size
+from ssadist.noise.constraints import Constraints
 from ssadist.noise.fitting import Estimator, Method, Models
 from ssadist.noise.model import Noise, Order, unpack
 from ssadist.noise.simulation import simulate, stream
-from ssadist.noise.whittle import Constraints
 
 DEFAULT_NOISE = "ar1"
 _LONGEST_EXACT = 200_000

@@ -12,7 +12,7 @@ from ssadist._errors import InputError
 from ssadist.api import arguments
 from ssadist.api.layout import COMPONENT, Layout, inherit, places
 from ssadist.api.reconstruct import reconstruct
-from ssadist.api.series import units_of
+from ssadist.api.series import units_of, with_step_on_period
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
@@ -114,9 +114,10 @@ def roots(
         screen=status,
     )
     result = common.drop_vars("status").assign(own.data_vars)
-    return inherit(
+    result = inherit(
         result, decomposition, "roots", components=labels, method=method, direction=direction
     )
+    return with_step_on_period(result)
 
 
 def _roots(batch: NDArray, method: Method) -> dict[str, Any]:

@@ -155,11 +155,13 @@ class Window:
 def describe(result: xr.Dataset, operation: str, **options: Any) -> xr.Dataset:
     """Record an operation and its options as attributes that NetCDF and Zarr can both hold."""
     attrs = {name: plain(value) for name, value in options.items() if value is not None}
-    result = result.assign_attrs(ssadist_operation=operation, **attrs)
-    if operation in ("extract", "roots"):  # so that a map of the period alone can name its unit
-        step = {key: value for key, value in result.attrs.items() if key.startswith("ssadist_step")}
-        result["period"] = result["period"].assign_attrs(step)
-    return result
+    return result.assign_attrs(ssadist_operation=operation, **attrs)
+
+
+def with_step_on_period(result: xr.Dataset) -> xr.Dataset:
+    """Copy the time step to `period`, so that a map of that variable alone can name its unit."""
+    step = {key: value for key, value in result.attrs.items() if key.startswith("ssadist_step")}
+    return result.assign(period=result["period"].assign_attrs(step))
 
 
 def plain(value: Any) -> Any:

@@ -16,9 +16,9 @@ from scipy import fft
 from ssadist.linear.fourier import divide
 from ssadist.montecarlo import levels
 from ssadist.montecarlo.surrogates import Null, Surrogates, shared
+from ssadist.noise.constraints import LARGEST_PARTIAL
 from ssadist.noise.fitting import Estimator, models_for
 from ssadist.noise.model import Noise, spectral_shape
-from ssadist.noise.whittle import LARGEST_PARTIAL
 
 
 def p_value(series: NDArray, frequency: float, null: Null) -> float:

@@ -24,7 +24,7 @@ def eossa(
     """
     roots, vectors = np.linalg.eig(shift)
     order = esprit.slow_first(roots)
-    roots, vectors = roots[order].astype(complex), vectors[:, order].astype(complex)
+    roots, vectors = roots[order].astype(complex), vectors[:, order].astype(complex, "C")
     if clusters is None:
         labels = _automatic_clusters(roots, tolerance)
     else:

@@ -15,10 +15,10 @@ import cachetools
 import numpy as np
 from numpy.typing import NDArray
 
+from ssadist.noise.constraints import LARGEST_D
 from ssadist.noise.fitting import Estimator, Models
 from ssadist.noise.model import Noise, Order, from_partial, pack, to_partial
 from ssadist.noise.simulation import series_key, simulate, stream
-from ssadist.noise.whittle import LARGEST_D
 
 #: The grid's steps: in d, and in the inverse hyperbolic tangent of each partial autocorrelation.
 STEP_D, STEP_PARTIAL = 0.02, 0.05

@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssadist.linear.fourier import Band, in_bands
-from ssadist.noise import haslett_raftery, likelihood, peaks
+from ssadist.noise import haslett_raftery, likelihood
+from ssadist.noise.constraints import LARGEST_D, LARGEST_PARTIAL, Constraints
 from ssadist.noise.model import Noise, Order, to_partial, unpack
-from ssadist.noise.whittle import LARGEST_D, LARGEST_PARTIAL, Constraints, periodogram, whittle
+from ssadist.noise.periodograms import peak_shares, periodogram, periodogram_without_dominant
+from ssadist.noise.whittle import whittle
 
 Method = Literal["whittle", "mle", "haslett-raftery"]
 
@@ -57,14 +59,14 @@ class Estimator:
         estimator = whittle(batch.shape[1], self.order, self.constraints)
         used = self.used(batch.shape[1], excluded)
         if self.without_peak:
-            power = peaks.periodogram_without_dominant(batch, used)
+            power = periodogram_without_dominant(batch, used)
             return Models(self.order, *estimator.fit_without_peak(power, used))
         return Models(self.order, *estimator.fit(periodogram(batch), used))
 
     def has_dominant_peak(self, series: NDArray, excluded: tuple[Band, ...]) -> bool:
         """Whether one peak holds most of the power outside the bands."""
         used = self.used(len(series), excluded)
-        return bool(peaks.peak_shares(periodogram(series[None]), used)[0][0] > 0.5)
+        return bool(peak_shares(periodogram(series[None]), used)[0][0] > 0.5)
 
     def used(self, length: int, excluded: tuple[Band, ...]) -> NDArray:
         """Which Fourier frequencies the fit rests on: all, if the bands leave too few."""

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssadist._jit import jit
+from ssadist.noise.constraints import LARGEST_D, LARGEST_PARTIAL, Constraints
 from ssadist.noise.likelihood import Estimate
 from ssadist.noise.model import Order, from_partial, to_partial
-from ssadist.noise.whittle import LARGEST_D, LARGEST_PARTIAL, Constraints
 
 _TERMS = 100  # M in the paper
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssadist._jit import jit
+from ssadist.noise.constraints import LARGEST_PARTIAL, MIRROR_MARGIN, Constraints
 from ssadist.noise.model import Order, autocovariances, from_partial, to_partial
-from ssadist.noise.whittle import LARGEST_PARTIAL, MIRROR_MARGIN, Constraints
 
 Mean = float | Literal["sample", "estimate"]
 #: The parameters, the innovation variance, the mean and the log-likelihood.

@@ -4,7 +4,6 @@ A coarse grid finds the basin, and Newton steps with exact derivatives find its 
 """
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
 
@@ -12,63 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssadist._jit import jit
+from ssadist.noise.constraints import LARGEST_PARTIAL, MIRROR_MARGIN, Constraints
 from ssadist.noise.model import Order, spectral_shape
 
-#: How close an estimate may come to the edge of stationarity or invertibility.
-LARGEST_D, LARGEST_PARTIAL = 0.499, 0.999
-#: With φ near 1, memory d - 1 mimics memory d, and often fits a little better by chance. Such an
-#: optimum with d < 0 must beat the one with more memory by this much log-likelihood: the edge of a
-#: 95% confidence region for two parameters.
-MIRROR_MARGIN = 3.0
 _GRID_D = np.linspace(-0.45, 0.45, 10)
 _GRID_PHI = np.tanh(np.linspace(-1.6, 2.6, 22))
 _GRID_THETA = np.array([-0.9, -0.6, -0.3, 0.05, 0.3, 0.6, 0.9])
-
-
-@dataclass(frozen=True)
-class Constraints:
-    """Parameters held at a value, and bounds: `red` keeps d and a lone φ from being negative."""
-
-    d: float | None = None
-    phi: tuple[float, ...] | None = None
-    theta: tuple[float, ...] | None = None
-    sigma2: float | None = None
-    red: bool = False
-    largest_phi: float = LARGEST_PARTIAL
-
-    def bounds(self, order: Order) -> tuple[NDArray, NDArray]:
-        """The box of the parameters. Higher orders are bounded by stationarity instead."""
-        lone = [
-            LARGEST_PARTIAL if count == 1 else np.inf
-            for count in (order.p, order.q)
-            for _ in range(count)
-        ]
-        upper = np.array([LARGEST_D * order.fractional, *lone])
-        lower = -upper
-        upper[1 : 1 + (order.p == 1)] = self.largest_phi
-        if self.red:
-            lower[: 1 + (order.p == 1)] = 0.0
-        for bound in (lower, upper):
-            for part, value in zip(
-                np.split(bound, [1, 1 + order.p]), (self.d, self.phi, self.theta), strict=True
-            ):
-                if value is not None:
-                    part[:] = value
-        return lower + 0.0, upper
-
-
-def periodogram(batch: NDArray) -> NDArray:
-    """|DFT|² / N at the frequencies j / N strictly between 0 and 0.5."""
-    return _power(np.fft.rfft(batch - batch[:, :1]), batch.shape[1])
-
-
-@jit
-def _power(spectra: NDArray, length: int) -> NDArray:
-    power = np.empty((len(spectra), (length - 1) // 2))
-    for row in range(len(power)):
-        for j in range(power.shape[1]):
-            power[row, j] = (spectra[row, j + 1].real ** 2 + spectra[row, j + 1].imag ** 2) / length
-    return power
 
 
 class Whittle:
@@ -116,9 +64,9 @@ class Whittle:
         )
 
     def _fit(self, periodograms: NDArray, masks: NDArray) -> tuple[NDArray, NDArray]:
-        return _fit(
-            periodograms, masks, self._sigma2, self._lower, self._upper, self._tables, self._grid
-        )
+        # Another file's constants are arguments: the compiled code's cache would miss a change.
+        box = (self._lower, self._upper, LARGEST_PARTIAL)
+        return _fit(periodograms, masks, self._sigma2, box, self._tables, self._grid, MIRROR_MARGIN)
 
     def information(self, parameters: NDArray, used: NDArray) -> NDArray:
         """Fisher's information on the parameters and, last, on the logarithm of the variance."""
@@ -133,6 +81,8 @@ class Whittle:
 
 whittle = lru_cache(maxsize=256)(Whittle)
 _Tables = tuple[int, NDArray, NDArray, NDArray]
+#: The lower and upper bounds, and the largest partial autocorrelation.
+_Box = tuple[NDArray, NDArray, float]
 
 
 @jit
@@ -193,14 +143,14 @@ def _objective(total: float, logs: float, count: float, sigma2: float) -> float:
 
 
 @jit
-def _is_admissible(x: NDArray, p: int) -> bool:
+def _is_admissible(x: NDArray, p: int, largest: float) -> bool:
     """Whether Φ and Θ have their roots outside the unit circle."""
     c = x.copy()
     for side in range(2):
         first, count = (1, p) if side == 0 else (1 + p, len(x) - 1 - p)
         for k in range(count - 1, -1, -1):
             last = c[first + k] * (1 - 2 * side)
-            if not abs(last) <= LARGEST_PARTIAL:
+            if not abs(last) <= largest:
                 return False
             for i in range((k + 1) // 2):
                 a, b = c[first + i], c[first + k - 1 - i]
@@ -272,13 +222,12 @@ def _descend(
     power: NDArray,
     used: NDArray,
     sigma2: float,
-    lower: NDArray,
-    upper: NDArray,
+    box: _Box,
     tables: _Tables,
     work: NDArray,
 ) -> tuple[float, float]:
     """Move `x` to a local minimum; give the objective and the innovation variance there."""
-    count, trial = used.sum(), x.copy()
+    (lower, upper, largest), count, trial = box, used.sum(), x.copy()
     total, logs = _sums(x, power, used, tables, work)
     value = _objective(total, logs, count, sigma2)
     for _ in range(200):
@@ -293,7 +242,7 @@ def _descend(
         while not moved and shrink * length > 1e-11:
             for a in range(len(x)):
                 trial[a] = min(max(x[a] + shrink * step[a], lower[a]), upper[a])
-            if _is_admissible(trial, tables[0]):
+            if _is_admissible(trial, tables[0], largest):
                 new_total, logs = _sums(trial, power, used, tables, work)
                 new_value = _objective(new_total, logs, count, sigma2)
                 moved = new_value < value or (length < 1e-5 and new_value < value + 1e-12)
@@ -309,16 +258,26 @@ def _descend(
 
 
 @jit
+def _least(values: NDArray, nodes: NDArray, d: float) -> int:
+    """The node of least value among those with more memory than `d`; the first if there is none."""
+    found, least = 0, np.inf
+    for node in range(len(nodes)):
+        if nodes[node, 0] > d and values[node] < least:
+            found, least = node, values[node]
+    return found
+
+
+@jit
 def _fit(
     periodograms: NDArray,
     masks: NDArray,
     sigma2: float,
-    lower: NDArray,
-    upper: NDArray,
+    box: _Box,
     tables: _Tables,
     grid: tuple[NDArray, NDArray, NDArray, NDArray],
+    mirror_margin: float,
 ) -> tuple[NDArray, NDArray]:
-    nodes, edges, inverse_shapes, log_shapes = grid
+    (nodes, edges, inverse_shapes, log_shapes), (lower, upper, _) = grid, box
     k, bins, free = len(lower), len(edges) - 1, 0
     for a in range(k):
         free += lower[a] < upper[a]
@@ -351,30 +310,31 @@ def _fit(
             for b in range(bins):
                 total += binned[b] * inverse_shapes[node, b]
             values[node] = _objective(total, node_logs[node], count, sigma2)
-        # Memory and φ can stand in for each other, so a close rival gets its turn too.
-        best, persistent = np.inf, np.where(nodes[:, 0] > 0, values, np.inf).argmin()
-        for _ in range(2):
-            start = values.argmin()
-            if values[start] < best + 0.003 + 2 / count:
+        # Memory and φ can stand in for each other. So after the best node a close rival gets its
+        # turn, and then, if d came out negative, the best node with d > 0.
+        best, persistent = np.inf, _least(values, nodes, 0.0)
+        for turn in range(3):
+            if turn < 2:
+                start, margin = _least(values, nodes, -1.0), -1e-12
+                worthwhile = values[start] < best + 0.003 + 2 / count
+            else:
+                start, margin = persistent, mirror_margin / count
+                mirrored = parameters[row, 0] < 0 < nodes[start, 0]
+                worthwhile = mirrored and tables[0] > 0 and lower[1] < upper[1]
+            if worthwhile:
                 x = nodes[start].copy()
-                value, variance = _descend(x, power, used, sigma2, lower, upper, tables, work)
-                if value < best - 1e-12:
+                value, variance = _descend(x, power, used, sigma2, box, tables, work)
+                if value < best + margin:
                     best, variances[row] = value, variance
                     for a in range(k):
                         parameters[row, a] = x[a]
-            for node in range(len(nodes)):
-                distance = 0.0
-                for a in range(k):
-                    distance += abs(nodes[node, a] - nodes[start, a])
-                if distance < 0.5 or free <= 1:
-                    values[node] = np.inf
-        if parameters[row, 0] < 0 < nodes[persistent, 0] and tables[0] and lower[1] < upper[1]:
-            x = nodes[persistent].copy()
-            value, variance = _descend(x, power, used, sigma2, lower, upper, tables, work)
-            if value < best + MIRROR_MARGIN / count:
-                variances[row] = variance
-                for a in range(k):
-                    parameters[row, a] = x[a]
+            if turn == 0:
+                for node in range(len(nodes)):
+                    distance = 0.0
+                    for a in range(k):
+                        distance += abs(nodes[node, a] - nodes[start, a])
+                    if distance < 0.5 or free <= 1:
+                        values[node] = np.inf
     return parameters, variances
 
 

@@ -23,8 +23,9 @@ def text(name: object, longest: int = 60) -> str:
 
 def with_units(name: object, attrs: Any) -> str:
     units = attrs.get("units")
-    if unit := attrs.get("ssadist_step_unit"):
-        units = unit if attrs["ssadist_step"] == 1 else f"steps of {attrs['ssadist_step']:g} {unit}"
+    if "ssadist_step" in attrs:
+        step, unit = step_of(attrs)
+        units = unit if step == 1 else f"steps of {step:g} {unit}"
     return text(f"{name} ({units})" if units and units != "1" else name)
 
 
@@ -45,11 +46,9 @@ def single(array: xr.DataArray, *dims: str) -> xr.DataArray:
     return array.squeeze([dim for dim in array.dims if dim not in dims]).transpose(*dims).compute()
 
 
-def step_of(result: xr.Dataset | xr.DataArray) -> tuple[float, str]:
+def step_of(attrs: Any) -> tuple[float, str]:
     """The length of a step, and its unit."""
-    return float(result.attrs.get("ssadist_step", 1.0)), str(
-        result.attrs.get("ssadist_step_unit", "steps")
-    )
+    return float(attrs.get("ssadist_step", 1.0)), str(attrs.get("ssadist_step_unit", "steps"))
 
 
 def time_values(ax: Axes, axis: xr.DataArray) -> NDArray:
@@ -71,7 +70,7 @@ def time_values(ax: Axes, axis: xr.DataArray) -> NDArray:
 
 def period_axis(ax: Axes, result: xr.Dataset, longest: float) -> None:
     """A logarithmic x axis of periods in the data's own time unit."""
-    step, unit = step_of(result)
+    step, unit = step_of(result.attrs)
     ax.set_xscale("log")
     usual = {
         "months": [2, 3, 4, 6, 12, 24, 60, 120, 240, 600],

@@ -28,7 +28,7 @@ class Quantity:
 
 def quantities(result: xr.Dataset) -> list[Quantity]:
     """Lazy, so that the caller can thin a large result first. The first ranks the series."""
-    step, unit = labels.step_of(result)
+    step, unit = labels.step_of(result.attrs)
     dim, level = result.attrs.get("dim"), result.attrs.get("alpha", 0.05)
 
     def own(title: str, name: str, values: xr.DataArray | None = None, **more: Any) -> Quantity:
@@ -214,7 +214,7 @@ def draw_distribution(
         span = (values.min() - reach / 50, values.min() + reach * 1.02)
         ax.hist(values, 40, range=span, color=SIGNAL)
     if wide and quantity.is_period:
-        labels.period_axis(ax, result, values.max() / labels.step_of(result)[0] * 1.1)
+        labels.period_axis(ax, result, values.max() / labels.step_of(result.attrs)[0] * 1.1)
     ax.yaxis.set_major_locator(ticker.MaxNLocator(integer=True, nbins=5))
     ax.set(xlabel=quantity.label, ylabel="series")
     ax.set_title(

@@ -192,7 +192,7 @@ def _modes(one: xr.Dataset) -> list[list[str]]:
     """A table of the oscillations, under its header."""
     if "mode" not in one.dims:
         return []
-    step, unit = labels.step_of(one)
+    step, unit = labels.step_of(one.attrs)
     table = (
         one[["period", "amplitude", "growth_rate", "p_value"]]
         .compute()
@@ -242,7 +242,10 @@ def _figures(one: xr.Dataset) -> Iterator[Figure]:
         figure, power = _new(2.8), labels.single(one["power"], "frequency")[1:]
         ax = figure.subplots()
         ax.plot(
-            labels.step_of(one)[0] / power["frequency"], np.abs(power), ".-", color=labels.SIGNAL
+            labels.step_of(one.attrs)[0] / power["frequency"],
+            np.abs(power),
+            ".-",
+            color=labels.SIGNAL,
         )
         ax.set(yscale="log" if power.any() else "linear", ylabel="power")
         labels.period_axis(ax, one, 1 / power["frequency"].values[0])

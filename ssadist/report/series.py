@@ -56,7 +56,7 @@ def parts(result: xr.Dataset, *, axes: Any = None) -> NDArray:
         ax.ticklabel_format(axis="y", useOffset=False)
     labels.legend(panels[0])
     if "periodic" in names and "period" in result:
-        step, unit = labels.step_of(result)
+        step, unit = labels.step_of(result.attrs)
         periods = labels.single(result["period"], "mode").dropna("mode").values * step
         found = ", ".join(
             f"{period:.4g}" if period > 100 else f"{period:.3g}" for period in periods[:8]
@@ -83,7 +83,7 @@ def mcssa(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ).values
     longest = 4.0 * len(frequency)
     periods, ax = (
-        labels.step_of(result)[0] / np.maximum(frequency, 1 / longest),
+        labels.step_of(result.attrs)[0] / np.maximum(frequency, 1 / longest),
         labels.axes_or_new(ax),
     )
     ax.fill_between(

@@ -5,6 +5,7 @@ import xarray as xr
 
 import ssadist
 from ssadist import Noise
+from ssadist.api import fanning
 from ssadist.linear.forecasting import Plane
 from tests.support import assert_close, assert_same, monthly, nothing_computes, reference, wave
 
@@ -200,9 +201,10 @@ def test_intervals_cover_about_as_often_as_they_say(options):
     assert 0.7 < ((result.lower < future) & (future < result.upper)).mean() < 0.9
 
 
-def test_fanned_repetitions_give_the_same_interval(client):
+def test_fanned_repetitions_give_the_same_interval(client, monkeypatch):
+    monkeypatch.setattr(fanning, "_PART_SECONDS", 0.02)
     series = ssadist.simulate_noise(Noise(), length=300) + wave(300, 12, 3)
-    options = {"components": [0, 1], "interval": 0.95, "repetitions": 1500}
+    options = {"components": [0, 1], "interval": 0.95, "repetitions": 200}
     lazy = ssadist.forecast(series.chunk(), **options)
     assert (
         sum(key[0].startswith("errors-") for key in lazy.__dask_graph__() if isinstance(key, tuple))

@@ -147,10 +147,10 @@ def test_input_chunked_by_time_step_is_read_once(tmp_path, client):
             file.write("x")
         return block
 
-    data = grid(48, 36, 36)
+    data = grid(48, 16, 16)
     steps = data.chunk(time=1).data
     lazy = data.copy(data=steps.map_blocks(counted, meta=steps._meta))
-    with dask.config.set({"ssadist.block-bytes": "500kB"}):
+    with dask.config.set({"ssadist.block-bytes": "100kB"}):
         result = ssadist.extract(lazy, method="thresholds")
     assert len(result.chunksizes["lat"]) > 1 or len(result.chunksizes["lon"]) > 1
     ssadist.write(result, tmp_path / "out.zarr")

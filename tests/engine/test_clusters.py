@@ -2,11 +2,13 @@ import os
 import shlex
 import socket
 
+import dask
 import pytest
 import yaml
 
 from ssadist.engine import clusters
 from ssadist.engine.cluster_config import configure
+from ssadist.engine.planning import current_client
 from tests.support import ROOT
 
 CONFIGS = ROOT / "cluster_configs"
@@ -103,6 +105,14 @@ def test_a_scheduler_that_is_not_there_does_not_hang(tmp_path):
                 clusters.connect(written(tmp_path, {"scheduler": place | {"timeout": "0.5s"}})),
             ):
                 pass
+            assert current_client() is None
+
+
+def test_a_joined_scheduler_runs_the_graphs(two_workers):
+    with clusters.connect(configure(two_workers, None, None)) as client:
+        assert current_client() is client
+        assert dask.delayed(os.getpid)().compute() in client.run(os.getpid).values()
+    assert current_client() is None
 
 
 @pytest.mark.parametrize(

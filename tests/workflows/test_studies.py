@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from ssadist.workflows import catalogue, run
+from ssadist.workflows import catalogue, estimator_variance, run
 
 from tests.support import DATA, published_series
 
@@ -44,7 +44,8 @@ def test_every_study_is_tested():
 
 
 @pytest.mark.parametrize("name", EXACT)
-def test_what_is_free_of_chance_agrees(name, tmp_path):
+def test_what_is_free_of_chance_agrees(name, tmp_path, monkeypatch):
+    monkeypatch.setattr(estimator_variance, "LENGTH", 1000)  # Fisher's values do not depend on it
     repetitions, tables = EXACT[name]
     found = cells(name, tmp_path, repetitions)
     for table, columns in tables.items():

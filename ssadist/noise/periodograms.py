@@ -1,12 +1,26 @@
-"""A dominant harmonic leaks over the whole periodogram, and there looks like red noise."""
+"""The periodogram, with or without a dominant harmonic, whose leakage looks like red noise."""
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ssadist._jit import jit
 from ssadist.linear.fourier import divide
-from ssadist.noise.whittle import periodogram
 
 _SUBTRACTED_SHARE = 0.3
+
+
+def periodogram(batch: NDArray) -> NDArray:
+    """|DFT|² / N at the frequencies j / N strictly between 0 and 0.5."""
+    return _power(np.fft.rfft(batch - batch[:, :1]), batch.shape[1])
+
+
+@jit
+def _power(spectra: NDArray, length: int) -> NDArray:
+    power = np.empty((len(spectra), (length - 1) // 2))
+    for row in range(len(power)):
+        for j in range(power.shape[1]):
+            power[row, j] = (spectra[row, j + 1].real ** 2 + spectra[row, j + 1].imag ** 2) / length
+    return power
 
 
 def peak_shares(power: NDArray, used: NDArray) -> tuple[NDArray, NDArray]:
