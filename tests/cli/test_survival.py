@@ -55,23 +55,14 @@ def await_blocks(process, count):
     while len(store.marked()) < count:
         assert process.poll() is None, process.communicate()
         assert time.monotonic() < deadline
-        time.sleep(0.02)
+        time.sleep(0.05)
 
 
 def workers_of(process):
     return [child for child in process.children() if "spawn_main" in " ".join(child.cmdline())]
 
 
-def test_a_job_outlives_a_worker(job, undisturbed):
-    process = job("--workers", "2")
-    await_blocks(process, 2)
-    workers_of(process)[0].kill()
-    _, error = process.communicate(timeout=120)
-    assert (process.returncode, "Traceback" in error) == (0, False)
-    assert_same(xr.open_zarr("out.zarr"), undisturbed[1])
-
-
-def test_a_job_that_is_stopped_and_killed_goes_on_without_redoing_blocks(
+def test_a_job_that_is_stopped_then_killed_then_loses_a_worker_redoes_no_block(
     job, undisturbed, tmp_path
 ):
     def written():
@@ -109,7 +100,12 @@ def test_a_job_that_is_stopped_and_killed_goes_on_without_redoing_blocks(
             if any(list(path.parts[-2:])[: len(block)] == block for block in done)
         }
     assert 4 <= len(kept) < Store("out.zarr").progress()[1]
-    out, _ = job("--workers", "2").communicate(timeout=120)
+
+    process = job("--workers", "2")
+    await_blocks(process, len(kept) + 2)
+    workers_of(process)[0].kill()
+    out, error = process.communicate(timeout=120)
+    assert (process.returncode, "Traceback" in error) == (0, False)
     assert f"{len(kept)} already done" in out
     assert kept.items() <= written().items()
     assert_same(xr.open_zarr("out.zarr"), undisturbed[1])
