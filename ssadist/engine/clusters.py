@@ -21,6 +21,7 @@ _SETTINGS = {
     "distributed.scheduler.allowed-failures": 10,
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.limit": "1 hour",
+    "distributed.admin.tick.interval": "500ms",  # Dask's 20 ms costs 3% of two cores
 }
 
 
