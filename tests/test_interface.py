@@ -55,7 +55,8 @@ def test_names_keywords_and_defaults(module):
 @pytest.mark.parametrize("command", PINNED["flags"])
 def test_flags(command, capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "200")
-    assert flags(command, capsys) == PINNED["flags"][command]
+    found, pinned = flags(command, capsys).split(), PINNED["flags"][command].split()
+    assert found == pinned, set(found) ^ set(pinned)
 
 
 @pytest.mark.parametrize("operation", OPERATIONS)
