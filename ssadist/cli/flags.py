@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from fractions import Fraction
-from types import NoneType, UnionType
+from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import cyclopts
@@ -69,15 +69,12 @@ def values_of(flags: dict[str, Flag], typed: dict[str, Any]) -> dict[str, Any]:
 
 
 def _simplest(annotation: Any) -> Any:
-    """The first alternative that can be typed."""
+    """The alternative that is typed. Their order is no guide: `typing` reuses equal unions."""
     options = (
         get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
     )
-    return next(
-        each
-        for each in options
-        if each in (bool, int, float, str) or (get_origin(each) is Literal and each is not NoneType)
-    )
+    choices = [each for each in options if get_origin(each) is Literal]
+    return next(each for each in (*choices, int, float, str, bool) if each in options)
 
 
 def _same(value: Any) -> Any:
