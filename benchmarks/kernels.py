@@ -13,7 +13,7 @@ from scipy import optimize, signal
 
 import ssadist
 from benchmarks.measuring import Figure, in_units, require
-from ssadist.montecarlo.surrogates import cache
+from ssadist.kernels.montecarlo.surrogates import cache
 
 
 def waves(length: int, periods: list[float], amplitudes: list[float]) -> np.ndarray:

@@ -16,6 +16,6 @@ from .api.separate import separate as separate
 from .api.subspace import common_subspace as common_subspace
 from .api.wcor import wcor as wcor
 from .api.write import write as write
-from .noise.model import Noise as Noise
+from .kernels.noise.model import Noise as Noise
 
 __version__: str

@@ -8,9 +8,9 @@ from ssadist.workflows import Cell, Draws, Results, Study, claim
 from ssadist.workflows.tables import panels
 
 import ssadist
-from ssadist.identify import bands
-from ssadist.linear.decomposition import decompose
-from ssadist.linear.fourier import power_shares
+from ssadist.kernels.identify import bands
+from ssadist.kernels.linear.decomposition import decompose
+from ssadist.kernels.linear.fourier import power_shares
 
 NOISE, STEPS, SHARES = ssadist.Noise(phi=0.7, sigma2=4), np.arange(1, 201), np.arange(1, 10) / 10
 FIGURES = {0.25: "3.8 and 3.12", 0.1: "3.9", 0.4: "3.10", 0.2525: "3.11 and 3.13"}

@@ -10,7 +10,7 @@ from ssadist.workflows.tables import panels
 
 import ssadist
 from ssadist.api.mcssa import uncorrected
-from ssadist.noise.periodograms import periodogram
+from ssadist.kernels.noise.periodograms import periodogram
 
 PUBLISHED = {
     "mle": "0.39264 0.48939",

@@ -25,7 +25,7 @@ from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
 from ssadist.engine.writing import Progress
-from ssadist.noise.simulation import simulate, stream
+from ssadist.kernels.noise.simulation import simulate, stream
 
 
 @dataclass(frozen=True)

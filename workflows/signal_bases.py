@@ -9,7 +9,7 @@ from ssadist.workflows.identification import EXAMPLES
 from ssadist.workflows.tables import panels
 
 import ssadist
-from ssadist.identify import fixed_bases
+from ssadist.kernels.identify import fixed_bases
 
 BASES, RADII, VARIANCES = (
     get_args(fixed_bases.SignalBasis),

@@ -13,9 +13,9 @@ from ssadist.workflows import Cell, Draws, Results, Study, claim, mean
 from ssadist.workflows.tables import panels
 
 import ssadist
-from ssadist.identify import thresholds
-from ssadist.linear.decomposition import decompose
-from ssadist.linear.reconstruction import elementary
+from ssadist.kernels.identify import thresholds
+from ssadist.kernels.linear.decomposition import decompose
+from ssadist.kernels.linear.reconstruction import elementary
 
 __all__ = ["GRIDS", "best_threshold", "threshold_errors"]
 

@@ -8,7 +8,7 @@ from typing import Any, get_args
 import numpy as np
 
 from ssadist._errors import InputError
-from ssadist.linear.fourier import Band
+from ssadist.kernels.linear.fourier import Band
 
 MAX_LENGTH = 100_000_000
 MAX_RANK = 5_000

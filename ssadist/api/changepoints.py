@@ -19,14 +19,14 @@ from ssadist.api.significance import DEFAULT_SURROGATES, checked_null, with_fals
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
-from ssadist.identify import centring, extraction, heterogeneity
-from ssadist.identify.centring import Centring, Changes, Statistic
-from ssadist.identify.heterogeneity import Stretches
 from ssadist.io import timeaxis
-from ssadist.linear.batches import stack
-from ssadist.montecarlo.surrogates import CACHE_BYTES, Null
-from ssadist.noise.fitting import Estimator
-from ssadist.noise.model import Noise
+from ssadist.kernels.identify import centring, extraction, heterogeneity
+from ssadist.kernels.identify.centring import Centring, Changes, Statistic
+from ssadist.kernels.identify.heterogeneity import Stretches
+from ssadist.kernels.linear.batches import stack
+from ssadist.kernels.montecarlo.surrogates import CACHE_BYTES, Null
+from ssadist.kernels.noise.fitting import Estimator
+from ssadist.kernels.noise.model import Noise
 
 Method = Literal["level", "slope", "subspace"]
 _MATRIX = ("test_start", "base_start")

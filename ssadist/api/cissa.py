@@ -16,8 +16,8 @@ from ssadist.api.series import Collection, Data, units_of
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
-from ssadist.linear import circulant
-from ssadist.linear.fourier import Band, in_bands
+from ssadist.kernels.linear import circulant
+from ssadist.kernels.linear.fourier import Band, in_bands
 
 _CYCLE_YEARS = (1.5, 8.0)
 

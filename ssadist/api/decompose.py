@@ -17,8 +17,8 @@ from ssadist.api.series import Collection, Data, as_array, describe, require_dim
 from ssadist.api.windows import field_window, require_complete_window
 from ssadist.engine.lifting import lift
 from ssadist.engine.screening import Screen
-from ssadist.linear import fields
-from ssadist.linear.embedding import Variant
+from ssadist.kernels.linear import fields
+from ssadist.kernels.linear.embedding import Variant
 
 Method = Literal["basic", "toeplitz"]
 Center = Literal["row", "column", "double"]

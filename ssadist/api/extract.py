@@ -30,14 +30,14 @@ from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.status import flag_attrs
-from ssadist.identify import extraction
-from ssadist.identify.automatic import Settings
-from ssadist.identify.extraction import Method
-from ssadist.identify.found import Role
-from ssadist.montecarlo.surrogates import CACHE_BYTES
-from ssadist.noise import fitting
-from ssadist.noise.constraints import Constraints
-from ssadist.noise.model import Noise, Order
+from ssadist.kernels.identify import extraction
+from ssadist.kernels.identify.automatic import Settings
+from ssadist.kernels.identify.extraction import Method
+from ssadist.kernels.identify.found import Role
+from ssadist.kernels.montecarlo.surrogates import CACHE_BYTES
+from ssadist.kernels.noise import fitting
+from ssadist.kernels.noise.constraints import Constraints
+from ssadist.kernels.noise.model import Noise, Order
 
 MODE = "mode"
 #: The default of both shares: for the thresholds method, and for the others.

@@ -19,7 +19,7 @@ from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.io import timeaxis
-from ssadist.linear.continuation import Base, Continuation, Direction, Moments
+from ssadist.kernels.linear.continuation import Base, Continuation, Direction, Moments
 
 Method = Literal["recurrent", "vector", "damped"]
 

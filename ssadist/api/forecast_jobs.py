@@ -20,11 +20,16 @@ from ssadist.engine.lifting import Input
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
-from ssadist.identify.predictors import ByComponents, ByIdentification, Prediction, Predictor
-from ssadist.linear.continuation import Continuation, Terms
-from ssadist.linear.embedding import Variant
-from ssadist.noise.model import Order
-from ssadist.noise.simulation import series_key, stream
+from ssadist.kernels.identify.predictors import (
+    ByComponents,
+    ByIdentification,
+    Prediction,
+    Predictor,
+)
+from ssadist.kernels.linear.continuation import Continuation, Terms
+from ssadist.kernels.linear.embedding import Variant
+from ssadist.kernels.noise.model import Order
+from ssadist.kernels.noise.simulation import series_key, stream
 
 ORIGIN, REPETITION, STEP = "origin", "repetition", "step"
 _SHORTEST = Order(1).shortest

@@ -15,7 +15,7 @@ from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
-from ssadist.linear.gaps import Filling, Start, fill_each
+from ssadist.kernels.linear.gaps import Filling, Start, fill_each
 
 Gaps = Literal["fill", "skip"]
 DEFAULT_GAP_SHARE = 0.2

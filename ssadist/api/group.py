@@ -15,7 +15,7 @@ from ssadist.api.wcor import wcor
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import Input, lift
 from ssadist.engine.planning import Cost
-from ssadist.identify import grouping
+from ssadist.kernels.identify import grouping
 
 Method = Literal["thresholds", "angles", "frequency", "wcor"]
 Source = Literal["series", "eigenvector", "factor"]

@@ -24,8 +24,8 @@ from ssadist.engine.planning import Cost
 from ssadist.engine.reducing import reduce_series
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
-from ssadist.linear import compression, fields, solvers
-from ssadist.linear.embedding import Variant
+from ssadist.kernels.linear import compression, fields, solvers
+from ssadist.kernels.linear.embedding import Variant
 
 _LARGEST_SUMMARY = 2048  # rows of a stand-in that is still quick to merge
 _SHIFT = "fixed_row"

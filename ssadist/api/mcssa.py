@@ -36,14 +36,14 @@ from ssadist.engine.lifting import Input, lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
-from ssadist.linear.fourier import Band, in_bands
-from ssadist.montecarlo import bases, tables, testing
-from ssadist.montecarlo.bases import BasisName
-from ssadist.montecarlo.surrogates import CACHE_BYTES, block_size
-from ssadist.montecarlo.testing import Design, Tally
-from ssadist.noise.constraints import Constraints
-from ssadist.noise.fitting import Method
-from ssadist.noise.model import Noise
+from ssadist.kernels.linear.fourier import Band, in_bands
+from ssadist.kernels.montecarlo import bases, tables, testing
+from ssadist.kernels.montecarlo.bases import BasisName
+from ssadist.kernels.montecarlo.surrogates import CACHE_BYTES, block_size
+from ssadist.kernels.montecarlo.testing import Design, Tally
+from ssadist.kernels.noise.constraints import Constraints
+from ssadist.kernels.noise.fitting import Method
+from ssadist.kernels.noise.model import Noise
 
 FREQUENCY = "frequency"
 _TALLY = {"exceeding": ("score",), "tail": ("sample", "place"), "null_p_values": ("calibration",)}

@@ -16,12 +16,12 @@ from ssadist.engine import planning
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
-from ssadist.linear.fourier import Band, in_bands
-from ssadist.montecarlo.surrogates import block_size
-from ssadist.noise.constraints import Constraints
-from ssadist.noise.fitting import Estimator, Method, Models
-from ssadist.noise.model import Noise, Order, unpack
-from ssadist.noise.simulation import simulate, stream
+from ssadist.kernels.linear.fourier import Band, in_bands
+from ssadist.kernels.montecarlo.surrogates import block_size
+from ssadist.kernels.noise.constraints import Constraints
+from ssadist.kernels.noise.fitting import Estimator, Method, Models
+from ssadist.kernels.noise.model import Noise, Order, unpack
+from ssadist.kernels.noise.simulation import simulate, stream
 
 DEFAULT_NOISE = "ar1"
 _LONGEST_EXACT = 200_000

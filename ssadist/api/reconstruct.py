@@ -11,7 +11,7 @@ from ssadist.api.layout import Layout, inherit
 from ssadist.api.parts import Groups, Pieces, membership
 from ssadist.api.series import units_of
 from ssadist.engine.blocks import Variable
-from ssadist.linear.reconstruction import rebuild
+from ssadist.kernels.linear.reconstruction import rebuild
 
 
 def reconstruct(decomposition: xr.Dataset, groups: Groups) -> xr.Dataset:

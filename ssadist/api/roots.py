@@ -16,7 +16,7 @@ from ssadist.api.series import units_of, with_step_on_period
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
-from ssadist.linear import esprit
+from ssadist.kernels.linear import esprit
 
 ROOT = "root"
 Method = Literal["ls", "tls", "pairs"]

@@ -15,8 +15,8 @@ from ssadist.api.layout import COMPONENT, Layout, inherit, places
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
-from ssadist.linear import esprit, oblique
-from ssadist.linear.decomposition import signs
+from ssadist.kernels.linear import esprit, oblique
+from ssadist.kernels.linear.decomposition import signs
 
 Method = Literal["eossa", "fossa", "varimax"]
 _PAIR = ("new_component", "old_component")

@@ -8,9 +8,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist.api import arguments
-from ssadist.montecarlo.surrogates import Null
-from ssadist.noise.fitting import Estimator
-from ssadist.noise.model import Noise
+from ssadist.kernels.montecarlo.surrogates import Null
+from ssadist.kernels.noise.fitting import Estimator
+from ssadist.kernels.noise.model import Noise
 
 DEFAULT_SURROGATES = 1000
 DEFAULT_ALPHA = 0.05

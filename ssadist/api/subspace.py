@@ -17,7 +17,7 @@ from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.reducing import reduce_series
 from ssadist.engine.screening import Screen
-from ssadist.linear import subspaces
+from ssadist.kernels.linear import subspaces
 
 _OWN, _MEMBER = "own_component", "member"
 

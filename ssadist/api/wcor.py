@@ -11,7 +11,7 @@ from ssadist.api.parts import GROUP, Groups, Pieces, membership
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
-from ssadist.linear import reconstruction
+from ssadist.kernels.linear import reconstruction
 
 _PAIR = ("first_part", "second_part")
 

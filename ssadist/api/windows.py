@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ssadist._errors import InputError
 from ssadist.api import arguments
-from ssadist.linear.trajectory import Trajectory
+from ssadist.kernels.linear.trajectory import Trajectory
 
 _FIELD_WINDOW = 12
 

@@ -6,7 +6,7 @@ import xarray as xr
 from scipy import linalg
 
 import ssadist
-from ssadist.identify import grouping
+from ssadist.kernels.identify import grouping
 from tests.support import (
     assert_close,
     assert_same,

@@ -1,0 +1,1 @@
+"""The numerical methods, a folder for each family. Internal."""

@@ -1,0 +1,141 @@
+"""The main job's kernel: each series of a batch as trend, oscillations and residual."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssadist.kernels.identify import thresholds, trend
+from ssadist.kernels.identify.automatic import Search, Settings
+from ssadist.kernels.identify.examiner import rounding_floor
+from ssadist.kernels.identify.found import Found, Role
+from ssadist.kernels.linear import esprit
+from ssadist.kernels.linear.batches import stack
+from ssadist.kernels.linear.decomposition import decompose
+from ssadist.kernels.noise.fitting import models_for
+
+Method = Literal["aidmc", "aid", "automcssa", "thresholds"]
+
+
+@dataclass(frozen=True)
+class Extracted:
+    """One series, or a batch. Arrays over modes are strongest first, and padded with NaN."""
+
+    trend: NDArray
+    periodic: NDArray
+    residual: NDArray
+    oscillation: NDArray
+    period: NDArray
+    amplitude: NDArray
+    growth_rate: NDArray
+    p_value: NDArray
+    component_group: NDArray
+    component_mode: NDArray
+    signal_rank: NDArray | int
+    converged: NDArray | bool
+    trend_p_value: NDArray | float
+    parameters: NDArray
+    sigma2: NDArray
+
+
+def modes_for(rank: int) -> int:
+    """The most oscillations that `rank` components are reported as."""
+    return rank // 2 + 1
+
+
+def components_for(method: Method, rank: int) -> int:
+    """How many components are numbered: autoMCSSA decomposes twice."""
+    return 2 * rank if method == "automcssa" else rank
+
+
+def extract_each(
+    batch: NDArray, method: Method, settings: Settings, test_trend: bool, oscillations: bool
+) -> Extracted:
+    """Identify and describe each series; keep each oscillation's series if `oscillations`."""
+    count = components_for(method, settings.rank)
+    return stack(
+        [
+            _describe(
+                series,
+                *identify(series, method, settings, test_trend),
+                settings,
+                count,
+                oscillations,
+            )
+            for series in batch
+        ]
+    )
+
+
+def identify(
+    series: NDArray, method: Method, settings: Settings, test_trend: bool
+) -> tuple[Found, float]:
+    """What the method finds, and the trend's p-value. A trend that fails its test is the mean."""
+    if method == "thresholds":
+        found = thresholds.identify(
+            decompose(series, settings.window, settings.rank),
+            settings.trend_frequency,
+            settings.trend_share,
+            settings.harmonic_share,
+        )
+    else:
+        found = getattr(Search(series, settings), method)()
+    if not settings.published:
+        found = found.with_slow_as_trend(settings.trend_frequency)
+    if not test_trend:
+        return found, np.nan
+    slow, p_value = series - found.periodic, 1.0
+    if slow.std() > rounding_floor(series):
+        p_value = trend.p_value(slow, settings.trend_frequency, settings.null)
+    if p_value > settings.alpha + 1e-12 or not found.trend_components:
+        found = replace(
+            found,
+            trend=np.full(len(slow), slow.mean()),
+            trend_components=(),
+            trend_vectors=found.trend_vectors[:0],
+        )
+    return found, p_value
+
+
+def _describe(
+    series: NDArray, found: Found, trend_p_value: float, settings: Settings, count: int, keep: bool
+) -> Extracted:
+    modes = modes_for(settings.rank)
+    ordered = sorted(found.oscillations, key=lambda each: -each.amplitude)
+    roles, places = np.full(count, int(Role.RESIDUAL)), np.full(count, -1)
+    roles[list(found.trend_components)] = Role.TREND
+    table, separate = np.full((4, modes), np.nan), np.full((modes, len(series) * keep), np.nan)
+    for mode, each in enumerate(ordered):
+        free = list(each.components)
+        roles[free], places[free] = Role.PERIODIC, mode if mode < modes else -1
+        if mode < modes:
+            table[:, mode] = (
+                each.period,
+                each.amplitude,
+                esprit.growth_rates(np.asarray(each.root)),
+                each.p_value,
+            )
+            separate[mode] = each.series[: separate.shape[1]]
+    periodic = found.periodic
+    residual = series - found.trend - periodic
+    low = ((0.0, settings.trend_frequency),) if found.trend_components else ()
+    models = models_for(settings.null.noise, residual[None], low)
+    period, amplitude, growth, p_value = table
+    return Extracted(
+        found.trend,
+        periodic,
+        residual,
+        separate,
+        period,
+        amplitude,
+        growth,
+        p_value,
+        roles,
+        places,
+        found.rank,
+        found.converged,
+        trend_p_value,
+        models.parameters[0],
+        models.sigma2[0],
+    )

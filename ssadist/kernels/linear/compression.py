@@ -1,0 +1,57 @@
+"""A small stand-in for a trajectory matrix with very many columns.
+
+A stand-in F of a matrix Z has F Fᵀ = Z Zᵀ and at most as many columns as rows, so it has the same
+singular values and left vectors. Stand-ins of blocks of columns merge into one for all of them.
+Unlike a plain sum of covariances, they keep small anomalies on a large offset.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssadist.kernels.linear.solvers import TRUSTED
+from ssadist.kernels.linear.trajectory import Trajectory
+
+
+def compress(trajectory: Trajectory, extra: NDArray) -> NDArray:
+    """A square stand-in for the trajectory matrix with the rows `extra` below it."""
+    lags, columns = trajectory.shape
+    size = lags + len(extra)
+    if columns > 4 * size and (stand_in := _by_covariance(trajectory, extra)) is not None:
+        return merge([stand_in])
+    stand_in, done = np.zeros((size, size)), 0
+    for slab in trajectory.columns():
+        stand_in = merge([stand_in, np.concatenate([slab.T, extra[:, done : done + len(slab)]])])
+        done += len(slab)
+    return stand_in
+
+
+def merge(stand_ins: list[NDArray]) -> NDArray:
+    """One square stand-in for the columns of several, which have at least as many as rows."""
+    columns = np.concatenate(stand_ins, axis=1)
+    if np.isinf(columns).any():  # the mark of input that cannot be used
+        return np.full((len(columns), len(columns)), np.inf)
+    return np.transpose(np.linalg.qr(columns.T, mode="r"))
+
+
+def _by_covariance(trajectory: Trajectory, extra: NDArray) -> NDArray | None:
+    """The quick route, on anomalies from each channel's level; None where it is not accurate."""
+    values, lags = trajectory.values, trajectory.shape[0]
+    axes = tuple(range(1, values.ndim))
+    level = values.sum(axes) / np.maximum(np.count_nonzero(~trajectory.missing, axes), 1)
+    anomalies = trajectory.shifted(level)
+    offsets = trajectory.per_column(level)
+    if trajectory.column_scale is not None:
+        offsets = offsets / trajectory.column_scale
+    # An orthonormal basis of the other rows keeps the joint covariances well scaled.
+    basis, mixing = np.linalg.qr(np.vstack([offsets, extra]).T)
+    along = anomalies.combine(basis.T).T
+    gram = anomalies.gram()
+    spread, vectors = np.linalg.eigh(gram - along @ along.T, UPLO="U")
+    if not spread[0] > TRUSTED * max(spread[-1], gram[0, 0]):
+        return None
+    return np.block(
+        [
+            [along + mixing[:, 0], vectors * np.sqrt(spread)],
+            [mixing[:, 1:].T, np.zeros((len(extra), lags))],
+        ]
+    )

@@ -1,0 +1,204 @@
+"""The trajectory operator: one idea for series, fields, channels and holes.
+
+Every placement of the window that covers no missing value, in every channel, is a column.
+"""
+
+from collections.abc import Iterator
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, reduce
+from typing import Literal, Protocol
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from ssadist.kernels.linear.covariance import lag_covariance
+from ssadist.kernels.linear.fourier import convolver
+
+_SLAB = 1 << 20  # entries handled at once
+
+
+class Matrix(Protocol):
+    """What the solvers need of a matrix X. Vectors are the rows of 2-D arrays."""
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    def project(self, left: NDArray) -> NDArray:
+        """Xᵀu for each u."""
+
+    def combine(self, right: NDArray) -> NDArray:
+        """X v for each v."""
+
+    def dense(self) -> NDArray:
+        """X itself."""
+
+    def gram(self) -> NDArray:
+        """X Xᵀ, of which only the upper triangle counts."""
+
+
+@dataclass(frozen=True)
+class Dense:
+    """A matrix held in full."""
+
+    values: NDArray
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.values.shape
+
+    def project(self, left: NDArray) -> NDArray:
+        return left @ self.values
+
+    def combine(self, right: NDArray) -> NDArray:
+        return right @ self.values.T
+
+    def dense(self) -> NDArray:
+        return self.values
+
+    def gram(self) -> NDArray:
+        return self.values @ self.values.T
+
+
+class Trajectory:
+    """The trajectory matrix of `values`, shaped (channel, *axes), never formed unless asked for.
+
+    `window` is a boolean array that marks the cells of the window. Once `column_scale` is set, each
+    column is divided by its entry.
+    """
+
+    def __init__(self, values: NDArray, window: NDArray) -> None:
+        self.window = window
+        self.column_scale: NDArray | None = None
+        self._axes = values.shape[1:]
+        self._positions = tuple(n - w + 1 for n, w in zip(self._axes, window.shape, strict=True))
+        self._convolver = convolver(self._axes)
+        self.values = values
+        self.complete = np.ones((len(values), *self._positions), bool)
+        self.missing = np.isnan(values)
+        if self.missing.any():
+            self.values = np.where(self.missing, 0.0, values)
+            holes = self._convolver.forward(self.missing * 1.0)
+            self.complete = self._convolver.correlate(holes, window * 1.0, self._positions) < 0.5
+        self.shape = (int(np.count_nonzero(window)), int(np.count_nonzero(self.complete)))
+
+    @cached_property
+    def _spectrum(self) -> NDArray:
+        return self._convolver.forward(self.values)
+
+    def _in_slabs(self, vectors: NDArray) -> list[NDArray]:
+        step = max(1, _SLAB // self.values.size)
+        return [vectors[start : start + step] for start in range(0, len(vectors), step)]
+
+    def project(self, left: NDArray) -> NDArray:
+        result = np.empty((len(left), self.shape[1]))
+        for source, target in zip(self._in_slabs(left), self._in_slabs(result), strict=True):
+            filters = scatter(source, self.window, 0.0)[:, None]
+            slid = self._convolver.correlate(self._spectrum, filters, self._positions)
+            target[:] = gather(slid, self.complete)
+        return result if self.column_scale is None else result / self.column_scale
+
+    def combine(self, right: NDArray) -> NDArray:
+        if self.column_scale is not None:
+            right = right / self.column_scale
+        result = np.empty((len(right), self.shape[0]))
+        for source, target in zip(self._in_slabs(right), self._in_slabs(result), strict=True):
+            product = self._convolver.forward(scatter(source, self.complete, 0.0))
+            np.conjugate(product, out=product)
+            product *= self._spectrum
+            total = product[:, 0] if len(self.values) == 1 else product.sum(1)
+            target[:] = gather(self._convolver.inverse(total, self.window.shape), self.window)
+        return result
+
+    def columns(self) -> Iterator[NDArray]:
+        """The columns, as the rows of successive slabs."""
+        axes = tuple(range(1, self.values.ndim))
+        patches = sliding_window_view(self.values, self.window.shape, axis=axes)  # type: ignore[call-overload]
+        places = np.flatnonzero(self.complete)
+        step = max(_SLAB // self.window.size, self.shape[0])
+        for start in range(0, len(places), step):
+            index = np.unravel_index(places[start : start + step], self.complete.shape)
+            slab = gather(patches[index], self.window)
+            if self.column_scale is not None:
+                slab /= self.column_scale[start : start + step, None]
+            yield slab
+
+    def dense(self) -> NDArray:
+        return np.concatenate(list(self.columns())).T
+
+    def gram(self) -> NDArray:
+        lags = self.shape[0]
+        if self.window.shape != (lags,) or self.column_scale is not None:
+            return sum((slab.T @ slab for slab in self.columns()), np.zeros((lags, lags)))
+        if self.shape[1] == self.complete.size:
+            starts = np.arange(len(self.values)) * self._axes[0]
+            counts = np.full(len(starts), self._positions[0])
+        else:
+            marked = np.pad(self.complete, ((0, 0), (0, lags - 1))).ravel()
+            edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
+            starts, counts = edges[::2].copy(), edges[1::2] - edges[::2]
+        return lag_covariance(self.values.flatten(), starts, counts, lags)
+
+    def moments(self, side: Literal["row", "column"]) -> tuple[NDArray, NDArray]:
+        """The mean and the variance of each row or column, before any scaling."""
+        level = self.values.sum() / max(np.count_nonzero(~self.missing), 1)
+        powers = []
+        for power in (1, 2):
+            matrix = self._with((self.values - level) ** power)
+            matrix.column_scale = None
+            product = matrix.combine if side == "row" else matrix.project
+            count = self.shape[side == "row"]
+            powers.append(product(np.ones((1, count)))[0] / max(count, 1))
+        variances = powers[1] - powers[0] ** 2
+        variances[variances < 1e-14 * powers[1].max(initial=0.0)] = 0.0
+        return level + powers[0], variances
+
+    def norm(self) -> float:
+        """The Frobenius norm."""
+        if self.column_scale is None and self.shape == (self.window.size, self.complete.size):
+            return float(np.sqrt(np.sum(self.values**2 * cover(self._axes, self.window.shape))))
+        means, variances = self.moments("column")
+        squares = self.shape[0] * (variances + means**2)
+        scale = 1.0 if self.column_scale is None else self.column_scale
+        return float(np.sqrt(np.sum(squares / scale**2)))
+
+    def shifted(self, levels: NDArray) -> "Trajectory":
+        """The same columns, after each channel's level is subtracted."""
+        return self._with((self.values.T - levels).T)
+
+    def _with(self, values: NDArray) -> "Trajectory":
+        other = copy(self)
+        other.values = values
+        vars(other).pop("_spectrum", None)
+        return other
+
+    def per_column(self, per_channel: NDArray) -> NDArray:
+        """Repeat each channel's value for each of its columns."""
+        return np.repeat(per_channel, self.complete.reshape(len(per_channel), -1).sum(1))
+
+
+@lru_cache(maxsize=4)
+def cover(axes: tuple[int, ...], window: tuple[int, ...]) -> NDArray:
+    """How often each value appears in the trajectory matrix, when nothing is missing."""
+    ramps = [
+        np.minimum(np.minimum(np.arange(1.0, n + 1), np.arange(n, 0.0, -1)), min(w, n - w + 1))
+        for n, w in zip(axes, window, strict=True)
+    ]
+    counts = reduce(np.multiply.outer, ramps)
+    counts.flags.writeable = False
+    return counts
+
+
+def scatter(vectors: NDArray, mask: NDArray, fill: float) -> NDArray:
+    """Lay each vector out on the marked cells of `mask`."""
+    if vectors.shape[1] == mask.size:
+        return vectors.reshape(len(vectors), *mask.shape)
+    fields = np.full((len(vectors), *mask.shape), fill)
+    fields[:, mask] = vectors
+    return fields
+
+
+def gather(fields: NDArray, mask: NDArray) -> NDArray:
+    """The marked cells of each field, as a vector."""
+    return fields.reshape(len(fields), mask.size) if mask.all() else fields[:, mask]

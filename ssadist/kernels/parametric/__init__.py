@@ -1,0 +1,1 @@
+"""Models with few parameters: harmonic fits, trends and their standard errors. Internal."""
