@@ -10,16 +10,15 @@ from numpy.typing import NDArray
 
 from ssadist._errors import InputError
 from ssadist.api import arguments
-from ssadist.api.extract import Rules
 from ssadist.api.gaps import DEFAULT_GAP_SHARE, Gaps, screen_for
 from ssadist.api.joint import solving_cost
 from ssadist.api.noise import DEFAULT_NOISE, order_of
+from ssadist.api.rules import Rules
 from ssadist.api.series import Collection, Data
 from ssadist.api.significance import DEFAULT_SURROGATES, checked_null, with_false_discovery_control
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
-from ssadist.io import timeaxis
 from ssadist.kernels.identify import centring, extraction, heterogeneity
 from ssadist.kernels.identify.centring import Centring, Changes, Statistic
 from ssadist.kernels.identify.heterogeneity import Stretches
@@ -180,14 +179,9 @@ def changepoints(
     result = lift(
         kernel, [collection.input, collection.input], outputs, cost=cost, screen=screen, sizes=sizes
     )
-    stamps = timeaxis.as_values(collection.data[collection.dim])
-    result["change_time"] = xr.apply_ufunc(
-        partial(_take, stamps=stamps),
-        result["change_index"],
-        dask="parallelized",
-        output_dtypes=[stamps.dtype],
-        keep_attrs=False,
-    ).assign_attrs(long_name="time of the change")
+    result["change_time"] = collection.stamps(result["change_index"]).assign_attrs(
+        long_name="time of the change"
+    )
     return collection.describe(
         with_false_discovery_control(result, fdr, null.count),
         "changepoints",
@@ -199,14 +193,6 @@ def changepoints(
         fdr=fdr,
         gaps=gaps,
         max_gap_share=max_gap_share,
-    )
-
-
-def _take(index: NDArray, stamps: NDArray) -> NDArray:
-    return np.where(
-        index < 0,
-        np.array("NaT" if stamps.dtype.kind == "M" else "nan", stamps.dtype),
-        stamps[index],
     )
 
 

@@ -1,77 +1,52 @@
 """`extract`: every series' trend and real oscillations. The main job."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Literal
 
-import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.api import arguments
-from ssadist.api.decompose import DEFAULT_RANK
-from ssadist.api.gaps import DEFAULT_GAP_SHARE, Gaps, screen_for
-from ssadist.api.joint import solving_cost
-from ssadist.api.layout import COMPONENT
-from ssadist.api.noise import (
-    DEFAULT_NOISE,
-    checked_estimator,
-    fitting_seconds,
-    noise_outputs,
-    noise_values,
-    order_of,
-    with_lags,
-)
-from ssadist.api.series import Collection, Data, units_of, with_step_on_period
-from ssadist.api.significance import DEFAULT_ALPHA, DEFAULT_SURROGATES, checked_null
-from ssadist.engine.blocks import Variable
-from ssadist.engine.lifting import lift
-from ssadist.engine.planning import Cost
-from ssadist.engine.status import flag_attrs
-from ssadist.kernels.identify import extraction
-from ssadist.kernels.identify.automatic import Settings
-from ssadist.kernels.identify.extraction import Method
-from ssadist.kernels.identify.found import Role
-from ssadist.kernels.montecarlo.surrogates import CACHE_BYTES
+from ssadist.api import arguments, extract_jobs
+from ssadist.api.gaps import DEFAULT_GAP_SHARE, Gaps
+from ssadist.api.noise import DEFAULT_NOISE, order_of
+from ssadist.api.series import Collection, Data, Duration, with_step_on_period
+from ssadist.api.significance import DEFAULT_ALPHA
 from ssadist.kernels.noise import fitting
-from ssadist.kernels.noise.constraints import Constraints
-from ssadist.kernels.noise.model import Noise, Order
+from ssadist.kernels.noise.model import Noise
 
-MODE = "mode"
-#: The default of both shares: for the thresholds method, and for the others.
-THRESHOLD_SHARE, BAND_SHARE = 0.8, 0.5
-ANGLE_THRESHOLD = 0.05
-MODULATION = 5.0
-_SHORT_TEST_WINDOW = 48  # halving a window shorter than this leaves the test little power
+Method = Literal["auto", "aidmc", "aid", "automcssa", "thresholds"]
 
 
 def extract(
     data: Data,
     *,
     dim: str | None = None,
-    method: Method = "aidmc",
-    window: int | None = None,
-    rank: int | None = None,
-    trend_period: float | None = None,
-    noise: str | Noise = DEFAULT_NOISE,
+    method: Method | None = None,
+    periods: float | Duration | Sequence[float | Duration] | None = None,
+    robust: bool | None = None,
+    window: int | Duration | None = None,
+    trend_period: float | Duration | None = None,
+    noise: str | Noise | None = None,
     alpha: float = DEFAULT_ALPHA,
     seed: int = 0,
     oscillations: bool = False,
-    published: bool = False,
+    rank: int | None = None,
+    published: bool | None = None,
     test_trend: bool | None = None,
-    noise_method: fitting.Method = "whittle",
-    surrogates: int = DEFAULT_SURROGATES,
+    noise_method: fitting.Method | None = None,
+    surrogates: int | None = None,
     test_window: int | None = None,
     trend_share: float | None = None,
     harmonic_share: float | None = None,
     angle_threshold: float | None = None,
-    modulation: float = MODULATION,
+    modulation: float | None = None,
     gaps: Gaps = "fill",
     max_gap_share: float = DEFAULT_GAP_SHARE,
 ) -> xr.Dataset:
     """Split each series into its trend, its real oscillations and a residual.
+
+    The options from `rank` to `modulation` belong to the published methods, which are all but auto.
+    A length of time is a number of steps, or a duration such as "10 years" or "12.42h".
 
     Parameters
     ----------
@@ -80,31 +55,38 @@ def extract(
     dim
         The time dimension, if it is not found.
     method
-        How components are identified. All but thresholds test them against noise.
+        By default auto; or aidmc, if an option is given that only the published methods have.
+    periods
+        For auto: cycles known beforehand, to test and estimate beside the year, week and day.
+    robust
+        For auto: whether to set outliers aside. By default, skewed series lose only gross ones.
     window
-        The window length L. By default a multiple of the seasonal cycle that suits each series.
-    rank
-        How many components to search (r). By default 30, or fewer for a short window.
+        The window length L. By default, auto suits it to each oscillation that wanders, and the
+        others take a multiple of the seasonal cycle.
     trend_period
-        What is this slow, in steps, or slower is trend (1 / ω₀). By default two seasonal cycles.
+        What is this slow or slower is trend (1 / ω₀). By default auto decides from the data, and
+        the others take two seasonal cycles.
     noise
-        The model to fit to each series, such as white, ar1 or arfima(1,d,0).
+        The model to fit to each series, such as white, ar1 or arfima(1,d,0). By default any smooth
+        spectrum for auto, and ar1 for the others.
 
         A lone φ, and d, are kept from being negative. Or a `Noise` whose parameters are known.
     alpha
-        The significance level.
+        The significance level: the chance that a series of noise gets an oscillation.
     seed
-        Fixes the surrogates.
+        Fixes the surrogates, of which auto needs none.
     oscillations
         Also return each oscillation's own series.
+    rank
+        How many components to search (r). By default 30, or fewer for a short window.
     published
         Run the algorithms as published, which test no trend and miss more in short series.
     test_trend
         Keep a trend beyond the mean only if it is significant. On, unless published or thresholds.
     noise_method
-        How to fit the noise. Only Whittle's estimator leaves out the trend's frequencies.
+        How to fit the noise. Only the default, whittle, leaves out the trend's frequencies.
     surrogates
-        How many surrogates each test uses (G).
+        How many surrogates each test uses (G). By default 1000.
     test_window
         The window of the Monte Carlo test. By default half of the window, or up to 48 of it.
     trend_share
@@ -115,9 +97,9 @@ def extract(
         How unevenly a harmonic's pair may turn (t₀). By default 0.05 for aid or as published, else
         any.
     modulation
-        An amplitude may change by up to e to this power over the series (C_max).
+        An amplitude may change by up to e to this power over the series (C_max). By default 5.
     gaps
-        Fill gaps inside a series first, or skip series that have any.
+        Carry the parts through the gaps inside a series, or skip series that have any.
     max_gap_share
         Series with a larger share of gaps are skipped.
 
@@ -127,8 +109,17 @@ def extract(
         `trend`, `periodic` and `residual`, which sum to the input. Over `mode`, strongest first and
         padded with NaN: `period` in steps, `amplitude`, `growth_rate` per step, `p_value`, and on
         request `oscillation`. Over `component`: `component_group` and `component_mode`. Per series:
-        `trend_p_value`, `signal_rank`, `window`, `converged`, the noise as `d`, `phi`, `theta` and
-        `sigma2`, and `status`.
+        `trend_p_value`; `residual_p_value`, which is small if more than noise is left; `converged`,
+        false if the search stopped short; `signal_rank`; `window`; the noise as `d`, `phi`, `theta`
+        and `sigma2`; and `status`.
+
+        With auto, also `outlier` over time. Over `mode`: `phase`, that of the cosine at the axis'
+        first step; `period_error`, `amplitude_error` and `phase_error`, which are standard errors;
+        and `variance_share`. Over `cycle`, the known periods, significant or not: `cycle_amplitude`;
+        `cycle_peak`, in steps from the start of the year, week or day; their errors; and
+        `cycle_p_value`. Over `shift`: `shift_time`, the first at a new level, and `shift_size`. Per
+        series: `trend_slope` per step, `trend_slope_error`, `trend_variance_share` and
+        `residual_variance_share`.
 
     References
     ----------
@@ -141,85 +132,44 @@ def extract(
     >>> steps = np.arange(240)
     >>> noise = ssadist.simulate_noise(ssadist.Noise(phi=0.5), length=240)
     >>> parts = ssadist.extract(noise + 0.05 * steps + 2 * np.cos(2 * np.pi * steps / 12))
-    >>> parts.period.dropna("mode").values.round(), bool(parts.trend_p_value < 0.05)
-    (array([12.]), True)
+    >>> parts.period.dropna("mode").values.round(), round(float(parts.trend_slope), 2)
+    (array([12.]), 0.05)
     """
-    arguments.choice("method", method, Method)
-    order = order_of(noise)
-    collection = Collection.of(data, dim, order.shortest)
-    rules = Rules.of(
-        collection,
-        method,
-        window,
-        rank,
-        trend_period,
-        noise,
-        noise_method,
-        surrogates,
-        alpha,
-        seed,
-        test_window,
-        trend_share,
-        harmonic_share,
-        angle_threshold,
-        modulation,
-        published,
+    for_auto = _given(periods=periods, robust=robust)
+    for_published = _given(
+        rank=rank,
+        published=published,
+        test_trend=test_trend,
+        noise_method=noise_method,
+        surrogates=surrogates,
+        test_window=test_window,
+        trend_share=trend_share,
+        harmonic_share=harmonic_share,
+        angle_threshold=angle_threshold,
+        modulation=modulation,
     )
-    longest = rules(collection.length)
-    test_trend = (
-        not (published or method == "thresholds") if test_trend is None else bool(test_trend)
+    method = _method(method, for_auto, for_published)
+    collection = Collection.of(
+        data, dim, order_of(DEFAULT_NOISE if noise is None else noise).shortest
     )
-    outputs, sizes = noise_outputs(order, collection.data)
-    sizes |= {
-        MODE: extraction.modes_for(longest.rank),
-        COMPONENT: extraction.components_for(method, longest.rank),
-    }
-    result = lift(
-        partial(
-            _kernel,
-            method=method,
-            rules=rules,
-            order=order,
-            test_trend=test_trend,
-            oscillations=bool(oscillations),
-        ),
-        [collection.input],
-        _outputs(collection, bool(oscillations)) | outputs,
-        cost=rules.cost(collection.length, method),
-        screen=screen_for(collection, rules.shortest(order), gaps, max_gap_share),
-        sizes=sizes,
+    common = extract_jobs.Common(
+        window=collection.steps("window", window, whole=True),
+        trend_period=collection.steps("trend_period", trend_period),
+        noise=noise,
+        alpha=arguments.level(alpha),
+        seed=arguments.seed(seed),
+        oscillations=bool(oscillations),
+        gaps=gaps,
+        max_gap_share=max_gap_share,
     )
-    options: dict[str, Any] = {
-        "method": method,
-        "window": longest.window,
-        "rank": longest.rank,
-        "trend_period": collection.trend_period(trend_period),
-        "trend_share": longest.trend_share,
-        "harmonic_share": longest.harmonic_share,
-        "test_trend": test_trend,
-        "noise": noise,
-    }
-    if method != "thresholds" or test_trend:
-        options |= {
-            "noise_method": noise_method,
-            "alpha": alpha,
-            "surrogates": surrogates,
-            "seed": seed,
-        }
-    if method != "thresholds":
-        limit = longest.angle_threshold if longest.angle_threshold < np.inf else "any"
-        options |= {
-            "test_window": longest.test_window,
-            "angle_threshold": limit,
-            "modulation": modulation,
-            "published": published,
-        }
-    result = with_lags(result).assign_coords(
-        {name: np.arange(sizes[name]) for name in (MODE, COMPONENT)}
-    )
+    if method == "auto":
+        result, options = extract_jobs.automatic(collection, common, **for_auto)
+    else:
+        result, options = extract_jobs.as_published(collection, common, method, **for_published)
     result = collection.describe(
         result,
         "extract",
+        method=method,
         **options,
         oscillations=bool(oscillations) or None,
         gaps=gaps,
@@ -228,138 +178,20 @@ def extract(
     return with_step_on_period(result)
 
 
-@dataclass(frozen=True)
-class Rules:
-    """Checked options, which give the settings for a series of any length."""
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
 
-    template: Settings
-    window_for: Callable[[int], int]
-    given_window: int | None
-    given_rank: bool
-    given_test_window: bool
 
-    @classmethod
-    def of(
-        cls,
-        collection: Collection,
-        method: Method = "aidmc",
-        window: int | None = None,
-        rank: int | None = None,
-        trend_period: float | None = None,
-        noise: str | Noise = DEFAULT_NOISE,
-        noise_method: fitting.Method = "whittle",
-        surrogates: int = DEFAULT_SURROGATES,
-        alpha: float = DEFAULT_ALPHA,
-        seed: int = 0,
-        test_window: int | None = None,
-        trend_share: float | None = None,
-        harmonic_share: float | None = None,
-        angle_threshold: float | None = None,
-        modulation: float = MODULATION,
-        published: bool = False,
-    ) -> "Rules":
-        length, longest = collection.length, collection.window(window, trend_period)
-        if longest < 3:
-            raise InputError("`window` must be at least 3 to tell an oscillation from a trend")
-        most = min(longest, length - longest + 1, arguments.MAX_RANK)
-        limit = min(length - 1, arguments.MAX_TEST_WINDOW)
-        share = THRESHOLD_SHARE if method == "thresholds" else BAND_SHARE
-        if angle_threshold is None:
-            angle_threshold = ANGLE_THRESHOLD if method == "aid" or published else np.inf
-        model = (
-            noise
-            if isinstance(noise, Noise)
-            else checked_estimator(
-                Order.parse(noise), noise_method, "noise_method", length, (), Constraints(red=True)
-            )
+def _method(
+    named: Method | None, for_auto: dict[str, Any], for_published: dict[str, Any]
+) -> Method:
+    method = ("aidmc" if for_published else "auto") if named is None else named
+    arguments.choice("method", method, Method)
+    if method == "auto" and for_published:
+        raise InputError(
+            f"`{min(for_published)}` belongs to the published methods; drop it, or set `method` to aidmc"
         )
-        template = Settings(
-            longest,
-            limit
-            if test_window is None
-            else arguments.integer("test_window", test_window, 2, limit),
-            DEFAULT_RANK
-            if rank is None
-            else arguments.integer("rank", rank, 1, most, f"the window is {longest}"),
-            1 / collection.trend_period(trend_period),
-            share if trend_share is None else arguments.number("trend_share", trend_share, 0, 1),
-            share
-            if harmonic_share is None
-            else arguments.number("harmonic_share", harmonic_share, 0, 1),
-            arguments.number("angle_threshold", angle_threshold, 0),
-            arguments.number("modulation", modulation, 0, 50),
-            checked_null(model, surrogates, alpha, seed),
-            float(alpha),
-            bool(published),
-        )
-        return cls(
-            template,
-            collection.window_for(window, trend_period),
-            window,
-            rank is not None,
-            test_window is not None,
-        )
-
-    def __call__(self, length: int) -> Settings:
-        template, window = self.template, self.window_for(length)
-        side = min(window, length - window + 1)
-        # ESPRIT needs fewer components than lags, and fits noise exactly as they come close.
-        rank = min(
-            template.rank, side - (side == window) if self.given_rank else max(1, 2 * side // 3)
-        )
-        usual = max(2, window // 2, 0 if template.published else min(window, _SHORT_TEST_WINDOW))
-        test_window = min(template.test_window, length - 1 if self.given_test_window else usual)
-        # A cycle and a half in the whole series cannot be told from a trend.
-        frequency = max(template.trend_frequency, 1.5 / length)
-        return replace(
-            template, window=window, test_window=test_window, rank=rank, trend_frequency=frequency
-        )
-
-    def shortest(self, order: Order) -> int:
-        return max(order.shortest, (self.given_window or 0) + 1)
-
-    def cost(self, length: int, method: Method = "aidmc") -> Cost:
-        settings = self(length)
-        once = solving_cost(settings.window, length - settings.window + 1, settings.rank)
-        testing = (
-            1e-4
-            + 2e-10 * length * settings.test_window
-            + fitting_seconds(settings.null.noise, length)
-        )
-        seconds = 2 * once.seconds + (0.0 if method == "thresholds" else 1e-3 + 15 * testing)
-        return Cost(seconds, once.memory + 80 * length * settings.rank + CACHE_BYTES)
-
-
-def _kernel(
-    batch: NDArray, method: Method, rules: Rules, order: Order, test_trend: bool, oscillations: bool
-) -> dict[str, Any]:
-    settings = rules(batch.shape[1])
-    found = extraction.extract_each(batch, method, settings, test_trend, oscillations)
-    noise = noise_values(fitting.Models(order, found.parameters, found.sigma2))
-    return vars(found) | noise | {"window": np.full(len(batch), settings.window)}
-
-
-def _outputs(collection: Collection, oscillations: bool) -> dict[str, Variable]:
-    units = units_of(collection.data)
-    outputs = {
-        "trend": collection.part("trend"),
-        "periodic": collection.part("sum of the oscillations"),
-        "residual": collection.part("residual", observed_only=True),
-        "period": Variable((MODE,), "period in steps"),
-        "amplitude": Variable((MODE,), "amplitude of the steady cosine of equal power", units),
-        "growth_rate": Variable((MODE,), "logarithm of the amplitude's growth per step"),
-        "p_value": Variable((MODE,), "p-value of the test that called for the oscillation"),
-        "component_group": Variable(
-            (COMPONENT,), "where the component went", flag_attrs(Role), "int8"
-        ),
-        "component_mode": Variable(
-            (COMPONENT,), "the component's oscillation, or -1", dtype="int16"
-        ),
-        "trend_p_value": Variable((), "p-value of a trend beyond the mean"),
-        "signal_rank": Variable((), "number of components taken", dtype="int16"),
-        "window": Variable((), "window length used", dtype="int32"),
-        "converged": Variable((), "whether the search ended by itself", dtype="bool"),
-    }
-    if oscillations:
-        outputs["oscillation"] = Variable((MODE, collection.dim), "one oscillation", units)
-    return outputs
+    if method != "auto" and for_auto:
+        other = f"`{min(for_published)}`" if named is None else f"`method` {method}"
+        raise InputError(f"`{min(for_auto)}` needs the auto method; drop it, or drop {other}")
+    return method

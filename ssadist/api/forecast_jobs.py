@@ -10,11 +10,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.api.extract import Rules
 from ssadist.api.gaps import Gaps, screen_for
 from ssadist.api.joint import solving_cost
 from ssadist.api.layout import COMPONENT, Layout
 from ssadist.api.parts import GROUP, membership
+from ssadist.api.rules import Rules
 from ssadist.api.series import Collection
 from ssadist.engine.lifting import Input
 from ssadist.engine.planning import Cost

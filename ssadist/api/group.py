@@ -9,8 +9,8 @@ import xarray as xr
 
 from ssadist._errors import InputError
 from ssadist.api import arguments
-from ssadist.api.extract import ANGLE_THRESHOLD, BAND_SHARE, THRESHOLD_SHARE
 from ssadist.api.layout import COMPONENT, Layout, inherit
+from ssadist.api.rules import ANGLE_THRESHOLD, BAND_SHARE, THRESHOLD_SHARE
 from ssadist.api.wcor import wcor
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import Input, lift

@@ -3,19 +3,23 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import timedelta
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ssadist._errors import InputError
 from ssadist.api import arguments
 from ssadist.engine.blocks import Variable
-from ssadist.io import timeaxis
+from ssadist.io import calendars, timeaxis
 
 Data: TypeAlias = xr.DataArray | pd.Series | pd.DataFrame | ArrayLike
+#: Text such as "10 years" or "12.42h", or a time difference.
+Duration: TypeAlias = str | timedelta
 
 _PLAIN_TREND_PERIOD = 24
 _WINDOW_CAP = 120
@@ -104,6 +108,24 @@ class Collection:
         """A variable that is a part of the series."""
         return Variable((self.dim,), long_name, units_of(self.data), **flags)
 
+    def stamps(self, index: xr.DataArray) -> xr.DataArray:
+        """The times of step numbers, and none for -1."""
+        stamps = timeaxis.as_values(self.data[self.dim])
+        return xr.apply_ufunc(
+            partial(_take, stamps=stamps),
+            index,
+            dask="parallelized",
+            output_dtypes=[stamps.dtype],
+            keep_attrs=False,
+        ).assign_attrs(index.attrs)
+
+    def steps(self, option: str, value: Any, whole: bool = False) -> Any:
+        """An option that may be a duration, in steps. Anything else is left for its own check."""
+        if not calendars.is_duration(value):
+            return value
+        steps = calendars.in_steps(option, value, self.sampling)
+        return round(steps) if whole and np.isfinite(steps) else steps
+
     def trend_period(self, given: float | None = None) -> float:
         """The option of that name: by default, two seasonal cycles."""
         if given is not None:
@@ -133,6 +155,14 @@ class Collection:
             ssadist_step=step, ssadist_step_unit=unit, **source_of(self.data)
         )
         return describe(result, operation, dim=self.dim, **options)
+
+
+def _take(index: NDArray, stamps: NDArray) -> NDArray:
+    return np.where(
+        index < 0,
+        np.array("NaT" if stamps.dtype.kind == "M" else "nan", stamps.dtype),
+        stamps[index],
+    )
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,10 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 
 from ssadist.kernels.identify import thresholds, trend
+from ssadist.kernels.identify.auto import leftovers
 from ssadist.kernels.identify.automatic import Search, Settings
 from ssadist.kernels.identify.examiner import rounding_floor
 from ssadist.kernels.identify.found import Found, Role
@@ -35,6 +37,7 @@ class Extracted:
     signal_rank: NDArray | int
     converged: NDArray | bool
     trend_p_value: NDArray | float
+    residual_p_value: NDArray | float
     parameters: NDArray
     sigma2: NDArray
 
@@ -136,6 +139,21 @@ def _describe(
         found.rank,
         found.converged,
         trend_p_value,
+        _residual_p_value(series, residual, found, settings),
         models.parameters[0],
         models.sigma2[0],
     )
+
+
+def _residual_p_value(
+    series: NDArray, residual: NDArray, found: Found, settings: Settings
+) -> float:
+    """A component takes the noise within about 1 / window of its frequency with it."""
+    frequencies = np.arange(len(series)) / (2 * len(series))
+    left = np.ones(len(series))
+    for frequency in (1 / each.period for each in found.oscillations):
+        left *= 1 - np.sinc(settings.window * (frequencies - frequency)) ** 2
+    if found.trend_components:
+        left *= frequencies > settings.trend_frequency
+    scale = 1e6 * rounding_floor(series) or 1.0
+    return leftovers.p_value(fft.dct(residual / scale, norm="ortho"), left**2)

@@ -1,0 +1,1 @@
+"""`extract`'s automatic method, which ``docs/auto.md`` explains. Internal."""

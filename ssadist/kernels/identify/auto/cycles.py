@@ -1,0 +1,75 @@
+"""Cycles whose periods are known beforehand, and their test."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+#: A cycle must fit into the series so often to be told from its trend.
+FEWEST_REPEATS = 1.5
+_LEADING, _MOST_HARMONICS = 6, 96
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """A period in steps, and a step at which the cycle starts, such as a New Year's midnight.
+
+    Its first `leading` harmonics are always estimated; further ones up to `harmonics` are tested.
+    """
+
+    period: float
+    start: float = 0.0
+    leading: int = _LEADING
+    harmonics: int = _MOST_HARMONICS
+
+
+@dataclass(frozen=True, eq=False)
+class Harmonics:
+    """The known frequencies. For each: its period, its cycle's number and start, which harmonic it
+    is, and whether it leads. Those that lead come first, slowest first."""
+
+    period: NDArray
+    family: NDArray
+    start: NDArray
+    number: NDArray
+    leads: NDArray
+
+    @classmethod
+    def of(cls, cycles: tuple[Cycle, ...], length: int) -> "Harmonics":
+        """Where the series cannot tell two frequencies apart, the lower harmonic stands for both.
+        Of two whole cycles, both stay unless they are the same."""
+        rows = [
+            (cycle.period / n, family, cycle.start, n, n <= cycle.leading)
+            for family, cycle in enumerate(cycles)
+            if length >= FEWEST_REPEATS * cycle.period
+            for n in range(1, min(cycle.harmonics, int(cycle.period / 2 + 1e-9)) + 1)
+        ]
+        kept: list[tuple[float, int, float, int, bool]] = []
+        for row in sorted(rows, key=lambda row: (not row[4], row[3])):
+            nearest = min((abs(1 / row[0] - 1 / other[0]) for other in kept), default=1.0)
+            if nearest * length > (0.02 if row[3] == 1 else 0.6):
+                kept.append(row)
+        table = np.array(sorted(kept, key=lambda row: (not row[4], -row[0]))).reshape(-1, 5).T
+        period = np.where(np.abs(table[0] - 2) < 1e-9, 2.0, table[0])
+        return cls(period, table[1].astype(int), table[2], table[3].astype(int), table[4] > 0)
+
+    def significant(
+        self, p_values: NDArray, joint: dict[int, float], share: float, alpha: float
+    ) -> NDArray:
+        """Which harmonics are real. Those not yet tested have a p-value of 1.
+
+        A cycle must first pass as a whole, at its part of the level `share` × `alpha`: by its
+        fundamental, its best harmonic, or the `joint` test of its leading ones. Its harmonics are
+        then chosen at the false discovery rate `alpha`.
+        """
+        real, families = np.zeros(len(p_values), bool), np.unique(self.family)
+        for family in families:
+            members = np.flatnonzero(self.family == family)
+            p = p_values[members]
+            first = p[np.argmin(self.number[members])]
+            whole = min(first / 0.6, p.min() * len(p) / 0.2, joint.get(family, 1.0) / 0.2)
+            if whole <= share * alpha / len(families):
+                ordered = np.sort(p)
+                passing = ordered[ordered <= alpha * np.arange(1, len(p) + 1) / len(p)]
+                real[members] = p <= passing.max(initial=min(ordered[0], alpha))
+        return real

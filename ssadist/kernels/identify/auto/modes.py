@@ -1,0 +1,184 @@
+"""From the lines and peaks of a finished search to oscillations, with their standard errors."""
+
+import cmath
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, special
+
+from ssadist.kernels.identify.auto import wandering
+from ssadist.kernels.identify.auto.search import Search
+from ssadist.kernels.parametric.harmonics import Line, centred_steps
+from ssadist.kernels.parametric.regression import Regression
+
+_Z = float(special.ndtri(0.975))
+
+
+@dataclass(frozen=True)
+class Mode:
+    """One oscillation. Its phase is at the middle step, N // 2. `gain` is the share that it takes
+    of each cosine coefficient of the model's residual, and `window` is 0 for a line alone."""
+
+    series: NDArray
+    frequency: float
+    frequency_error: float
+    amplitude: float
+    amplitude_error: float
+    phase: float
+    phase_error: float
+    growth_rate: float
+    p_value: float
+    rank: int
+    window: int = 0
+    gain: NDArray | float = 0.0
+
+
+@dataclass
+class _Group:
+    """Peaks that overlap, by number, with the lines that belong to them. The `host` is the
+    steady line that they only modulate."""
+
+    peaks: list[int]
+    host: Line | None = None
+    lines: list[Line] = field(default_factory=list)
+
+
+def modes_of(search: Search, window: int | None) -> list[Mode]:
+    """Every line of the model is one, unless it belongs to a broad peak."""
+    groups = _groups(search.model)
+    taken = {line for group in groups for line in (group.host, *group.lines)}
+    found = [steady(search.model, line) for line in search.model.lines if line not in taken]
+    return found + [_wandering(search, group, window) for group in groups]
+
+
+def widening(model: Regression, frequency: float) -> float:
+    """What a standard error is multiplied by, for the uncertainty of the noise's own fit."""
+    return float(special.stdtrit(model.spectrum.freedom_at(frequency), 0.975) / _Z)
+
+
+def polar_errors(amplitude: complex, covariance: NDArray) -> tuple[float, float]:
+    """The standard errors of a complex amplitude's modulus and of its angle."""
+    if len(covariance) == 1:
+        return math.sqrt(covariance[0, 0]), 0.0
+    (p, q), (_, r) = covariance.tolist()
+    c, s = math.cos(cmath.phase(amplitude)), math.sin(cmath.phase(amplitude))
+    along, across = p * c * c + 2 * q * c * s + r * s * s, p * s * s - 2 * q * c * s + r * c * c
+    # An angle that is not known at all has the spread of a uniform one.
+    angle = min(math.sqrt(max(across, 0.0)) / (abs(amplitude) + 1e-300), math.pi / math.sqrt(3))
+    return math.sqrt(max(along, 0.0)), angle
+
+
+def steady(model: Regression, line: Line) -> Mode:
+    analytic, at = model.analytic(line), model.places[line]
+    squares = analytic.real**2 + analytic.imag**2
+    amplitude, size = math.sqrt(squares.mean()), abs(line.amplitude) + 1e-300
+    covariance = model.covariance[at.amplitude, at.amplitude]
+    error, phase_error = polar_errors(line.amplitude, covariance)
+    if at.growth is not None:  # the amplitude is best known where the line is strong
+        middle = squares @ centred_steps(model.length) / squares.sum()
+        slopes = np.array([line.amplitude.real / size, line.amplitude.imag / size])[: line.rank]
+        slopes, places = np.append(slopes, size * middle), np.r_[at.amplitude, at.growth]
+        error = math.sqrt(max(slopes @ model.covariance[np.ix_(places, places)] @ slopes, 0.0))
+    wider = widening(model, line.frequency)
+    return Mode(
+        analytic.real,
+        line.frequency,
+        wider * math.sqrt(model.variance(at.frequency)),
+        amplitude,
+        wider * error * amplitude / size,
+        cmath.phase(line.amplitude),
+        wider * phase_error,
+        line.growth if np.ndim(model.envelope(line)) == 0 else _growth(squares),
+        line.p_value,
+        line.rank,
+    )
+
+
+def _growth(squares: NDArray) -> float:
+    """The slope of the logarithm of an envelope, from its squares."""
+    steps = np.arange(len(squares)) - (len(squares) - 1) / 2
+    return float(np.log(squares + 1e-3 * squares.mean() + 1e-300) @ steps / (2 * steps @ steps))
+
+
+def _groups(model: Regression) -> list[_Group]:
+    spectrum, length = model.spectrum, model.length
+    powers = {line: float(np.mean(model.analytic(line).real ** 2)) for line in model.lines}
+    groups: list[_Group] = []
+    free = [line for line in model.lines if line.cycle < 0]
+    for number in sorted(range(len(spectrum.peaks)), key=lambda n: -spectrum.bumps[n].sum()):
+        peak, power = spectrum.peaks[number], (spectrum.bumps[number] / length).sum()
+        if not power:
+            continue
+        apart = {x: abs(2 * length * x.frequency - peak.centre) for x in model.lines}
+        hosts = [x for x in model.lines if apart[x] <= 1.5 * peak.width + 1]
+        hosts = [x for x in hosts if powers[x] > (2 if x.cycle < 0 else 0.5) * power]
+        host = max(hosts, key=powers.__getitem__, default=None)
+        for group in groups:
+            others = (spectrum.peaks[n] for n in group.peaks)
+            near = any(abs(x.centre - peak.centre) <= 1.5 * (x.width + peak.width) for x in others)
+            if (host is not None and host in (group.host, *group.lines)) or (host is None and near):
+                group.peaks.append(number)
+                break
+        else:
+            groups.append(group := _Group([number], host))
+        # Under a broad peak, a line that has no host's strength is part of its wandering.
+        within = [x for x in free if apart[x] <= 3 * peak.width + 1]
+        group.lines += [x for x in within if group.host is None and powers[x] <= 2 * power]
+        free = [x for x in free if x not in group.lines and x is not group.host]
+    return groups
+
+
+def _wandering(search: Search, group: _Group, window: int | None) -> Mode:
+    model, spectrum, length = search.model, search.model.spectrum, search.length
+    bump = sum(spectrum.bumps[number] for number in group.peaks)
+    share = (spectrum.background + bump) / spectrum.total  # the other peaks have the rest
+    rebuilt = wandering.rebuild(model.coefficients * share, spectrum.background, bump, window)
+    lines = [x for x in (group.host, *group.lines) if x is not None]
+    analytic = fft.idct(rebuilt.coefficients, norm="ortho") + 1j * fft.idst(
+        np.append(rebuilt.coefficients[1:], 0), norm="ortho"
+    )
+    own = float(rebuilt.coefficients @ rebuilt.coefficients) / length + 1e-300
+    analytic = sum((model.analytic(line) for line in lines), analytic)
+    squares = analytic.real**2 + analytic.imag**2
+    amplitude = math.sqrt(np.mean(analytic.real**2) * (lines[0].rank if group.host else 2))
+
+    # The errors are those of a random oscillation that is seen through so many coefficients.
+    gain, frequencies = bump / spectrum.total, np.arange(length) / (2 * length)
+    amplitude_variance = 2 * (gain * spectrum.total) @ (gain * spectrum.total) / length**2
+    amplitude_variance /= amplitude**2 + 1e-300
+    p_value = min(search.p_values[spectrum.peaks[number]] for number in group.peaks)
+    p_value = min([p_value, *(line.p_value for line in lines)])
+    if group.host is not None:
+        host = steady(model, group.host)
+        frequency, frequency_error = host.frequency, host.frequency_error
+        phase, phase_error = host.phase, host.phase_error
+        amplitude_variance += host.amplitude_error**2
+    else:
+        power = fft.dct(analytic.real, norm="ortho") ** 2 * (bump > 0.02 * bump.max())
+        frequency = (
+            float(power @ frequencies / (power.sum() + 1e-300)) or frequencies[bump.argmax()]
+        )
+        spread = bump * (bump > 0.02 * bump.max()) * (frequencies - frequency)
+        frequency_error = math.sqrt(2 * spread @ spread) / max(bump.sum(), own * length)
+        turns = np.exp(-2j * np.pi * frequency * centred_steps(length))
+        mean = complex(analytic @ turns) / length
+        phase = cmath.phase(mean)
+        spread = math.sqrt(2 * np.interp(frequency, frequencies, spectrum.total) / length)
+        phase_error = min(spread / (abs(mean) + 1e-300), math.pi / math.sqrt(3))
+        amplitude_variance += sum(steady(model, x).amplitude_error ** 2 for x in lines)
+    return Mode(
+        analytic.real,
+        frequency,
+        frequency_error,
+        amplitude,
+        math.sqrt(amplitude_variance),
+        phase,
+        phase_error,
+        _growth(squares),
+        p_value,
+        rebuilt.rank + sum(line.rank for line in lines),
+        rebuilt.window,
+        gain,
+    )

@@ -1,0 +1,270 @@
+"""Where a residual holds more than its noise: lines, broad peaks and level shifts.
+
+A scan under the noise as it was fitted names a few candidates. Noise that is fitted to a feature
+partly hides it, so each candidate is judged by the likelihood ratio with the noise fitted again.
+Every p-value allows for the search.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, special
+
+from ssadist._jit import jit
+from ssadist.kernels.noise import mixture
+from ssadist.kernels.noise.mixture import Mixture, Peak, Power, Spectrum
+from ssadist.kernels.parametric.harmonics import Line, centred_steps, waves
+
+#: The fewest cycles in the series: of a line, and of an oscillation that wanders.
+FEWEST_CYCLES, FEWEST_WANDERING = 2.0, 3.0
+#: The fewest steps before and after a level shift.
+SHORTEST_LEVEL = 5
+_NEAREST = 0.6  # to a line of the model, in cycles per series
+_PADDING = 4
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A feature, how much it would lower the deviance, and its p-value."""
+
+    feature: Line | Peak | int
+    gain: float
+    p_value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """A residual's cosine coefficients and their fitted spectrum.
+
+    `observed` is the share of each coefficient that gaps leave, and `transform` takes regressors
+    to their coefficients.
+    """
+
+    coefficients: NDArray
+    freedom: NDArray
+    spectrum: Spectrum
+    observed: NDArray
+    transform: Callable[[NDArray], NDArray]
+
+    @property
+    def length(self) -> int:
+        return len(self.coefficients)
+
+    @cached_property
+    def power(self) -> Power:
+        return Power(self.coefficients**2, self.freedom)
+
+    @cached_property
+    def score(self) -> NDArray:
+        """The residual times the inverse of its covariance matrix."""
+        return fft.idct(self.coefficients / self.spectrum.total, norm="ortho")
+
+    def variance_at(self, frequency: NDArray | float) -> NDArray:
+        """Of the product of `score` with a unit cosine."""
+        return np.interp(2 * self.length * frequency, *self._variances)
+
+    @cached_property
+    def _variances(self) -> tuple[NDArray, NDArray]:
+        return np.arange(
+            self.length, dtype=float
+        ), self.observed / self.spectrum.total * self.length / 2
+
+    @cached_property
+    def periodogram(self) -> tuple[NDArray, NDArray]:
+        """A fine grid of frequencies, and the χ² of a line at each."""
+        size = 2 * fft.next_fast_len(_PADDING * self.length // 2, real=True)
+        transform, frequencies = np.fft.rfft(self.score, size), np.arange(size // 2 + 1) / size
+        return frequencies, (transform.real**2 + transform.imag**2) / self.variance_at(frequencies)
+
+    @cached_property
+    def _shrinkage(self) -> float:
+        """Bartlett's correction: fitting the noise inflates a likelihood ratio in a short series."""
+        return float(max(1 - 6 / max(self.freedom.sum(), 1.0), 0.1))
+
+    def _tried(self, columns: NDArray, enough: float) -> tuple[NDArray, float]:
+        """Least squares on transformed regressors, and the gain. The noise is fitted again unless
+        the gain is `enough` as it stands."""
+        weighted = columns / self.spectrum.total
+        gram, scores = weighted @ columns.T, weighted @ self.coefficients
+        gram.flat[:: len(gram) + 1] += 1e-9 * gram.trace() + 1e-280
+        estimates = np.linalg.solve(gram, scores)
+        gain = float(scores @ estimates)
+        if gain < enough:
+            left = Power((self.coefficients - estimates @ columns) ** 2, self.freedom)
+            gain = max(gain, self.spectrum.deviance - self.spectrum.mixture.fit(left).deviance)
+        return estimates, gain * self._shrinkage
+
+    def line_at(self, frequency: float, enough: float = 0.0) -> tuple[Line, NDArray, float]:
+        """The line of that frequency, its transformed regressors and its gain."""
+        line = Line(frequency)
+        wave = waves([line], self.length)[0]
+        columns = self.transform(np.array([wave.real, -wave.imag][: line.rank]))
+        estimates, gain = self._tried(columns, enough)
+        line.amplitude = complex(*estimates)
+        return line, columns, gain
+
+    def lines(self, level: float, taken: Sequence[float], most: int) -> list[Candidate]:
+        """The likeliest new lines, best first, away from the frequencies `taken` and from each
+        other's leakage. Beyond the first few, only those that reach `level` at once are tried."""
+        (frequencies, chi2), length = self.periodogram, self.length
+        tops = 1 + np.flatnonzero((chi2[1:-1] > chi2[:-2]) & (chi2[1:-1] >= chi2[2:]))
+        low, high = (FEWEST_CYCLES - 0.2) / length, 0.5 - 0.4 / length
+        tops = tops[(frequencies[tops] >= low) & (frequencies[tops] <= high) & (chi2[tops] > 3)]
+        if len(taken):
+            apart = np.abs(frequencies[tops, None] - taken).min(axis=1)
+            tops = tops[apart > _NEAREST / length]
+        at = frequencies[tops]
+        p_values = line_p_value(chi2[tops], at, length)
+        # A slow line raises the noise that is fitted around it, but not an octave above.
+        unmasked = chi2[tops] * self.variance_at(np.minimum(2 * at, 0.5)) / self.variance_at(at)
+        unmasked = np.where(at * length < 40, unmasked, 0.0)
+        order = np.lexsort((-chi2[tops], p_values))
+        chosen = {*order[p_values[order] <= level][: 3 * most], *order[:1]}
+        chosen |= {place for place in np.argsort(-unmasked)[:2] if unmasked[place] > 10}
+        sizes = chi2[tops] / self.variance_at(at)
+        found: list[tuple[Candidate, float, float]] = []
+        for place in sorted(chosen, key=lambda place: -sizes[place]):
+            a, b, c = np.sqrt(chi2[tops[place] - 1 : tops[place] + 2])
+            frequency = at[place] + frequencies[1] * (a - c) / (2 * (a - 2 * b + c))
+            if len(found) >= most or any(
+                each.p_value <= level and is_leakage(sizes[place], size, (frequency - f) * length)
+                for each, f, size in found
+            ):
+                continue
+            line, _, gain = self.line_at(frequency, 60.0)
+            line.tuning, line.p_value = True, float(line_p_value(gain, frequency, length))
+            found.append((Candidate(line, gain, line.p_value), frequency, sizes[place]))
+        return sorted((each for each, _, _ in found), key=lambda each: -each.gain)
+
+    def alternation(self) -> Candidate:
+        """The line of period 2, which has no phase, and so is tested by itself."""
+        chi2 = self.periodogram[1][-1] / 2
+        line, gain = Line(0.5), chi2
+        if chi2 > 4:
+            line, _, gain = self.line_at(0.5, 60.0)
+        line.p_value = float(special.chdtrc(1, gain))
+        return Candidate(line, gain, line.p_value)
+
+    def changes(self, analytic: NDArray, frequency: float) -> tuple[float, float]:
+        """The χ² for freeing the frequency, and the growth, of a line with this complex series."""
+        steps, weights = centred_steps(self.length), analytic.real**2 + analytic.imag**2 + 1e-280
+        steps -= weights @ steps / weights.sum()
+        score = (self.score * steps) @ analytic
+        variance = weights @ steps**2 * self.variance_at(frequency) / self.length
+        variance *= 1 + (frequency == 0.5)
+        return float(score.imag**2 / variance), float(score.real**2 / variance)
+
+    def peaks(self, carriers: Sequence[float], most: int) -> Iterator[Candidate]:
+        """The likeliest new peaks. One on a line at one of the frequencies `carriers` needs less
+        evidence than one that might have been anywhere."""
+        spectrum, power, length = self.spectrum, self.power, self.length
+        centres = 2 * length * np.array(carriers, float)
+        ratios = power.squares / spectrum.total
+        rough = _excesses(ratios, power.freedom, centres, 2 * FEWEST_WANDERING, most)
+        for gain, centre, width in rough:
+            if gain < 6:
+                return
+            peak, rest = Peak(centre, width), spectrum.total
+            for _ in range(4):
+                peak = mixture.tuned(peak, power, rest, 2 * FEWEST_WANDERING)
+                model = Mixture(spectrum.mixture.shapes, (*spectrum.peaks, peak))
+                fit, before = model.fit(power), gain
+                gain = model.fit(power, without=len(spectrum.peaks)).deviance - fit.deviance
+                if rest is not spectrum.total and gain < 1.1 * before or gain < 5:
+                    break
+                rest = sum(fit.bumps[:-1], fit.background)
+            gain *= self._shrinkage
+            yield Candidate(peak, gain, peak_p_value(gain, peak, carriers, length))
+
+    def shift(self, basis: NDArray, taken: Sequence[int]) -> Candidate | None:
+        """The likeliest new level shift. `basis` spans the slow regressors, whitened."""
+        length, root = self.length, np.sqrt(self.spectrum.total)
+        # A step at t has the coefficients sin(2πft) √(2 / Ns), up to their sign.
+        weights = 1 / (length * mixture.roughness(length) * self.spectrum.total)
+        weights[0] = 0.0
+        sizes = weights.sum() - fft.dct(np.append(weights, 0), 1)[:-1] / 2
+        known = np.cumsum(fft.idct(basis[1:] / root, norm="ortho"), axis=1)[:, :-1]
+        variances = np.maximum(sizes[1:] - (known**2).sum(axis=0), 0.02 * sizes[1:])
+        chi2 = np.append(0, np.cumsum(self.score)[:-1] ** 2 / variances)
+        for time in (0, length, *taken):
+            chi2[max(0, time - SHORTEST_LEVEL + 1) : time + SHORTEST_LEVEL] = 0.0
+        time = int(np.argmax(chi2))
+        if chi2[time] < 7:
+            return None
+        column = self.transform(1.0 * (np.arange(length) >= time)[None]) / root
+        gain = self._tried((column - column @ basis.T @ basis) * root, 60.0)[1]
+        return Candidate(time, gain, shift_p_value(gain, length))
+
+
+def is_leakage(size: float, other: float, cycles: float) -> bool:
+    """Whether power `size` may come from a line of power `other` so many cycles per series away."""
+    return abs(cycles) < 2.5 or size < other / cycles**2
+
+
+def line_p_value(gain: NDArray | float, frequency: NDArray | float, length: int) -> NDArray:
+    """Davies' bound for the highest point of a periodogram.
+
+    Half of the level is spread evenly over the frequencies, and half evenly over the octaves.
+    """
+    density = 1 + 0.5 / (frequency * _octaves(length))
+    half = np.maximum(gain, 1.0) / 2
+    return np.minimum(length * np.sqrt(np.pi / 3 * half) * np.exp(-half) / density, 1.0)
+
+
+@lru_cache(maxsize=8)
+def _octaves(length: int) -> float:
+    return math.log(max(length / (2 * FEWEST_CYCLES), 2))
+
+
+def peak_p_value(gain: float, peak: Peak, carriers: Sequence[float], length: int) -> float:
+    """The constants are fitted to simulations of many kinds of noise."""
+    tries = 0.4 * length / (1 + length / (peak.centre * _octaves(length)))
+    if any(abs(2 * length * f - peak.centre) <= max(peak.width, 2) for f in carriers):
+        tries = min(tries, 0.5 * len(carriers))
+    return min(1.0, (tries + 1) * math.exp(-max(gain, 0.0) / 2))
+
+
+def shift_p_value(gain: float, length: int) -> float:
+    """Bonferroni's bound, which red noise nearly attains."""
+    return min(1.0, length * float(special.chdtrc(1, max(gain, 0.0))))
+
+
+@jit
+def _excesses(
+    ratios: NDArray, freedom: NDArray, carriers: NDArray, lowest: float, most: int
+) -> NDArray:
+    """The gain, centre and width of the bands that stand highest above the noise, apart from each
+    other. Those on carriers come first among equals."""
+    length = len(ratios)
+    sums, counts = np.zeros(length + 1), np.zeros(length + 1)
+    for k in range(1, length):
+        sums[k + 1], counts[k + 1] = sums[k] + ratios[k], counts[k] + freedom[k]
+    gains, halves = np.zeros(length), np.zeros(length)
+    half = 2
+    while half < 0.4 * length:
+        for centre in range(max(int(lowest), int(2.5 * half)), length, max(1, half // 3)):
+            first, last = centre - half, min(centre + half + 1, length)
+            count = counts[last] - counts[first]
+            ratio = (sums[last] - sums[first]) / count
+            if ratio > 1:
+                gain = count * (ratio - 1 - math.log(ratio))
+                for carrier in carriers:
+                    gain += 1.0 * (abs(carrier - centre) < 0.5 * half)
+                if gain > gains[centre]:
+                    gains[centre], halves[centre] = gain, half
+        half = int(1.5 * half + 0.5)
+    found = np.zeros((most, 3))
+    for row in range(most):
+        best = 0
+        for centre in range(length):
+            if gains[centre] > gains[best]:
+                best = centre
+        found[row, 0], found[row, 1], found[row, 2] = gains[best], best, halves[best] / 1.5
+        for centre in range(length):
+            if abs(centre - best) <= 2 * (halves[centre] + halves[best]):
+                gains[centre] = 0.0
+    return found

@@ -1,0 +1,84 @@
+"""The trend of a finished search: a constant, a line or a curve, with its level shifts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from ssadist.kernels.identify.auto.search import SHIFTS, Search
+from ssadist.kernels.parametric.regression import POLYNOMIALS, polynomials
+from ssadist.kernels.parametric.trends import Posterior
+
+#: Under red noise, Bayes' factor for a curve exceeds x in about this share of 1 / x of series.
+_TAIL = 0.15
+
+
+@dataclass(frozen=True)
+class Trend:
+    """`gain` is the share that it takes of each cosine coefficient, and `rank` its degrees of
+    freedom. The slope is that of the least-squares line, shifts and all."""
+
+    series: NDArray
+    slope: float
+    slope_error: float
+    p_value: float
+    shifts: dict[int, float]
+    rank: int
+    gain: NDArray
+
+
+def trend_of(search: Search, periodic: NDArray, highest: float) -> Trend:
+    """Given the sum of the oscillations. A curve holds no frequency above `highest`."""
+    model, length, alpha = search.model, search.length, search.settings.alpha
+    spectrum, basis = model.spectrum, polynomials(length)
+    quiet = spectrum.background / spectrum.total
+    parabola = fft.dct(model.polynomial[2] * basis[2], norm="ortho")
+    posterior = Posterior(
+        parabola + model.coefficients * np.sqrt(quiet),
+        np.minimum(model.power.freedom + (model.basis[:POLYNOMIALS] ** 2).sum(axis=0), 1.0),
+        spectrum.background,
+        None if model.background.model is None else model.background.noise_in(spectrum),
+    )
+    seen = np.ones(length)
+    seen[model.missing] = 0.0
+    slow = (model.series - periodic) * seen
+
+    def least_squares(rows: NDArray) -> NDArray:
+        """The weights that give each row's coefficient from the observed values."""
+        return np.linalg.solve(rows * seen @ rows.T + 1e-14 * np.eye(len(rows)), rows * seen)
+
+    steps = model.steps()
+    rows = np.vstack([basis[:2], steps])
+    weights = least_squares(rows[:2])[1]
+    slope = weights @ slow
+    error, p_line = posterior.test(slope, weights)
+    if model.shifts:
+        weights = least_squares(rows)[1]
+        p_line = posterior.test(weights @ slow, weights)[1]
+    p_curve = min(1.0, _TAIL / max(posterior.curve_factor, 1e-300))
+    p_shift = min((search.p_values[time] for time in model.shifts), default=1.0)
+
+    gain, sizes = np.zeros(length), np.array(list(model.shifts.values()))
+    if p_curve <= alpha:
+        posterior.coefficients = parabola + model.coefficients * quiet
+        curve, gain = posterior.curve(highest)
+        series = fft.idct(curve, norm="ortho") + model.polynomial[1] * basis[1] + sizes @ steps
+        series += (slow - series) @ seen / seen.sum()
+        rank = 2 + max(1, round(gain[2:].sum()))
+    else:
+        rank = 1 + (p_line <= alpha)
+        rows = np.vstack([basis[:rank], steps])
+        found = least_squares(rows) @ slow
+        series, sizes = found @ rows, found[rank:]
+    gain[:rank] = np.maximum(gain[:rank], 1.0 * (p_curve > alpha))
+    unit = basis[1, 1] - basis[1, 0]
+    return Trend(
+        series,
+        float(slope * unit),
+        float(error * unit),
+        min(p_line, p_curve, p_shift / SHIFTS if model.shifts else 1.0),
+        dict(sorted(zip(model.shifts, sizes.tolist(), strict=True))),
+        int(rank) + len(sizes),
+        gain,
+    )
