@@ -24,7 +24,7 @@ from ssadist.io import calendars
 from ssadist.kernels.identify import extraction
 from ssadist.kernels.identify.auto import extraction as auto
 from ssadist.kernels.identify.auto.cycles import FEWEST_REPEATS, Cycle, Harmonics
-from ssadist.kernels.identify.auto.search import MOST_SHIFTS, Settings
+from ssadist.kernels.identify.auto.state import MOST_SHIFTS, Settings
 from ssadist.kernels.identify.found import Role
 from ssadist.kernels.noise.backgrounds import Background
 from ssadist.kernels.noise.constraints import Constraints

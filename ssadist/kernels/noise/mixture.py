@@ -158,7 +158,8 @@ def tuned(peak: Peak, power: Power, rest: NDArray, lowest: float) -> Peak:
     return Peak(*_tune(bins, peak.centre, peak.width, lowest, length))
 
 
-NARROWEST = 1.0
+#: One cycle in the series: anything narrower is a line.
+NARROWEST = 2.0
 #: A peak is at most this wide for its centre: anything broader does not repeat once.
 BROADEST = 0.25
 

@@ -106,9 +106,10 @@ class Regression:
             before, self._spectrum = self.variances, mixture.fit(self.power)
             self.variances = self._spectrum.total
             change = np.abs(np.log(self.variances / before)).max()
-            if change < 0.7 and (gain < _SETTLED or (self._is_linear() and change < 0.2)):
+            gain /= 1 + len(columns) / 10
+            if change < 0.7 and (gain < _SETTLED or (self._is_linear() and change < 0.3)):
                 break
-            if number > 2 and gain < _SETTLED:
+            if number > 1 and gain < _SETTLED:
                 break
 
     def _is_linear(self) -> bool:
@@ -167,7 +168,8 @@ class Regression:
         scores = self.basis @ (self.coefficients * root)
         change = scores @ inverse
 
-        before, step = self.coefficients**2 @ root**2, self._longest(change)
+        self._restrain(change)
+        before, step = self.coefficients**2 @ root**2, 1.0
         for _ in range(6):
             self._move(step * change)
             self._evaluate()
@@ -182,21 +184,20 @@ class Regression:
         self.power = Power(self.coefficients**2, np.maximum(self.observed - leverage, 0.01))
         return float(scores @ scores)
 
-    def _longest(self, change: NDArray) -> float:
-        """Hold each line within reach of its linear approximation, and within its range."""
-        longest, length = 1.0, self.length
+    def _restrain(self, change: NDArray) -> None:
+        """Hold each line within its range, and within reach of its linear approximation."""
+        length = self.length
         for line, at in self.places.items():
-            if at.frequency is not None:
-                wanted = line.frequency + change[at.frequency]
-                wanted = min(max(wanted, 1 / length), 0.5 - 0.25 / length)
-                change[at.frequency] = wanted - line.frequency
-                longest = max(longest, abs(change[at.frequency]) * length / 0.4)
-            if at.growth is not None:
-                limit = _MOST_GROWTH / length
-                wanted = min(max(line.growth + change[at.growth], -limit), limit)
-                change[at.growth] = wanted - line.growth
-                longest = max(longest, abs(change[at.growth]) * length / 3)
-        return 1 / longest
+            share = 1.0
+            for place, value, low, high, reach in (
+                (at.frequency, line.frequency, 1 / length, 0.5 - 0.25 / length, 0.4 / length),
+                (at.growth, line.growth, -_MOST_GROWTH / length, _MOST_GROWTH / length, 3 / length),
+            ):
+                if place is not None:
+                    change[place] = min(max(value + change[place], low), high) - value
+                    share = min(share, reach / (abs(change[place]) + 1e-300))
+            if share < 1:
+                change[at.amplitude.start : 1 + (at.growth or at.frequency or 0)] *= share
 
     def _move(self, change: NDArray) -> None:
         self.polynomial += change[:POLYNOMIALS]
@@ -220,6 +221,11 @@ class Regression:
         (p, q), (_, r) = block
         product = r * a.real**2 - 2 * q * a.real * a.imag + p * a.imag**2
         return float(product / max(p * r - q * q, 1e-14 * p * r))
+
+    def leverage(self, line: Line) -> NDArray:
+        """The degrees of freedom that a line takes from each coefficient."""
+        first = self.places[line].amplitude.start
+        return (self.basis[first : first + line.rank + line.tuning + line.growing] ** 2).sum(axis=0)
 
     def variance(self, place: int | None) -> float:
         """Of the parameter at `place`; 0 for one that is not fitted."""

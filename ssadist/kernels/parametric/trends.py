@@ -18,7 +18,7 @@ from ssadist.kernels.parametric.regression import polynomials
 
 _SLOWEST = 512
 #: Noise forgets within this share of the series. What remembers longer is trend.
-_LONGEST_MEMORY = 1 / 14
+_LONGEST_MEMORY = 1 / 18
 _CURVED = 0.25  # the prior probability of a random curve
 _KEPT = 40  # the likeliest models that make the curve
 _Z = float(special.ndtri(0.975))
@@ -144,18 +144,23 @@ class Posterior:
         straight = max(self.weights[self.family.curve == _NONE].sum(), 1e-300)
         return float(max(1 - straight, 0.0) / straight * (1 - _CURVED) / _CURVED)
 
-    def test(self, estimate: float, weights: NDArray) -> tuple[float, float]:
+    def test(
+        self, estimate: float, weights: NDArray, straight: bool = False
+    ) -> tuple[float, float]:
         """The standard error and the p-value of an estimate that is `weights` times the series.
 
-        The error is the half-width of the 95% interval over 1.96, whatever its distribution.
+        The error is the half-width of the 95% interval over 1.96, whatever its distribution. It
+        allows for a random walk, unless only the `straight` models count.
         """
         squares, family = fft.dct(weights, norm="ortho") ** 2, self.family
         if self.named is None:
-            likely = np.flatnonzero(self.weights > 1e-5)
+            logarithms = np.where(straight & (family.curve != _NONE), -np.inf, self.log_weights)
+            likely = np.flatnonzero(logarithms > logarithms.max() - 9)
             variances = family.tables[2][likely] @ family.binned(squares[:_SLOWEST])
             variances *= self.scale[likely]
             variances += squares[_SLOWEST:] @ self.spectrum[_SLOWEST:]
-            shares = self.weights[likely] / self.weights[likely].sum()
+            shares = np.exp(logarithms[likely] - logarithms.max())
+            shares /= shares.sum()
         else:
             variances, shares = np.array([squares[1:] @ self.named[1:]]), np.ones(1)
         deviations = np.sqrt(variances) * special.stdtrit(self.count, 0.975) / _Z

@@ -53,6 +53,13 @@ class Harmonics:
         period = np.where(np.abs(table[0] - 2) < 1e-9, 2.0, table[0])
         return cls(period, table[1].astype(int), table[2], table[3].astype(int), table[4] > 0)
 
+    def fit_into(self, length: int) -> NDArray:
+        """Which belong to a cycle that a series of this length holds often enough."""
+        return self.period * self.number * FEWEST_REPEATS <= length + 1e-6
+
+    def in_families_of(self, chosen: NDArray) -> NDArray:
+        return (self.family[:, None] == self.family[chosen]).any(axis=1)
+
     def significant(
         self, p_values: NDArray, joint: dict[int, float], share: float, alpha: float
     ) -> NDArray:

@@ -11,7 +11,8 @@ from scipy import fft, special
 
 from ssadist.kernels.identify.auto import leftovers, modes
 from ssadist.kernels.identify.auto.modes import Mode
-from ssadist.kernels.identify.auto.search import MOST_SHIFTS, Search, Settings
+from ssadist.kernels.identify.auto.search import search
+from ssadist.kernels.identify.auto.state import MOST_SHIFTS, Settings, State
 from ssadist.kernels.identify.auto.trend import trend_of
 from ssadist.kernels.identify.found import Role
 from ssadist.kernels.noise.backgrounds import Background, model_of
@@ -60,15 +61,15 @@ def _extract(series: NDArray, start: int, options: Options) -> dict[str, Any]:
     if isinstance(noise := background.model, Noise):
         scaled = Noise(d=noise.d, phi=noise.phi, theta=noise.theta, sigma2=noise.sigma2 / scale**2)
         background = replace(background, model=scaled)
-    search = Search((series - centre) / scale, background, options.search).run()
-    model, cycles = search.model, _cycles(search, start)
-    if not all(map(search.is_real, model.lines)):
-        model.lines = list(filter(search.is_real, model.lines))
-        if not search.real.any():
+    state = search((series - centre) / scale, background, options.search)
+    model, cycles = state.model, _cycles(state, start)
+    if not all(map(state.is_real, model.lines)):
+        model.lines = list(filter(state.is_real, model.lines))
+        if not state.real.any():
             model.level, model.swell = None, 0.0
         model.refit(2)
 
-    found = sorted(modes.modes_of(search, options.window), key=lambda mode: -mode.amplitude)
+    found = sorted(modes.modes_of(state, options.window), key=lambda mode: -mode.amplitude)
     highest = 0.5 if background.model is None else background.trend_frequency
     slowest = 0.0
     if options.trend_period is not None:
@@ -77,7 +78,7 @@ def _extract(series: NDArray, start: int, options: Options) -> dict[str, Any]:
     every = sum((mode.series for mode in found), np.zeros(length))
     found = [mode for mode in found if mode.frequency > slowest]
     periodic = sum((mode.series for mode in found), np.zeros(length))
-    trend = trend_of(search, every, highest)
+    trend = trend_of(state, every, highest)
 
     # What the parts leave of each coefficient of the model's residual is the noise's share of it.
     left = np.maximum(1 - trend.gain - sum(mode.gain for mode in (*found, *slow)), 0.0)
@@ -117,7 +118,7 @@ def _extract(series: NDArray, start: int, options: Options) -> dict[str, Any]:
         "trend": whole,
         "periodic": scale * periodic,
         "residual": residual,
-        "outlier": search.outlier,
+        "outlier": state.outlier,
         "oscillation": separate,
         "cycle_amplitude": scale * cycles[0],
         "cycle_amplitude_error": scale * cycles[1],
@@ -136,7 +137,7 @@ def _extract(series: NDArray, start: int, options: Options) -> dict[str, Any]:
         "component_mode": places,
         "signal_rank": np.count_nonzero(roles >= 0),
         "window": next((mode.window for mode in found if mode.window), 0),
-        "converged": search.converged and len(found) <= most,
+        "converged": state.converged and len(found) <= most,
         "parameters": noise_model.parameters[0],
         "sigma2": scale**2 * noise_model.sigma2[0] * (np.nanmax(series) > np.nanmin(series)),
     }
@@ -152,17 +153,17 @@ def _standardising(series: NDArray) -> tuple[float, float]:
     return float(centre), float(max(spread, 1e-7 * abs(centre))) or 1.0
 
 
-def _cycles(search: Search, start: int) -> NDArray:
+def _cycles(state: State, start: int) -> NDArray:
     """The amplitude, its error, the peak, its error and the p-value of each leading harmonic."""
-    model, known, length = search.model, search.settings.harmonics, search.length
+    model, known, length = state.model, state.settings.harmonics, state.length
     lines = {line.cycle: line for line in model.lines}
-    table, scan = np.full((5, np.count_nonzero(known.leads)), np.nan), search.scan()
+    table, scan = np.full((5, np.count_nonzero(known.leads)), np.nan), state.scan()
     for cycle, period in enumerate(known.period[known.leads]):
-        if length < 1.4 * period * known.number[cycle]:
+        if not known.fit_into(length)[cycle]:
             continue
         line = lines.get(cycle)
-        if line is not None and not line.tuning:
-            mode = modes.steady(model, line)
+        if line is not None and (not line.tuning or modes.is_drifting(state, line)):
+            mode = modes.steady(state, line)
             amplitude, error = mode.amplitude, mode.amplitude_error
             phase, phase_error, p_value = mode.phase, mode.phase_error, line.p_value
         else:  # by itself, from what the other terms leave

@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from scipy import fft, special
 
 from ssadist.kernels.identify.auto import wandering
-from ssadist.kernels.identify.auto.search import Search
+from ssadist.kernels.identify.auto.state import State
 from ssadist.kernels.parametric.harmonics import Line, centred_steps
 from ssadist.kernels.parametric.regression import Regression
 
+_SHARP = 200.0  # χ²
 _Z = float(special.ndtri(0.975))
 
 
@@ -45,12 +46,12 @@ class _Group:
     lines: list[Line] = field(default_factory=list)
 
 
-def modes_of(search: Search, window: int | None) -> list[Mode]:
+def modes_of(state: State, window: int | None) -> list[Mode]:
     """Every line of the model is one, unless it belongs to a broad peak."""
-    groups = _groups(search.model)
+    groups = _groups(state)
     taken = {line for group in groups for line in (group.host, *group.lines)}
-    found = [steady(search.model, line) for line in search.model.lines if line not in taken]
-    return found + [_wandering(search, group, window) for group in groups]
+    found = [steady(state, line) for line in state.model.lines if line not in taken]
+    return found + [_wandering(state, group, window) for group in groups]
 
 
 def widening(model: Regression, frequency: float) -> float:
@@ -70,7 +71,18 @@ def polar_errors(amplitude: complex, covariance: NDArray) -> tuple[float, float]
     return math.sqrt(max(along, 0.0)), angle
 
 
-def steady(model: Regression, line: Line) -> Mode:
+def is_drifting(state: State, line: Line) -> bool:
+    """Whether a known line that has left its frequency is still that harmonic, with a drifting
+    phase: it is if another harmonic of the cycle has stayed."""
+    known = state.settings.harmonics
+    if line.cycle < 0 or abs(line.frequency - 1 / known.period[line.cycle]) * state.length > 1:
+        return False
+    others = (x for x in state.model.lines if x.cycle >= 0 and state.is_real(x) and not x.tuning)
+    return any(known.family[x.cycle] == known.family[line.cycle] for x in others)
+
+
+def steady(state: State, line: Line) -> Mode:
+    model = state.model
     analytic, at = model.analytic(line), model.places[line]
     squares = analytic.real**2 + analytic.imag**2
     amplitude, size = math.sqrt(squares.mean()), abs(line.amplitude) + 1e-300
@@ -82,10 +94,13 @@ def steady(model: Regression, line: Line) -> Mode:
         slopes, places = np.append(slopes, size * middle), np.r_[at.amplitude, at.growth]
         error = math.sqrt(max(slopes @ model.covariance[np.ix_(places, places)] @ slopes, 0.0))
     wider = widening(model, line.frequency)
+    frequency, frequency_error = line.frequency, wider * math.sqrt(model.variance(at.frequency))
+    if is_drifting(state, line):
+        frequency, frequency_error = 1 / state.settings.harmonics.period[line.cycle], 0.0
     return Mode(
         analytic.real,
-        line.frequency,
-        wider * math.sqrt(model.variance(at.frequency)),
+        frequency,
+        frequency_error,
         amplitude,
         wider * error * amplitude / size,
         cmath.phase(line.amplitude),
@@ -102,8 +117,8 @@ def _growth(squares: NDArray) -> float:
     return float(np.log(squares + 1e-3 * squares.mean() + 1e-300) @ steps / (2 * steps @ steps))
 
 
-def _groups(model: Regression) -> list[_Group]:
-    spectrum, length = model.spectrum, model.length
+def _groups(state: State) -> list[_Group]:
+    model, spectrum, length = state.model, state.model.spectrum, state.length
     powers = {line: float(np.mean(model.analytic(line).real ** 2)) for line in model.lines}
     groups: list[_Group] = []
     free = [line for line in model.lines if line.cycle < 0]
@@ -123,15 +138,19 @@ def _groups(model: Regression) -> list[_Group]:
                 break
         else:
             groups.append(group := _Group([number], host))
-        # Under a broad peak, a line that has no host's strength is part of its wandering.
-        within = [x for x in free if apart[x] <= 3 * peak.width + 1]
-        group.lines += [x for x in within if group.host is None and powers[x] <= 2 * power]
+        # A line under the peak is part of its wandering, unless it stands far above it.
+        within = [x for x in free if apart[x] <= 3 * peak.width and x is not group.host]
+        group.lines += [
+            x
+            for x in within
+            if model.evidence(x) < _SHARP and (group.host is None or powers[x] < power)
+        ]
         free = [x for x in free if x not in group.lines and x is not group.host]
     return groups
 
 
-def _wandering(search: Search, group: _Group, window: int | None) -> Mode:
-    model, spectrum, length = search.model, search.model.spectrum, search.length
+def _wandering(state: State, group: _Group, window: int | None) -> Mode:
+    model, spectrum, length = state.model, state.model.spectrum, state.length
     bump = sum(spectrum.bumps[number] for number in group.peaks)
     share = (spectrum.background + bump) / spectrum.total  # the other peaks have the rest
     rebuilt = wandering.rebuild(model.coefficients * share, spectrum.background, bump, window)
@@ -148,10 +167,10 @@ def _wandering(search: Search, group: _Group, window: int | None) -> Mode:
     gain, frequencies = bump / spectrum.total, np.arange(length) / (2 * length)
     amplitude_variance = 2 * (gain * spectrum.total) @ (gain * spectrum.total) / length**2
     amplitude_variance /= amplitude**2 + 1e-300
-    p_value = min(search.p_values[spectrum.peaks[number]] for number in group.peaks)
+    p_value = min(state.p_values[spectrum.peaks[number]] for number in group.peaks)
     p_value = min([p_value, *(line.p_value for line in lines)])
     if group.host is not None:
-        host = steady(model, group.host)
+        host = steady(state, group.host)
         frequency, frequency_error = host.frequency, host.frequency_error
         phase, phase_error = host.phase, host.phase_error
         amplitude_variance += host.amplitude_error**2
@@ -167,7 +186,7 @@ def _wandering(search: Search, group: _Group, window: int | None) -> Mode:
         phase = cmath.phase(mean)
         spread = math.sqrt(2 * np.interp(frequency, frequencies, spectrum.total) / length)
         phase_error = min(spread / (abs(mean) + 1e-300), math.pi / math.sqrt(3))
-        amplitude_variance += sum(steady(model, x).amplitude_error ** 2 for x in lines)
+        amplitude_variance += sum(steady(state, x).amplitude_error ** 2 for x in lines)
     return Mode(
         analytic.real,
         frequency,

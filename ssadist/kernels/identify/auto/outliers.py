@@ -2,13 +2,24 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from ssadist._jit import jit
 
 _REACH = 3
 _FALSE_ALARMS = 0.01  # per series and side, if the tail is exponential
 _SKEWED = 1.8
-_FEWEST = 20
+_FEWEST, _STRETCH = 10, 61
+
+
+def telling(series: NDArray, robust: bool | None) -> NDArray:
+    """The values that tell how a series varies: none, if no outliers are wanted; and if most are the
+    same, as on dry days, the others."""
+    present = ~np.isnan(series)
+    if robust is not None:
+        return present & robust
+    others = present & (series != np.sort(series)[np.count_nonzero(present) // 2])
+    return others if 2 * np.count_nonzero(others) < np.count_nonzero(present) else present
 
 
 def outlying(residual: NDArray, usual: NDArray, robust: bool | None) -> NDArray:
@@ -18,9 +29,18 @@ def outlying(residual: NDArray, usual: NDArray, robust: bool | None) -> NDArray:
     longer, as with rain, large values are the data's nature and carry their mean: unless `robust`,
     an outlier must then lie three times as far out.
     """
-    if robust is None and np.count_nonzero(usual) < _FEWEST // 2:
+    if np.count_nonzero(usual) < _FEWEST:
         return np.zeros(len(residual), bool)
     beside, within = _deviations(residual)
+    if len(beside) > 2 * _STRETCH:  # a restless stretch is judged by its own spread
+        sizes = np.abs(beside[usual])
+        sizes = np.minimum(
+            sizes, np.partition(sizes, len(sizes) * 97 // 100)[len(sizes) * 97 // 100]
+        )
+        spread = np.maximum(
+            ndimage.uniform_filter1d(sizes, _STRETCH) / (1.3 * sizes.mean() + 1e-300), 1
+        )
+        beside[usual], within[usual] = beside[usual] / spread, within[usual] / spread
     ordered = np.sort(beside[usual])
     shares = np.array([0.05, 0.2, 0.5, 0.8, 0.95]) * (len(ordered) - 1)
     points = np.interp(shares, np.arange(len(ordered)), ordered)

@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,13 +26,15 @@ FEWEST_CYCLES, FEWEST_WANDERING = 2.0, 3.0
 SHORTEST_LEVEL = 5
 _NEAREST = 0.6  # to a line of the model, in cycles per series
 _PADDING = 4
+_SLOW = 48  # coefficients, in which a shift must show by themselves
+_Feature = TypeVar("_Feature", Line, Peak, int)
 
 
 @dataclass(frozen=True)
-class Candidate:
+class Candidate(Generic[_Feature]):
     """A feature, how much it would lower the deviance, and its p-value."""
 
-    feature: Line | Peak | int
+    feature: _Feature
     gain: float
     p_value: float
 
@@ -107,7 +110,7 @@ class Scan:
         line.amplitude = complex(*estimates)
         return line, columns, gain
 
-    def lines(self, level: float, taken: Sequence[float], most: int) -> list[Candidate]:
+    def lines(self, level: float, taken: Sequence[float], most: int) -> list[Candidate[Line]]:
         """The likeliest new lines, best first, away from the frequencies `taken` and from each
         other's leakage. Beyond the first few, only those that reach `level` at once are tried."""
         (frequencies, chi2), length = self.periodogram, self.length
@@ -126,7 +129,7 @@ class Scan:
         chosen = {*order[p_values[order] <= level][: 3 * most], *order[:1]}
         chosen |= {place for place in np.argsort(-unmasked)[:2] if unmasked[place] > 10}
         sizes = chi2[tops] / self.variance_at(at)
-        found: list[tuple[Candidate, float, float]] = []
+        found: list[tuple[Candidate[Line], float, float]] = []
         for place in sorted(chosen, key=lambda place: -sizes[place]):
             a, b, c = np.sqrt(chi2[tops[place] - 1 : tops[place] + 2])
             frequency = at[place] + frequencies[1] * (a - c) / (2 * (a - 2 * b + c))
@@ -140,7 +143,11 @@ class Scan:
             found.append((Candidate(line, gain, line.p_value), frequency, sizes[place]))
         return sorted((each for each, _, _ in found), key=lambda each: -each.gain)
 
-    def alternation(self) -> Candidate:
+    def size_of(self, candidate: Candidate[Line]) -> float:
+        """Its power, whatever the noise."""
+        return candidate.gain / float(self.variance_at(candidate.feature.frequency))
+
+    def alternation(self) -> Candidate[Line]:
         """The line of period 2, which has no phase, and so is tested by itself."""
         chi2 = self.periodogram[1][-1] / 2
         line, gain = Line(0.5), chi2
@@ -158,7 +165,7 @@ class Scan:
         variance *= 1 + (frequency == 0.5)
         return float(score.imag**2 / variance), float(score.real**2 / variance)
 
-    def peaks(self, carriers: Sequence[float], most: int) -> Iterator[Candidate]:
+    def peaks(self, carriers: Sequence[float], most: int) -> Iterator[Candidate[Peak]]:
         """The likeliest new peaks. One on a line at one of the frequencies `carriers` needs less
         evidence than one that might have been anywhere."""
         spectrum, power, length = self.spectrum, self.power, self.length
@@ -180,24 +187,47 @@ class Scan:
             gain *= self._shrinkage
             yield Candidate(peak, gain, peak_p_value(gain, peak, carriers, length))
 
-    def shift(self, basis: NDArray, taken: Sequence[int]) -> Candidate | None:
-        """The likeliest new level shift. `basis` spans the slow regressors, whitened."""
+    def shift(self, basis: NDArray, taken: Sequence[int]) -> Candidate[int] | None:
+        """The likeliest new level shift. `basis` spans the slow regressors, whitened.
+
+        One large shock to red noise is as sudden as a shift, but fades. So the slowest coefficients
+        must show the shift by themselves.
+        """
         length, root = self.length, np.sqrt(self.spectrum.total)
-        # A step at t has the coefficients sin(2πft) √(2 / Ns), up to their sign.
-        weights = 1 / (length * mixture.roughness(length) * self.spectrum.total)
-        weights[0] = 0.0
-        sizes = weights.sum() - fft.dct(np.append(weights, 0), 1)[:-1] / 2
-        known = np.cumsum(fft.idct(basis[1:] / root, norm="ortho"), axis=1)[:, :-1]
-        variances = np.maximum(sizes[1:] - (known**2).sum(axis=0), 0.02 * sizes[1:])
-        chi2 = np.append(0, np.cumsum(self.score)[:-1] ** 2 / variances)
+        slow = min(_SLOW, max(length // 4, 6))
+        chi2 = self._steps(basis, length) * (self._steps(basis, slow) > 3)
         for time in (0, length, *taken):
             chi2[max(0, time - SHORTEST_LEVEL + 1) : time + SHORTEST_LEVEL] = 0.0
         time = int(np.argmax(chi2))
-        if chi2[time] < 7:
+        if chi2[time] < 8:
             return None
-        column = self.transform(1.0 * (np.arange(length) >= time)[None]) / root
-        gain = self._tried((column - column @ basis.T @ basis) * root, 60.0)[1]
+        column = self.transform(1.0 * (np.arange(length) >= time)[None])[0] / root
+        column = (column - basis @ column @ basis) * root
+        size = (column / root**2) @ self.coefficients / ((column / root**2) @ column + 1e-280)
+        left = self.coefficients - size * column
+        after = self.spectrum.mixture.fit(Power(left**2, self.freedom))
+        weighted = column[:slow] / after.total[:slow]
+        lasting, information = weighted @ self.coefficients[:slow], weighted @ column[:slow]
+        if lasting * np.sign(size) < max(4 * np.sqrt(information), 0.5 * abs(size) * information):
+            return None
+        gain = (self.spectrum.deviance - after.deviance) * self._shrinkage
         return Candidate(time, gain, shift_p_value(gain, length))
+
+    def _steps(self, basis: NDArray, count: int) -> NDArray:
+        """The χ² of a shift at each step, by the first `count` coefficients."""
+        length, total = self.length, self.spectrum.total
+        # A step at t has the coefficients sin(2πft) √(2 / Ns), up to their sign.
+        weights = 1 / (length * mixture.roughness(length) * total)[:count]
+        weights[0] = 0.0
+        sizes = weights.sum() - np.fft.fft(weights, length).real[1:]
+        rows = np.vstack([self.coefficients / np.sqrt(total), basis[1:]]) / np.sqrt(total)
+        sums = np.cumsum(fft.idct(rows[:, :count], n=length, norm="ortho"), axis=1)[:, :-1]
+        variances = np.maximum(sizes - (sums[1:] ** 2).sum(axis=0), 0.02 * sizes)
+        return np.append(0, sums[0] ** 2 / variances)
+
+
+def is_apart(frequency: float, taken: Sequence[float], length: int) -> bool:
+    return all(abs(frequency - other) * length > _NEAREST for other in taken)
 
 
 def is_leakage(size: float, other: float, cycles: float) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from ssadist.kernels.identify.auto.search import SHIFTS, Search
+from ssadist.kernels.identify.auto.state import SHIFTS, State
 from ssadist.kernels.parametric.regression import POLYNOMIALS, polynomials
 from ssadist.kernels.parametric.trends import Posterior
 
@@ -28,9 +28,9 @@ class Trend:
     gain: NDArray
 
 
-def trend_of(search: Search, periodic: NDArray, highest: float) -> Trend:
+def trend_of(state: State, periodic: NDArray, highest: float) -> Trend:
     """Given the sum of the oscillations. A curve holds no frequency above `highest`."""
-    model, length, alpha = search.model, search.length, search.settings.alpha
+    model, length, alpha = state.model, state.length, state.settings.alpha
     spectrum, basis = model.spectrum, polynomials(length)
     quiet = spectrum.background / spectrum.total
     parabola = fft.dct(model.polynomial[2] * basis[2], norm="ortho")
@@ -52,15 +52,15 @@ def trend_of(search: Search, periodic: NDArray, highest: float) -> Trend:
     rows = np.vstack([basis[:2], steps])
     weights = least_squares(rows[:2])[1]
     slope = weights @ slow
-    error, p_line = posterior.test(slope, weights)
-    if model.shifts:
-        weights = least_squares(rows)[1]
-        p_line = posterior.test(weights @ slow, weights)[1]
+    error = posterior.test(slope, weights)[0]
+    weights = least_squares(rows)[1]
+    p_line = posterior.test(weights @ slow, weights, straight=True)[1]
     p_curve = min(1.0, _TAIL / max(posterior.curve_factor, 1e-300))
-    p_shift = min((search.p_values[time] for time in model.shifts), default=1.0)
+    p_shift = min((state.p_values[time] for time in model.shifts), default=1.0)
 
     gain, sizes = np.zeros(length), np.array(list(model.shifts.values()))
-    if p_curve <= alpha:
+    curved = p_curve <= alpha or (p_line <= alpha and posterior.curve_factor > 1.5)
+    if curved:
         posterior.coefficients = parabola + model.coefficients * quiet
         curve, gain = posterior.curve(highest)
         series = fft.idct(curve, norm="ortho") + model.polynomial[1] * basis[1] + sizes @ steps
@@ -71,7 +71,7 @@ def trend_of(search: Search, periodic: NDArray, highest: float) -> Trend:
         rows = np.vstack([basis[:rank], steps])
         found = least_squares(rows) @ slow
         series, sizes = found @ rows, found[rank:]
-    gain[:rank] = np.maximum(gain[:rank], 1.0 * (p_curve > alpha))
+    gain[:rank] = np.maximum(gain[:rank], 1.0 * (not curved))
     unit = basis[1, 1] - basis[1, 0]
     return Trend(
         series,

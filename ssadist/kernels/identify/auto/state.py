@@ -1,0 +1,76 @@
+"""Where a search stands: its model, which known cycles are real, and what it has tried."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from ssadist.kernels.identify.auto.cycles import Harmonics
+from ssadist.kernels.identify.auto.scans import Scan
+from ssadist.kernels.noise.mixture import Peak
+from ssadist.kernels.parametric.harmonics import Line
+from ssadist.kernels.parametric.regression import Regression, polynomials
+
+#: How `alpha` is shared among the ways of finding an oscillation.
+CYCLES, LINES, ALTERNATION, PEAKS = 0.35, 0.35, 0.05, 0.2
+#: The share of `alpha` at which a level shift is accepted.
+SHIFTS = 0.2
+MOST_SHIFTS = 8
+#: The χ² that frees a known frequency, a line's growth, and the season's envelope.
+TUNING, GROWING, SWELLING = 16.0, 11.0, 9.0
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`most` is the number of oscillations at which the search stops short."""
+
+    harmonics: Harmonics
+    alpha: float
+    robust: bool | None
+    most: int
+
+
+class State:
+    """Of the search in one series. Frequencies are placed by their cosine coefficient."""
+
+    def __init__(self, model: Regression, settings: Settings) -> None:
+        self.model, self.settings, self.length = model, settings, model.length
+        self.outlier = np.zeros(model.length, bool)
+        self.real = np.zeros(len(settings.harmonics.period), bool)
+        self.p_values: dict[Peak | int, float] = {}  # of peaks, and of shifts by their time
+        self.converged = False
+        self._dropped: list[tuple[str, float]] = []
+
+    def place(self, line: Line) -> float:
+        return 2 * self.length * line.frequency
+
+    def is_real(self, line: Line) -> bool:
+        """The known cycles stay in the model whether or not they are."""
+        return line.cycle < 0 or bool(self.real[line.cycle])
+
+    def carriers(self) -> list[float]:
+        return [line.frequency for line in self.model.lines if self.is_real(line)]
+
+    def scan(self) -> Scan:
+        model = self.model
+        freedom = model.power.freedom
+        return Scan(model.coefficients, freedom, model.spectrum, model.observed, model.transformed)
+
+    def bar(self, kind: str, place: float) -> None:
+        """A term that was dropped is not tried again in the same place, so that the search ends."""
+        self._dropped.append((kind, place))
+
+    def is_barred(self, kind: str, place: float) -> bool:
+        return any(k == kind and abs(p - place) < 1.5 for k, p in self._dropped)
+
+    def level(self) -> NDArray:
+        """The series' course below its slowest known cycle, with mean 0 and variance 1."""
+        model = self.model
+        known = [self.place(x) for x in model.lines if x.cycle >= 0 and self.is_real(x)]
+        noise, end = model.spectrum.background, max(2, int(min(known, default=0) / 2))
+        slow = model.coefficients[:end] * np.maximum(1 - noise[end - 1] / noise[:end], 0)
+        level = fft.idct(slow, n=self.length, norm="ortho")
+        level += model.polynomial @ polynomials(self.length)
+        level += np.array(list(model.shifts.values())) @ model.steps()
+        return (level - level.mean()) / (level.std() + 1e-9)
