@@ -36,6 +36,20 @@ class Peak:
     def shape(self, length: int) -> NDArray:
         return _bump(roughness(length), self.centre, self.width, length)
 
+    def band(self, widths: float) -> slice:
+        reach = widths * self.width
+        return slice(max(1, round(self.centre - reach)), round(self.centre + reach) + 1)
+
+    def ends(self, length: int) -> tuple[NDArray, NDArray]:
+        """What its oscillation may add at each end of the series to a sum of the cosines.
+
+        They all stand level there. Without these fading sines a slope would leak far and wide.
+        """
+        turns = (np.arange(length) + 0.5) * np.pi / length
+        fading = np.minimum(3**0.5 * self.width * turns, 50)
+        sine = (1 + fading) * np.exp(-fading) * np.sin(self.centre * turns)
+        return sine, sine[::-1]
+
 
 @dataclass(frozen=True, eq=False)
 class Shapes:
@@ -148,33 +162,33 @@ class Spectrum:
 
 def tuned(peak: Peak, power: Power, rest: NDArray, lowest: float) -> Peak:
     """The likeliest peak near this one, above the spectrum `rest`."""
-    length, stride = len(rest), max(1, int(peak.width / 3))
-    first = max(1, int(peak.centre - 16 * peak.width))
-    last = min(length, int(peak.centre + 16 * peak.width) + 1)
-    starts = np.arange(first, last, stride)
-    middle = (starts + np.minimum(starts + stride, last) - 1) // 2
-    sums, counts = (np.add.reduceat(x[:last], starts) for x in (power.squares, power.freedom))
-    bins = np.array([roughness(length)[middle], rest[middle], sums, counts])
+    length, near = len(rest), peak.band(8)
+    fine = np.arange(near.start, min(near.stop, length), max(1, int(peak.width / 3)))
+    edges = np.union1d(bin_edges(length)[::2], np.append(fine, length))
+    starts, middle = edges[:-1], (edges[:-1] + edges[1:] - 1) // 2
+    ratios, counts, inverse = (
+        np.add.reduceat(x, starts) for x in (power.squares / rest, power.freedom, 1 / rest)
+    )
+    typical = np.diff(edges) / inverse
+    bins = np.array([roughness(length)[middle], typical, ratios * typical, counts])
     return Peak(*_tune(bins, peak.centre, peak.width, lowest, length))
 
 
-#: One cycle in the series: anything narrower is a line.
-NARROWEST = 2.0
+#: About one cycle in the series: anything narrower is a line.
+NARROWEST = 2.5
 #: A peak is at most this wide for its centre: anything broader does not repeat once.
 BROADEST = 0.25
 
 
 @jit
 def _bump(s: NDArray, centre: float, width: float, length: int) -> NDArray:
-    """A bell, with the skirts that the series' two ends give it."""
+    """Student's bell of 3 degrees of freedom, as a function of the roughness `s`."""
     turn = math.pi / length
     middle = 2 - 2 * math.cos(turn * centre)
     unit = 2 * math.sin(turn * centre) * turn * width + (turn * width) ** 2
     result = np.empty(len(s))
     for k in range(len(s)):
-        x = ((s[k] - middle) / unit) ** 2
-        bell = 1 / (1 + x / 5)
-        result[k] = bell * bell * bell + 0.25 / (width * (1 + x))
+        result[k] = 1 / (1 + ((s[k] - middle) / unit) ** 2 / 3) ** 2
     return result
 
 

@@ -2,20 +2,23 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ssadist._jit import jit
 
+_MOST_GROWTH = 20.0  # in e-folds over the series
+
 
 @dataclass(eq=False)
 class Line:
     """The real part of amplitude × exp((growth + 2πi frequency) (t - N // 2)).
 
-    `cycle` numbers the known frequency that it stands for, or is -1. The frequency and the growth
-    are fitted only if the line is `tuning` or `growing`.
+    `cycle` numbers the known frequency that it stands for, or is -1. Its parameters are the real
+    and imaginary amplitude; then the frequency, if it is `tuning`; then the growth, if `growing`.
     """
 
     frequency: float
@@ -25,32 +28,66 @@ class Line:
     tuning: bool = False
     growing: bool = False
     p_value: float = math.nan
+    _wave: tuple[complex, NDArray] | None = field(default=None, repr=False)
 
     @property
     def rank(self) -> int:
-        """Of its trajectory matrix, and so the number of its linear parameters."""
+        """Of its trajectory matrix. Period 2 has no imaginary amplitude."""
         return 1 if self.frequency == 0.5 else 2
+
+    @property
+    def size(self) -> int:
+        """The number of its parameters."""
+        return self.rank + self.tuning + self.growing
+
+    def wave(self, length: int) -> NDArray:
+        """The complex exponential, without the amplitude."""
+        rate = complex(self.growth, 2 * math.pi * self.frequency)
+        if self._wave is None or self._wave[0] != rate:
+            self._wave = rate, _exponential(rate, length)
+        return self._wave[1]
+
+    def regressors(self, length: int, envelope: NDArray | None = None) -> list[NDArray]:
+        """The derivatives by its parameters."""
+        wave = self.wave(length) if envelope is None else self.wave(length) * envelope
+        rows = [wave.real, -wave.imag][: self.rank]
+        if self.size > self.rank:
+            ramped = wave * (self.amplitude * centred_steps(length))
+            rows += [-2 * math.pi * ramped.imag] * self.tuning + [ramped.real] * self.growing
+        return rows
+
+    def restrain(self, change: NDArray, length: int) -> None:
+        """Cut a change of its parameters to their ranges, and to the reach of the derivatives."""
+        limits = [(self.frequency, 1, 0.5 * length - 0.25, 0.4)] * self.tuning
+        limits += [(self.growth, -_MOST_GROWTH, _MOST_GROWTH, 3.0)] * self.growing
+        share = 1.0
+        for place, (value, low, high, reach) in enumerate(limits, self.rank):
+            change[place] = min(max(value + change[place], low / length), high / length) - value
+            share = min(share, reach / (length * abs(change[place]) + 1e-300))
+        if share < 1:
+            change *= share
+
+    def move(self, changes: Iterator[float]) -> None:
+        """Take a change for each parameter."""
+        self.amplitude += complex(next(changes), next(changes) if self.rank == 2 else 0.0)
+        if self.tuning:
+            self.frequency += next(changes)
+        if self.growing:
+            self.growth += next(changes)
 
 
 def centred_steps(length: int) -> NDArray:
-    return np.arange(length, dtype=float) - length // 2
-
-
-def waves(lines: list[Line], length: int) -> NDArray:
-    """The complex exponential of each line, without its amplitude."""
-    rates = [complex(line.growth, 2 * math.pi * line.frequency) for line in lines]
-    return _exponentials(np.array(rates, complex), length)
+    return np.arange(-(length // 2), length - length // 2, dtype=float)
 
 
 @jit
-def _exponentials(rates: NDArray, length: int) -> NDArray:
+def _exponential(rate: complex, length: int) -> NDArray:
     """Products of a coarse and a fine table: few exponentials, and no error that builds up."""
-    result, fine = np.empty((len(rates), length), np.complex128), np.empty(32, np.complex128)
-    for row in range(len(rates)):
-        for t in range(32):
-            fine[t] = cmath.exp(rates[row] * t)
-        for start in range(0, length, 32):
-            coarse = cmath.exp(rates[row] * (start - length // 2))
-            for t in range(min(32, length - start)):
-                result[row, start + t] = coarse * fine[t]
+    result, fine = np.empty(length, np.complex128), np.empty(32, np.complex128)
+    for t in range(32):
+        fine[t] = cmath.exp(rate * t)
+    for start in range(0, length, 32):
+        coarse = cmath.exp(rate * (start - length // 2))
+        for t in range(min(32, length - start)):
+            result[start + t] = coarse * fine[t]
     return result

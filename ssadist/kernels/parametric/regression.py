@@ -16,13 +16,12 @@ from scipy.linalg import lapack
 from ssadist.kernels.noise.backgrounds import Background
 from ssadist.kernels.noise.interpolation import Interpolator
 from ssadist.kernels.noise.mixture import Mixture, Peak, Power, Spectrum
-from ssadist.kernels.parametric.harmonics import Line, centred_steps, waves
+from ssadist.kernels.parametric.harmonics import Line, centred_steps
 
 #: A line and a parabola take up the slopes at both ends, which would leak to all frequencies.
 POLYNOMIALS = 3
-_SETTLED = 0.3  # of the deviance
-_MOST_STEPS = 12
-_MOST_GROWTH = 20.0  # in e-folds over the series
+_MOST_STEPS = 10
+MANY = 20  # lines, beyond which those that have settled sit a step out
 
 
 @lru_cache(maxsize=8)
@@ -34,16 +33,17 @@ def polynomials(length: int) -> NDArray:
 
 
 @dataclass(frozen=True)
-class Places:
-    """Where a line's parameters stand in the covariance matrix; None for those not fitted."""
+class _Fitted:
+    """How a line stood when it was last fitted: its covariance matrix, its rows of the whitened
+    design's basis, and the noise's variance there."""
 
-    amplitude: slice
-    frequency: int | None
-    growth: int | None
+    covariance: NDArray
+    basis: NDArray
+    noise: float
 
 
 class Regression:
-    """The model of one series of unit variance. Change its terms, then call `refit`.
+    """The model of one series of about unit variance. Change its terms, then call `refit`.
 
     The lines of known cycles share the envelope 1 + `swell` × `level`, if a level is set.
     """
@@ -62,27 +62,33 @@ class Regression:
         self.observed = np.ones(self.length)  # the degrees of freedom that the gaps leave
         self._interpolator: Interpolator | None = None
         self._spectrum: Spectrum | None = None
+        self._fitted: dict[Line, _Fitted] = {}
 
     @property
     def spectrum(self) -> Spectrum:
         assert self._spectrum is not None
         return self._spectrum
 
-    def envelope(self, line: Line) -> NDArray | float:
-        return 1.0 if self.level is None or line.cycle < 0 else 1 + self.swell * self.level
+    def envelope(self, line: Line) -> NDArray | None:
+        return None if self.level is None or line.cycle < 0 else 1 + self.swell * self.level
 
     def analytic(self, line: Line) -> NDArray:
         """The complex series whose real part a line contributes."""
-        return self._waves[line] * (line.amplitude * self.envelope(line))
+        own, envelope = line.amplitude * line.wave(self.length), self.envelope(line)
+        return own if envelope is None else own * envelope
 
     def season(self) -> NDArray:
         """The lines of the known cycles, without their envelope."""
-        known = (self._waves[x] * x.amplitude for x in self.lines if x.cycle >= 0)
-        return sum(known, np.zeros(self.length)).real
+        return self._sum([line for line in self.lines if line.cycle >= 0])
 
     def steps(self) -> NDArray:
         """A row for each shift, which is 1 from its time on."""
         return 1.0 * (np.arange(self.length) >= np.array(list(self.shifts))[:, None])
+
+    def ends(self, number: int) -> NDArray:
+        """The part of a peak's oscillation that is fitted, and so is not in the residual."""
+        own = slice(2 * number, 2 * number + 2)
+        return self._end_sizes[own] @ self._ends[own]
 
     def transformed(self, rows: NDArray) -> NDArray:
         """The cosine transforms of regressors, with their gaps filled as the series' are."""
@@ -90,45 +96,99 @@ class Regression:
             rows = self._interpolator.roughly(rows)
         return fft.dct(rows, norm="ortho")
 
-    def refit(self, most: int = _MOST_STEPS) -> None:
-        """Fit all parameters and the spectrum, from where they stand."""
-        columns = None
+    def is_fitted(self, line: Line) -> bool:
+        return line in self._fitted and len(self._fitted[line].covariance) == line.size
+
+    def covariance(self, line: Line) -> NDArray:
+        """Of its parameters, in the order of `Line.regressors`."""
+        return self._fitted[line].covariance
+
+    def leverage(self, line: Line) -> NDArray:
+        """The degrees of freedom that a line takes from each coefficient."""
+        basis = self._fitted[line].basis
+        return np.einsum("ij,ij->j", basis, basis)
+
+    def evidence(self, line: Line) -> float:
+        """Wald's χ² for a line's amplitude, on `line.rank` degrees of freedom."""
+        block, a = self.covariance(line)[: line.rank, : line.rank].tolist(), line.amplitude
+        if line.rank == 1:
+            return float(a.real**2 / block[0][0])
+        (p, q), (_, r) = block
+        product = r * a.real**2 - 2 * q * a.real * a.imag + p * a.imag**2
+        return float(product / max(p * r - q * q, 1e-14 * p * r))
+
+    def refit(self, most: int = _MOST_STEPS, whole: bool = False) -> None:
+        """Fit the parameters and the spectrum, from where they stand. Unless `whole`, a large
+        model spares the lines that need no change."""
+        self._ends = np.array([row for x in self.peaks for row in x.ends(self.length)])
+        self._ends = self._ends.reshape(-1, self.length)
+        self._end_sizes = np.zeros(len(self._ends))
         self._evaluate()
+        bands = (self.coefficients[x.band(2)] for x in self.peaks)
+        self._end_variances = np.repeat([x @ x / self.length + 1e-30 for x in bands], 2)
+        columns, linear = None, self.level is None and all(x.size == x.rank for x in self.lines)
         for number in range(most):
-            if len(self.missing) or self._interpolator is not None:
-                self._interpolate()
-                columns = None
-            if columns is None or not self._is_linear():
-                columns = self.transformed(self._design())
-            gain = self._step(columns)
+            renewed = self._interpolate()
+            moving = self.lines if whole or len(self.lines) <= MANY else self._unsettled()
+            if columns is None or renewed or not linear or moving is not self.lines:
+                columns = self.transformed(self._design(moving))
+            gain = self._step(columns, moving, linear) / (1 + len(columns) / 10)
             shapes = self.background.shapes(self.power, self._spectrum)
             mixture = Mixture(shapes, tuple(self.peaks)) if self.peaks else shapes.plain
             before, self._spectrum = self.variances, mixture.fit(self.power)
             self.variances = self._spectrum.total
-            change = np.abs(np.log(self.variances / before)).max()
-            gain /= 1 + len(columns) / 10
-            if change < 0.7 and (gain < _SETTLED or (self._is_linear() and change < 0.3)):
-                break
-            if number > 1 and gain < _SETTLED:
+            change = _change(before, self.variances)
+            if (gain < 0.3 and (change < 0.7 or number > 1)) or (linear and change < 0.3):
                 break
 
-    def _is_linear(self) -> bool:
-        return self.level is None and not any(x.tuning or x.growing for x in self.lines)
+    def _unsettled(self) -> list[Line]:
+        """The lines that are new, or whose gradient or noise has changed, and their neighbours."""
+        score = fft.idct(self.coefficients / self.variances, norm="ortho")
+        scores = np.array([score, score * centred_steps(self.length) * 12**0.5 / self.length])
+        places = []
+        for line in self.lines:
+            noise = self._noise_at(line)
+            if self.is_fitted(line) and 0.6 < noise / self._fitted[line].noise < 1.6:
+                wave = line.wave(self.length).view(float).reshape(-1, 2)
+                gradient = scores[: 1 + (line.size == 4)] @ wave
+                if np.sum(gradient**2) * noise < 0.25 * self.length:
+                    continue
+            places.append(line.frequency)
+        near = 5 / self.length
+        return [x for x in self.lines if any(abs(x.frequency - f) < near for f in places)]
 
-    def _interpolate(self) -> None:
+    def _noise_at(self, line: Line) -> float:
+        return float(self.variances[min(round(2 * self.length * line.frequency), self.length - 1)])
+
+    def _interpolate(self) -> bool:
+        """Renew the filling if the gaps or the spectrum have changed. Says whether they had."""
+        old = self._interpolator
+        if old is None and not len(self.missing):
+            return False
+        if old is not None and old.missing is self.missing:
+            if _change(old.variances, self.variances) < 0.2:
+                return False
         self._interpolator, self.observed = None, np.ones(self.length)
         if len(self.missing):
             self._interpolator = Interpolator(self.missing, self.variances)
             self.observed = self._interpolator.freedom()
         self._transform()
+        return True
+
+    def _sum(self, lines: list[Line]) -> NDArray:
+        total = np.zeros(self.length)
+        for line in lines:
+            total += (line.amplitude * line.wave(self.length)).real
+        return total
 
     def _evaluate(self) -> None:
-        self._waves = dict(zip(self.lines, waves(self.lines, self.length), strict=True))
-        self.fitted = self.polynomial @ polynomials(self.length)
+        self.fitted = self.polynomial @ polynomials(self.length) + self._end_sizes @ self._ends
         for time, size in self.shifts.items():
             self.fitted[time:] += size
-        for line in self.lines:
-            self.fitted += self.analytic(line).real
+        self._season = self.season()
+        self.fitted += self._season + self._sum([line for line in self.lines if line.cycle < 0])
+        if self.level is not None:
+            self.fitted += self.swell * self.level * self._season
         self._transform()
 
     def _transform(self) -> None:
@@ -137,96 +197,72 @@ class Regression:
             self.residual = self._interpolator.exactly(self.residual)
         self.coefficients = fft.dct(self.residual, norm="ortho")
 
-    def _design(self) -> NDArray:
-        rows, steps = [*polynomials(self.length), *self.steps()], centred_steps(self.length)
-        self.places: dict[Line, Places] = {}
-        for line in self.lines:
-            wave, first = self._waves[line] * self.envelope(line), len(rows)
-            rows += [wave.real, -wave.imag][: line.rank]
-            frequency = growth = None
-            if line.tuning and line.amplitude:
-                frequency = len(rows)
-                rows.append(-2 * np.pi * steps * self.analytic(line).imag)
-            if line.growing:
-                growth = len(rows)
-                rows.append(steps * self.analytic(line).real)
-            self.places[line] = Places(slice(first, first + line.rank), frequency, growth)
+    def _design(self, lines: list[Line]) -> NDArray:
+        """The polynomials, the shifts, the lines, the swell and the peaks' ends, in that order."""
+        rows = [*polynomials(self.length), *(self.steps() if self.shifts else ())]
+        for line in lines:
+            rows += line.regressors(self.length, self.envelope(line))
         if self.level is not None:
-            rows.append(self.season() * self.level)
-        return np.array(rows)
+            rows.append(self._season * self.level)
+        return np.array([*rows, *self._ends])
 
-    def _step(self, columns: NDArray) -> float:
-        """One Gauss-Newton step, halved until it helps. Returns the gain that it promised."""
-        root = self.variances**-0.5
+    def _step(self, columns: NDArray, lines: list[Line], linear: bool) -> float:
+        """One Gauss-Newton step, shortened until it helps. Returns the gain that it promised."""
+        root, first = self.variances**-0.5, len(columns) - len(self._ends)
         whitened = columns * root
-        gram = whitened @ whitened.T
-        scale = (np.diag(gram) + 1e-280) ** -0.5
+        gram, gradient = whitened @ whitened.T, whitened @ (self.coefficients * root)
+        gram.flat[first * (len(gram) + 1) :: len(gram) + 1] += 1 / self._end_variances
+        gradient[first:] -= self._end_sizes / self._end_variances
+        scale = (gram.diagonal() + 1e-280) ** -0.5
         gram *= scale * scale[:, None]
         gram.flat[:: len(gram) + 1] = 1 + 1e-11
         inverse = lapack.dtrtri(np.linalg.cholesky(gram), lower=1)[0] * scale
-        self.basis, self.covariance = inverse @ whitened, inverse.T @ inverse
-        scores = self.basis @ (self.coefficients * root)
-        change = scores @ inverse
+        basis, covariance = inverse @ whitened, inverse.T @ inverse
+        change = covariance @ gradient
+        gain, place = float(change @ gradient), POLYNOMIALS + len(self.shifts)
 
-        self._restrain(change)
-        before, step = self.coefficients**2 @ root**2, 1.0
-        for _ in range(6):
-            self._move(step * change)
+        self.slow_basis = basis[:place].copy()
+        self.shift_variances = covariance.diagonal()[POLYNOMIALS:place]
+        self.swell_variance = covariance[first - 1, first - 1]
+        kept = {line: self._fitted[line] for line in self.lines if line not in lines}
+        leverage = sum(map(self.leverage, kept), np.einsum("ij,ij->j", basis, basis))
+        self._fitted = kept
+        for line in lines:
+            own = slice(place, place := place + line.size)
+            kept[line] = _Fitted(covariance[own, own], basis[own].copy(), self._noise_at(line))
+            line.restrain(change[own], self.length)
+
+        before = self._deviance()
+        for _ in range(5):
+            self._move(change, lines)
             self._evaluate()
-            if self._is_linear() or self.coefficients**2 @ root**2 <= before + 0.01:
+            if linear or self._deviance() <= before + 0.01:
                 break
-            self._move(-step * change)
-            step /= 3
+            self._move(-change, lines)
+            change /= 3
         else:
             self._evaluate()
-            scores[:] = 0.0
-        leverage = np.einsum("ij,ij->j", self.basis, self.basis)
+            gain = 0.0
         self.power = Power(self.coefficients**2, np.maximum(self.observed - leverage, 0.01))
-        return float(scores @ scores)
+        return gain
 
-    def _restrain(self, change: NDArray) -> None:
-        """Hold each line within its range, and within reach of its linear approximation."""
-        length = self.length
-        for line, at in self.places.items():
-            share = 1.0
-            for place, value, low, high, reach in (
-                (at.frequency, line.frequency, 1 / length, 0.5 - 0.25 / length, 0.4 / length),
-                (at.growth, line.growth, -_MOST_GROWTH / length, _MOST_GROWTH / length, 3 / length),
-            ):
-                if place is not None:
-                    change[place] = min(max(value + change[place], low), high) - value
-                    share = min(share, reach / (abs(change[place]) + 1e-300))
-            if share < 1:
-                change[at.amplitude.start : 1 + (at.growth or at.frequency or 0)] *= share
+    def _deviance(self) -> float:
+        prior = self._end_sizes @ (self._end_sizes / self._end_variances)
+        return float(self.coefficients @ (self.coefficients / self.variances) + prior)
 
-    def _move(self, change: NDArray) -> None:
+    def _move(self, change: NDArray, lines: list[Line]) -> None:
+        values = iter(change[POLYNOMIALS:].tolist())
         self.polynomial += change[:POLYNOMIALS]
-        for place, time in enumerate(self.shifts, POLYNOMIALS):
-            self.shifts[time] += change[place]
-        for line, at in self.places.items():
-            line.amplitude += complex(*change[at.amplitude])
-            if at.frequency is not None:
-                line.frequency += change[at.frequency]
-            if at.growth is not None:
-                line.growth += change[at.growth]
+        for time in self.shifts:
+            self.shifts[time] += next(values)
+        for line in lines:
+            line.move(values)
         if self.level is not None:
-            self.swell += change[-1]
+            self.swell += next(values)
+        self._end_sizes += list(values)
 
-    def evidence(self, line: Line) -> float:
-        """Wald's χ² for a line's amplitude, on `line.rank` degrees of freedom."""
-        at = self.places[line].amplitude
-        block, a = self.covariance[at, at].tolist(), line.amplitude
-        if line.rank == 1:
-            return float(a.real**2 / block[0][0])
-        (p, q), (_, r) = block
-        product = r * a.real**2 - 2 * q * a.real * a.imag + p * a.imag**2
-        return float(product / max(p * r - q * q, 1e-14 * p * r))
 
-    def leverage(self, line: Line) -> NDArray:
-        """The degrees of freedom that a line takes from each coefficient."""
-        first = self.places[line].amplitude.start
-        return (self.basis[first : first + line.rank + line.tuning + line.growing] ** 2).sum(axis=0)
-
-    def variance(self, place: int | None) -> float:
-        """Of the parameter at `place`; 0 for one that is not fitted."""
-        return 0.0 if place is None else float(self.covariance[place, place])
+def _change(before: NDArray, after: NDArray) -> float:
+    """How far two spectra differ in shape or level, as the logarithm of a ratio."""
+    ratio = after / before
+    return float(np.log(max(ratio.max(), 1 / ratio.min())))

@@ -11,7 +11,6 @@ from ssadist.kernels.identify.auto.scans import Candidate, Scan
 from ssadist.kernels.identify.auto.state import State
 from ssadist.kernels.noise.mixture import Peak
 from ssadist.kernels.parametric.harmonics import Line
-from ssadist.kernels.parametric.regression import POLYNOMIALS
 
 _CLEAR = 150.0  # a gain that the chance bumps of a wandering oscillation seldom reach
 
@@ -86,7 +85,7 @@ def _wins(
     def is_under(frequency: float) -> bool:
         return abs(2 * state.length * frequency - peak.centre) < _reach(peak)
 
-    band = slice(max(1, int(peak.centre - _reach(peak))), int(peak.centre + _reach(peak)) + 1)
+    band = peak.band(_reach(peak) / peak.width)
     excess = (scan.power.squares[band] / scan.spectrum.total[band] - scan.freedom[band]).sum()
     if any(is_under(x.feature.frequency) and x.gain > 0.3 * excess for x in changes):
         return False
@@ -129,6 +128,8 @@ def _lines(state: State, scan: Scan) -> list[Candidate[Line]]:
 def _changes(state: State, scan: Scan) -> list[_Change]:
     found = []
     for line in filter(state.is_real, state.model.lines):
+        if not state.model.is_fitted(line):
+            continue
         place = state.place(line)
         tuning, growing = scan.changes(state.model.analytic(line), line.frequency)
         if tuning > levels.TUNING and not line.tuning and not state.is_barred("tuning", place):
@@ -142,7 +143,7 @@ def _changes(state: State, scan: Scan) -> list[_Change]:
 
 def _shift(state: State, scan: Scan) -> Candidate[int] | None:
     model = state.model
-    found = scan.shift(model.basis[: POLYNOMIALS + len(model.shifts)], list(model.shifts))
+    found = scan.shift(model.slow_basis, list(model.shifts))
     if found is None or state.is_barred("shift", found.feature):
         return None
     return found if found.p_value <= levels.SHIFTS * state.settings.alpha else None

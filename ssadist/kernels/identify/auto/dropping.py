@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from ssadist.kernels.identify.auto import scans
@@ -11,7 +12,6 @@ from ssadist.kernels.identify.auto.state import State
 from ssadist.kernels.noise import mixture
 from ssadist.kernels.noise.mixture import Mixture, Peak, Power
 from ssadist.kernels.parametric.harmonics import Line
-from ssadist.kernels.parametric.regression import POLYNOMIALS
 
 _SURE = 3.0  # a term stays until its p-value is this many times the level that let it in
 _CROWDED = 8.0  # coefficients between lines that may be one oscillation
@@ -19,24 +19,29 @@ _NEW_PEAK = 8.0  # what a peak's own parameters cost, in deviance
 
 
 def prune(state: State) -> bool:
-    """Drop what is no longer significant, one term in each place. Says whether there was any."""
-    return (_prune_lines(state) | _prune_swell(state) | _prune_shifts(state)) or _prune_peaks(state)
+    """Drop the oscillations that are no longer significant, one in each place. Says whether any."""
+    return _prune_peaks(state) | _prune_lines(state)
+
+
+def prune_slow(state: State) -> bool:
+    """The same for a shift, and the season's envelope."""
+    return _prune_swell(state) | _prune_shifts(state)
 
 
 def _prune_lines(state: State) -> bool:
     model, places = state.model, []
     for line in sorted(model.lines, key=model.evidence):
-        at, place = model.places[line], state.place(line)
+        variances, place = model.covariance(line).diagonal(), state.place(line)
         if any(abs(place - other) < _CROWDED for other in places):
             continue
         known = 1 / state.settings.harmonics.period[line.cycle] if line.cycle >= 0 else math.nan
         if line.cycle < 0 and not _holds(state, line):
             model.lines.remove(line)
             state.bar("line", place)
-        elif line.growing and line.growth**2 < levels.GROWING / 2 * model.variance(at.growth):
+        elif line.growing and line.growth**2 < levels.GROWING / 2 * variances[-1]:
             line.growing, line.growth = False, 0.0
             state.bar("growing", place)
-        elif (line.frequency - known) ** 2 < levels.TUNING / 2 * model.variance(at.frequency):
+        elif line.tuning and (line.frequency - known) ** 2 < levels.TUNING / 2 * variances[2]:
             line.tuning, line.frequency = False, known
             state.bar("tuning", state.place(line))
         else:
@@ -63,7 +68,7 @@ def _holds(state: State, line: Line) -> bool:
 
 def _prune_swell(state: State) -> bool:
     model = state.model
-    if model.level is None or model.swell**2 >= levels.SWELLING / 2 * model.variance(-1):
+    if model.level is None or model.swell**2 >= levels.SWELLING / 2 * model.swell_variance:
         return False
     model.level, model.swell = None, 0.0
     state.bar("swell", 0)
@@ -72,8 +77,8 @@ def _prune_swell(state: State) -> bool:
 
 def _prune_shifts(state: State) -> bool:
     model = state.model
-    for place, (time, size) in enumerate(model.shifts.items(), POLYNOMIALS):
-        state.p_values[time] = scans.shift_p_value(size**2 / model.variance(place), state.length)
+    for (time, size), variance in zip(model.shifts.items(), model.shift_variances, strict=True):
+        state.p_values[time] = scans.shift_p_value(size**2 / variance, state.length)
         if state.p_values[time] > _SURE * levels.SHIFTS * state.settings.alpha:
             del model.shifts[time]
             state.bar("shift", time)
@@ -118,7 +123,7 @@ def merge_into(state: State, peak: Peak) -> bool:
     The peak joins the model if it was not there. Says whether any line went.
     """
     model, spectrum = state.model, state.model.spectrum
-    under = [x for x in model.lines if x.cycle < 0 and x in model.places]
+    under = [x for x in model.lines if x.cycle < 0 and model.is_fitted(x)]
     under = [x for x in under if abs(state.place(x) - peak.centre) < 3 * peak.width + 2]
     under = sorted(under, key=model.evidence)[:8]
     if not under:
@@ -129,7 +134,7 @@ def merge_into(state: State, peak: Peak) -> bool:
     parts = model.transformed(np.array([model.analytic(x).real for x in under]))
     freedom = np.minimum(model.power.freedom + sum(map(model.leverage, under)), model.observed)
 
-    def deviance(power: Power, variances: np.ndarray) -> float:
+    def deviance(power: Power, variances: NDArray) -> float:
         return float(freedom[1:] @ np.log(variances[1:]) + power.squares[1:] @ (1 / variances[1:]))
 
     is_new = peak not in model.peaks
@@ -157,7 +162,7 @@ def merge_into(state: State, peak: Peak) -> bool:
     return count > 0
 
 
-def _cost(state: State, line: Line, peak: Peak, variances: np.ndarray) -> float:
+def _cost(state: State, line: Line, peak: Peak, variances: NDArray) -> float:
     """Occam's factor for a line's parameters, in deviance. At a peak's centre its frequency is
     no coincidence, and so costs less."""
     place, length = state.place(line), state.length

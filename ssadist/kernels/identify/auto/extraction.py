@@ -67,7 +67,7 @@ def _extract(series: NDArray, start: int, options: Options) -> dict[str, Any]:
         model.lines = list(filter(state.is_real, model.lines))
         if not state.real.any():
             model.level, model.swell = None, 0.0
-        model.refit(2)
+        model.refit(2, whole=True)
 
     found = sorted(modes.modes_of(state, options.window), key=lambda mode: -mode.amplitude)
     highest = 0.5 if background.model is None else background.trend_frequency
@@ -85,6 +85,7 @@ def _extract(series: NDArray, start: int, options: Options) -> dict[str, Any]:
     filled = model.fitted + model.residual
     coefficients = fft.dct(filled - every - trend.series, norm="ortho")
     freedom = model.power.freedom * left
+    quiet = model.spectrum.background / model.spectrum.total
     noise_model = model_of(
         background.model or _RED, Power(coefficients**2, freedom), np.ones(length)
     )
@@ -132,7 +133,9 @@ def _extract(series: NDArray, start: int, options: Options) -> dict[str, Any]:
         "trend_p_value": min([trend.p_value, *(mode.p_value for mode in slow)]),
         "trend_variance_share": whole[seen].var() / variance,
         "residual_variance_share": residual[seen].var() / variance,
-        "residual_p_value": leftovers.p_value(coefficients, freedom, model.observed),
+        "residual_p_value": leftovers.p_value(
+            coefficients * quiet, freedom * quiet**2, model.observed
+        ),
         "component_group": roles,
         "component_mode": places,
         "signal_rank": np.count_nonzero(roles >= 0),

@@ -14,6 +14,7 @@ from ssadist.kernels.parametric.harmonics import Line, centred_steps
 from ssadist.kernels.parametric.regression import Regression
 
 _SHARP = 200.0  # χ²
+_BROAD = 12.0  # coefficients
 _Z = float(special.ndtri(0.975))
 
 
@@ -83,18 +84,20 @@ def is_drifting(state: State, line: Line) -> bool:
 
 def steady(state: State, line: Line) -> Mode:
     model = state.model
-    analytic, at = model.analytic(line), model.places[line]
+    analytic, covariance = model.analytic(line), model.covariance(line)
     squares = analytic.real**2 + analytic.imag**2
     amplitude, size = math.sqrt(squares.mean()), abs(line.amplitude) + 1e-300
-    covariance = model.covariance[at.amplitude, at.amplitude]
-    error, phase_error = polar_errors(line.amplitude, covariance)
-    if at.growth is not None:  # the amplitude is best known where the line is strong
+    error, phase_error = polar_errors(line.amplitude, covariance[: line.rank, : line.rank])
+    if line.growing:  # the amplitude is best known where the line is strong
         middle = squares @ centred_steps(model.length) / squares.sum()
         slopes = np.array([line.amplitude.real / size, line.amplitude.imag / size])[: line.rank]
-        slopes, places = np.append(slopes, size * middle), np.r_[at.amplitude, at.growth]
-        error = math.sqrt(max(slopes @ model.covariance[np.ix_(places, places)] @ slopes, 0.0))
+        slopes = np.array([*slopes, *[0] * line.tuning, size * middle])
+        error = math.sqrt(max(slopes @ covariance @ slopes, 0.0))
     wider = widening(model, line.frequency)
-    frequency, frequency_error = line.frequency, wider * math.sqrt(model.variance(at.frequency))
+    frequency, frequency_error = (
+        line.frequency,
+        wider * math.sqrt(covariance[2, 2]) if line.tuning else 0.0,
+    )
     if is_drifting(state, line):
         frequency, frequency_error = 1 / state.settings.harmonics.period[line.cycle], 0.0
     return Mode(
@@ -105,7 +108,7 @@ def steady(state: State, line: Line) -> Mode:
         wider * error * amplitude / size,
         cmath.phase(line.amplitude),
         wider * phase_error,
-        line.growth if np.ndim(model.envelope(line)) == 0 else _growth(squares),
+        line.growth if model.envelope(line) is None else _growth(squares),
         line.p_value,
         line.rank,
     )
@@ -124,12 +127,18 @@ def _groups(state: State) -> list[_Group]:
     free = [line for line in model.lines if line.cycle < 0]
     for number in sorted(range(len(spectrum.peaks)), key=lambda n: -spectrum.bumps[n].sum()):
         peak, power = spectrum.peaks[number], (spectrum.bumps[number] / length).sum()
-        if not power:
-            continue
         apart = {x: abs(2 * length * x.frequency - peak.centre) for x in model.lines}
         hosts = [x for x in model.lines if apart[x] <= 1.5 * peak.width + 1]
         hosts = [x for x in hosts if powers[x] > (2 if x.cycle < 0 else 0.5) * power]
         host = max(hosts, key=powers.__getitem__, default=None)
+        if (
+            host is not None
+            and host.cycle < 0
+            and peak.width > _BROAD
+            and power > 0.1 * powers[host]
+        ):
+            # Too sharp a line to be of one piece with so broad and strong a peak.
+            host = None if model.evidence(host) > _SHARP else host
         for group in groups:
             others = (spectrum.peaks[n] for n in group.peaks)
             near = any(abs(x.centre - peak.centre) <= 1.5 * (x.width + peak.width) for x in others)
@@ -155,10 +164,10 @@ def _wandering(state: State, group: _Group, window: int | None) -> Mode:
     share = (spectrum.background + bump) / spectrum.total  # the other peaks have the rest
     rebuilt = wandering.rebuild(model.coefficients * share, spectrum.background, bump, window)
     lines = [x for x in (group.host, *group.lines) if x is not None]
-    analytic = fft.idct(rebuilt.coefficients, norm="ortho") + 1j * fft.idst(
-        np.append(rebuilt.coefficients[1:], 0), norm="ortho"
-    )
-    own = float(rebuilt.coefficients @ rebuilt.coefficients) / length + 1e-300
+    coefficients = rebuilt.coefficients + fft.dct(sum(map(model.ends, group.peaks)), norm="ortho")
+    quadrature = fft.idst(np.append(coefficients[1:], 0), norm="ortho")
+    analytic = fft.idct(coefficients, norm="ortho") + 1j * quadrature
+    own = float(coefficients @ coefficients) / length + 1e-300
     analytic = sum((model.analytic(line) for line in lines), analytic)
     squares = analytic.real**2 + analytic.imag**2
     amplitude = math.sqrt(np.mean(analytic.real**2) * (lines[0].rank if group.host else 2))

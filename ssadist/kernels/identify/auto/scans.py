@@ -18,7 +18,7 @@ from scipy import fft, special
 from ssadist._jit import jit
 from ssadist.kernels.noise import mixture
 from ssadist.kernels.noise.mixture import Mixture, Peak, Power, Spectrum
-from ssadist.kernels.parametric.harmonics import Line, centred_steps, waves
+from ssadist.kernels.parametric.harmonics import Line, centred_steps
 
 #: The fewest cycles in the series: of a line, and of an oscillation that wanders.
 FEWEST_CYCLES, FEWEST_WANDERING = 2.0, 3.0
@@ -104,8 +104,7 @@ class Scan:
     def line_at(self, frequency: float, enough: float = 0.0) -> tuple[Line, NDArray, float]:
         """The line of that frequency, its transformed regressors and its gain."""
         line = Line(frequency)
-        wave = waves([line], self.length)[0]
-        columns = self.transform(np.array([wave.real, -wave.imag][: line.rank]))
+        columns = self.transform(np.array(line.regressors(self.length)))
         estimates, gain = self._tried(columns, enough)
         line.amplitude = complex(*estimates)
         return line, columns, gain

@@ -11,8 +11,8 @@ from ssadist.kernels.identify.auto.outliers import outlying, telling
 from ssadist.kernels.identify.auto.state import CYCLES, Settings, State
 from ssadist.kernels.noise import mixture
 from ssadist.kernels.noise.backgrounds import Background
-from ssadist.kernels.parametric.harmonics import Line, waves
-from ssadist.kernels.parametric.regression import POLYNOMIALS, Regression, polynomials
+from ssadist.kernels.parametric.harmonics import Line
+from ssadist.kernels.parametric.regression import MANY, POLYNOMIALS, Regression, polynomials
 
 _MOST_ROUNDS, _MOST_CLEANINGS = 40, 6
 
@@ -34,16 +34,24 @@ def search(series: NDArray, background: Background, settings: Settings) -> State
     cleanings = clean(model.series)
     model.lines = _leading_lines(settings.harmonics, present & ~state.outlier)
     model.refit()
+    spare = 3  # rounds, once there is no room for more
     for _ in range(_MOST_ROUNDS):
         _test_cycles(state)
         if cleanings < _MOST_CLEANINGS and clean(model.series - model.fitted):
             cleanings += 1
-        elif not (dropping.prune(state) or extend(state) or dropping.merge_crowded(state)):
-            return state
+        elif not dropping.prune_slow(state):
+            changed = dropping.prune(state)
+            if len(state.carriers()) >= settings.most:
+                spare -= 1
+            if not (spare and (extend(state) or changed or dropping.merge_crowded(state))):
+                break
         _follow(state)
         model.refit()
-    _test_cycles(state)
-    state.converged = False
+    else:
+        state.converged = False
+    if not spare or not state.converged or len(model.lines) > MANY:
+        model.refit(3, whole=True)
+        _test_cycles(state)
     return state
 
 
@@ -58,10 +66,10 @@ def _leading_lines(known: Harmonics, seen: NDArray) -> list[Line]:
     if seen.mean() > 0.97 or not lines:
         return lines
     basis, kept = np.linalg.qr(polynomials(length)[:, seen].T)[0].T, []
-    for line, wave in zip(lines, waves(lines, length)[:, seen], strict=True):
-        rows = np.array([wave.real, wave.imag][: line.rank])
+    for line in lines:
+        rows = np.array(line.regressors(length))[:, seen]
         _, sizes, new = np.linalg.svd(rows - rows @ basis.T @ basis, full_matrices=False)
-        if sizes[-1] ** 2 > 0.02 * len(wave):
+        if sizes[-1] ** 2 > 0.02 * rows.shape[1]:
             basis = np.vstack([basis, new])
             kept.append(line)
     return kept

@@ -11,7 +11,7 @@ from ssadist.kernels.parametric.regression import POLYNOMIALS, polynomials
 from ssadist.kernels.parametric.trends import Posterior
 
 #: Under red noise, Bayes' factor for a curve exceeds x in about this share of 1 / x of series.
-_TAIL = 0.15
+_TAIL = 0.04
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def trend_of(state: State, periodic: NDArray, highest: float) -> Trend:
     parabola = fft.dct(model.polynomial[2] * basis[2], norm="ortho")
     posterior = Posterior(
         parabola + model.coefficients * np.sqrt(quiet),
-        np.minimum(model.power.freedom + (model.basis[:POLYNOMIALS] ** 2).sum(axis=0), 1.0),
+        np.minimum(model.power.freedom + (model.slow_basis[:POLYNOMIALS] ** 2).sum(axis=0), 1.0),
         spectrum.background,
         None if model.background.model is None else model.background.noise_in(spectrum),
     )
@@ -59,7 +59,7 @@ def trend_of(state: State, periodic: NDArray, highest: float) -> Trend:
     p_shift = min((state.p_values[time] for time in model.shifts), default=1.0)
 
     gain, sizes = np.zeros(length), np.array(list(model.shifts.values()))
-    curved = p_curve <= alpha or (p_line <= alpha and posterior.curve_factor > 1.5)
+    curved = p_curve <= alpha or (p_line <= alpha and posterior.curve_factor > 0.7)
     if curved:
         posterior.coefficients = parabola + model.coefficients * quiet
         curve, gain = posterior.curve(highest)

@@ -49,8 +49,8 @@ def rebuild(coefficients: NDArray, noise: NDArray, bump: NDArray, window: int | 
     found = decompose(short, lags, lags)
     eigenvalues = found.sigma**2 / columns
     rank = max(2, np.count_nonzero(eigenvalues > (1 + np.sqrt(lags / columns)) ** 2))
-    # Less the noise in each: De Moor's estimate of least variance.
-    kept = np.maximum(1 - 1 / np.maximum(eigenvalues[:rank], 1e-300), 0.05)
+    # Each keeps its variance less the noise's, so that the oscillation's power is not biased.
+    kept = np.sqrt(np.maximum(1 - 1 / np.maximum(eigenvalues[:rank], 1e-300), 0.01))
     found = Components(found.sigma[:rank] * kept, found.eigenvector[:rank], found.factor[:rank])
     result = np.zeros(length)
     result[first:last] = fft.dct(reconstruction.total(found), norm="ortho") * root
