@@ -106,14 +106,23 @@ class Mixture:
         self._matrix = np.ascontiguousarray(self._matrix)
         self._known = (shapes.known[low] + shapes.known[high]) / 2
 
-    def fit(self, power: Power, without: int | None = None) -> "Spectrum":
-        """The likeliest weights, with that of the peak numbered `without` held at 0."""
+    def fit(
+        self, power: Power, near: "Spectrum | None" = None, without: int | None = None
+    ) -> "Spectrum":
+        """The likeliest weights, with that of the peak numbered `without` held at 0.
+
+        The search starts from the spectrum `near`, which has the same shapes, or else afresh.
+        """
         sums, counts = (np.add.reduceat(x, self.edges[:-1]) for x in (power.squares, power.freedom))
-        matrix = self._matrix
+        matrix, first, weights = self._matrix, len(self.shapes.table), np.zeros(len(self._matrix))
+        if near is not None:
+            heights = dict(zip(near.peaks, near.weights[first:], strict=True))
+            weights[:first] = near.weights[:first]
+            weights[first:] = [heights.get(peak, 0.0) for peak in self.peaks]
         if without is not None:
             matrix = matrix.copy()
-            matrix[len(self.shapes.table) + without] = 0.0
-        weights, deviance = _fit(matrix, self._known, sums, counts)
+            matrix[first + without] = weights[first + without] = 0.0
+        deviance = _fit(matrix, self._known, sums, counts, weights)
         return Spectrum(self, weights, deviance, counts)
 
 
@@ -144,6 +153,9 @@ class Spectrum:
     @cached_property
     def total(self) -> NDArray:
         return sum(self.bumps, self.background)
+
+    def refitted(self, power: Power, without: int | None = None) -> "Spectrum":
+        return self.mixture.fit(power, self, without)
 
     @cached_property
     def _freedom(self) -> NDArray:
@@ -227,10 +239,12 @@ def _tune(
 
 
 @jit
-def _fit(matrix: NDArray, known: NDArray, sums: NDArray, counts: NDArray) -> tuple[NDArray, float]:
-    """Fisher's scoring, each step a non-negative least-squares problem."""
+def _fit(
+    matrix: NDArray, known: NDArray, sums: NDArray, counts: NDArray, weights: NDArray
+) -> float:
+    """Fisher's scoring, each step a non-negative least-squares problem. Overwrites `weights`."""
     size, bins = matrix.shape
-    weights, target, trial = np.zeros(size), np.zeros(size), np.zeros(size)
+    target, trial = weights.copy(), np.zeros(size)
     variance, scaled, wanted = np.empty(bins), np.empty((size, bins)), np.empty(bins)
     norms = np.empty(size)
     for b in range(bins):
@@ -238,7 +252,9 @@ def _fit(matrix: NDArray, known: NDArray, sums: NDArray, counts: NDArray) -> tup
         for near in range(max(0, b - 3), min(bins, b + 4)):
             total, count = total + sums[near], count + counts[near]
         variance[b] = known[b] + total / count
-    best = math.inf
+    best = (
+        _deviance(matrix, known, sums, counts, weights, variance) if weights.max() > 0 else math.inf
+    )
     for _ in range(60):
         for b in range(bins):
             root = math.sqrt(counts[b] + 1e-9)
@@ -258,16 +274,9 @@ def _fit(matrix: NDArray, known: NDArray, sums: NDArray, counts: NDArray) -> tup
             target[j] /= norms[j]
         step, deviance = 1.0, math.inf
         for _ in range(12):
-            for b in range(bins):
-                variance[b] = known[b]
             for j in range(size):
                 trial[j] = weights[j] + step * (target[j] - weights[j])
-                if trial[j] > 0:
-                    for b in range(bins):
-                        variance[b] += trial[j] * matrix[j, b]
-            deviance = 0.0
-            for b in range(bins):
-                deviance += counts[b] * math.log(variance[b]) + sums[b] / variance[b]
+            deviance = _deviance(matrix, known, sums, counts, trial, variance)
             if deviance < best + 1e-9:
                 break
             step /= 2
@@ -276,9 +285,31 @@ def _fit(matrix: NDArray, known: NDArray, sums: NDArray, counts: NDArray) -> tup
         gain, best = best - deviance, deviance
         for j in range(size):
             weights[j] = trial[j]
-        if gain < 0.01:
+        if gain < 0.02 and step == 1:
             break
-    return weights, best
+    return best
+
+
+@jit
+def _deviance(
+    matrix: NDArray,
+    known: NDArray,
+    sums: NDArray,
+    counts: NDArray,
+    weights: NDArray,
+    variance: NDArray,
+) -> float:
+    """Leaves each bin's variance in `variance`."""
+    for b in range(len(known)):
+        variance[b] = known[b]
+    for j in range(len(weights)):
+        if weights[j] > 0:
+            for b in range(len(known)):
+                variance[b] += weights[j] * matrix[j, b]
+    deviance = 0.0
+    for b in range(len(known)):
+        deviance += counts[b] * math.log(variance[b]) + sums[b] / variance[b]
+    return deviance
 
 
 @jit

@@ -148,10 +148,10 @@ class Regression:
         places = []
         for line in self.lines:
             noise = self._noise_at(line)
-            if self.is_fitted(line) and 0.6 < noise / self._fitted[line].noise < 1.6:
+            if self.is_fitted(line) and 0.4 < noise / self._fitted[line].noise < 2.5:
                 wave = line.wave(self.length).view(float).reshape(-1, 2)
                 gradient = scores[: 1 + (line.size == 4)] @ wave
-                if np.sum(gradient**2) * noise < 0.25 * self.length:
+                if np.sum(gradient**2) * noise < self.length:
                     continue
             places.append(line.frequency)
         near = 5 / self.length

@@ -68,13 +68,13 @@ def _any_family(length: int) -> Family:
     red = 1 / (1 + scales[:, None] ** 2 * s)
     memories = s ** -np.array([0.1, 0.2, 0.3, 0.4, 0.5])[:, None]
     kinds = [
-        (0.15, [np.ones(len(s))]),
+        (0.24, [np.ones(len(s))]),
         (0.03, [1 / (4.5 - s), 1 / (7 - s), s + 0.5]),
-        (0.32, red),
-        (0.2, [row + white for row in red[2::2] for white in (0.3, 0.1, 0.03, 0.01, 0.002)]),
-        (0.15, memories),
-        (0.08, [row * memory for row in red[::2] for memory in memories[1::2]]),
-        (0.07, [row**2 + white for row in red[::2] for white in (0.1, 0.01, 1e-4)]),
+        (0.45, red),
+        (0.1, [row + white for row in red[2::2] for white in (0.3, 0.1, 0.03, 0.01, 0.002)]),
+        (0.12, memories[1:]),
+        (0.03, [row * memory for row in red[::2] for memory in memories[1::2]]),
+        (0.03, [row**2 + white for row in red[::2] for white in (0.1, 0.01, 1e-4)]),
     ]
     prior = np.concatenate([np.full(len(rows), share / max(len(rows), 1)) for share, rows in kinds])
     return _family(length, np.array([row for _, rows in kinds for row in rows]), prior)
@@ -90,7 +90,7 @@ def _family(length: int, noises: NDArray, prior: NDArray) -> Family:
         (_NONE, 1 - _CURVED, meetings[:1]),
         (_PARABOLA, 0.2 * _CURVED, meetings[2::3]),
         (_SMOOTH, 0.4 * _CURVED, meetings[1:]),
-        (_WALK, 0.4 * _CURVED, meetings[meetings >= min(0.3 / _LONGEST_MEMORY, count / 3)]),
+        (_WALK, 0.4 * _CURVED, meetings[meetings >= min(0.42 / _LONGEST_MEMORY, count / 3)]),
     ]
     rows = [(kind, share / len(at), k) for kind, share, at in choices for k in at]
     curve, share, meeting = np.repeat(rows, len(noises), axis=0).T

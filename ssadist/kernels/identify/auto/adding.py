@@ -29,7 +29,7 @@ def extend(state: State) -> bool:
     lines, changes, shift = _lines(state, scan), _changes(state, scan), _shift(state, scan)
     peaks = [
         each
-        for each in scan.peaks(carriers, 1 + min(len(carriers), 8))
+        for each in scan.peaks(levels.PEAKS * alpha, carriers, 1 + min(len(carriers), 8))
         if each.p_value <= levels.PEAKS * alpha and not state.is_barred("peak", each.feature.centre)
     ]
     state.converged = not (lines or peaks or shift)

@@ -92,7 +92,7 @@ def _prune_peaks(state: State) -> bool:
     for place, peak in enumerate(spectrum.peaks):
         if any(abs(peak.centre - x.centre) < 6 * (peak.width + x.width) for x in dropped):
             continue
-        gain = spectrum.mixture.fit(model.power, without=place).deviance - spectrum.deviance
+        gain = spectrum.refitted(model.power, without=place).deviance - spectrum.deviance
         state.p_values[peak] = scans.peak_p_value(gain, peak, carriers, state.length)
         if state.p_values[peak] > _SURE * levels.PEAKS * state.settings.alpha:
             model.peaks.remove(peak)
@@ -140,7 +140,9 @@ def merge_into(state: State, peak: Peak) -> bool:
     is_new = peak not in model.peaks
     standing = spectrum.total
     if not is_new and peak not in spectrum.peaks:
-        standing = Mixture(spectrum.mixture.shapes, (*others, peak)).fit(model.power).total
+        standing = (
+            Mixture(spectrum.mixture.shapes, (*others, peak)).fit(model.power, spectrum).total
+        )
     costs = [_cost(state, x, peak, standing) for x in under]
     best, count, chosen = deviance(model.power, standing) + sum(costs), 0, peak
     coefficients, free, tuned = model.coefficients, model.power.freedom, peak
@@ -148,7 +150,7 @@ def merge_into(state: State, peak: Peak) -> bool:
         coefficients, free = coefficients + part, np.minimum(free + model.leverage(line), freedom)
         power = Power(coefficients**2, free)
         tuned = mixture.tuned(tuned, power, rest, 2 * scans.FEWEST_WANDERING)
-        fit = Mixture(spectrum.mixture.shapes, (*others, tuned)).fit(power)
+        fit = Mixture(spectrum.mixture.shapes, (*others, tuned)).fit(power, spectrum)
         total = deviance(power, fit.total) + _NEW_PEAK * is_new
         total += sum(_cost(state, x, tuned, fit.total) for x in under[number:])
         if total < best:

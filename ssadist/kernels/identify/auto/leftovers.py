@@ -23,5 +23,5 @@ def p_value(coefficients: NDArray, freedom: NDArray, observed: NDArray | None = 
     observed = np.ones(length) if observed is None else observed
     scan = Scan(coefficients, freedom, spectrum, observed, partial(fft.dct, norm="ortho"))
     line = min((each.p_value for each in scan.lines(0.0, [], 3)), default=1.0)
-    peak = min((each.p_value for each in scan.peaks([], 1)), default=1.0)
+    peak = min((each.p_value for each in scan.peaks(0.1, [], 1)), default=1.0)
     return min(1.0, line / 0.6, peak / 0.3, scan.alternation().p_value / 0.1)

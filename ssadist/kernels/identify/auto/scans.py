@@ -98,7 +98,7 @@ class Scan:
         gain = float(scores @ estimates)
         if gain < enough:
             left = Power((self.coefficients - estimates @ columns) ** 2, self.freedom)
-            gain = max(gain, self.spectrum.deviance - self.spectrum.mixture.fit(left).deviance)
+            gain = max(gain, self.spectrum.deviance - self.spectrum.refitted(left).deviance)
         return estimates, gain * self._shrinkage
 
     def line_at(self, frequency: float, enough: float = 0.0) -> tuple[Line, NDArray, float]:
@@ -164,23 +164,27 @@ class Scan:
         variance *= 1 + (frequency == 0.5)
         return float(score.imag**2 / variance), float(score.real**2 / variance)
 
-    def peaks(self, carriers: Sequence[float], most: int) -> Iterator[Candidate[Peak]]:
-        """The likeliest new peaks. One on a line at one of the frequencies `carriers` needs less
+    def peaks(
+        self, level: float, carriers: Sequence[float], most: int
+    ) -> Iterator[Candidate[Peak]]:
+        """The likeliest new peaks that may reach `level`. One on a line at one of the frequencies `carriers` needs less
         evidence than one that might have been anywhere."""
         spectrum, power, length = self.spectrum, self.power, self.length
         centres = 2 * length * np.array(carriers, float)
         ratios = power.squares / spectrum.total
         rough = _excesses(ratios, power.freedom, centres, 2 * FEWEST_WANDERING, most)
         for gain, centre, width in rough:
-            if gain < 6:
-                return
-            peak, rest = Peak(centre, width), spectrum.total
-            for _ in range(4):
+            peak, rest = Peak(centre, max(width, mixture.NARROWEST)), spectrum.total
+            # Only a peak that is broad for its frequency can hide much of itself in the noise.
+            hope = gain + 4 + 20 * gain * peak.width / max(centre, 1)
+            if gain < 5 or peak_p_value(hope, peak, carriers, length) > level:
+                continue
+            for again in range(4):
                 peak = mixture.tuned(peak, power, rest, 2 * FEWEST_WANDERING)
                 model = Mixture(spectrum.mixture.shapes, (*spectrum.peaks, peak))
-                fit, before = model.fit(power), gain
-                gain = model.fit(power, without=len(spectrum.peaks)).deviance - fit.deviance
-                if rest is not spectrum.total and gain < 1.1 * before or gain < 5:
+                fit, before = model.fit(power, spectrum), gain
+                gain = model.fit(power, spectrum, len(spectrum.peaks)).deviance - fit.deviance
+                if (again and gain < 1.1 * before) or gain < 5 or peak.width < centre / 100:
                     break
                 rest = sum(fit.bumps[:-1], fit.background)
             gain *= self._shrinkage
@@ -204,7 +208,7 @@ class Scan:
         column = (column - basis @ column @ basis) * root
         size = (column / root**2) @ self.coefficients / ((column / root**2) @ column + 1e-280)
         left = self.coefficients - size * column
-        after = self.spectrum.mixture.fit(Power(left**2, self.freedom))
+        after = self.spectrum.refitted(Power(left**2, self.freedom))
         weighted = column[:slow] / after.total[:slow]
         lasting, information = weighted @ self.coefficients[:slow], weighted @ column[:slow]
         if lasting * np.sign(size) < max(4 * np.sqrt(information), 0.5 * abs(size) * information):
