@@ -6,7 +6,7 @@
 pbs:
   cores: 8                      # a worker process is started for each
   memory: 16GiB                 # for the whole job; allow 1 to 2 GiB a core
-  walltime: "01:00:00"          # workers retire at 90% of it, and adapt replaces them
+  walltime: "01:00:00"          # workers retire at 90% of it, and are replaced
   job_name: ssadist
   log_directory: ssadist-logs
   # resource_spec: select=1:ncpus=8:mem=16GB   # if your site words it differently
@@ -17,7 +17,7 @@ pbs:
   # security: true              # TLS with throwaway certificates; wise on a shared network
   # shared_temp_directory: .    # for those certificates; the nodes must see it
 
-# Keywords of adapt(). For a fixed size that is not replaced, write instead: scale: {jobs: 4}
+# Keywords of adapt(). For a fixed size, write instead: scale: {jobs: 4}
 adapt:
   minimum_jobs: 1
   maximum_jobs: 4

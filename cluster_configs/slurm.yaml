@@ -15,7 +15,7 @@ slurm:
   # local_directory: $TMPDIR    # a disk of the node's own
   # job_script_prologue: ["module load python"]
 
-  # Workers retire before the wall time, so that their work is handed over; adapt replaces them.
+  # Workers retire before the wall time, so that their work is handed over, and are replaced.
   # Without this line they live for 90% of the wall time.
   worker_extra_args: ["--lifetime", "54m", "--lifetime-stagger", "3m"]
 
@@ -24,7 +24,7 @@ slurm:
   # security: true              # TLS with throwaway certificates; wise on a shared network
   # shared_temp_directory: .    # for those certificates; the nodes must see it
 
-# Keywords of adapt(). For a fixed size that is not replaced, write instead: scale: {jobs: 8}
+# Keywords of adapt(). For a fixed size, write instead: scale: {jobs: 8}
 adapt:
   minimum_jobs: 1
   maximum_jobs: 8

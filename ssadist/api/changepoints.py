@@ -185,6 +185,7 @@ def changepoints(
     return collection.describe(
         with_false_discovery_control(result, fdr, null.count),
         "changepoints",
+        [each is None for each in (window, base_length, test_length)],  # then each series' own
         method=method,
         **options,
         noise=noise,

@@ -149,8 +149,10 @@ def decompose(
     job = _job(array, layout, cells, variant, rank)
     if array.chunks is None:
         require_complete_window(array, dims, job.window)
+    inputs: list[Any] = [variant.right_basis, variant.left_basis]
     if joined:
-        result = joint.of_channels(job, joint.channel_weights(array, joined, weights))
+        inputs.append(joint.channel_weights(array, joined, weights))
+        result = joint.of_channels(job, inputs[-1])
     elif (tile := job.tile_sizes()) is not None:
         result = joint.of_tiles(job, tile)
     else:
@@ -177,8 +179,9 @@ def decompose(
     }
     result = result.assign_coords({COMPONENT: np.arange(job.rank)})
     if collection is not None:
-        return collection.describe(result, "decompose", **options)
-    return describe(result, "decompose", dim=dims, **options).assign_attrs(source_of(array))
+        return collection.describe(result, "decompose", *inputs, **options)
+    result = describe(result, "decompose", array, *inputs, dim=dims, **options)
+    return result.assign_attrs(source_of(array))
 
 
 def _kernel(batch: NDArray, window: NDArray, rank: int, variant: Variant) -> dict[str, Any]:

@@ -165,14 +165,15 @@ def forecast(
         "from_own_end": bool(from_own_end) or None,
     }
     if components is None:
-        return collection.describe(
-            result, "forecast", **options, window=job.window, gaps=gaps, max_gap_share=max_gap_share
-        )
+        options |= {"window": job.window, "gaps": gaps, "max_gap_share": max_gap_share}
+        own_window = window is None and not decomposed  # which suits each series' length
+        return collection.describe(result, "forecast", own_window, **options)
     assert isinstance(decomposition, xr.Dataset)
     return inherit(
         result,
         decomposition,
         "forecast",
+        components if isinstance(components, xr.DataArray) else None,
         **options,
         base=base,
         direction=direction,

@@ -91,7 +91,7 @@ class Layout:
 
 
 def inherit(
-    result: xr.Dataset, decomposition: xr.Dataset, operation: str, **options: Any
+    result: xr.Dataset, decomposition: xr.Dataset, operation: str, *inputs: Any, **options: Any
 ) -> xr.Dataset:
     """Record an operation's options after those of the decomposition that it started from."""
     kept = ("ssadist_step", "ssadist_step_unit", "ssadist_variable", "ssadist_source")
@@ -99,7 +99,7 @@ def inherit(
     attrs |= {key: decomposition.attrs[key] for key in kept if key in decomposition.attrs}
     if "method" in options:
         attrs["decomposition_method"] = attrs.pop("method")
-    result = describe(result.assign_attrs(attrs), operation, **options)
+    result = describe(result.assign_attrs(attrs), operation, decomposition, *inputs, **options)
     result.encoding["source"] = decomposition.encoding.get("source")  # so that `write` spares it
     return result
 

@@ -1,18 +1,23 @@
 """`read`: a file as a DataArray."""
 
 import os
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 import xarray as xr
 
 from ssadist._errors import InputError
 from ssadist.api import arguments
-from ssadist.io import cells, formats
+from ssadist.engine import identity
+from ssadist.io import cells, formats, numbers
 from ssadist.io.dates import DateOrder
-from ssadist.io.gridded import read_gridded
+from ssadist.io.gridded import GridOptions, read_gridded
+from ssadist.io.locations import Location
 from ssadist.io.ordering import Irregular
 from ssadist.io.tables import BlankRows, Duplicates, TableOptions, read_table
+
+#: Larger input is known by the sizes and dates of its files, which saves reading it twice.
+_KNOWN_BY_VALUES = 64 << 20
 
 
 def read(
@@ -29,17 +34,19 @@ def read(
     duplicates: Duplicates = "refuse",
     irregular: Irregular = "refuse",
     blank_rows: BlankRows = "refuse",
+    group: str | None = None,
+    storage_options: Mapping[str, Any] | None = None,
 ) -> xr.DataArray:
     """Read series from NetCDF, Zarr, delimited text, Excel or Parquet, told apart by content.
 
-    Time comes out increasing and regular, with NaN at absent steps. The options after `dim` are
-    needed only where a table is ambiguous, and then the error names the one to set.
+    Time comes out increasing and regular, with NaN at absent steps. An option is needed only
+    where a file is ambiguous, and then the error names the one to set.
 
     Parameters
     ----------
     path
-        A file, a Zarr store or its URL, or a pattern such as ``"sst_*.nc"`` for NetCDF files that
-        follow each other in time.
+        A file or a Zarr store, or a pattern such as ``"sst_*.nc"`` for files that follow each other
+        in time. It may be a URL that fsspec knows, such as ``https://`` or ``s3://``.
     var
         The variable, or the column of values. Needed if there are several to choose from.
     dim
@@ -62,6 +69,10 @@ def read(
         ignore takes unevenly spaced rows as equally spaced.
     blank_rows
         What a blank row means in a table with no time column.
+    group
+        The NetCDF or Zarr group that holds the variable, such as ocean/monthly.
+    storage_options
+        Keywords of the URL's fsspec file system, such as ``{"anon": True}``.
 
     Returns
     -------
@@ -77,20 +88,26 @@ def read(
     codes = [
         str(code) for code in ([missing] if isinstance(missing, str | int | float) else missing)
     ]
-    paths = formats.expand(os.fspath(path))
-    kinds = {formats.identify(each) for each in paths}
+    given = Location(os.fspath(path), storage_options)
+    places = given.matches()
+    kinds = {formats.identify(place) for place in places}
     if kinds in ({"netcdf"}, {"zarr"}):
-        engine = "zarr" if kinds == {"zarr"} else "netcdf4"
-        data = read_gridded(paths, engine, var, dim, irregular, codes)
-    elif len(paths) > 1:
+        chosen = GridOptions(var, dim, group, codes, irregular)
+        data, stamps = read_gridded(places, kinds.pop(), chosen)
+        if data.nbytes > _KNOWN_BY_VALUES and all(stamps):
+            variable = f"{group or ''}/{data.name}".strip("/")
+            identity.sealed(data, "read", identity.digest(stamps), variable, numbers.codes(codes))
+    elif len(places) > 1:
         raise InputError(
-            f"{path} matches several files that are not all NetCDF; narrow the pattern"
+            f"{given} matches several files that are not all NetCDF; narrow the pattern"
         )
+    elif group is not None:
+        raise InputError(f"{given} is a table, which has no groups; drop `group`")
     else:
         options = TableOptions(
             var, dim, id_column, decimal, date_order, codes, duplicates, irregular, blank_rows
         )
-        content = formats.content(paths[0])
+        content = formats.content(places[0])
         try:
             if kinds == {"excel"}:
                 grid = cells.from_excel(content, sheet)
@@ -100,6 +117,7 @@ def read(
                 grid = cells.from_text(content, encoding, decimal)
             data = read_table(grid, options)
         except InputError as error:
-            raise InputError(f"{path}: {error}") from None
-    data.encoding["source"] = paths[0] if len(paths) == 1 else os.path.abspath(path)
+            shown = os.fspath(path) if given.is_local else given
+            raise InputError(f"{shown}: {error}") from None
+    data.encoding["source"] = str(places[0] if len(places) == 1 else given)
     return data

@@ -54,7 +54,7 @@ def reconstruct(decomposition: xr.Dataset, groups: Groups) -> xr.Dataset:
         if listed
         else names
     )
-    return inherit(result, decomposition, "reconstruct", groups=chosen)
+    return inherit(result, decomposition, "reconstruct", members, groups=chosen)
 
 
 def _kernel(

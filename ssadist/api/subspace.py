@@ -153,6 +153,8 @@ def common_subspace(
     return describe(
         result,
         "common_subspace",
+        *members,
+        inputs[1][0],
         over=over,
         rank=rank,
         components=None if components is None else np.array(components),

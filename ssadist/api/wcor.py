@@ -62,9 +62,8 @@ def wcor(decomposition: xr.Dataset, *, groups: Groups | None = None) -> xr.DataA
         screen=layout.joint_status(decomposition),
     )
     result = result.rename(dict(zip(_PAIR, (dim, f"other_{dim}"), strict=True)))
-    result = inherit(
-        result.assign_coords({dim: labels, f"other_{dim}": labels}), decomposition, "wcor"
-    )
+    result = result.assign_coords({dim: labels, f"other_{dim}": labels})
+    result = inherit(result, decomposition, "wcor", members)
     return result["wcor"].assign_attrs(result.attrs)
 
 

@@ -5,11 +5,11 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Annotated, Any
 
 import cyclopts
@@ -20,10 +20,12 @@ from dask.utils import format_bytes
 from ssadist._errors import InputError, RunError
 from ssadist.api.write import Output
 from ssadist.cli import messages
+from ssadist.cli.planner import Planner, reading
 from ssadist.engine import clusters, planning
 from ssadist.engine.cluster_config import ClusterConfig, configure
-from ssadist.engine.store import Store, options_of
+from ssadist.engine.store import options_of
 from ssadist.engine.writing import Progress
+from ssadist.io.locations import StorageOptions
 
 _WORTH_A_CLUSTER = 3.0  # seconds of work; starting one takes about as long
 _RESUME = "run the same command again to go on from where it stopped"
@@ -39,13 +41,13 @@ class Running:
     Parameters
     ----------
     workers
-        The number of local worker processes. By default one per core.
+        The number of local worker processes. By default one per core, if there is 1 GiB for each.
     memory_limit
         The memory of each local worker, such as 4GiB.
     cluster
         A scheduler's address, a scheduler file, or a cluster file like those in cluster_configs/.
     overwrite
-        Start afresh if a file or an ssadist store is in the output's place.
+        Replace a file or an ssadist store in the output's place. The same job, unfinished, goes on.
     dry_run
         Show the plan, with its memory and time, and compute nothing.
     performance_report
@@ -98,35 +100,58 @@ class Running:
 RunningFlags = Annotated[Running, cyclopts.Parameter(name="*")]
 
 
-def run(build: Callable[[], xr.Dataset], path: str, running: Running) -> Output | None:
-    """Check everything that can be checked, then compute what `build` gives into `path`."""
+def run(
+    build: Callable[..., xr.Dataset],
+    path: str,
+    running: Running,
+    storage_options: StorageOptions | None = None,
+    former_defaults: Mapping[str, Any] | None = None,
+) -> Output | None:
+    """Check everything that can be checked, then compute what `build` gives into `path`.
+
+    `former_defaults` are keywords of `build` that were not given, as an earlier version set them.
+    """
     began = time.monotonic()
-    output, plans = planned(build, path, running, running.config.worker_memory)
+    planner = Planner(build, path, running.overwrite, storage_options, former_defaults or {})
+    output, plans = planner.plan(running.config.worker_memory)
     if running.dry_run:
         _show_plan(output, plans, running.config)
         return None
     left, total = output.remaining, output.blocks
+    if left:
+        with reading():
+            output.job.fingerprint  # noqa: B018 (the input is read before a cluster is started)
+    facts: dict[str, object] = {}
     with running.connected(
         left and max(sum(plan.seconds for plan in plans) * left / total, 1e-3)
     ) as place:
         if left and running.config.worker_memory is None:  # only now are the workers known
-            output, plans = planned(build, path, running, planning.worker_memory(), quiet=True)
+            with warnings.catch_warnings(action="ignore"):  # they have been shown
+                output, plans = planner.plan(planning.worker_memory())
             left, total = output.remaining, output.blocks
         with progress_bar(output.result.attrs["ssadist_operation"]) as progress:
-            counts = output.fill(progress)
+            counts = output.fill(progress, lambda result: facts.update(_about(result)))
+    done = f", {total - left} already done" if left < total else ""
     messages.show(
-        {
+        facts
+        | {
             "series": messages.counted(counts),
-            "options": messages.listed(options_of(output.result.attrs)),
-            "blocks": f"{left} computed"
-            + (f", {total - left} already done" if left < total else ""),
+            "blocks": f"{left} computed{done}",
             "time": f"{messages.duration(time.monotonic() - began)} {place}",
-            "result": ", ".join(map(str, output.files)) or output.store.url,
+            "options": messages.listed(options_of(output.result.attrs)),
+            "result": ", ".join(map(str, output.files)) or output.store.place,
         }
     )
     for name in set(counts) & set(_ADVICE):
         messages.warn(f"{counts[name]} series {_ADVICE[name]}")
     return output
+
+
+def _about(result: xr.Dataset) -> Mapping[str, object]:
+    """The summary's first lines, from the finished store."""
+    source = PurePath(result.attrs.get("ssadist_source", "")).name
+    named = " in ".join(filter(None, (result.attrs.get("ssadist_variable"), source)))
+    return {"input": named} if named else {}
 
 
 _ADVICE = {
@@ -136,25 +161,6 @@ _ADVICE = {
     "no_correction": "have a test too liberal to correct; shorten `window`, or use the cos `basis`",
     "failed": "failed; please report one of them",
 }
-
-
-def planned(
-    build: Callable[[], xr.Dataset],
-    path: str,
-    running: Running,
-    memory: int | None,
-    quiet: bool = False,
-) -> tuple[Output, list[planning.Plan]]:
-    """The lazy result in blocks that suit the workers or, on a rerun, in those it began with."""
-    begun = None if running.overwrite else Store(Output.store_path(path)).attrs()
-    settings = {"ssadist.worker-memory": memory or "1PiB"}
-    if begun and "ssadist_block_bytes" in begun:
-        settings["ssadist.block-bytes"] = begun["ssadist_block_bytes"]
-    with dask.config.set(settings), planning.recording() as plans, warnings.catch_warnings():
-        if quiet:
-            warnings.simplefilter("ignore")
-        result = build().assign_attrs(ssadist_block_bytes=planning.block_bytes())
-    return Output(result, path, running.overwrite), plans
 
 
 def _show_plan(output: Output, plans: list[planning.Plan], config: ClusterConfig) -> None:

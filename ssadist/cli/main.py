@@ -8,7 +8,7 @@ import cyclopts
 
 import ssadist
 from ssadist._errors import InputError, RunError
-from ssadist.cli import messages
+from ssadist.cli import messages, typed
 
 #: For each command: its module, what it does, and an example of its arguments.
 COMMANDS = {
@@ -86,13 +86,14 @@ for _place, (_name, (_module, _help, _example)) in enumerate(COMMANDS.items()):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 2 bad input or usage, 1 the run failed or was stopped."""
+    words = sys.argv[1:] if arguments is None else list(arguments)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), typed.running(words):
             warnings.showwarning = messages.show_warning
-            app(sys.argv[1:] if arguments is None else list(arguments))
+            app(words)
     except cyclopts.CycloptsError as error:
         error.verbose = False
-        return messages.fail(f"{str(error).rstrip('.')}; see --help", 2)
+        return messages.fail(f"{typed.censored(str(error), words).rstrip('.')}; see --help", 2)
     except InputError as error:
         return messages.fail(str(error), 2)
     except RunError as error:

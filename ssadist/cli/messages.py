@@ -5,10 +5,12 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
+from ssadist._errors import without_secrets
+
 
 def plain(text: object) -> str:
-    """On one line, with control characters spelt out."""
-    line = re.sub(r"\s*\n\s*", " ", str(text))
+    """On one line, with control characters spelt out, and no credentials."""
+    line = re.sub(r"\s*\n\s*", " ", without_secrets(str(text)))
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in line)
 
 

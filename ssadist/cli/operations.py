@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any
 
 import cyclopts
@@ -15,6 +16,7 @@ from ssadist.api.windows import require_complete_window
 from ssadist.cli import jobs
 from ssadist.cli.flags import flags_of, values_of
 from ssadist.cli.jobs import Running, RunningFlags
+from ssadist.cli.remote import Remote, RemoteFlags
 
 _METHOD, _INPUT = (
     cyclopts.Group("Method", sort_key=1),
@@ -22,27 +24,43 @@ _METHOD, _INPUT = (
 )
 _FILES = cyclopts.Group("Files", sort_key=0)
 _POSITIONAL = {
-    "input": "NetCDF (or a quoted pattern), Zarr, CSV or other delimited text, Excel or Parquet.",
+    "input": "NetCDF (or a quoted pattern), Zarr, delimited text, Excel or Parquet; or its URL.",
     "output": "Its suffix picks the format: .zarr, .nc or .csv. Run again to resume.",
 }
 _SMALL_INPUT = 64 << 20
+#: Defaults that an earlier version had, so that its finished stores are known for what they are.
+FORMER_DEFAULTS: dict[str, dict[str, Any]] = {"extract": {"method": "aidmc"}}
 
 
 def _command(name: str, operation: Callable[..., xr.Dataset] | None = None) -> Callable[..., None]:
     """The command of the API function `name`, or of an `operation` that adds keywords to it."""
     function = getattr(ssadist, name)
     method = flags_of(function, _METHOD) | (flags_of(operation, _METHOD) if operation else {})
-    reading = flags_of(ssadist.read, _INPUT, skip=["dim"])
+    reading = flags_of(ssadist.read, _INPUT, skip=["dim", "storage_options"])
 
-    def command(input: str, output: str, /, *, running: Running = Running(), **typed: Any) -> None:  # noqa: B008
+    def command(
+        input: str,
+        output: str,
+        /,
+        *,
+        remote: Remote = Remote(),  # noqa: B008
+        running: Running = Running(),  # noqa: B008
+        **typed: Any,
+    ) -> None:
         options = values_of(method, typed)
         running.config  # noqa: B018 (checked before the input is read)
+        source, target = remote.options_for(input, output)
         dims = [options["dim"]] if isinstance(options.get("dim"), str) else options.get("dim", [])
         data = ssadist.read(
-            input, dim=dims[0] if len(dims) == 1 else None, **values_of(reading, typed)
+            input,
+            dim=dims[0] if len(dims) == 1 else None,
+            storage_options=source,
+            **values_of(reading, typed),
         )
         lazy = data if data.chunks is not None else data.chunk()
-        jobs.run(lambda: (operation or function)(lazy, **options), output, running)
+        build = partial(operation or function, lazy, **options)
+        former = {k: v for k, v in FORMER_DEFAULTS.get(name, {}).items() if k not in options}
+        jobs.run(build, output, running, target, former)
 
     parameters = [
         inspect.Parameter(
@@ -53,11 +71,13 @@ def _command(name: str, operation: Callable[..., xr.Dataset] | None = None) -> C
         for key, text in _POSITIONAL.items()
     ]
     parameters += [flag.parameter for flag in (method | reading).values()]
-    parameters.append(
-        inspect.Parameter(
-            "running", inspect.Parameter.KEYWORD_ONLY, default=Running(), annotation=RunningFlags
+    parameters += [
+        inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=flags)
+        for key, default, flags in (
+            ("remote", Remote(), RemoteFlags),
+            ("running", Running(), RunningFlags),
         )
-    )
+    ]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return command

@@ -8,20 +8,24 @@ import cyclopts
 from ssadist._errors import InputError, OutputExistsError
 from ssadist.api.write import STAGING
 from ssadist.cli import messages
+from ssadist.cli.remote import Pairs, parsed
 from ssadist.engine import status as statuses
 from ssadist.engine.store import Store, options_of
 
 
-def status(store: str, /) -> None:
+def status(store: str, /, *, storage_options: Pairs = None) -> None:
     """Show how far a store has got, and its series by status.
 
     Parameters
     ----------
     store
         The Zarr output of a command, finished or not; or a NetCDF or CSV output that is unfinished.
+    storage_options
+        For a URL: a keyword of its fsspec file system, such as anon=true.
     """
-    staged = Store(store + STAGING)
-    found = staged if staged.attrs() is not None else Store(store)
+    found = Store(store, parsed(storage_options))
+    if found.place.is_local and (staged := Store(store + STAGING)).attrs() is not None:
+        found = staged
     attrs, (done, total) = found.require(), found.progress()
     laid_out = "ssadist_blocks" in attrs
     messages.show(
@@ -43,6 +47,7 @@ def report(
     /,
     *,
     overwrite: Annotated[bool, cyclopts.Parameter(negative=(), show_default=False)] = False,
+    storage_options: Pairs = None,
 ) -> None:
     """Draw a result as one self-contained HTML page.
 
@@ -54,6 +59,8 @@ def report(
         The page to write.
     overwrite
         Replace a page that is there.
+    storage_options
+        For a URL: a keyword of its fsspec file system, such as anon=true.
     """
     from ssadist.report import page
 
@@ -61,5 +68,5 @@ def report(
         raise InputError(f"the page must be an .html file in a folder that exists, not {out}")
     if out.is_dir() or (out.exists() and not overwrite):
         raise OutputExistsError(f"{out} exists; choose another page, or set `overwrite`")
-    page.write(page.open_result(store), out)
+    page.write(page.open_result(store, parsed(storage_options)), out)
     messages.show({"report": out.absolute()})

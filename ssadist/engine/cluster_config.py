@@ -11,11 +11,10 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from dask.system import CPU_COUNT
 from dask.utils import parse_bytes, parse_timedelta
 
 from ssadist._errors import InputError, MissingFileError, RunError
-from ssadist.engine.planning import machine_memory
+from ssadist.engine import queues, resources
 
 _QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster"}
 _KINDS = ("local", *_QUEUES, "scheduler")
@@ -28,6 +27,7 @@ _SECTIONS = {
 }
 _WORKER_OPTIONS = ("memory_limit", "local_directory", "lifetime", "lifetime_stagger")
 _JOIN_OPTIONS = ("address", "scheduler_file", "security", "timeout")
+_LEAST_WORKER = "1GiB"
 _SECURITY = ("tls_ca_file", "tls_client_cert", "tls_client_key", "require_encryption")
 
 
@@ -43,14 +43,20 @@ class ClusterConfig:
     worker_timeout: str = "10 minutes"
 
     @property
+    def is_queue(self) -> bool:
+        return self.kind in _QUEUES
+
+    @property
     def worker_memory(self) -> int | None:
         """The memory of one worker, where that is known before connecting."""
-        if self.kind in _QUEUES:
+        if self.is_queue:
             return int(parse_bytes(self.options["memory"]) // self.options["processes"])
         if self.kind == "scheduler":
             return None
         limit = self.options.get("memory_limit") or "auto"
-        return int(machine_memory() // self.workers if limit == "auto" else parse_bytes(limit))
+        if limit == "auto":
+            return resources.memory(self.workers)
+        return min(int(parse_bytes(limit)), resources.memory())
 
     @property
     def workers(self) -> int:
@@ -150,15 +156,23 @@ def _checked(settings: dict[str, Any]) -> ClusterConfig:
         if set(options) - {"n_workers", "memory_limit"}:
             _known(options, (*_keywords(config.cluster_class()), *_WORKER_OPTIONS), kind)
         options.setdefault("threads_per_worker", 1)
-        options.setdefault("n_workers", CPU_COUNT)
     else:
         _check_queue(config)
     try:
         parse_timedelta(config.worker_timeout)
+        if kind == "local":
+            options.setdefault("n_workers", _local_workers(options.get("memory_limit")))
         config.worker_memory  # noqa: B018
     except (ValueError, TypeError, KeyError, ZeroDivisionError) as error:
         raise InputError(f"{error}; write memory as in 4GiB and times as in 10 minutes") from None
     return config
+
+
+def _local_workers(limit: Any) -> int:
+    """One for each core, as far as the memory goes round."""
+    wanted = parse_bytes(_LEAST_WORKER if limit in (None, 0, "auto") else limit)
+    each = min(wanted, resources.memory())
+    return max(n for n in range(1, resources.cores() + 1) if resources.memory(n) >= each)
 
 
 def _check_queue(config: ClusterConfig) -> None:
@@ -170,30 +184,8 @@ def _check_queue(config: ClusterConfig) -> None:
         raise InputError("no workers are asked for; add a scale or an adapt section")
     if config.adapt and not any(key.startswith("minimum") and n for key, n in config.adapt.items()):
         config.adapt["minimum_jobs"] = 1  # the job is not submitted until a worker is checked
-    for key in ("job_name", "name", "queue", "account", "log_directory"):
-        if not re.fullmatch(r"[\w@%+=:,./-]*", str(options.get(key) or "")):
-            raise InputError(f"{key} goes into the job script; use letters, digits and ./_- only")
     options.setdefault("processes", options["cores"])  # a process per core: kernels hold the GIL
-
-    # Workers retire before the queue kills them, so that their blocks are handed over.
-    wall = _wall_seconds(str(options["walltime"]), config.kind)
-    arguments = " ".join(map(str, options.get("worker_extra_args") or []))
-    spans = dict(re.findall(r"--(lifetime(?:-stagger)?)[ =](\S+)", arguments))
-    if "lifetime" not in spans:
-        options["worker_extra_args"] = [
-            *(options.get("worker_extra_args") or []),
-            *("--lifetime", f"{int(0.9 * wall)}s", "--lifetime-stagger", f"{int(0.04 * wall)}s"),
-        ]
-    elif sum(map(parse_timedelta, spans.values())) >= wall:
-        raise InputError("the workers' lifetime and its stagger reach the walltime; shorten them")
-
-
-def _wall_seconds(walltime: str, kind: str) -> int:
-    match = re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", walltime)
-    if match is None:
-        raise InputError(f"write the {kind} walltime {walltime!r} as HH:MM:SS")
-    days, hours, minutes, seconds = map(int, match.groups("0"))
-    return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
+    options.update(queues.script_options(options))
 
 
 def _keywords(cls: type) -> set[str]:

@@ -13,6 +13,7 @@ from dask.utils import parse_timedelta
 
 import ssadist
 from ssadist._errors import InputError, RunError
+from ssadist.engine import queues
 from ssadist.engine.cluster_config import ClusterConfig
 
 _LOOPBACK = "127.0.0.1"
@@ -41,7 +42,11 @@ def connect(config: ClusterConfig, performance_report: str | None = None) -> Ite
             stack.enter_context(client.as_current())
         else:
             cluster = stack.enter_context(start(config))
-            if config.adapt:
+            if config.is_queue:
+                stack.enter_context(queues.replacing(cluster))
+            if config.adapt and config.is_queue:
+                queues.adapt(cluster, config.options["processes"], **config.adapt)
+            elif config.adapt:
                 cluster.adapt(**config.adapt)
             elif config.scale:
                 cluster.scale(**config.scale)
@@ -67,6 +72,8 @@ def start(config: ClusterConfig) -> Any:
             **closed,
             **options,
         }
+        if options.get("memory_limit", "auto"):  # Dask's own share would overlook some limits
+            options["memory_limit"] = config.worker_memory
     else:
         options["scheduler_options"] = closed | (options.get("scheduler_options") or {})
     try:

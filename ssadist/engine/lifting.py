@@ -18,6 +18,7 @@ from ssadist.engine.blocks import BlockTask, Variable
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status, flag_attrs
+from ssadist.io.netcdf import FILL
 
 #: An array, and the dimensions that the kernel sees whole.
 Input = tuple[xr.DataArray, tuple[str, ...]]
@@ -86,6 +87,9 @@ def lift(
             for name, spec in specs.items()
         }
     )
+    for name, spec in specs.items():
+        if np.dtype(spec.dtype).kind == "i" and spec.fill not in spec.attrs.get("flag_values", ()):
+            result.variables[name].encoding[FILL] = spec.fill
     kept = {name: value for name, value in coords.items() if set(value.dims) <= set(result.dims)}
     return result.assign_coords(_with_indexes(kept, arrays))
 
@@ -143,7 +147,7 @@ def _lazily(
     indexed: list[Any] = []
     for variable in variables:
         indexed += [in_blocks(variable, chunks), variable.dims]
-    token = tokenize(aligned, indexed)
+    token = blocks_token(aligned, variables, chunks)
     blocks = da.blockwise(
         aligned,
         tuple(chunks),
@@ -188,6 +192,11 @@ def plan_blocks(
     return planning.plan(
         shape, current, cost, bytes_per_series, may_merge=may_merge, rearranges=cut
     ).chunks
+
+
+def blocks_token(task: Any, variables: Sequence[xr.Variable], chunks: Mapping[str, int]) -> str:
+    """Dask's name for a task on each block. It leaves out how a cluster chooses to rechunk."""
+    return str(tokenize(task, [(each.dims, each.data) for each in variables], dict(chunks)))
 
 
 def in_blocks(variable: xr.Variable, chunks: Mapping[str, int]) -> Any:

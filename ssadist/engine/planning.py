@@ -16,6 +16,7 @@ import dask
 from dask.utils import format_bytes, parse_bytes
 
 from ssadist._errors import InputError
+from ssadist.engine import resources
 
 #: The most input and output in one block. A worker holds a few, and copies while it writes.
 BLOCK_BYTES = 64 << 20
@@ -116,9 +117,7 @@ def worker_memory() -> int:
 
 def machine_memory() -> int:
     """The memory that this process may use."""
-    import psutil
-
-    return int(psutil.virtual_memory().total)
+    return resources.memory()
 
 
 def current_client() -> Any:

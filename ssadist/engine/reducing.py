@@ -8,11 +8,10 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import xarray as xr
-from dask.base import tokenize
 from numpy.typing import NDArray
 
 from ssadist.engine.blocks import one_thread
-from ssadist.engine.lifting import Input, in_blocks, plan_blocks
+from ssadist.engine.lifting import Input, blocks_token, in_blocks, plan_blocks
 from ssadist.engine.planning import Cost
 
 
@@ -44,7 +43,7 @@ def reduce_series(
         leaf,
         (*shape, *sizes),
         *indexed,
-        name=f"summarise-{tokenize(leaf, indexed)}",
+        name=f"summarise-{blocks_token(leaf, variables, chunks)}",
         new_axes=sizes,
         adjust_chunks=dict.fromkeys(over, 1),
         concatenate=True,
@@ -54,7 +53,7 @@ def reduce_series(
     node = _Node(merge)
     axes = tuple(range(len(kept), len(shape)))
     root = da.reduction(
-        leaves, node, node, axis=axes, dtype=float, split_every=8, meta=np.empty(())
+        leaves, node, node, axis=axes, dtype=float, split_every=8, name="merge", meta=np.empty(())
     )
     coords = {name: value for name, value in data.coords.items() if set(value.dims) <= set(kept)}
     return xr.DataArray(root, coords, (*kept, *sizes), name="summary")

@@ -1,4 +1,4 @@
-"""A Zarr store that knows its job and which of its blocks are done.
+"""A Zarr store that records its job and which of its blocks are done.
 
 The record of progress is one empty object per finished block, written after the block's variables.
 It needs no lock and no rename. ``docs/store-format.md`` describes the layout.
@@ -6,47 +6,55 @@ It needs no lock and no rename. ``docs/store-format.md`` describes the layout.
 
 import json
 import os
+import re
+import shutil
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, suppress
+from typing import Any, Literal
 
 import dask.array as da
-import fsspec
 import numpy as np
 import xarray as xr
 import zarr
 from numpy.typing import NDArray
 
-import ssadist
-from ssadist._errors import InputError, MissingFileError, OutputExistsError
+from ssadist._errors import InputError, MissingFileError
+from ssadist.engine import claims
 from ssadist.engine.status import Status
+from ssadist.io import conventions
+from ssadist.io.locations import Location, StorageOptions
 
 FORMAT = 1
 #: The attributes that describe a store, and not the result in it.
-LAYOUT = ("ssadist_format", "ssadist_complete", "ssadist_blocks", "ssadist_variables")
+LAYOUT = tuple(
+    f"ssadist_{name}"
+    for name in ("format", "complete", "blocks", "block_bytes", "plan", "variables")
+)
 _PROGRESS = "ssadist_progress"
 
 
 class Store:
     """The place of a result, on a file system or an object store. It may not exist yet."""
 
-    def __init__(self, path: str) -> None:
-        try:
-            self.system, self._root = fsspec.core.url_to_fs(path)
-        except (ImportError, ValueError) as error:
-            raise InputError(f"cannot reach {path}: {error}") from None
-        self.is_local = "file" in self.system.protocol
-        #: Absolute, because workers have working directories of their own.
-        self.url = os.path.abspath(self._root) if self.is_local else path
-        self.name = path
+    def __init__(self, path: str, storage_options: StorageOptions | None = None) -> None:
+        self.place = Location(path, storage_options)
+        self.system, self._root = self.place.system, self.place.path
+        #: For messages.
+        self.name = path if self.place.is_local else str(self.place)
+        self._progress = f"{self._root}/{_PROGRESS}"
+        self.claims = claims.Claims(self.system, self._progress, self.name)
 
     def attrs(self) -> dict[str, Any] | None:
         """The attributes of the ssadist store that is here, or None if there is none."""
-        self.system.invalidate_cache()
+        with self.place.reaching():
+            try:
+                text = self.system.cat_file(f"{self._root}/zarr.json")
+            except (FileNotFoundError, NotADirectoryError):
+                return None
         try:
-            attrs = json.loads(self.system.cat_file(f"{self._root}/zarr.json"))["attributes"]
-        except (OSError, ValueError, KeyError):
+            attrs = json.loads(text)["attributes"]
+        except (ValueError, KeyError):
             return None
         if "ssadist_format" not in attrs:
             return None
@@ -68,66 +76,68 @@ class Store:
             raise InputError(f"{self.name} was stopped while being created; run its command again")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", xr.SerializationWarning)  # dates decoded with cftime
-            return in_order(xr.open_zarr(self.url, decode_timedelta=False))
-
-    def can_resume(self, result: xr.Dataset, overwrite: bool) -> bool:
-        """Whether this same job has begun here. Refuses if anything else is in the way."""
-        stored = self.attrs()
-        if stored is None:
-            if not self._is_vacant():
-                raise OutputExistsError(
-                    f"{self.name} exists and is not an ssadist store; choose another output, or "
-                    "remove it yourself"
-                )
-            return False
-        if overwrite or "ssadist_blocks" not in stored:
-            return False
-        if differences := _differences(stored, result.attrs):
-            raise OutputExistsError(
-                f"{self.name} holds a different job ({'; '.join(differences)}); choose another "
-                "output, or set `overwrite`"
+            opened = xr.open_zarr(
+                self.place.url,
+                decode_timedelta=False,
+                zarr_format=3,
+                storage_options=self.place.options,
             )
-        return True
+        return in_order(opened)
+
+    @contextmanager
+    def claimed(self) -> Iterator[claims.Claim]:
+        """Within, no other run writes here."""
+        try:
+            with self.claims.held() as claim:
+                yield claim
+        finally:
+            for folder in (self._progress, self._root) if self.place.is_local else ():
+                with suppress(OSError):
+                    os.rmdir(folder)  # if it is empty
 
     def create(self, result: xr.Dataset, blocks: Mapping[str, int]) -> None:
         """Lay out an empty store, with all that is in memory. May be interrupted anywhere."""
-        if self.is_local:
-            self.system.makedirs(self._root, exist_ok=True)
-        claim = {"ssadist_format": FORMAT, "ssadist_complete": 0}
+        empty = {"ssadist_format": FORMAT, "ssadist_complete": 0}
+        group = {"zarr_format": 3, "node_type": "group"}
+        self._replace_root(group | {"attributes": empty})
+        self._drop_progress()
+        for name in set(self._entries()) - {"zarr.json", _PROGRESS}:
+            self.system.rm(f"{self._root}/{name}", recursive=True)
         with _quiet():
-            if self.attrs() is None:
-                zarr.create_group(self.url, zarr_format=3, attributes=claim)
-            else:
-                self._replace_root({"zarr_format": 3, "node_type": "group", "attributes": claim})
-            for entry in self.system.ls(self._root, detail=False):
-                if entry.rstrip("/").rpartition("/")[2] != "zarr.json":
-                    self.system.rm(entry, recursive=True)
-            _template(result).assign_attrs(claim).to_zarr(
-                self.url, mode="a", compute=False, safe_chunks=False, consolidated=True
+            _template(result).assign_attrs(empty).to_zarr(
+                self.place.url,
+                mode="a",
+                compute=False,
+                safe_chunks=False,
+                consolidated=True,
+                zarr_format=3,
+                storage_options=self.place.options,
             )
-            zarr.create_group(f"{self.url}/{_PROGRESS}", zarr_format=3)
-            names = json.dumps(list(result.data_vars))
-            self._update(ssadist_blocks=json.dumps(blocks), ssadist_variables=names)
+        self.system.pipe_file(f"{self._progress}/zarr.json", json.dumps(group).encode())
+        names = json.dumps(list(result.data_vars))
+        self._update(ssadist_blocks=json.dumps(blocks), ssadist_variables=names)
 
-    def array(self, name: str) -> zarr.Array:
+    def array(self, name: str, mode: Literal["r", "r+"] = "r+") -> zarr.Array:
         """A variable's array, for tasks to write to."""
-        return zarr.open_array(self.url, path=name, mode="r+")
+        options = self.place.options
+        return zarr.open_array(
+            self.place.url, path=name, mode=mode, zarr_format=3, storage_options=options
+        )
 
     def statuses(self) -> NDArray:
         """The status of every series; none for a result without that variable."""
-        if not self.system.exists(f"{self._root}/status"):
+        if not self.system.exists(f"{self._root}/status/zarr.json"):
             return np.empty(0, np.int8)
-        return np.asarray(zarr.open_array(self.url, path="status", mode="r")[...])
+        return np.asarray(self.array("status", "r")[...])
 
     def mark(self, block: str) -> None:
         """Record that a block is done."""
-        self.system.pipe_file(f"{self._root}/{_PROGRESS}/{block}.done", b"")
+        self.system.pipe_file(f"{self._progress}/{block}.done", b"")
 
     def marked(self) -> set[str]:
         """The blocks that are done."""
-        self.system.invalidate_cache()
-        names = self.system.find(f"{self._root}/{_PROGRESS}")
-        return {n.rpartition("/")[2].removesuffix(".done") for n in names if n.endswith(".done")}
+        names = self._entries(self._progress)
+        return {name.removesuffix(".done") for name in names if name.endswith(".done")}
 
     def progress(self) -> tuple[int, int]:
         """How many blocks are done, and how many there are."""
@@ -138,16 +148,40 @@ class Store:
     def finish(self) -> None:
         """Declare the store complete, then drop the record of progress."""
         self._update(ssadist_complete=1)
-        if self.system.exists(f"{self._root}/{_PROGRESS}"):
-            self.system.rm(f"{self._root}/{_PROGRESS}", recursive=True)
+        self._drop_progress()
+
+    def is_tidy(self) -> bool:
+        """Whether the store is complete, and no run has left anything in it."""
+        return bool(self.require()["ssadist_complete"]) and not self._entries(self._progress)
+
+    def is_vacant(self) -> bool:
+        """Whether nothing is here, but for what a run leaves before it has laid out a store."""
+        with self.place.reaching():
+            if self.system.isfile(self._root):
+                return False
+            ours = re.compile(rf"{_PROGRESS}|zarr\.(.*\.partial)")
+            return all(map(ours.fullmatch, self._entries()))
 
     def remove(self) -> None:
-        """Delete the store; its identity goes last, so that a rerun still knows it."""
-        self.require()
-        self._replace_root({"attributes": {"ssadist_format": FORMAT, "ssadist_complete": 0}})
-        for entry in sorted(self.system.ls(self._root), key=lambda e: e.endswith("zarr.json")):
-            self.system.rm(entry, recursive=True)
-        self.system.rmdir(self._root)
+        """Delete a local store. It is renamed first, so that it is whole or gone."""
+        folder, name = os.path.split(self._root)
+        shutil.rmtree(removed := os.path.join(folder, f".{name}.removed"), ignore_errors=True)
+        os.rename(self._root, removed)
+        shutil.rmtree(removed, ignore_errors=True)
+
+    def _entries(self, folder: str | None = None) -> list[str]:
+        folder = folder or self._root
+        self.system.invalidate_cache()
+        try:
+            paths = [path.rstrip("/") for path in self.system.ls(folder, detail=False)]
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+        return [path.rpartition("/")[2] for path in paths if path != folder]
+
+    def _drop_progress(self) -> None:
+        names = [name for name in self._entries(self._progress) if not name.endswith(claims.SUFFIX)]
+        if names:
+            self.system.rm([f"{self._progress}/{name}" for name in names])
 
     def _update(self, **attrs: Any) -> None:
         root = json.loads(self.system.cat_file(f"{self._root}/zarr.json"))
@@ -156,19 +190,10 @@ class Store:
     def _replace_root(self, root: dict[str, Any]) -> None:
         """Replace the root metadata in one step: an upload is one, a local write is not."""
         target = f"{self._root}/zarr.json"
-        first = f"{target}.partial" if self.is_local else target
+        first = f"{target}.partial" if self.place.is_local else target
         self.system.pipe_file(first, json.dumps(root, indent=1).encode())
-        if self.is_local:
+        if self.place.is_local:
             os.replace(first, target)
-
-    def _is_vacant(self) -> bool:
-        if not self.system.exists(self._root):
-            return True
-        entries = self.system.ls(self._root, detail=False)
-        leftovers = all(
-            e.rpartition("/")[2].startswith("zarr.") and e.endswith(".partial") for e in entries
-        )
-        return bool(self.system.isdir(self._root) and leftovers)
 
 
 def in_order(result: xr.Dataset) -> xr.Dataset:
@@ -180,32 +205,18 @@ def in_order(result: xr.Dataset) -> xr.Dataset:
 
 def options_of(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     """The options that a result records: its attributes, less the bookkeeping."""
-    return {key: value for key, value in attrs.items() if not key.startswith("ssadist_")}
-
-
-def _differences(stored: Mapping[str, Any], wanted: Mapping[Any, Any]) -> list[str]:
-    def plain(attrs: Mapping[Any, Any]) -> dict[str, str]:
-        named = options_of(attrs) | {"operation": attrs.get("ssadist_operation")}
-        if not stored["ssadist_complete"]:
-            named["ssadist version"] = attrs.get("ssadist_version", ssadist.__version__)
-        return {key: str(np.asarray(value).tolist()) for key, value in named.items()}
-
-    old, new = plain(stored), plain(wanted)
-    if old["operation"] != new["operation"]:
-        return [f"it is the result of {old['operation']}, not {new['operation']}"]
-    changed = [
-        f"{key} was {old.get(key, 'unset')}, now {new.get(key, 'unset')}"
-        for key in old | new
-        if old.get(key) != new.get(key)
-    ]
-    if not changed and stored["ssadist_fingerprint"] != wanted["ssadist_fingerprint"]:
-        return ["the input or its chunks have changed"]
-    return changed
+    return {
+        key: value
+        for key, value in attrs.items()
+        if not key.startswith("ssadist_") and key not in conventions.GLOBAL
+    }
 
 
 def _template(result: xr.Dataset) -> xr.Dataset:
     """The result with placeholders for its lazy variables, and the encoding of each."""
     template = result.copy()
+    for name, encoding in conventions.time_encodings(result).items():
+        template.variables[name].encoding = encoding
     for name, variable in result.variables.items():
         if variable.chunks is None:
             continue
@@ -223,7 +234,8 @@ def _template(result: xr.Dataset) -> xr.Dataset:
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """Zarr warns that consolidated metadata is an extension; xarray warns when it is absent."""
+    """Zarr warns that consolidated metadata is an extension, and of the folder of claims."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
+        warnings.filterwarnings("ignore", f"Object at {_PROGRESS} is not recognized")
         yield

@@ -1,6 +1,5 @@
 """Computing a lazy result into a store, block by block, leaving out what is done."""
 
-import hashlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import count
@@ -17,9 +16,9 @@ from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import Task
 from numpy.typing import NDArray
 
-import ssadist
 from ssadist._errors import InputError, RunError
 from ssadist.engine import running
+from ssadist.engine.claims import Claim
 from ssadist.engine.store import LAYOUT, Store, in_order
 
 #: Called with the number of blocks done and the number in all.
@@ -32,35 +31,23 @@ _DATES = {
 
 
 def storable(result: xr.Dataset) -> xr.Dataset:
-    """The result with coordinates that files can hold, regular chunks, and its fingerprint."""
-    source = result.encoding.get("source")
+    """The result with coordinates that files can hold, and regular chunks."""
     stacked = [d for d in result.dims if isinstance(result.indexes.get(d), pd.MultiIndex)]
     result = in_order(result).reset_index(stacked).drop_encoding()
-    digest = hashlib.sha256()
     variables = {}
-    for name, variable in sorted(result.variables.items(), key=lambda item: str(item[0])):
+    for name, variable in result.variables.items():
         if not isinstance(name, str) or not name or "/" in name or name.startswith((".", "__")):
             raise InputError(f"a file cannot hold a variable named {name!r}; rename it")
         variable = _plain(variable, load=name in result.coords)
         if variable.chunks is not None:
             variable = variable.chunk({dim: max(c) for dim, c in variable.chunksizes.items()})
             variable.encoding = dict(_DATES) if variable.dtype.kind == "M" else {}
-            content = variable.data.name.encode()
-        elif variable.dtype.kind == "O":
-            content = repr(variable.to_numpy().tolist()).encode()
-        else:
-            content = np.ascontiguousarray(variable.to_numpy()).tobytes()
-        digest.update(repr((name, variable.dims, variable.shape)).encode() + content)
         variables[name] = variable
-    attrs = {key: value for key, value in result.attrs.items() if key not in LAYOUT}
-    attrs |= {"ssadist_version": ssadist.__version__, "ssadist_fingerprint": digest.hexdigest()}
-    plain = xr.Dataset(
+    return xr.Dataset(
         {name: variables[str(name)] for name in result.data_vars},
         {name: variables[str(name)] for name in result.coords},
-        attrs,
+        {key: value for key, value in result.attrs.items() if key not in LAYOUT},
     )
-    plain.encoding["source"] = source
-    return plain
 
 
 def _plain(variable: xr.Variable, load: bool) -> xr.Variable:
@@ -118,16 +105,23 @@ def block_counts(result: xr.Dataset) -> dict[str, int]:
     return {group.name: prod(map(len, group.chunks.values())) for group in _groups(result)}
 
 
-def write_blocks(result: xr.Dataset, store: Store, resume: bool, progress: Progress) -> None:
+def block_plan(result: xr.Dataset) -> list[Any]:
+    """What each block holds: all that must be the same for one run to go on with another's."""
+    return sorted(
+        sorted((name, v.dims, v.chunks, v.dtype.name) for name, v in group.variables.items())
+        for group in _groups(result)
+    )
+
+
+def write_blocks(result: xr.Dataset, store: Store, claim: Claim, progress: Progress) -> None:
     """Compute what `store` still lacks of a `storable` result, and finish it."""
-    if not resume:
-        store.create(result, block_counts(result))
     done, total = store.progress()
     progress(done, total)
     if done < total:
-        graph, keys = _graph(_groups(result), store, store.marked())
+        graph, keys = _graph(_groups(result), store, claim)
         finished = count(done + 1)
         running.run(graph, keys, lambda: progress(next(finished), total))
+        claim.require()
         if store.progress()[0] != total:
             raise RunError(
                 f"blocks that the workers wrote are not visible in {store.name}; put the output on "
@@ -136,9 +130,9 @@ def write_blocks(result: xr.Dataset, store: Store, resume: bool, progress: Progr
     store.finish()
 
 
-def _graph(groups: list[_Group], store: Store, done: set[str]) -> tuple[Any, list[Any]]:
+def _graph(groups: list[_Group], store: Store, claim: Claim) -> tuple[Any, list[Any]]:
     """The tasks that write the missing blocks, and their keys."""
-    writers, keys = [], []
+    writers, keys, done = [], [], store.marked()
     for group in groups:
         arrays = {name: store.array(name) for name in group.variables}
         places = [da.arange(len(lengths), chunks=1) for lengths in group.chunks.values()]
@@ -149,7 +143,7 @@ def _graph(groups: list[_Group], store: Store, done: set[str]) -> tuple[Any, lis
             indexed += [place, (dim,)]
         layout = {name: variable.dims for name, variable in group.variables.items()}
         writer = da.blockwise(
-            _Writer(store, group.name, arrays, layout, tuple(group.chunks)),
+            _Writer(store, claim, group.name, arrays, layout, tuple(group.chunks)),
             tuple(group.chunks),
             *indexed,
             name=f"write-{uuid4().hex}",
@@ -190,11 +184,12 @@ def _read_chunk(array: zarr.Array, index: tuple[int, ...], dtype: np.dtype) -> N
     return np.asarray(array[_region(array, index)], dtype)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)  # a worker logs the task that fails, and URLs hold secrets
 class _Writer:
     """Writes one whole chunk of each variable, then marks the block. Safe to run twice."""
 
     store: Store
+    claim: Claim
     group: str
     arrays: dict[str, zarr.Array]
     layout: dict[str, tuple[Any, ...]]
@@ -204,6 +199,7 @@ class _Writer:
         block = [int(place[0]) for place in inputs[len(self.arrays) :]]
         places = dict(zip(self.dims, block, strict=True))
         chunks = dict(zip(self.arrays, inputs, strict=False))
+        self.claim.require()
         for name in sorted(chunks, key="status".__eq__):  # the status vouches for the rest
             chunk, array = np.asarray(chunks[name]), self.arrays[name]
             if chunk.dtype.kind == "M":

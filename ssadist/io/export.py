@@ -1,4 +1,4 @@
-"""Results as NetCDF and CSV files, which appear whole or not at all."""
+"""Results as CSV files, and files that appear whole or not at all."""
 
 import os
 from collections.abc import Iterator
@@ -11,12 +11,6 @@ import pandas as pd
 import xarray as xr
 
 _ROWS_AT_ONCE = 1 << 20
-
-
-def to_netcdf(result: xr.Dataset, path: Path) -> None:
-    """Write one NetCDF-4 file, a block at a time."""
-    with whole(path) as partial, dask.config.set(scheduler="synchronous"):
-        result.to_netcdf(partial, engine="netcdf4")
 
 
 def csv_tables(result: xr.Dataset, path: Path) -> dict[Path, list[str]]:

@@ -1,12 +1,9 @@
-"""Finding input files, and telling their format by content."""
+"""Telling the format of an input by its content."""
 
-import glob
-import os
 from typing import Literal
 
-import fsspec
-
-from ssadist._errors import InputError, MissingFileError
+from ssadist._errors import InputError
+from ssadist.io.locations import Location
 
 Format = Literal["netcdf", "zarr", "excel", "parquet", "text"]
 _MAGIC: dict[bytes, Format] = {
@@ -22,45 +19,48 @@ _UNREADABLE = {
     b"\x1f\x8b": "it is compressed; unpack it first",
     b"GRIB": "it is GRIB; convert it to NetCDF, or open it with xarray and pass the array",
 }
+_ZARR_ROOTS: dict[str, Literal[2, 3]] = {"zarr.json": 3, ".zgroup": 2, ".zmetadata": 2}
+HEAD = 8
 
 
-def expand(path: str) -> list[str]:
-    """The files that a path, a pattern or a URL names; local ones by absolute path."""
-    if "://" in path and not path.startswith("file://"):
-        try:
-            system, root = fsspec.core.url_to_fs(path)
-            exists = system.exists(root)
-        except (ImportError, ValueError, OSError) as error:
-            raise InputError(f"cannot reach {path}: {error}") from None
-        found = [path] if exists else []
-    else:
-        local = os.path.abspath(os.path.expanduser(path.removeprefix("file://")))
-        found = [local] if os.path.exists(local) else sorted(glob.glob(local))
-    if not found:
-        raise MissingFileError(f"{path} does not exist; check the path")
-    return found
-
-
-def identify(path: str) -> Format:
+def identify(place: Location) -> Format:
     """The format of one file or store."""
-    system, root = fsspec.core.url_to_fs(path)
-    if system.isdir(root):
-        if any(system.exists(f"{root}/{name}") for name in ("zarr.json", ".zgroup")):
-            return "zarr"
-        raise InputError(
-            f"{path} is a folder but no Zarr store; give a file, or a pattern like '*.nc'"
-        )
-    try:
-        head = system.cat_file(root, 0, 8)
-    except OSError as error:
-        raise InputError(f"cannot read {path} ({error.strerror}); check its permissions") from None
+    with place.reaching():
+        try:
+            start = head(place)[:HEAD]
+        except Exception:  # each kind of storage answers for a folder in its own way
+            if zarr_version(place):
+                return "zarr"
+            if place.is_web or not place.system.isdir(place.path):
+                raise
+            raise InputError(
+                f"{place} is a folder but no Zarr store; give a file, or a pattern like '*.nc'"
+            ) from None
     for magic, reason in _UNREADABLE.items():
-        if head.startswith(magic) and not head[len(magic) :].isascii():
-            raise InputError(f"{path}: {reason}")
-    return _MAGIC.get(head[:4], "text")
+        if start.startswith(magic) and not start[len(magic) :].isascii():
+            raise InputError(f"{place}: {reason}")
+    if start[:4] in _MAGIC:
+        return _MAGIC[start[:4]]
+    return "zarr" if zarr_version(place) else "text"  # a web server shows a folder as a page
 
 
-def content(path: str) -> bytes:
+def head(place: Location) -> bytes:
+    """The first `HEAD` bytes; or all, from a web server that serves no ranges."""
+    return bytes(place.system.cat_file(place.path, start=0, end=HEAD))
+
+
+def zarr_version(place: Location) -> Literal[2, 3] | None:
+    """The Zarr format of the store that is here. No folder is listed: few web servers allow it."""
+    for name, version in _ZARR_ROOTS.items():
+        try:
+            if b"zarr_" in place.system.cat_file(f"{place.path}/{name}"):
+                return version
+        except Exception:
+            continue
+    return None
+
+
+def content(place: Location) -> bytes:
     """All of a file."""
-    system, root = fsspec.core.url_to_fs(path)
-    return bytes(system.cat_file(root))
+    with place.reaching():
+        return bytes(place.system.cat_file(place.path))

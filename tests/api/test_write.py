@@ -1,6 +1,5 @@
 import shutil
 
-import dask
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +8,7 @@ import xarray as xr
 import ssadist
 from ssadist.engine.blocks import BlockTask
 from ssadist.engine.store import Store
+from tests.stores.stopping import interrupted
 from tests.support import ROOT, assert_close, assert_same, grid, monthly, wave
 
 
@@ -26,27 +26,12 @@ def blocks_run(monkeypatch):
     return ran
 
 
-def interrupted(result, path, monkeypatch, after=2):
-    """Write until the disk fills up."""
-    marks, original = [], Store.mark
-
-    def mark(self, block):
-        if len(marks) >= after:
-            raise OSError(28, "No space left on device")
-        marks.append(original(self, block))
-
-    with monkeypatch.context() as patch, dask.config.set(scheduler="synchronous"):
-        patch.setattr(Store, "mark", mark)
-        with pytest.raises(RuntimeError, match="No space left on device"):
-            ssadist.write(result, path)
-
-
 @pytest.mark.parametrize("lazy", [False, True])
 @pytest.mark.parametrize("name", ["out.zarr", "deep/er/out.nc"])
 def test_a_result_is_ordinary_data(tmp_path, name, lazy):
     result = ssadist.extract(lazy_grid() if lazy else grid(), method="thresholds")
     ssadist.write(result, tmp_path / name)
-    with xr.open_dataset(tmp_path / name) as stored:
+    with xr.open_dataset(tmp_path / name, mask_and_scale=False) as stored:
         assert_same(stored, result.compute(), 0)
         assert stored.trend.units == "K"
         assert stored.attrs["window"] == 36
@@ -69,8 +54,8 @@ def test_csv_keeps_every_variable_and_names_stay_text(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["out.zarr", "out.nc"])
-def test_a_rerun_computes_only_the_missing_blocks(tmp_path, monkeypatch, blocks_run, name):
-    interrupted(ssadist.cissa(lazy_grid()), tmp_path / name, monkeypatch)
+def test_a_rerun_computes_only_the_missing_blocks(tmp_path, blocks_run, name):
+    interrupted(ssadist.cissa(lazy_grid()), tmp_path / name)
     assert not (tmp_path / "out.nc").exists()
     blocks_run.clear()
     ssadist.write(ssadist.cissa(lazy_grid()), tmp_path / name)
@@ -79,11 +64,35 @@ def test_a_rerun_computes_only_the_missing_blocks(tmp_path, monkeypatch, blocks_
         assert_same(stored, ssadist.cissa(lazy_grid()).compute(), 0)
 
 
-def test_a_step_over_all_series_reads_finished_blocks_back(tmp_path, monkeypatch, blocks_run):
+@pytest.mark.parametrize("name", ["out.zarr", "out.nc", "out.csv"])
+def test_overwrite_goes_on_with_the_same_job_and_redoes_a_finished_one(tmp_path, blocks_run, name):
+    ssadist.write(ssadist.cissa(lazy_grid(seed=1), window=6), tmp_path / name)
+    interrupted(ssadist.cissa(lazy_grid(), window=6), tmp_path / name, overwrite=True)
+    for blocks in (2, 4):
+        blocks_run.clear()
+        ssadist.write(ssadist.cissa(lazy_grid(), window=6), tmp_path / name, overwrite=True)
+        assert len(blocks_run) == blocks
+
+
+@pytest.mark.parametrize("name", ["out.nc", "out.csv"])
+def test_a_run_that_dies_after_its_export_is_finished_by_the_next(
+    tmp_path, monkeypatch, blocks_run, name
+):
+    with monkeypatch.context() as patch:
+        patch.delattr(Store, "remove")
+        with pytest.raises(AttributeError):
+            ssadist.write(ssadist.cissa(lazy_grid(), window=6), tmp_path / name)
+    blocks_run.clear()
+    ssadist.write(ssadist.cissa(lazy_grid(), window=6), tmp_path / name)
+    assert not blocks_run
+    assert {path.suffix for path in tmp_path.iterdir()} == {(tmp_path / name).suffix}
+
+
+def test_a_step_over_all_series_reads_finished_blocks_back(tmp_path, blocks_run):
     def job():
         return ssadist.mcssa(lazy_grid(), fdr=0.2, surrogates=400)
 
-    interrupted(job(), tmp_path / "out.zarr", monkeypatch, after=3)
+    interrupted(job(), tmp_path / "out.zarr", after=3)
     done = sum(name.startswith("d.") for name in Store(str(tmp_path / "out.zarr")).marked())
     blocks_run.clear()
     ssadist.write(job(), tmp_path / "out.zarr")
@@ -91,8 +100,8 @@ def test_a_step_over_all_series_reads_finished_blocks_back(tmp_path, monkeypatch
     assert_same(xr.open_zarr(tmp_path / "out.zarr"), job().compute(), 0)
 
 
-def test_an_unfinished_store_cannot_pass_for_a_finished_one(tmp_path, monkeypatch):
-    interrupted(ssadist.decompose(lazy_grid(), rank=2), tmp_path / "out.zarr", monkeypatch, after=1)
+def test_an_unfinished_store_cannot_pass_for_a_finished_one(tmp_path):
+    interrupted(ssadist.decompose(lazy_grid(), rank=2), tmp_path / "out.zarr", after=1)
     stored = xr.open_zarr(tmp_path / "out.zarr")
     assert stored.attrs["ssadist_complete"] == 0
     assert (stored.status == 5).sum() == 32
@@ -110,8 +119,11 @@ def test_a_different_job_is_refused_with_the_difference(tmp_path):
     ssadist.write(ssadist.decompose(lazy_grid(), rank=2), path)
     others = {
         "rank was 2, now 3": ssadist.decompose(lazy_grid(), rank=3),
-        "input or its chunks have changed": ssadist.decompose(lazy_grid(seed=1), rank=2),
-        "input or its chunks": 2 * ssadist.decompose(lazy_grid(), rank=2),
+        "the input has changed": ssadist.decompose(lazy_grid(seed=1), rank=2),
+        "the steps that were applied": 2 * ssadist.decompose(lazy_grid(), rank=2),
+        "only one has eigenvector, factor": ssadist.decompose(lazy_grid(), rank=2).drop_vars(
+            ["eigenvector", "factor"]
+        ),
         "result of decompose, not cissa": ssadist.cissa(lazy_grid()),
     }
     for message, other in others.items():
@@ -154,9 +166,9 @@ def test_a_store_read_by_xarray_is_spared_too(tmp_path):
         ssadist.write(parts, tmp_path / "found.zarr", overwrite=True)
 
 
-def test_an_object_store_resumes_too(monkeypatch, blocks_run):
+def test_an_object_store_resumes_too(blocks_run):
     url = "memory://bucket/out.zarr"
-    interrupted(ssadist.cissa(lazy_grid()), url, monkeypatch)
+    interrupted(ssadist.cissa(lazy_grid()), url)
     blocks_run.clear()
     ssadist.write(ssadist.cissa(lazy_grid()), url)
     assert len(blocks_run) == 2

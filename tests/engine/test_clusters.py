@@ -1,6 +1,9 @@
 import os
 import shlex
 import socket
+import subprocess
+import sys
+from itertools import pairwise
 
 import dask
 import pytest
@@ -37,6 +40,32 @@ def test_the_job_script_retires_workers_before_the_wall_time(kind, lifetime, tmp
     assert config.worker_memory == 2 << 30
 
 
+def test_text_reaches_a_queued_worker_as_it_was_written(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    python = tmp_path / "my env" / "python"
+    python.parent.mkdir()
+    python.write_text('#!/bin/sh\nprintf "%s\\n" "$@"\n')
+    python.chmod(0o755)
+    monkeypatch.setattr(sys, "executable", str(python))
+    text = "it's $(touch ran); `touch ran` *"
+    options = {
+        "local_directory": f"$SCRATCH/{text}",
+        "worker_extra_args": ["--preload", text, "--resources 'a=1 b=2'"],
+        "scheduler_options": {"host": "127.0.0.1"},
+    }
+    config = written(tmp_path, {"pbs": QUEUE | options, "scale": {"jobs": 1}})
+    monkeypatch.undo()
+    with clusters.start(config) as cluster:
+        script = cluster.job_script()
+    words = subprocess.check_output(
+        ["bash", "-c", script], text=True, cwd=tmp_path, env=os.environ | {"SCRATCH": "/a b"}
+    ).splitlines()
+    given = dict(pairwise(words))
+    assert (given["--preload"], given["--resources"]) == (text, "a=1 b=2")
+    assert given["--local-directory"] == f"/a b/{text}"
+    assert not (tmp_path / "ran").exists()
+
+
 def test_a_local_cluster_listens_on_loopback_alone_and_is_closed():
     import psutil
 
@@ -67,6 +96,14 @@ QUEUE = {"cores": 2, "memory": "4GiB", "walltime": "00:30:00"}
         (
             {"slurm": QUEUE | {"worker_extra_args": ["--lifetime", "1h"]}, "scale": {"jobs": 1}},
             "reach the walltime",
+        ),
+        (
+            {"pbs": QUEUE | {"resource_spec": "a\nrm x"}, "scale": {"jobs": 1}},
+            "goes into the job script",
+        ),
+        (
+            {"pbs": QUEUE | {"job_extra_directives": ["-V\nrm x"]}, "scale": {"jobs": 1}},
+            "give a line each",
         ),
         ({"scheduler": {}}, "either address or scheduler_file"),
         ("local: [unclosed", "not a cluster file"),

@@ -107,9 +107,88 @@ def test_files_on_different_grids_are_refused(tmp_path):
         ssadist.read(pattern)
 
 
-def test_a_truncated_file_is_refused(tmp_path):
-    for form in ("NETCDF3_CLASSIC", "NETCDF4"):
-        grid().to_netcdf(tmp_path / "whole.nc", format=form)
-        (tmp_path / "cut.nc").write_bytes((tmp_path / "whole.nc").read_bytes()[:5000])
+def stations(**coords):
+    return grid().isel(lat=1, drop=True).rename(lon="site").drop_vars("site").assign_coords(coords)
+
+
+NAMES = ("site", list("abcd"))
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "cause"),
+    [
+        (stations(site=NAMES), stations(site=NAMES)[:, ::-1], "coordinate site"),
+        (stations(name=NAMES), stations(name=NAMES)[:, ::-1], "coordinate name"),
+        (stations(name=NAMES), stations(), "only one has name"),
+        (stations(depth=5.0), stations(depth=10.0), "coordinate depth"),
+        (stations(), stations()[:, :3], "their dimensions"),
+        (
+            stations(depth=((), 5.0, {"units": "m"})),
+            stations(depth=((), 5.0, {"units": "ft"})),
+            "coordinate depth",
+        ),
+        (
+            grid().assign_coords(area=grid()[0].variable),
+            grid().assign_coords(area=grid()[1].variable),
+            "coordinate area",
+        ),
+        (  # labels that the file does not list as coordinates
+            stations(name=NAMES).reset_coords(),
+            stations(name=NAMES)[:, ::-1].reset_coords(),
+            "coordinate name",
+        ),
+        (
+            stations(lat=("site", [1.0, 2, 3, 4])).reset_coords(),
+            stations(lat=("site", [2.0, 1, 3, 4])).reset_coords(),
+            "coordinate lat",
+        ),
+    ],
+)
+def test_files_are_compared_on_every_coordinate(tmp_path, first, second, cause):
+    first.isel(time=slice(24)).to_netcdf(tmp_path / "a.nc", format="NETCDF3_CLASSIC")
+    first.isel(time=slice(24, 48)).transpose().to_netcdf(
+        tmp_path / "b.nc", format="NETCDF3_CLASSIC"
+    )
+    second.isel(time=slice(48, 72)).to_netcdf(tmp_path / "c.nc", format="NETCDF3_CLASSIC")
+    whole = first["sst"] if isinstance(first, xr.Dataset) else first
+    assert_close(ssadist.read(tmp_path / "[ab].nc"), whole[:48])
+    with pytest.raises(ValueError, match=rf"b.nc and .*c.nc differ .*{cause}"):
+        ssadist.read(tmp_path / "?.nc")
+
+
+@pytest.mark.parametrize("records", [(), ("x",), ("time", "x")])
+@pytest.mark.parametrize(
+    "form", ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA", "NETCDF4"]
+)
+def test_a_file_that_has_lost_any_of_its_data_is_refused(tmp_path, form, records):
+    values = np.arange(1, 22, dtype="i2").reshape(7, 3)  # rows that need padding
+    with netCDF4.Dataset(tmp_path / "whole.nc", "w", format=form) as file:
+        file.title = "odd"
+        file.createDimension("time", None if records else 7)
+        file.createDimension("site", 3)
+        if "time" in records:
+            file.createVariable("time", "f8", "time")[:] = np.arange(7)
+        file.createVariable("x", "i2", ("time", "site"))[:] = values
+        file["x"].flags = np.arange(3, dtype="i2")
+    assert_close(ssadist.read(tmp_path / "whole.nc"), values)
+    content = (tmp_path / "whole.nc").read_bytes()
+    end = len(content) if form == "NETCDF4" else content.rindex(b"\x00\x14\x00\x15") + 4
+    for length in (end - 1, end - 30, 40):
+        (tmp_path / f"{length}.nc").write_bytes(content[:length])
         with pytest.raises(ValueError, match="check that it is whole"):
-            ssadist.read(tmp_path / "cut.nc")
+            ssadist.read(tmp_path / f"{length}.nc")
+
+
+@pytest.mark.parametrize("name", ["tree.nc", "tree.zarr"])
+def test_a_group_takes_coordinates_from_those_above_it(tmp_path, name):
+    groups = {
+        "/": xr.Dataset(coords={"time": grid().time}),
+        "/ocean": xr.Dataset(coords={"lat": grid().lat, "lon": grid().lon}),
+        "/ocean/monthly": xr.Dataset({"sst": grid().variable}),
+    }
+    tree, path = xr.DataTree.from_dict(groups), tmp_path / name
+    tree.to_netcdf(path) if name.endswith("nc") else tree.to_zarr(path, consolidated=False)
+    xr.testing.assert_identical(ssadist.read(path, group="/ocean/monthly").compute(), grid())
+    for group in (None, "land"):
+        with pytest.raises(ValueError, match=r"set `group` to one of .*ocean/monthly"):
+            ssadist.read(path, group=group)

@@ -1,0 +1,180 @@
+"""What an array is, whatever the code, the chunks or the cluster that would compute it.
+
+An operation *seals* its lazy variables with its name, its options and its inputs, and is known by
+those. Any other array is known by its values, at the price of reading it. That leaves what a user
+has done to a sealed array, which would be too dear to compute: it is known by the seals that it
+starts from and by Dask's name for the steps, which at worst differs when the values do not.
+"""
+
+import hashlib
+import json
+import warnings
+import weakref
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import dask
+import dask.array as da
+import numpy as np
+import pandas as pd
+import xarray as xr
+from dask.base import tokenize
+from dask.delayed import Delayed
+from numpy.typing import NDArray
+
+from ssadist.engine import planning
+
+Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
+
+
+@dataclass(frozen=True)
+class Seal:
+    """`parts` determine all the variables of one result, of which this is `variable`."""
+
+    parts: tuple[Any, ...]
+    variable: Any
+    block_bytes: int
+
+
+#: By the id of the array's layer in Dask's graph. On the layer, they would travel to the workers.
+_seals: dict[int, Seal] = {}
+
+
+def sealed(result: Labelled, *parts: Any) -> Labelled:
+    """Declare that `parts`, which are labelled data, arrays or plain values, determine `result`."""
+    inputs = {array.name for part in parts for array in _lazy(part).values()}
+    for name, array in _lazy(result).items():
+        layer = array.dask.layers[array.name]
+        if array.name not in inputs and id(layer) not in _seals:
+            _seals[id(layer)] = Seal(parts, name, planning.block_bytes())
+            weakref.finalize(layer, _seals.pop, id(layer), None)
+    return result
+
+
+def seal_of(array: Any) -> Seal | None:
+    if not isinstance(array, da.Array):
+        return None
+    return _seals.get(id(array.dask.layers[array.name]))
+
+
+def is_altered(result: xr.Dataset) -> bool:
+    """Whether some variable is known by Dask's name for a user's own steps."""
+    return any(not seal_of(array) and _after_seals(array) for array in _lazy(result).values())
+
+
+def fingerprint(result: xr.Dataset) -> str:
+    """A digest of what the result holds. An operation may gain variables and keep its digest."""
+    digests = _Digests()
+    found = {
+        digests.of(seal.parts)
+        if (seal := seal_of(variable.data)) and seal.variable == name
+        else digests.of((name, variable))
+        for name, variable in result.variables.items()
+    }
+    return digest(sorted(found))
+
+
+def digest(value: Any) -> str:
+    """Of plain values."""
+    text = json.dumps(value, sort_keys=True, default=lambda item: item.tolist())
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+class _Digests:
+    """Reads each lazy array once. It is made anew for each result: files change under one name."""
+
+    def __init__(self) -> None:
+        self._known: dict[str, str] = {}
+
+    def of(self, part: Any) -> str:
+        if isinstance(part, xr.Dataset):
+            return self.of(dict(part.variables))
+        if isinstance(part, xr.DataArray):
+            return self.of((part.variable, dict(part.coords.variables)))
+        if isinstance(part, xr.Variable):
+            values = part.data if part.chunks is not None else part.to_numpy()
+            return self.of((part.dims, str(part.attrs.get("units")), values))
+        if isinstance(part, da.Array):
+            if part.name not in self._known:
+                self._known[part.name] = self._of_lazy(part)
+            return self._known[part.name]
+        if isinstance(part, np.ndarray):
+            return _of_values(part)
+        if isinstance(part, Mapping):
+            return digest(sorted((str(key), self.of(value)) for key, value in part.items()))
+        if isinstance(part, list | tuple):
+            return digest([self.of(item) for item in part])
+        return digest(repr(part.item() if isinstance(part, np.generic) else part))
+
+    def _of_lazy(self, array: da.Array) -> str:
+        if seal := seal_of(array):
+            return self.of((seal.parts, seal.variable))
+        if not (derived := _after_seals(array)):
+            return _of_values(array)
+        graph, sources, waiting, seen = array.dask, set(), [array.name], set()
+        while waiting:
+            if (name := waiting.pop()) in seen:
+                continue
+            seen.add(name)
+            layer = graph.layers[name]
+            if seal := _seals.get(id(layer)):
+                sources.add(self.of((seal.parts, seal.variable)))
+            elif name in derived:
+                waiting += graph.dependencies[name]
+            else:  # other data that the steps draw on, such as a mask
+                chunks = [Delayed(key, graph, layer=name) for key in layer.get_output_keys()]
+                tokens = [dask.delayed(tokenize)(chunk.key, chunk) for chunk in chunks]
+                sources.add(digest(sorted(dask.compute(*tokens))))
+        return digest([array.name, sorted(sources)])
+
+
+def _lazy(part: Any) -> dict[Any, da.Array]:
+    if isinstance(part, xr.DataArray):
+        variables = {**part.coords.variables, part.name: part.variable}
+    else:
+        variables = dict(part.variables) if isinstance(part, xr.Dataset) else {}
+    return {name: each.data for name, each in variables.items() if each.chunks is not None}
+
+
+def _after_seals(array: da.Array) -> set[str]:
+    """The layers of the array's graph that are sealed, or come after one that is."""
+    graph, found = array.dask, set()
+    waiting = [name for name, layer in graph.layers.items() if id(layer) in _seals]
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found.add(name)
+            waiting += graph.dependents[name]
+    return found if array.name in found else set()
+
+
+def _of_values(array: Any) -> str:
+    if array.dtype.kind not in "biufMm":
+        return digest([array.shape, [str(item) for item in np.asarray(array).flat]])
+    if isinstance(array, np.ndarray) or not array.ndim:
+        total = _checksum(np.asarray(array), [0] * array.ndim, array.shape)
+    else:
+        sums = array.map_blocks(_of_chunk, chunks=(1,) * array.ndim, meta=np.empty(0, np.uint64))
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # a table travels in it
+            total = sums.compute().sum(dtype=np.uint64)
+    return digest([array.shape, array.dtype.name, int(total)])
+
+
+def _of_chunk(chunk: NDArray, block_info: Any) -> NDArray:
+    corner = [start for start, _ in block_info[0]["array-location"]]
+    return np.full((1,) * chunk.ndim, _checksum(chunk, corner, block_info[0]["shape"]))
+
+
+def _checksum(chunk: NDArray, corner: list[int], shape: tuple[int, ...]) -> np.uint64:
+    """The sum of a hash of each value with its place, so the same however an array is cut up."""
+    places = np.zeros((), np.uint64)
+    for start, length, size in zip(corner, chunk.shape, shape, strict=True):
+        places = np.add.outer(
+            places * np.uint64(size), np.arange(start, start + length, dtype="u8")
+        )
+    values = np.ma.filled(chunk, 0).ravel()
+    if values.dtype.kind == "f":
+        values = np.where(np.isnan(values), np.nan, values).astype(np.float64)
+    hashes = pd.util.hash_array(values.astype(values.dtype.newbyteorder("="), copy=False))
+    return pd.util.hash_array(hashes ^ places.ravel()).sum(dtype=np.uint64)

@@ -1,0 +1,139 @@
+"""A job is its operation, its options, its input and its block plan. Is a store this job's?"""
+
+import json
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import ssadist
+from ssadist._errors import OutputExistsError, without_secrets
+from ssadist.engine import identity, planning, writing
+from ssadist.engine.store import Store, options_of
+from ssadist.io import conventions
+
+
+class Job:
+    """`result` is the result as it will be stored. `command` is for its history."""
+
+    def __init__(self, result: xr.Dataset, command: str) -> None:
+        self._given = result
+        self.result = writing.storable(conventions.described(result, command))
+        self.result.attrs["ssadist_version"] = ssadist.__version__
+        if source := self.result.attrs.get("ssadist_source"):  # xarray records a URL as it was
+            self.result.attrs["ssadist_source"] = without_secrets(source)
+        self.blocks = writing.block_counts(self.result)
+        self._plan = identity.digest(writing.block_plan(self.result))
+        seals = filter(None, (identity.seal_of(each.data) for each in result.variables.values()))
+        self._block_bytes = next((seal.block_bytes for seal in seals), planning.block_bytes())
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Finding it may read the input."""
+        return identity.fingerprint(self._given)
+
+    def begin(self, store: Store) -> None:
+        """Lay out the store afresh."""
+        recorded = self.result.assign_attrs(
+            ssadist_fingerprint=self.fingerprint,
+            ssadist_plan=self._plan,
+            ssadist_block_bytes=self._block_bytes,
+        )
+        store.create(recorded, self.blocks)
+
+    def resumes(self, store: Store, overwrite: bool, staged: bool) -> bool:
+        """Whether this job has begun in `store`. Refuses if anything else is in the way.
+
+        `overwrite` clears the way, and has a finished job done again. It lets an unfinished one go
+        on, so that a stopped command can always be repeated as it was typed. A `staged` store is
+        unfinished as long as it exists.
+        """
+        stored = store.attrs()
+        if stored is None and not store.is_vacant() and (stored := store.attrs()) is None:
+            raise OutputExistsError(
+                f"{store.name} exists and is not an ssadist store; choose another output, or "
+                "remove it yourself"
+            )
+        if stored is None or "ssadist_blocks" not in stored:
+            return False
+        finished = bool(stored["ssadist_complete"]) and not staged
+        if overwrite and finished:
+            return False
+        obstacle = self._obstacle(store, stored, finished)
+        if obstacle is not None and not overwrite:
+            raise OutputExistsError(
+                f"{store.name} {obstacle}; choose another output, or set `overwrite`"
+            )
+        return obstacle is None
+
+    def _obstacle(self, store: Store, stored: Mapping[str, Any], finished: bool) -> str | None:
+        """Why the store cannot be taken for this job's."""
+        if changes := _changed_options(stored, self.result.attrs):
+            return f"holds a different job ({'; '.join(changes)})"
+        if is_older(stored) and not finished:
+            return "was begun by another version of ssadist, which alone can finish it"
+        if not knows_input(stored):
+            what = self._visible_change(store.open())
+            return what and f"holds a different job (the input has changed: {what})"
+        if stored["ssadist_fingerprint"] != self.fingerprint:
+            if identity.is_altered(self._given):
+                return (
+                    "holds a different job, or one that cannot be recognised (the input has "
+                    "changed, or the steps that were applied to the operation's result)"
+                )
+            return (
+                "holds a different job (the input has changed, or an option that is not recorded)"
+            )
+        if not is_older(stored):
+            if names := set(json.loads(stored["ssadist_variables"])) ^ set(
+                map(str, self.result.data_vars)
+            ):
+                return f"holds a different job (only one has {', '.join(sorted(names))})"
+        if not stored["ssadist_complete"] and stored["ssadist_plan"] != self._plan:
+            return (
+                "was begun in other blocks (to go on, chunk the input as it was, and set Dask's "
+                f"ssadist.block-bytes to {stored['ssadist_block_bytes']})"
+            )
+        return None
+
+    def _visible_change(self, stored: xr.Dataset) -> str | None:
+        """What tells the input from that of a store whose fingerprint is of no use."""
+        for key in ("ssadist_source", "ssadist_variable"):
+            old, new = (each.attrs.get(key) for each in (stored, self.result))
+            if old and new and PurePath(old).name != PurePath(new).name:
+                return f"it was {PurePath(old).name}"
+        for name in set(stored.variables) & set(self.result.variables):
+            old, new = stored.variables[name], self.result.variables[name]
+            if name in stored.indexes and old.dtype.kind == new.dtype.kind and not old.equals(new):
+                return f"{name} has other values"
+            if any(old.sizes.get(dim, size) != size for dim, size in new.sizes.items()):
+                return f"{name} has another shape"
+        return None
+
+
+def knows_input(stored: Mapping[str, Any]) -> bool:
+    """The first stores' fingerprints were of Dask's graph, and can never be found again."""
+    return "ssadist_plan" in stored
+
+
+def is_older(stored: Mapping[str, Any]) -> bool:
+    """Whether another version of ssadist wrote the store."""
+    return not knows_input(stored) or stored["ssadist_version"] != ssadist.__version__
+
+
+def _changed_options(stored: Mapping[str, Any], wanted: Mapping[Any, Any]) -> list[str]:
+    before, now = (attrs.get("ssadist_operation") for attrs in (stored, wanted))
+    if before != now:
+        return [f"it is the result of {before}, not {now}"]
+    old, new = (
+        {key: str(np.asarray(value).tolist()) for key, value in options_of(attrs).items()}
+        for attrs in (stored, wanted)
+    )
+    return [
+        f"{key} was {old.get(key, 'unset')}, now {new.get(key, 'unset')}"
+        for key in old | new
+        if old.get(key) != new.get(key)
+    ]
