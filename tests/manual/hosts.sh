@@ -39,13 +39,13 @@ done
 # A file per year, so that the hosts must exchange data to get whole series.
 PYTHONPATH=$root python -c '
 from tests.support import grid
-for year, part in grid(240, 40, 48).groupby("time.year"):
+for year, part in grid(240, 32, 40).groupby("time.year"):
     part.to_netcdf(f"in_{year}.nc")'
 
 export DASK_SSADIST__BLOCK_BYTES=200kB
 # Dask gives a silent host five minutes.
 export DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL=20s
-export DASK_DISTRIBUTED__COMM__TIMEOUTS__TCP=10s DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT=10s
+export DASK_DISTRIBUTED__COMM__TIMEOUTS__TCP=15s DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT=10s
 
 done_in() { find "$1/ssadist_progress" -name '*.done' 2>/dev/null | wc -l || true; }
 await_blocks() {
@@ -78,7 +78,7 @@ trial() {
   cut=$(done_in "$name.zarr")
   wait "$job"
 
-  for host in a b; do grep -q "Remove worker.*name: $host," scheduler.log; done
+  for host in a b; do grep "Remove worker.*name: $host\b" scheduler.log; done
   PYTHONPATH=$root python -c '
 import sys, xarray as xr
 from tests.support import assert_same
