@@ -14,6 +14,7 @@ from ssadist.api.series import Collection, describe
 from ssadist.engine.lifting import Input
 from ssadist.engine.status import has_result
 from ssadist.engine.store import options_of
+from ssadist.io.conventions import bounds_name
 
 COMPONENT = "component"
 
@@ -99,6 +100,10 @@ def inherit(
     attrs |= {key: decomposition.attrs[key] for key in kept if key in decomposition.attrs}
     if "method" in options:
         attrs["decomposition_method"] = attrs.pop("method")
+    bounds = (bounds_name(each.attrs) for each in result.coords.values())  # of a stored one
+    result = result.assign_coords(
+        {name: decomposition[name].variable for name in bounds if name in decomposition.variables}
+    )
     result = describe(result.assign_attrs(attrs), operation, decomposition, *inputs, **options)
     result.encoding["source"] = decomposition.encoding.get("source")  # so that `write` spares it
     return result

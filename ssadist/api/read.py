@@ -96,7 +96,8 @@ def read(
         data, stamps = read_gridded(places, kinds.pop(), chosen)
         if data.nbytes > _KNOWN_BY_VALUES and all(stamps):
             variable = f"{group or ''}/{data.name}".strip("/")
-            identity.sealed(data, "read", identity.digest(stamps), variable, numbers.codes(codes))
+            parts = (identity.digest(stamps), variable, numbers.codes(codes))
+            identity.sealed(data, "read", *parts, dear=False)
     elif len(places) > 1:
         raise InputError(
             f"{given} matches several files that are not all NetCDF; narrow the pattern"

@@ -27,7 +27,7 @@ _SECTIONS = {
 }
 _WORKER_OPTIONS = ("memory_limit", "local_directory", "lifetime", "lifetime_stagger")
 _JOIN_OPTIONS = ("address", "scheduler_file", "security", "timeout")
-_LEAST_WORKER = "1GiB"
+_LEAST_WORKER = 1 << 30
 _SECURITY = ("tls_ca_file", "tls_client_cert", "tls_client_key", "require_encryption")
 
 
@@ -53,10 +53,7 @@ class ClusterConfig:
             return int(parse_bytes(self.options["memory"]) // self.options["processes"])
         if self.kind == "scheduler":
             return None
-        limit = self.options.get("memory_limit") or "auto"
-        if limit == "auto":
-            return resources.memory(self.workers)
-        return min(int(parse_bytes(limit)), resources.memory())
+        return _limit(self.options) or resources.memory(self.workers)
 
     @property
     def workers(self) -> int:
@@ -161,17 +158,27 @@ def _checked(settings: dict[str, Any]) -> ClusterConfig:
     try:
         parse_timedelta(config.worker_timeout)
         if kind == "local":
-            options.setdefault("n_workers", _local_workers(options.get("memory_limit")))
+            options.setdefault("n_workers", _local_workers(options))
         config.worker_memory  # noqa: B018
     except (ValueError, TypeError, KeyError, ZeroDivisionError) as error:
         raise InputError(f"{error}; write memory as in 4GiB and times as in 10 minutes") from None
     return config
 
 
-def _local_workers(limit: Any) -> int:
+def _limit(options: Mapping[str, Any]) -> int | None:
+    """A local worker's memory, if it is given: as Dask takes it, but no more than there is."""
+    limit = options.get("memory_limit") or "auto"
+    if limit == "auto":
+        return None
+    whole = resources.memory()
+    return int(
+        min(limit * whole if isinstance(limit, float) and limit <= 1 else parse_bytes(limit), whole)
+    )
+
+
+def _local_workers(options: Mapping[str, Any]) -> int:
     """One for each core, as far as the memory goes round."""
-    wanted = parse_bytes(_LEAST_WORKER if limit in (None, 0, "auto") else limit)
-    each = min(wanted, resources.memory())
+    each = _limit(options) or min(_LEAST_WORKER, resources.memory())
     return max(n for n in range(1, resources.cores() + 1) if resources.memory(n) >= each)
 
 

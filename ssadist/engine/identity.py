@@ -2,7 +2,7 @@
 
 An operation *seals* its lazy variables with its name, its options and its inputs, and is known by
 those. Any other array is known by its values, at the price of reading it. That leaves what a user
-has done to a sealed array, which would be too dear to compute: it is known by the seals that it
+has done to an operation's result, which is too dear to compute: it is known by the seals that it
 starts from and by Dask's name for the steps, which at worst differs when the values do not.
 """
 
@@ -26,6 +26,9 @@ from numpy.typing import NDArray
 from ssadist.engine import planning
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
+#: By kind, the type in which values are hashed, so that a decoder's choice of width is no matter.
+_WIDEST = {"b": "u8", "u": "u8", "i": "i8", "f": "f8", "c": "c16", "M": "M8[us]", "m": "m8[us]"}
+_HASHED_AT_ONCE = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -35,19 +38,21 @@ class Seal:
     parts: tuple[Any, ...]
     variable: Any
     block_bytes: int
+    #: Whether the array costs more than reading.
+    dear: bool
 
 
 #: By the id of the array's layer in Dask's graph. On the layer, they would travel to the workers.
 _seals: dict[int, Seal] = {}
 
 
-def sealed(result: Labelled, *parts: Any) -> Labelled:
+def sealed(result: Labelled, *parts: Any, dear: bool = True) -> Labelled:
     """Declare that `parts`, which are labelled data, arrays or plain values, determine `result`."""
     inputs = {array.name for part in parts for array in _lazy(part).values()}
     for name, array in _lazy(result).items():
         layer = array.dask.layers[array.name]
         if array.name not in inputs and id(layer) not in _seals:
-            _seals[id(layer)] = Seal(parts, name, planning.block_bytes())
+            _seals[id(layer)] = Seal(parts, name, planning.block_bytes(), dear)
             weakref.finalize(layer, _seals.pop, id(layer), None)
     return result
 
@@ -58,9 +63,13 @@ def seal_of(array: Any) -> Seal | None:
     return _seals.get(id(array.dask.layers[array.name]))
 
 
-def is_altered(result: xr.Dataset) -> bool:
-    """Whether some variable is known by Dask's name for a user's own steps."""
-    return any(not seal_of(array) and _after_seals(array) for array in _lazy(result).values())
+def is_altered(part: Any) -> bool:
+    """Whether something in a result, or in its inputs, is known by Dask's name for it."""
+    seals = {name: (array, seal_of(array)) for name, array in _lazy(part).items()}
+    inputs = {id(each): each for _, seal in seals.values() if seal for each in seal.parts}
+    return any(_after_seals(array) for array, seal in seals.values() if not seal) or any(
+        map(is_altered, inputs.values())
+    )
 
 
 def fingerprint(result: xr.Dataset) -> str:
@@ -138,9 +147,10 @@ def _lazy(part: Any) -> dict[Any, da.Array]:
 
 
 def _after_seals(array: da.Array) -> set[str]:
-    """The layers of the array's graph that are sealed, or come after one that is."""
+    """The layers of the array's graph that have a dear seal, or come after one."""
     graph, found = array.dask, set()
-    waiting = [name for name, layer in graph.layers.items() if id(layer) in _seals]
+    seals = {name: _seals.get(id(layer)) for name, layer in graph.layers.items()}
+    waiting = [name for name, seal in seals.items() if seal and seal.dear]
     while waiting:
         if (name := waiting.pop()) not in found:
             found.add(name)
@@ -149,7 +159,7 @@ def _after_seals(array: da.Array) -> set[str]:
 
 
 def _of_values(array: Any) -> str:
-    if array.dtype.kind not in "biufMm":
+    if array.dtype.kind not in _WIDEST:
         return digest([array.shape, [str(item) for item in np.asarray(array).flat]])
     if isinstance(array, np.ndarray) or not array.ndim:
         total = _checksum(np.asarray(array), [0] * array.ndim, array.shape)
@@ -158,23 +168,27 @@ def _of_values(array: Any) -> str:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # a table travels in it
             total = sums.compute().sum(dtype=np.uint64)
-    return digest([array.shape, array.dtype.name, int(total)])
+    return digest([array.shape, array.dtype.kind, int(total)])
 
 
 def _of_chunk(chunk: NDArray, block_info: Any) -> NDArray:
     corner = [start for start, _ in block_info[0]["array-location"]]
-    return np.full((1,) * chunk.ndim, _checksum(chunk, corner, block_info[0]["shape"]))
+    total = _checksum(np.asarray(chunk), corner, block_info[0]["shape"])
+    return np.full((1,) * chunk.ndim, total, np.uint64)
 
 
-def _checksum(chunk: NDArray, corner: list[int], shape: tuple[int, ...]) -> np.uint64:
+def _checksum(chunk: NDArray, corner: list[int], shape: tuple[int, ...]) -> int:
     """The sum of a hash of each value with its place, so the same however an array is cut up."""
+    if chunk.size > _HASHED_AT_ONCE:
+        axis = next(axis for axis, length in enumerate(chunk.shape) if length > 1)
+        first, second = np.array_split(chunk, 2, axis)
+        further = [start + first.shape[axis] * (n == axis) for n, start in enumerate(corner)]
+        return (_checksum(first, corner, shape) + _checksum(second, further, shape)) % 2**64
     places = np.zeros((), np.uint64)
     for start, length, size in zip(corner, chunk.shape, shape, strict=True):
-        places = np.add.outer(
-            places * np.uint64(size), np.arange(start, start + length, dtype="u8")
-        )
-    values = np.ma.filled(chunk, 0).ravel()
+        steps = np.arange(start, start + length, dtype=np.uint64)
+        places = np.add.outer(places * np.uint64(size), steps)
+    values = chunk.ravel().astype(_WIDEST[chunk.dtype.kind])
     if values.dtype.kind == "f":
-        values = np.where(np.isnan(values), np.nan, values).astype(np.float64)
-    hashes = pd.util.hash_array(values.astype(values.dtype.newbyteorder("="), copy=False))
-    return pd.util.hash_array(hashes ^ places.ravel()).sum(dtype=np.uint64)
+        values[np.isnan(values)] = np.nan  # there are many
+    return int(pd.util.hash_array(pd.util.hash_array(values) ^ places.ravel()).sum(dtype=np.uint64))

@@ -17,10 +17,9 @@ from dask.utils import parse_timedelta
 from ssadist._errors import InputError
 
 #: Options that stand in the script's header, where nothing can be quoted, or in several places.
-_PLAIN = (
-    "job_name name queue account project log_directory resource_spec job_cpu job_mem interface "
-    "protocol death_timeout"
-).split()
+_PLAIN = "job_name name queue account log_directory interface protocol death_timeout".split()
+#: Options in which a site may need any words, but which must stay on their line of the header.
+_ONE_LINE = "project resource_spec job_cpu job_mem".split()
 _VARIABLE = r"\$\w+|\$\{\w+\}"
 
 
@@ -39,8 +38,10 @@ def script_options(options: dict[str, Any]) -> dict[str, Any]:
                 "the certificates' folder goes into the job script; set shared_temp_directory to "
                 "one with letters, digits and ./_- only"
             )
-    if any("\n" in line for line in _lines(options, "job_extra_directives")):
-        raise InputError("job_extra_directives go into the job script's header; give a line each")
+    header = [str(options.get(key)) for key in _ONE_LINE] + _lines(options, "job_extra_directives")
+    for line in header:
+        if "\n" in line:
+            raise InputError(f"{line!r} goes into the job script's header; keep it to one line")
     words = [word for line in _lines(options, "worker_extra_args") for word in _words(line)]
     quoted: dict[str, Any] = {
         "worker_extra_args": [_quoted(word) for word in _retiring(options, words)]

@@ -33,7 +33,7 @@ _DATES = {
 def storable(result: xr.Dataset) -> xr.Dataset:
     """The result with coordinates that files can hold, and regular chunks."""
     stacked = [d for d in result.dims if isinstance(result.indexes.get(d), pd.MultiIndex)]
-    result = in_order(result).reset_index(stacked).drop_encoding()
+    result = in_order(result.reset_index(stacked)).drop_encoding()
     variables = {}
     for name, variable in result.variables.items():
         if not isinstance(name, str) or not name or "/" in name or name.startswith((".", "__")):

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 import cftime
@@ -24,22 +24,25 @@ def decode(raw: xr.Dataset, name: str, codes: Sequence[float], netcdf: bool) -> 
     `codes` are more values that mean missing.
     """
     stored = raw[name].variable
-    if "_FillValue" not in stored.attrs and (fill := _default_fill(stored, netcdf)) is not None:
+    stored.attrs.pop("dtype", None)  # xarray's mark of booleans, which have no missing value
+    fill = None if "_FillValue" in stored.attrs else _default_fill(stored, netcdf)
+    if fill is not None:
         stored.attrs["_FillValue"] = fill
     raw, mapping = conventions.related(raw, name)
     decoded = _decode_cf(raw)
     data = decoded[name]
+    if fill is not None and "missing_value" in data.encoding:  # xarray will not save both
+        del data.encoding["_FillValue"]
     for coordinate in data.coords.values():
         coordinate.variable.load()
     conventions.remember(data, decoded, mapping)
     if stored.dtype.kind not in "iuf" or not (codes or set(_RANGE) & set(stored.attrs)):
         return data
-    mask = partial(_masked, attrs=dict(stored.attrs), codes=codes)
-    if len(np.ravel(stored.attrs.get("valid_range", (0, 0)))) != 2:
-        raise InputError(f"the valid_range of {name!r} is not two numbers; repair that attribute")
-    meta = mask(np.empty(0, data.dtype), np.empty(0, stored.dtype))
-    data = data.copy(False, data.data.map_blocks(mask, stored.data, dtype=meta.dtype))
+    mask = _Mask.of(stored, name, codes)
+    dtype = mask(np.empty(0, data.dtype), np.empty(0, stored.dtype)).dtype
+    data = data.copy(False, data.data.map_blocks(mask, stored.data, dtype=dtype, token="masked"))
     data.attrs = {key: value for key, value in data.attrs.items() if key not in _RANGE}
+    data.encoding = {}
     return data
 
 
@@ -54,27 +57,44 @@ def _default_fill(stored: xr.Variable, netcdf: bool) -> Any:
     return stored.dtype.type(default_fillvals[f"{kind}{size}"])
 
 
-def _masked(
-    values: NDArray, stored: NDArray, attrs: dict[str, Any], codes: Sequence[float]
-) -> NDArray:
-    """`values` with NaN where they are outside the valid range, or are one of `codes`."""
-    signed = stored.dtype
-    if str(attrs.get("_Unsigned")).lower() == "true" and signed.kind == "i":
-        stored = stored.astype(f"u{signed.itemsize}")
-    missing = np.isin(values, _rounded(codes, values)) | np.isin(stored, _rounded(codes, stored))
-    low, high = np.ravel(attrs["valid_range"]) if "valid_range" in attrs else (None, None)
-    for key, limit, beyond in (("valid_min", low, np.less), ("valid_max", high, np.greater)):
-        if (limit := attrs.get(key) if limit is None else limit) is None:
-            continue
-        limit = np.ravel(limit)[0]
-        if limit.dtype.kind == "i" and limit < 0 and stored.dtype != signed:
-            limit = limit.astype(stored.dtype)
-        # A limit is in stored units. But many files give a float for packed integers, in the
-        # units of the values; NetCDF-Java reads it so.
-        unpacked = limit.dtype.kind == "f" != signed.kind and any(k in attrs for k in _PACKING)
-        compared = values if unpacked else stored
-        missing |= beyond(compared, _rounded(limit, compared))
-    return np.where(missing, np.nan, values)
+@dataclass(frozen=True)
+class _Mask:
+    """Puts NaN where values are outside the valid range, or are one of `codes`."""
+
+    codes: Sequence[float]
+    limits: tuple[float, float]
+    #: Whether the limits are in the units of the values, and not of what is stored.
+    unpacked: bool
+    unsigned: bool
+
+    @classmethod
+    def of(cls, stored: xr.Variable, name: str, codes: Sequence[float]) -> "_Mask":
+        attrs, kind = stored.attrs, stored.dtype.kind
+        given = attrs.get("valid_range", [attrs.get(key, np.nan) for key in _RANGE[1:]])
+        try:
+            words = given.replace(",", " ").split() if isinstance(given, str) else given
+            low, high = (float(np.asarray(limit).item()) for limit in words)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"the valid range of {name!r} is not two numbers; repair its attributes"
+            ) from None
+        if unsigned := kind == "i" and str(attrs.get("_Unsigned")).lower() == "true":
+            low, high = (n + 256**stored.dtype.itemsize * (n < 0) for n in (low, high))
+        # The limits should be stored values. But many files of packed integers give floats, which
+        # are unpacked values.
+        floats = any(np.asarray(attrs[key]).dtype.kind == "f" for key in _RANGE if key in attrs)
+        packed = kind != "f" and any(key in attrs for key in _PACKING)
+        return cls(codes, (low, high), floats and packed, unsigned)
+
+    def __call__(self, values: NDArray, stored: NDArray) -> NDArray:
+        if self.unsigned:
+            stored = stored.astype(f"u{stored.itemsize}")
+        compared = values if self.unpacked else stored
+        low, high = _rounded(self.limits, compared)
+        missing = (compared < low) | (compared > high)
+        for each in (stored, values):
+            missing |= np.isin(each, _rounded(self.codes, each))
+        return np.where(missing, np.nan, values)
 
 
 def _rounded(numbers: Any, like: NDArray) -> NDArray:

@@ -26,6 +26,8 @@ class Location:
         if self.is_local:
             if options:
                 raise InputError(f"`storage_options` are for URLs, which {path} is not; drop them")
+            if "::" in path:
+                raise InputError(f"fsspec and Zarr take the :: in {path} for a URL's; rename it")
             # Absolute, because workers have working directories of their own.
             path = os.path.abspath(os.path.expanduser(path.removeprefix("file://")))
         self.url, self.options = path, dict(options) if options else None

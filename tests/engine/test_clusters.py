@@ -103,7 +103,7 @@ QUEUE = {"cores": 2, "memory": "4GiB", "walltime": "00:30:00"}
         ),
         (
             {"pbs": QUEUE | {"job_extra_directives": ["-V\nrm x"]}, "scale": {"jobs": 1}},
-            "give a line each",
+            "keep it to one line",
         ),
         ({"scheduler": {}}, "either address or scheduler_file"),
         ("local: [unclosed", "not a cluster file"),

@@ -28,7 +28,7 @@ def as_dataset(result):
 
 def test_the_fingerprint_is_part_of_the_format():
     data = xr.DataArray(np.arange(24.0).reshape(12, 2), dims=("time", "site")).chunk()
-    assert fingerprint(cissa(data))[:16] == "d2f4215a6a26d2f9"
+    assert fingerprint(cissa(data))[:16] == "55eb16c47b7d0b7a"
 
 
 @pytest.mark.parametrize("name", OPERATIONS)
@@ -59,7 +59,8 @@ def test_arguments_that_no_attribute_can_hold_are_part_of_the_job():
         assert one == again != two
 
 
-def test_values_are_told_apart_by_their_places():
+def test_values_are_told_apart_by_their_places(monkeypatch):
+    monkeypatch.setattr(identity, "_HASHED_AT_ONCE", 3)
     values = np.arange(12.0).reshape(3, 4)
     arrays = [values, values[::-1], values.reshape(4, 3), -values, np.where(values, values, np.nan)]
     lazy = [xr.Dataset({"x": (("a", "b"), da.from_array(each, 2))}) for each in arrays]
@@ -103,13 +104,15 @@ def test_a_large_input_is_known_by_its_files_without_being_read(tmp_path, monkey
 
     def found():
         with nothing_computes():
-            whole, masked = (ssadist.read(source, missing=codes) for codes in ((), 288))
-            return [fingerprint(cissa(data)) for data in (whole, masked, whole[:60], whole[12:])]
+            return [fingerprint(cissa(ssadist.read(source, missing=code))) for code in ((), 288)]
 
     before = found()
     assert found() == before
     zarr.open_array(source, path="sst", mode="r+")[7, 1, 1] += 1
-    assert len({*before, *found()}) == 8
+    assert len({*before, *found()}) == 4
+    assert fingerprint(cissa(ssadist.read(source).chunk(lat=1))) == fingerprint(
+        cissa(xr.open_zarr(source).sst)
+    )
 
 
 def test_other_data_that_later_steps_use_are_part_of_the_job(tmp_path):

@@ -39,7 +39,8 @@ def test_what_is_missing_is_what_the_netcdf_library_masks(tmp_path, dtype, attrs
         expected = file["x"][:].astype(float).filled(np.nan)
     assert np.isnan(expected[-1])
     assert_close(data := ssadist.read(path), expected)
-    assert not any(key.startswith("valid") for key in data.attrs)
+    data.to_netcdf(tmp_path / "again.nc")  # its attributes and encoding still fit it
+    assert_close(ssadist.read(tmp_path / "again.nc"), expected)
 
 
 @pytest.mark.parametrize(
@@ -61,6 +62,7 @@ def test_what_is_missing_is_what_the_netcdf_library_masks(tmp_path, dtype, attrs
             (),
             [None, 102.5, None, None],
         ),
+        ("f4", [1, 9], {"valid_range": "0, 5"}, (), [1, None, None]),
         ("i2", [4, -9999], PACKED, -9999, [102, None, None]),
         ("i2", [4, -2198], PACKED, -999, [102, None, None]),
     ],

@@ -56,10 +56,14 @@ def test_bounds_follow_joining_selecting_and_storing(model, tmp_path, name):
         given.isel(time=slice(30)).to_netcdf(tmp_path / "a.nc")
         given.isel(time=slice(30, None)).to_netcdf(tmp_path / "b.nc")
         expected = given.time_bnds[12:].values
-    ssadist.write(ssadist.cissa(ssadist.read(tmp_path / "?.nc")[12:], window=4), tmp_path / name)
-    with xr.open_dataset(tmp_path / name) as out:
+    found = ssadist.decompose(ssadist.read(tmp_path / "?.nc")[12:], rank=2)
+    ssadist.write(found, tmp_path / name)
+    with xr.open_dataset(tmp_path / name) as stored:
+        ssadist.write(ssadist.reconstruct(stored, {"slow": [0]}), tmp_path / "parts.nc")
+    with xr.open_dataset(tmp_path / "parts.nc") as out:
         assert (out[out.time.bounds].values == expected).all()
-        assert set(out.data_vars) == {"component", "power", "status"}
+        assert set(out.data_vars) == {"slow", "residual", "status"}
+        assert_close(out.slow, ssadist.reconstruct(found, {"slow": [0]}).slow)
 
 
 def test_bounds_of_other_cells_are_dropped(model, tmp_path):
@@ -71,6 +75,11 @@ def test_bounds_of_other_cells_are_dropped(model, tmp_path):
             with netCDF4.Dataset(tmp_path / f"{number}.nc") as out:
                 assert "bounds" not in out["latitude"].ncattrs()
                 assert "lat_bnds" not in out.variables
+
+
+def test_a_file_whose_integers_come_back_as_floats_is_drawn(tmp_path):
+    ssadist.write(ssadist.changepoints(grid(48, 1, 2), surrogates=20), tmp_path / "out.nc")
+    assert main(["report", str(tmp_path / "out.nc"), str(tmp_path / "out.html")]) == 0
 
 
 def run(*words):

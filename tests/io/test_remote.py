@@ -115,9 +115,11 @@ def test_remote_groups_tables_and_faults(web):
 
 
 def test_workers_read_from_s3_and_resume_a_store_there(s3, client):
+    classic, hdf = (ssadist.read(f"s3://data/{name}", storage_options=s3) for name in FILES[2:])
     with dask.config.set({"ssadist.block-bytes": "14kB"}):
-        result = ssadist.cissa(ssadist.read("s3://data/hdf.nc", storage_options=s3), window=6)
-    interrupted(result, "s3://data/out.zarr", storage_options=s3)
+        result = ssadist.cissa(hdf + 0 * classic, window=6)
+    ssadist.write(grid().rename("older"), "s3://data/out.zarr", storage_options=s3)
+    interrupted(result, "s3://data/out.zarr", overwrite=True, storage_options=s3)
     store = Store("s3://data/out.zarr", s3)
     assert store.progress() == (2, 3)
     ssadist.write(result, "s3://data/out.zarr", storage_options=s3)
