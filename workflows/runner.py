@@ -10,6 +10,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import xarray as xr
+from dask.base import tokenize
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from ssadist.workflows import tables
@@ -179,9 +180,8 @@ class Trial:
             sizes=sizes,
             keep_chunks=True,
         )
-        return describe(
-            result, "reproduce", study=study.name, repetitions=self.count, seed=self.seed
-        )
+        options = {"study": study.name, "repetitions": self.count, "seed": self.seed}
+        return describe(result, "reproduce", tokenize(study.repeat, study.settings), **options)
 
 
 def _kernel(

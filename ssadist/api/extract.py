@@ -169,6 +169,7 @@ def extract(
     result = collection.describe(
         result,
         "extract",
+        [each is None for each in (window, rank, test_window)],  # then each series has its own
         method=method,
         **options,
         oscillations=bool(oscillations) or None,

@@ -116,6 +116,7 @@ def fill_gaps(
     return collection.describe(
         result,
         "fill_gaps",
+        window is None,  # then each series has its own
         window=longest,
         rank=rank,
         max_gap_share=share,

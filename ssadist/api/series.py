@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from ssadist._errors import InputError
 from ssadist.api import arguments
 from ssadist.engine.blocks import Variable
+from ssadist.engine.identity import sealed
 from ssadist.io import calendars, timeaxis
 
 Data: TypeAlias = xr.DataArray | pd.Series | pd.DataFrame | ArrayLike
@@ -148,13 +149,15 @@ class Collection:
         """The `window` option, for a series that fills its axis."""
         return self.window_for(given, trend_period)(self.length)
 
-    def describe(self, result: xr.Dataset, operation: str, **options: Any) -> xr.Dataset:
+    def describe(
+        self, result: xr.Dataset, operation: str, *inputs: Any, **options: Any
+    ) -> xr.Dataset:
         """Record the job in the result's attributes."""
         step, unit = self.sampling.label
         result = result.assign_attrs(
             ssadist_step=step, ssadist_step_unit=unit, **source_of(self.data)
         )
-        return describe(result, operation, dim=self.dim, **options)
+        return describe(result, operation, self.data, *inputs, dim=self.dim, **options)
 
 
 def _take(index: NDArray, stamps: NDArray) -> NDArray:
@@ -182,10 +185,14 @@ class Window:
         return window - window % cycle if window >= cycle else window
 
 
-def describe(result: xr.Dataset, operation: str, **options: Any) -> xr.Dataset:
-    """Record an operation and its options as attributes that NetCDF and Zarr can both hold."""
+def describe(result: xr.Dataset, operation: str, *inputs: Any, **options: Any) -> xr.Dataset:
+    """Record an operation and its options as attributes that NetCDF and Zarr can both hold.
+
+    With `inputs`, the data and whatever else the numbers depend on, they are the job's identity.
+    """
     attrs = {name: plain(value) for name, value in options.items() if value is not None}
-    return result.assign_attrs(ssadist_operation=operation, **attrs)
+    result = result.assign_attrs(ssadist_operation=operation, **attrs)
+    return sealed(result, operation, attrs, *inputs)
 
 
 def with_step_on_period(result: xr.Dataset) -> xr.Dataset:

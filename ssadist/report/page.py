@@ -27,14 +27,14 @@ _MOST_SERIES = 100_000
 _WIDTH = 9.5
 
 
-def open_result(path: str) -> xr.Dataset:
+def open_result(path: str, storage_options: dict[str, Any] | None = None) -> xr.Dataset:
     """A stored result, lazily."""
-    (found, *others) = formats.expand(path)
-    if others or formats.identify(found) != "netcdf":
-        return Store(path).open()
+    store = Store(path, storage_options)
+    if not store.place.is_local or formats.identify(store.place) != "netcdf":
+        return store.open()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", xr.SerializationWarning)
-        result = xr.open_dataset(found, chunks="auto", decode_timedelta=False)
+        result = xr.open_dataset(store.place.path, chunks="auto", decode_timedelta=False)
     if "ssadist_operation" not in result.attrs:
         raise InputError(f"{path} is not the result of an ssadist command; run one on it first")
     return result

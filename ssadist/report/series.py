@@ -159,6 +159,7 @@ def changepoints(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     index, p_value = (labels.single(result[name]).item() for name in ("change_index", "p_value"))
     ax.plot(time, score.where(score != 0), color=SIGNAL, label="score")
     if index >= 0:
+        index = int(index)  # integers with a fill value are read from NetCDF as floats
         when = timeaxis.show(result[dim].values[index])
         ax.axvline(
             time[index],
