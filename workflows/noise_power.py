@@ -11,9 +11,9 @@ from ssadist.workflows.tables import panels
 
 import ssadist
 from ssadist.api.mcssa import uncorrected
-from ssadist.kernels.linear import esprit
 from ssadist.kernels.linear.decomposition import decompose
 from ssadist.kernels.montecarlo import levels
+from ssadist.kernels.parametric import esprit
 
 LONG = ssadist.Noise(d=0.4)
 MODELS = {

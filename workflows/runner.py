@@ -18,8 +18,6 @@ from ssadist.workflows.verdicts import Cell
 
 import ssadist
 from ssadist._errors import MissingFileError, RunError
-from ssadist.api import arguments
-from ssadist.api.series import describe
 from ssadist.api.write import Output
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
@@ -27,6 +25,8 @@ from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
 from ssadist.engine.writing import Progress
 from ssadist.kernels.noise.simulation import simulate, stream
+from ssadist.labelled import arguments
+from ssadist.labelled.series import describe
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,11 @@ from collections.abc import Iterator
 from typing import Any, get_args
 
 import numpy as np
-from ssadist.workflows import Cell, Draws, Results, Study, claim
+from ssadist.workflows import Cell, Draws, Results, Study, claim, fixed_bases
 from ssadist.workflows.identification import EXAMPLES
 from ssadist.workflows.tables import panels
 
 import ssadist
-from ssadist.kernels.identify import fixed_bases
 
 BASES, RADII, VARIANCES = (
     get_args(fixed_bases.SignalBasis),

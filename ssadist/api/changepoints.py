@@ -9,23 +9,28 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.api import arguments
-from ssadist.api.gaps import DEFAULT_GAP_SHARE, Gaps, screen_for
-from ssadist.api.joint import solving_cost
-from ssadist.api.noise import DEFAULT_NOISE, order_of
-from ssadist.api.rules import Rules
-from ssadist.api.series import Collection, Data
-from ssadist.api.significance import DEFAULT_SURROGATES, checked_null, with_false_discovery_control
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
-from ssadist.kernels.identify import centring, extraction, heterogeneity
-from ssadist.kernels.identify.centring import Centring, Changes, Statistic
-from ssadist.kernels.identify.heterogeneity import Stretches
+from ssadist.kernels.changes import centring, heterogeneity
+from ssadist.kernels.changes.centring import Centring, Changes, Statistic
+from ssadist.kernels.changes.heterogeneity import Stretches
+from ssadist.kernels.identify import extraction
 from ssadist.kernels.linear.batches import stack
 from ssadist.kernels.montecarlo.surrogates import CACHE_BYTES, Null
 from ssadist.kernels.noise.fitting import Estimator
 from ssadist.kernels.noise.model import Noise
+from ssadist.labelled import arguments
+from ssadist.labelled.gaps import DEFAULT_GAP_SHARE, Gaps, screen_for
+from ssadist.labelled.joint import solving_cost
+from ssadist.labelled.noise import DEFAULT_NOISE, order_of
+from ssadist.labelled.rules import Rules
+from ssadist.labelled.series import Collection, Data
+from ssadist.labelled.significance import (
+    DEFAULT_SURROGATES,
+    checked_null,
+    with_false_discovery_control,
+)
 
 Method = Literal["level", "slope", "subspace"]
 _MATRIX = ("test_start", "base_start")

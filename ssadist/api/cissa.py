@@ -9,15 +9,15 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.api import arguments
-from ssadist.api.gaps import DEFAULT_GAP_SHARE, Gaps, screen_for
 from ssadist.api.mcssa import FREQUENCY
-from ssadist.api.series import Collection, Data, units_of
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.kernels.linear import circulant
 from ssadist.kernels.linear.fourier import Band, in_bands
+from ssadist.labelled import arguments
+from ssadist.labelled.gaps import DEFAULT_GAP_SHARE, Gaps, screen_for
+from ssadist.labelled.series import Collection, Data, units_of
 
 _CYCLE_YEARS = (1.5, 8.0)
 

@@ -10,20 +10,19 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from ssadist._errors import InputError
-from ssadist.api import arguments, joint
-from ssadist.api.joint import Job
-from ssadist.api.layout import COMPONENT, Layout
-from ssadist.api.series import Collection, Data, as_array, describe, require_dims, source_of
-from ssadist.api.windows import field_window, require_complete_window
 from ssadist.engine.lifting import lift
 from ssadist.engine.screening import Screen
 from ssadist.kernels.linear import fields
 from ssadist.kernels.linear.embedding import Variant
+from ssadist.labelled import arguments, joint
+from ssadist.labelled.joint import Job
+from ssadist.labelled.layout import COMPONENT, Layout
+from ssadist.labelled.series import Collection, Data, as_array, describe, require_dims, source_of
+from ssadist.labelled.windows import field_window, require_complete_window
 
 Method = Literal["basic", "toeplitz"]
 Center = Literal["row", "column", "double"]
 Stacking = Literal["horizontal", "vertical"]
-DEFAULT_RANK = 30
 
 
 def decompose(
@@ -224,7 +223,7 @@ def _job(
     job = Job(array, layout, cells, variant, 0)
     largest = min(variant.largest_rank(*job.shape), arguments.MAX_RANK)
     if rank is None:
-        return replace(job, rank=min(max(DEFAULT_RANK, variant.fixed_count), largest))
+        return replace(job, rank=min(max(arguments.DEFAULT_RANK, variant.fixed_count), largest))
     why = "its matrix is {} x {}".format(*job.shape)
     return replace(
         job, rank=arguments.integer("rank", rank, max(1, variant.fixed_count), largest, why)

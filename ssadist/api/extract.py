@@ -6,13 +6,13 @@ from typing import Any, Literal
 import xarray as xr
 
 from ssadist._errors import InputError
-from ssadist.api import arguments, extract_jobs
-from ssadist.api.gaps import DEFAULT_GAP_SHARE, Gaps
-from ssadist.api.noise import DEFAULT_NOISE, order_of
-from ssadist.api.series import Collection, Data, Duration, with_step_on_period
-from ssadist.api.significance import DEFAULT_ALPHA
 from ssadist.kernels.noise import fitting
 from ssadist.kernels.noise.model import Noise
+from ssadist.labelled import arguments, extract_jobs
+from ssadist.labelled.gaps import DEFAULT_GAP_SHARE, Gaps
+from ssadist.labelled.noise import DEFAULT_NOISE, order_of
+from ssadist.labelled.series import Collection, Data, Duration, with_step_on_period
+from ssadist.labelled.significance import DEFAULT_ALPHA
 
 Method = Literal["auto", "aidmc", "aid", "automcssa", "thresholds"]
 

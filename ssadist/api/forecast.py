@@ -9,17 +9,17 @@ import numpy as np
 import xarray as xr
 
 from ssadist._errors import InputError
-from ssadist.api import arguments, fanning, forecast_jobs
 from ssadist.api.decompose import decompose
-from ssadist.api.forecast_jobs import ORIGIN, REPETITION, STEP, Extras
-from ssadist.api.gaps import DEFAULT_GAP_SHARE, Gaps
-from ssadist.api.layout import inherit
-from ssadist.api.series import Data, units_of
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.io import timeaxis
-from ssadist.kernels.linear.continuation import Base, Continuation, Direction, Moments
+from ssadist.kernels.forecasting.continuation import Base, Continuation, Direction, Moments
+from ssadist.labelled import arguments, fanning, forecast_jobs
+from ssadist.labelled.forecast_jobs import ORIGIN, REPETITION, STEP, Extras
+from ssadist.labelled.gaps import DEFAULT_GAP_SHARE, Gaps
+from ssadist.labelled.layout import inherit
+from ssadist.labelled.series import Data, units_of
 
 Method = Literal["recurrent", "vector", "damped"]
 

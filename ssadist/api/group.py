@@ -8,14 +8,14 @@ import numpy as np
 import xarray as xr
 
 from ssadist._errors import InputError
-from ssadist.api import arguments
-from ssadist.api.layout import COMPONENT, Layout, inherit
-from ssadist.api.rules import ANGLE_THRESHOLD, BAND_SHARE, THRESHOLD_SHARE
 from ssadist.api.wcor import wcor
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import Input, lift
 from ssadist.engine.planning import Cost
 from ssadist.kernels.identify import grouping
+from ssadist.labelled import arguments
+from ssadist.labelled.layout import COMPONENT, Layout, inherit
+from ssadist.labelled.rules import ANGLE_THRESHOLD, BAND_SHARE, THRESHOLD_SHARE
 
 Method = Literal["thresholds", "angles", "frequency", "wcor"]
 Source = Literal["series", "eigenvector", "factor"]

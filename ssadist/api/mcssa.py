@@ -13,24 +13,6 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.api import arguments, fanning
-from ssadist.api.gaps import DEFAULT_GAP_SHARE, Gaps, screen_for
-from ssadist.api.noise import (
-    DEFAULT_NOISE,
-    checked_estimator,
-    fitting_seconds,
-    noise_outputs,
-    noise_values,
-    order_of,
-    with_lags,
-)
-from ssadist.api.series import Collection, Data, units_of
-from ssadist.api.significance import (
-    DEFAULT_ALPHA,
-    DEFAULT_SURROGATES,
-    checked_null,
-    with_false_discovery_control,
-)
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import Input, lift
 from ssadist.engine.planning import Cost
@@ -44,6 +26,24 @@ from ssadist.kernels.montecarlo.testing import Design, Tally
 from ssadist.kernels.noise.constraints import Constraints
 from ssadist.kernels.noise.fitting import Method
 from ssadist.kernels.noise.model import Noise
+from ssadist.labelled import arguments, fanning
+from ssadist.labelled.gaps import DEFAULT_GAP_SHARE, Gaps, screen_for
+from ssadist.labelled.noise import (
+    DEFAULT_NOISE,
+    checked_estimator,
+    fitting_seconds,
+    noise_outputs,
+    noise_values,
+    order_of,
+    with_lags,
+)
+from ssadist.labelled.series import Collection, Data, units_of
+from ssadist.labelled.significance import (
+    DEFAULT_ALPHA,
+    DEFAULT_SURROGATES,
+    checked_null,
+    with_false_discovery_control,
+)
 
 FREQUENCY = "frequency"
 _TALLY = {"exceeding": ("score",), "tail": ("sample", "place"), "null_p_values": ("calibration",)}

@@ -7,7 +7,6 @@ from typing import Any, Literal
 import xarray as xr
 
 from ssadist._errors import InputError
-from ssadist.api import arguments
 from ssadist.engine import identity
 from ssadist.io import cells, formats, numbers
 from ssadist.io.dates import DateOrder
@@ -15,6 +14,7 @@ from ssadist.io.gridded import GridOptions, read_gridded
 from ssadist.io.locations import Location
 from ssadist.io.ordering import Irregular
 from ssadist.io.tables import BlankRows, Duplicates, TableOptions, read_table
+from ssadist.labelled import arguments
 
 #: Larger input is known by the sizes and dates of its files, which saves reading it twice.
 _KNOWN_BY_VALUES = 64 << 20

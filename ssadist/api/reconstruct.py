@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ssadist.api.layout import Layout, inherit
-from ssadist.api.parts import Groups, Pieces, membership
-from ssadist.api.series import units_of
 from ssadist.engine.blocks import Variable
 from ssadist.kernels.linear.reconstruction import rebuild
+from ssadist.labelled.layout import Layout, inherit
+from ssadist.labelled.parts import Groups, Pieces, membership
+from ssadist.labelled.series import units_of
 
 
 def reconstruct(decomposition: xr.Dataset, groups: Groups) -> xr.Dataset:

@@ -9,14 +9,14 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.api import arguments
-from ssadist.api.layout import COMPONENT, Layout, inherit, places
 from ssadist.api.reconstruct import reconstruct
-from ssadist.api.series import units_of, with_step_on_period
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
-from ssadist.kernels.linear import esprit
+from ssadist.kernels.parametric import esprit
+from ssadist.labelled import arguments
+from ssadist.labelled.layout import COMPONENT, Layout, inherit, places
+from ssadist.labelled.series import units_of, with_step_on_period
 
 ROOT = "root"
 Method = Literal["ls", "tls", "pairs"]

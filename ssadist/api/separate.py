@@ -10,13 +10,14 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.api import arguments
-from ssadist.api.layout import COMPONENT, Layout, inherit, places
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
-from ssadist.kernels.linear import esprit, oblique
 from ssadist.kernels.linear.decomposition import signs
+from ssadist.kernels.parametric import esprit
+from ssadist.kernels.separation import oblique
+from ssadist.labelled import arguments
+from ssadist.labelled.layout import COMPONENT, Layout, inherit, places
 
 Method = Literal["eossa", "fossa", "varimax"]
 _PAIR = ("new_component", "old_component")

@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ssadist.api.layout import COMPONENT, Layout, inherit
-from ssadist.api.parts import GROUP, Groups, Pieces, membership
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.kernels.linear import reconstruction
+from ssadist.labelled.layout import COMPONENT, Layout, inherit
+from ssadist.labelled.parts import GROUP, Groups, Pieces, membership
 
 _PAIR = ("first_part", "second_part")
 

@@ -11,12 +11,12 @@ import xarray as xr
 
 import ssadist
 from ssadist._errors import InputError
-from ssadist.api.layout import Layout
-from ssadist.api.windows import require_complete_window
 from ssadist.cli import jobs
 from ssadist.cli.flags import flags_of, values_of
 from ssadist.cli.jobs import Running, RunningFlags
 from ssadist.cli.remote import Remote, RemoteFlags
+from ssadist.labelled.layout import Layout
+from ssadist.labelled.windows import require_complete_window
 
 _METHOD, _INPUT = (
     cyclopts.Group("Method", sort_key=1),

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.api.layout import COMPONENT, Layout, places
+from ssadist.labelled.layout import COMPONENT, Layout, places
 from ssadist.report import labels
 from ssadist.report.labels import SIGNAL
 

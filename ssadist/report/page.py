@@ -17,10 +17,10 @@ from matplotlib.figure import Figure
 
 import ssadist
 from ssadist._errors import InputError
-from ssadist.api.layout import Layout
 from ssadist.engine import status as statuses
 from ssadist.engine.store import Store, options_of
 from ssadist.io import export, formats, timeaxis
+from ssadist.labelled.layout import Layout
 from ssadist.report import components, labels, maps, overview, series
 
 _MOST_SERIES = 100_000

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.api.series import Data, as_array
 from ssadist.engine.store import in_order
 from ssadist.io import timeaxis
+from ssadist.labelled.series import Data, as_array
 from ssadist.report import labels
 from ssadist.report.labels import ACCENT, OBSERVED, SIGNAL
 

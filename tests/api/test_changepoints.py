@@ -7,7 +7,7 @@ from scipy import linalg
 
 import ssadist
 from ssadist import Noise
-from ssadist.kernels.identify import centring
+from ssadist.kernels.changes import centring
 from tests.support import antidiagonal_means, assert_close, hankel, monthly, reference, wave
 
 STEPS = np.arange(200)

@@ -5,8 +5,8 @@ import xarray as xr
 
 import ssadist
 from ssadist import Noise
-from ssadist.api import fanning
-from ssadist.kernels.linear.forecasting import Plane
+from ssadist.kernels.forecasting.recurrences import Plane
+from ssadist.labelled import fanning
 from tests.support import assert_close, assert_same, monthly, nothing_computes, reference, wave
 
 STEPS = np.arange(1.0, 41)

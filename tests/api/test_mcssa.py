@@ -8,8 +8,8 @@ from statsmodels.stats.multitest import multipletests
 
 import ssadist
 from ssadist import Noise
-from ssadist.api import fanning
 from ssadist.kernels.montecarlo import testing
+from ssadist.labelled import fanning
 from tests.support import assert_same, nothing_computes, published_series, wave
 
 RED = Noise(phi=0.7)

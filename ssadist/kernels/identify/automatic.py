@@ -11,12 +11,12 @@ from ssadist.kernels.identify import angles, bands
 from ssadist.kernels.identify.bands import Group, Spectra
 from ssadist.kernels.identify.examiner import Examiner, rounding_floor
 from ssadist.kernels.identify.found import Found, Oscillation, is_above_rounding
-from ssadist.kernels.linear import oblique
 from ssadist.kernels.linear.decomposition import decompose
 from ssadist.kernels.linear.fourier import Band
 from ssadist.kernels.linear.reconstruction import correlations, weighted_products
 from ssadist.kernels.linear.trajectory import cover
 from ssadist.kernels.montecarlo.surrogates import Null
+from ssadist.kernels.separation import oblique
 
 _CLUSTER_TOLERANCE, _AID_CLUSTER_TOLERANCE = 1e-3, 1e-4
 _ROUNDS = 10

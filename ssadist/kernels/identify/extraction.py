@@ -12,10 +12,10 @@ from ssadist.kernels.identify.auto import leftovers
 from ssadist.kernels.identify.automatic import Search, Settings
 from ssadist.kernels.identify.examiner import rounding_floor
 from ssadist.kernels.identify.found import Found, Role
-from ssadist.kernels.linear import esprit
 from ssadist.kernels.linear.batches import stack
 from ssadist.kernels.linear.decomposition import decompose
 from ssadist.kernels.noise.fitting import models_for
+from ssadist.kernels.parametric import esprit
 
 Method = Literal["aidmc", "aid", "automcssa", "thresholds"]
 

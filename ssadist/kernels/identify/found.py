@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ssadist.kernels.linear import esprit
+from ssadist.kernels.parametric import esprit
 
 
 class Role(IntEnum):

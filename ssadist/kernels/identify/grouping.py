@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 from ssadist.kernels.identify import angles, thresholds
 from ssadist.kernels.identify.found import Role, is_above_rounding
-from ssadist.kernels.linear import clustering, esprit
+from ssadist.kernels.linear import clustering
 from ssadist.kernels.linear.fourier import Band, in_band, power_shares
 from ssadist.kernels.linear.reconstruction import rebuild
+from ssadist.kernels.parametric import esprit
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, linalg
 
-from ssadist.kernels.linear.forecasting import recur
+from ssadist.kernels.linear.recursion import recur
 from ssadist.kernels.linear.trajectory import cover
 
 Extension = Literal["ar", "mirror"] | None

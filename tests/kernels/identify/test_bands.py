@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from ssadist.workflows import fixed_bases
 
-from ssadist.kernels.identify import angles, bands, fixed_bases
+from ssadist.kernels.identify import angles, bands
 from ssadist.kernels.linear.decomposition import decompose
 from tests.support import assert_close, wave
 

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssadist._jit import jit
+from ssadist.kernels.forecasting.continuation import Continuation, Continued, Terms
+from ssadist.kernels.forecasting.recurrences import Plane
 from ssadist.kernels.identify import extraction
 from ssadist.kernels.identify.automatic import Settings
 from ssadist.kernels.identify.found import Found, Oscillation
-from ssadist.kernels.linear.continuation import Continuation, Continued, Terms
 from ssadist.kernels.linear.decomposition import decompose
 from ssadist.kernels.linear.embedding import Variant
 from ssadist.kernels.linear.fields import decompose_each
-from ssadist.kernels.linear.forecasting import Plane
 from ssadist.kernels.linear.reconstruction import total
 
 _DAMPING = 0.95

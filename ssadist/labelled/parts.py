@@ -10,12 +10,12 @@ import numpy as np
 import xarray as xr
 
 from ssadist._errors import InputError
-from ssadist.api import arguments
-from ssadist.api.layout import COMPONENT, Layout, places
 from ssadist.engine import tiling
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
+from ssadist.labelled import arguments
+from ssadist.labelled.layout import COMPONENT, Layout, places
 
 Groups = Mapping[str, Any] | Sequence[Any] | xr.DataArray
 GROUP = "group"

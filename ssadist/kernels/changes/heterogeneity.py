@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from ssadist.kernels.identify.centring import Changes
-from ssadist.kernels.linear import esprit, solvers
+from ssadist.kernels.changes.centring import Changes
+from ssadist.kernels.linear import solvers
 from ssadist.kernels.linear.decomposition import decompose
 from ssadist.kernels.linear.fourier import divide
 from ssadist.kernels.linear.reconstruction import total
@@ -17,6 +17,7 @@ from ssadist.kernels.montecarlo.surrogates import Null, Surrogates
 from ssadist.kernels.noise.fitting import models_for
 from ssadist.kernels.noise.model import pack
 from ssadist.kernels.noise.simulation import series_key
+from ssadist.kernels.parametric import esprit
 
 
 @dataclass(frozen=True)

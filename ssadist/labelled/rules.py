@@ -6,12 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ssadist._errors import InputError
-from ssadist.api import arguments
-from ssadist.api.decompose import DEFAULT_RANK
-from ssadist.api.joint import solving_cost
-from ssadist.api.noise import DEFAULT_NOISE, checked_estimator, fitting_seconds
-from ssadist.api.series import Collection
-from ssadist.api.significance import DEFAULT_ALPHA, DEFAULT_SURROGATES, checked_null
 from ssadist.engine.planning import Cost
 from ssadist.kernels.identify.automatic import Settings
 from ssadist.kernels.identify.extraction import Method
@@ -19,6 +13,11 @@ from ssadist.kernels.montecarlo.surrogates import CACHE_BYTES
 from ssadist.kernels.noise import fitting
 from ssadist.kernels.noise.constraints import Constraints
 from ssadist.kernels.noise.model import Noise, Order
+from ssadist.labelled import arguments
+from ssadist.labelled.joint import solving_cost
+from ssadist.labelled.noise import DEFAULT_NOISE, checked_estimator, fitting_seconds
+from ssadist.labelled.series import Collection
+from ssadist.labelled.significance import DEFAULT_ALPHA, DEFAULT_SURROGATES, checked_null
 
 #: The default of both shares: for the thresholds method, and for the others.
 THRESHOLD_SHARE, BAND_SHARE = 0.8, 0.5
@@ -78,7 +77,7 @@ class Rules:
             limit
             if test_window is None
             else arguments.integer("test_window", test_window, 2, limit),
-            DEFAULT_RANK
+            arguments.DEFAULT_RANK
             if rank is None
             else arguments.integer("rank", rank, 1, most, f"the window is {longest}"),
             1 / collection.trend_period(trend_period),

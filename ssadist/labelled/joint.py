@@ -15,8 +15,6 @@ from dask.graph_manipulation import bind
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.api.layout import COMPONENT, Layout
-from ssadist.api.series import units_of
 from ssadist.engine import planning, tiling
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
@@ -26,6 +24,8 @@ from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
 from ssadist.kernels.linear import compression, fields, solvers
 from ssadist.kernels.linear.embedding import Variant
+from ssadist.labelled.layout import COMPONENT, Layout
+from ssadist.labelled.series import units_of
 
 _LARGEST_SUMMARY = 2048  # rows of a stand-in that is still quick to merge
 _SHIFT = "fixed_row"

@@ -9,15 +9,15 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ssadist._errors import InputError
-from ssadist.api import arguments
-from ssadist.api.layout import COMPONENT, Layout, places
-from ssadist.api.series import describe, require_dims
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.reducing import reduce_series
 from ssadist.engine.screening import Screen
 from ssadist.kernels.linear import subspaces
+from ssadist.labelled import arguments
+from ssadist.labelled.layout import COMPONENT, Layout, places
+from ssadist.labelled.series import describe, require_dims
 
 _OWN, _MEMBER = "own_component", "member"
 

@@ -1,4 +1,4 @@
-"""`fit_noise` and `simulate_noise`, and how results name and hold a noise model."""
+"""`fit_noise`: an ARFIMA model of each series."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -9,22 +9,24 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.api import arguments
-from ssadist.api.gaps import DEFAULT_GAP_SHARE, Gaps, screen_for
-from ssadist.api.series import Collection, Data, units_of
-from ssadist.engine import planning
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
-from ssadist.kernels.linear.fourier import Band, in_bands
-from ssadist.kernels.montecarlo.surrogates import block_size
+from ssadist.kernels.linear.fourier import Band
 from ssadist.kernels.noise.constraints import Constraints
 from ssadist.kernels.noise.fitting import Estimator, Method, Models
-from ssadist.kernels.noise.model import Noise, Order, unpack
-from ssadist.kernels.noise.simulation import simulate, stream
-
-DEFAULT_NOISE = "ar1"
-_LONGEST_EXACT = 200_000
+from ssadist.kernels.noise.model import Noise, Order
+from ssadist.labelled import arguments
+from ssadist.labelled.gaps import DEFAULT_GAP_SHARE, Gaps, screen_for
+from ssadist.labelled.noise import (
+    DEFAULT_NOISE,
+    checked_estimator,
+    fitting_seconds,
+    noise_outputs,
+    noise_values,
+    with_lags,
+)
+from ssadist.labelled.series import Collection, Data, units_of
 
 
 def fit_noise(
@@ -134,48 +136,6 @@ def fit_noise(
     )
 
 
-def simulate_noise(
-    noise: Noise, *, length: int, size: int | None = None, seed: int = 0
-) -> xr.DataArray:
-    """Draw exact realisations of a noise model, stationary from their first value.
-
-    Parameters
-    ----------
-    noise
-        The model.
-    length
-        The number of steps.
-    size
-        The number of series. Without it, the result is one series with no `series` dimension.
-    seed
-        Fixes the values.
-
-    Returns
-    -------
-    DataArray
-        Over (`series`, `time`), in memory.
-
-    Examples
-    --------
-    >>> import ssadist
-    >>> ssadist.simulate_noise(ssadist.Noise(phi=0.7), length=100, size=3).shape
-    (3, 100)
-    """
-    if not isinstance(noise, Noise):
-        raise InputError(f"`noise` must be a model such as ssadist.Noise(phi=0.7), not {noise!r}")
-    length = arguments.integer("length", length, 1, arguments.MAX_LENGTH)
-    count = 1 if size is None else arguments.integer("size", size, 1)
-    planning.require_memory(
-        8 * length * (count + 10), planning.machine_memory(), "lower `size` or `length`"
-    )
-    random, values = stream(arguments.seed(seed), "simulate_noise"), np.empty((count, length))
-    for start in range(0, count, block_size(length)):
-        block = values[start : start + block_size(length)]
-        block[:] = simulate(noise, length, len(block), random)
-    result = xr.DataArray(values, dims=("series", "time"), name="noise")
-    return result[0] if size is None else result
-
-
 def _kernel(batch: NDArray, estimator: Estimator, excluded: tuple[Band, ...]) -> dict[str, Any]:
     fit = estimator.fit(batch, excluded)
     errors = noise_values(Models(estimator.order, fit.errors[:, :-1], fit.errors[:, -1]))
@@ -195,68 +155,3 @@ def _constraints(order: Order, fixed: Mapping[str, Any] | None) -> Constraints:
         values[name] = tuple(numbers) if name in ("phi", "theta") else numbers[0]
     Noise(**values)  # refuses what is not stationary
     return Constraints(**values)
-
-
-def checked_estimator(
-    order: Order,
-    method: Method,
-    option: str,
-    length: int,
-    excluded: tuple[Band, ...],
-    constraints: Constraints,
-) -> Estimator:
-    arguments.choice(option, method, Method)
-    if excluded and method != "whittle":
-        raise InputError(
-            f"only Whittle's estimator can leave out bands; drop `exclude` or `{option}`"
-        )
-    if method == "mle" and order.fractional and length > _LONGEST_EXACT:
-        raise InputError(
-            f"exact likelihood is limited to {_LONGEST_EXACT} steps; set `{option}` to whittle"
-        )
-    if (
-        np.count_nonzero(~in_bands(np.arange(1, (length + 1) // 2) / length, excluded))
-        <= order.size
-    ):
-        raise InputError("`exclude` leaves too few frequencies to fit the noise; narrow it")
-    return Estimator(order, method, constraints)
-
-
-def order_of(noise: str | Noise) -> Order:
-    return unpack(noise)[0] if isinstance(noise, Noise) else Order.parse(noise)
-
-
-def fitting_seconds(noise: Estimator | Noise, length: int) -> float:
-    if isinstance(noise, Noise):
-        return 0.0
-    size = noise.order.size + noise.order.fractional
-    if noise.method == "whittle":
-        return 1e-5 + 2e-8 * length * size
-    exact = noise.method == "mle" and noise.order.fractional
-    return size * (2e-3 + (1e-8 * length if exact else 1e-6) * length)
-
-
-def noise_outputs(order: Order, data: xr.DataArray) -> tuple[dict[str, Variable], dict[str, int]]:
-    """The variables that hold a noise model, and the lengths of their dimensions."""
-    sizes = {dim: n for dim, n in {"ar_lag": order.p, "ma_lag": order.q}.items() if n > 1}
-    return {
-        "d": Variable((), "memory parameter of the noise"),
-        "phi": Variable(("ar_lag",) * (order.p > 1), "autoregressive coefficient of the noise"),
-        "theta": Variable(("ma_lag",) * (order.q > 1), "moving-average coefficient of the noise"),
-        "sigma2": Variable((), "innovation variance of the noise", units_of(data, 2)),
-    }, sizes
-
-
-def noise_values(models: Models) -> dict[str, NDArray]:
-    d, phi, theta = models.order.split(models.parameters)
-    lone = {
-        name: c if c.shape[1] > 1 else c.sum(axis=1)
-        for name, c in {"phi": phi, "theta": theta}.items()
-    }
-    return {"d": d, **lone, "sigma2": models.sigma2}
-
-
-def with_lags(result: xr.Dataset) -> xr.Dataset:
-    """Number the lags of several coefficients from 1."""
-    lags = [dim for dim in ("ar_lag", "ma_lag") if dim in result.dims]
-    return result.assign_coords({dim: np.arange(1, result.sizes[dim] + 1) for dim in lags})

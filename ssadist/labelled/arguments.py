@@ -11,6 +11,7 @@ from ssadist._errors import InputError
 from ssadist.kernels.linear.fourier import Band
 
 MAX_LENGTH = 100_000_000
+DEFAULT_RANK = 30
 MAX_RANK = 5_000
 MAX_SURROGATES = 10_000_000
 MAX_TEST_WINDOW = 2_000

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ssadist._jit import jit
+from ssadist.kernels.linear.recursion import recur
 
 Method = Literal["recurrent", "vector"]
 _VERTICAL = 1e-10
@@ -139,18 +139,3 @@ class Plane:
     def growth(self, horizon: int) -> float:
         """The logarithm of the most that anything in the plane grows over `horizon` steps."""
         return horizon * float(np.log(np.abs(np.linalg.eigvals(self.shift)).max(initial=1e-300)))
-
-
-@jit
-def recur(weights: NDArray, past: NDArray, count: int) -> NDArray:
-    """The next `count` values of a linear recurrence whose `weights` run from the oldest lag."""
-    order = len(weights)
-    values = np.empty(order + count)
-    for t in range(order):
-        values[t] = past[len(past) - order + t]
-    for t in range(count):
-        recent, total = values[t : t + order], 0.0
-        for j in range(order):
-            total += weights[j] * recent[j]
-        values[order + t] = total
-    return values[order:]

@@ -10,12 +10,6 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.api import arguments
-from ssadist.api.gaps import Gaps, screen_for
-from ssadist.api.layout import COMPONENT
-from ssadist.api.noise import DEFAULT_NOISE, noise_outputs, noise_values, order_of, with_lags
-from ssadist.api.rules import Rules
-from ssadist.api.series import Collection, units_of
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
@@ -30,6 +24,12 @@ from ssadist.kernels.noise.backgrounds import Background
 from ssadist.kernels.noise.constraints import Constraints
 from ssadist.kernels.noise.fitting import Estimator, Models
 from ssadist.kernels.noise.model import Noise, Order
+from ssadist.labelled import arguments
+from ssadist.labelled.gaps import Gaps, screen_for
+from ssadist.labelled.layout import COMPONENT
+from ssadist.labelled.noise import DEFAULT_NOISE, noise_outputs, noise_values, order_of, with_lags
+from ssadist.labelled.rules import Rules
+from ssadist.labelled.series import Collection, units_of
 
 MODE, CYCLE, SHIFT = "mode", "cycle", "shift"
 #: How many harmonics of each cycle are always estimated, and how many are tested.

@@ -9,12 +9,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.api import arguments
-from ssadist.api.series import Collection, describe
 from ssadist.engine.lifting import Input
 from ssadist.engine.status import has_result
 from ssadist.engine.store import options_of
 from ssadist.io.conventions import bounds_name
+from ssadist.labelled import arguments
+from ssadist.labelled.series import Collection, describe
 
 COMPONENT = "component"
 

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssadist._jit import jit
-from ssadist.kernels.linear import clustering, esprit
+from ssadist.kernels.linear import clustering
 from ssadist.kernels.linear.decomposition import Components
+from ssadist.kernels.parametric import esprit
 
 
 def eossa(

@@ -13,10 +13,10 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from ssadist._errors import InputError
-from ssadist.api import arguments
 from ssadist.engine.blocks import Variable
 from ssadist.engine.identity import sealed
 from ssadist.io import calendars, timeaxis
+from ssadist.labelled import arguments
 
 Data: TypeAlias = xr.DataArray | pd.Series | pd.DataFrame | ArrayLike
 #: Text such as "10 years" or "12.42h", or a time difference.

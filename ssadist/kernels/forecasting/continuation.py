@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ssadist.kernels.linear.forecasting import Method, Plane
+from ssadist.kernels.forecasting.recurrences import Method, Plane
 from ssadist.kernels.linear.reconstruction import rebuild
 
 Base = Literal["rebuilt", "original"]

@@ -10,26 +10,26 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.api.gaps import Gaps, screen_for
-from ssadist.api.joint import solving_cost
-from ssadist.api.layout import COMPONENT, Layout
-from ssadist.api.parts import GROUP, membership
-from ssadist.api.rules import Rules
-from ssadist.api.series import Collection
 from ssadist.engine.lifting import Input
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
-from ssadist.kernels.identify.predictors import (
+from ssadist.kernels.forecasting.continuation import Continuation, Terms
+from ssadist.kernels.forecasting.predictors import (
     ByComponents,
     ByIdentification,
     Prediction,
     Predictor,
 )
-from ssadist.kernels.linear.continuation import Continuation, Terms
 from ssadist.kernels.linear.embedding import Variant
 from ssadist.kernels.noise.model import Order
 from ssadist.kernels.noise.simulation import series_key, stream
+from ssadist.labelled.gaps import Gaps, screen_for
+from ssadist.labelled.joint import solving_cost
+from ssadist.labelled.layout import COMPONENT, Layout
+from ssadist.labelled.parts import GROUP, membership
+from ssadist.labelled.rules import Rules
+from ssadist.labelled.series import Collection
 
 ORIGIN, REPETITION, STEP = "origin", "repetition", "step"
 _SHORTEST = Order(1).shortest

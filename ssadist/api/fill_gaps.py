@@ -1,24 +1,22 @@
-"""`fill_gaps`, and the policy by which other operations take series with gaps."""
+"""`fill_gaps`: the gaps inside each series, filled by iterative SSA."""
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ssadist.api import arguments
-from ssadist.api.joint import solving_cost
-from ssadist.api.series import Collection, Data
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
-from ssadist.kernels.linear.gaps import Filling, Start, fill_each
+from ssadist.kernels.lowrank.gaps import Filling, Start, fill_each
+from ssadist.labelled import arguments
+from ssadist.labelled.joint import solving_cost
+from ssadist.labelled.series import Collection, Data
 
-Gaps = Literal["fill", "skip"]
-DEFAULT_GAP_SHARE = 0.2
 _SHORTEST = 8
 
 
@@ -130,20 +128,3 @@ def fill_gaps(
 def _kernel(batch: NDArray, window_for: Callable[[int], int], filling: Filling) -> dict[str, Any]:
     found = fill_each(batch, window_for(batch.shape[1]), filling)
     return vars(found) | {"signal_rank": found.rank, "was_filled": np.isnan(batch)}
-
-
-def screen_for(collection: Collection, shortest: int, gaps: Gaps, max_gap_share: float) -> Screen:
-    """The screen of an operation that needs complete series."""
-    arguments.choice("gaps", gaps, Gaps)
-    share = arguments.number("max_gap_share", max_gap_share, 0, 1)
-    if gaps == "skip":
-        return Screen(shortest)
-    return Screen(
-        shortest,
-        fill=partial(_filled, window_for=collection.window_for(None)),
-        largest_gap_share=share,
-    )
-
-
-def _filled(batch: NDArray, window_for: Callable[[int], int]) -> NDArray:
-    return fill_each(batch, window_for(batch.shape[1]), Filling()).filled

@@ -7,8 +7,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.api import arguments
 from ssadist.kernels.linear.trajectory import Trajectory
+from ssadist.labelled import arguments
 
 _FIELD_WINDOW = 12
 

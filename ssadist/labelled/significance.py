@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ssadist.api import arguments
 from ssadist.kernels.montecarlo.surrogates import Null
 from ssadist.kernels.noise.fitting import Estimator
 from ssadist.kernels.noise.model import Noise
+from ssadist.labelled import arguments
 
 DEFAULT_SURROGATES = 1000
 DEFAULT_ALPHA = 0.05

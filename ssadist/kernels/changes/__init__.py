@@ -1,0 +1,1 @@
+"""Tests for a change of level, slope or structure. Internal."""

@@ -1,0 +1,1 @@
+"""Continuing series: recurrences, automatic forecasts and their intervals. Internal."""

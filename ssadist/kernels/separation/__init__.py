@@ -1,0 +1,1 @@
+"""New components that separate better, within the span of old ones. Internal."""

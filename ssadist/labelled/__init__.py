@@ -1,0 +1,1 @@
+"""What operations share: argument checks, collections, layouts, joint passes. Internal."""

@@ -1,0 +1,32 @@
+"""The policy by which operations take series with gaps."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Literal
+
+from numpy.typing import NDArray
+
+from ssadist.engine.screening import Screen
+from ssadist.kernels.lowrank.gaps import Filling, fill_each
+from ssadist.labelled import arguments
+from ssadist.labelled.series import Collection
+
+Gaps = Literal["fill", "skip"]
+DEFAULT_GAP_SHARE = 0.2
+
+
+def screen_for(collection: Collection, shortest: int, gaps: Gaps, max_gap_share: float) -> Screen:
+    """The screen of an operation that needs complete series."""
+    arguments.choice("gaps", gaps, Gaps)
+    share = arguments.number("max_gap_share", max_gap_share, 0, 1)
+    if gaps == "skip":
+        return Screen(shortest)
+    return Screen(
+        shortest,
+        fill=partial(_filled, window_for=collection.window_for(None)),
+        largest_gap_share=share,
+    )
+
+
+def _filled(batch: NDArray, window_for: Callable[[int], int]) -> NDArray:
+    return fill_each(batch, window_for(batch.shape[1]), Filling()).filled
