@@ -18,9 +18,9 @@ from ssadist.workflows.verdicts import Cell
 
 import ssadist
 from ssadist._errors import MissingFileError, RunError
-from ssadist.api.write import Output
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
+from ssadist.engine.output import Output
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
 from ssadist.engine.writing import Progress

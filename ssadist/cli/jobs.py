@@ -18,11 +18,11 @@ import xarray as xr
 from dask.utils import format_bytes
 
 from ssadist._errors import InputError, RunError
-from ssadist.api.write import Output
 from ssadist.cli import messages
 from ssadist.cli.planner import Planner, reading
 from ssadist.engine import clusters, planning
 from ssadist.engine.cluster_config import ClusterConfig, configure
+from ssadist.engine.output import Output
 from ssadist.engine.store import options_of
 from ssadist.engine.writing import Progress
 from ssadist.io.locations import StorageOptions

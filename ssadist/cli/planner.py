@@ -9,10 +9,10 @@ import dask
 import xarray as xr
 
 from ssadist._errors import InputError, OutputExistsError
-from ssadist.api.write import Output
 from ssadist.cli import messages, typed
 from ssadist.engine import planning
 from ssadist.engine.job import is_older
+from ssadist.engine.output import Output
 from ssadist.engine.store import Store
 from ssadist.io.locations import StorageOptions
 

@@ -6,10 +6,10 @@ from typing import Annotated
 import cyclopts
 
 from ssadist._errors import InputError, OutputExistsError
-from ssadist.api.write import STAGING
 from ssadist.cli import messages
 from ssadist.cli.remote import Pairs, parsed
 from ssadist.engine import status as statuses
+from ssadist.engine.output import STAGING
 from ssadist.engine.store import Store, options_of
 
 

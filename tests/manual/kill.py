@@ -16,7 +16,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from ssadist.api.write import Output
+from ssadist.engine.output import Output
 from ssadist.engine.store import Store
 from tests.support import assert_same, grid
 

@@ -1,0 +1,173 @@
+"""A result and its destination: a store, or files that are exported from one."""
+
+import errno
+import fnmatch
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+
+import xarray as xr
+
+from ssadist._errors import InputError, OutputExistsError, RunError
+from ssadist.engine import status, writing
+from ssadist.engine.job import Job, knows_input
+from ssadist.engine.store import LAYOUT, Store, options_of
+from ssadist.io import export, netcdf
+from ssadist.io.locations import StorageOptions
+
+STAGING = ".unfinished.zarr"
+_EXPORTS = (".nc", ".nc4", ".csv")
+
+
+class Output:
+    """A result and its destination, checked on creation, before anything is computed or removed."""
+
+    def __init__(
+        self,
+        result: xr.Dataset | xr.DataArray,
+        path: str,
+        overwrite: bool,
+        storage_options: StorageOptions | None = None,
+        command: str | None = None,
+    ) -> None:
+        if isinstance(result, xr.DataArray):
+            lazy = [name for name, value in result.coords.items() if value.chunks is not None]
+            attrs = result.attrs if "ssadist_operation" in result.attrs else {}
+            result = (
+                result.to_dataset(name=result.name or "value")
+                .reset_coords(lazy)
+                .assign_attrs(attrs)
+            )
+        if not isinstance(result, xr.Dataset) or not result.data_vars:
+            raise InputError(
+                "there is nothing to write; pass the result of an operation, then the path"
+            )
+        if not result.attrs.get("ssadist_complete", True):
+            raise InputError("this result comes from an unfinished store; finish that job first")
+        self.store = Store(self.store_path(path), storage_options)
+        suffix = Path(path.rstrip("/")).suffix.lower()
+        if suffix not in (".zarr", *_EXPORTS):
+            raise InputError(
+                f"cannot tell a format from {self.store.name}; end it in .zarr, .nc or .csv"
+            )
+        self.job, self._overwrite = Job(result, command or _call(result)), overwrite
+        self.result = self.job.result
+        self.files: list[Path] = []
+        self._export: Callable[[xr.Dataset, Path], None] | None = None
+        if suffix in _EXPORTS:
+            file = Path(self.store.place.url.removesuffix(STAGING))
+            if suffix == ".csv":
+                self._export, self.files = export.to_csv, [*export.csv_tables(self.result, file)]
+            else:
+                fills = netcdf.integer_fills(result)
+                self._export, self.files = partial(netcdf.write, fills=fills), [file]
+        self._spare_input(result)
+        self._require_writable()
+        self.store.claims.require_none_alive()
+        self.resumes = self._examine()
+
+    @staticmethod
+    def store_path(path: str) -> str:
+        """Where the blocks go: the output itself, or a store beside the file to come."""
+        path = os.path.expanduser(path).rstrip("/")
+        return path + STAGING if Path(path).suffix.lower() in _EXPORTS else path
+
+    @property
+    def blocks(self) -> int:
+        return sum(self.job.blocks.values())
+
+    @property
+    def remaining(self) -> int:
+        """How many blocks are still to be computed."""
+        if not self.resumes:
+            return self.blocks
+        done, total = self.store.progress()
+        return total - done
+
+    def fill(
+        self, progress: writing.Progress, inspect: Callable[[xr.Dataset], object] | None = None
+    ) -> dict[str, int]:
+        """Compute and write what is missing, and count the series by status.
+
+        `inspect` gets the finished store, opened lazily, while that is sure to exist.
+        """
+        with _disk_errors(self.files[0] if self.files else self.store.name), ExitStack() as stack:
+            # A finished store is not even claimed. Either way, another run may have been here.
+            if self.files or not (self.resumes and self._examine() and self.store.is_tidy()):
+                claim = stack.enter_context(self.store.claimed())
+                if not self._examine():
+                    self.job.begin(self.store)
+                writing.write_blocks(self.result, self.store, claim, progress)
+            if not knows_input(self.store.require()):
+                warnings.warn(
+                    f"{self.store.name} is finished and is left as it is, but the version of "
+                    "ssadist that wrote it kept no check of the input's values; if they have "
+                    "changed since, set `overwrite`",
+                    stacklevel=3,
+                )
+            counts = status.count(self.store.statuses())
+            if inspect is not None:
+                inspect(self.store.open())
+            if self._export is not None:
+                written = self.store.open().drop_encoding()
+                written.attrs = {k: v for k, v in written.attrs.items() if k not in LAYOUT}
+                self._export(written, self.files[0])
+                self.store.remove()
+            return counts
+
+    def _examine(self) -> bool:
+        """Whether the job has begun here. Refuses if anything else is in the way."""
+        resumes = self.job.resumes(self.store, self._overwrite, staged=bool(self.files))
+        exporting = resumes and self.store.require()["ssadist_complete"]  # so the files are its own
+        for file in self.files:
+            if file.is_dir() or (file.exists() and not (self._overwrite or exporting)):
+                raise OutputExistsError(f"{file} exists; choose another output, or set `overwrite`")
+        return resumes
+
+    def _spare_input(self, result: xr.Dataset) -> None:
+        for source in filter(
+            None, [result.attrs.get("ssadist_source"), result.encoding.get("source")]
+        ):
+            for target in map(str, (self.store.place, *self.files)):
+                ends = [Path(os.path.realpath(end)) for end in (source, target)]
+                nested = ends[0].is_relative_to(ends[1]) or ends[1].is_relative_to(ends[0])
+                if nested or fnmatch.fnmatch(target, source):
+                    raise InputError(
+                        f"{target} would replace or join the input; choose another output"
+                    )
+
+    def _require_writable(self) -> None:
+        place = self.store.place
+        if place.is_local:
+            folder = next(parent for parent in Path(place.url).parents if parent.exists())
+            if not (folder.is_dir() and os.access(folder, os.W_OK)):
+                raise InputError(f"cannot write in {folder}; choose another output")
+        elif place.is_web:
+            raise InputError(f"cannot write to a web server, {place}; choose another output")
+        elif self.files:
+            shown = str(place).removesuffix(STAGING)
+            raise InputError(f"only Zarr can be written to a URL; end {shown} in .zarr")
+
+
+def _call(result: xr.Dataset) -> str:
+    """What made a result in Python, for its history."""
+    if (operation := result.attrs.get("ssadist_operation")) is None:
+        return "ssadist.write"
+    options = ", ".join(f"{key}={value!r}" for key, value in options_of(result.attrs).items())
+    return f"ssadist.{operation}({options})"
+
+
+@contextmanager
+def _disk_errors(place: object) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
+        if not (full or isinstance(error, PermissionError)):
+            raise
+        raise RunError(
+            f"cannot write {place} ({error.strerror or error}); make room or allow writing"
+        ) from None
