@@ -9,6 +9,7 @@ def _decomposed(data):
 
 OPERATIONS = {
     "extract": ssadist.extract,
+    "extract-aidmc": lambda data: ssadist.extract(data, method="aidmc"),
     "extract-aid": lambda data: ssadist.extract(data, method="aid"),
     "extract-automcssa": lambda data: ssadist.extract(data, method="automcssa"),
     "extract-thresholds": lambda data: ssadist.extract(data, method="thresholds"),

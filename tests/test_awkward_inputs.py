@@ -20,9 +20,12 @@ PLAIN = PLAIN.astype("f4").astype("f8")
 #: The power of the input's unit that a variable carries.
 POWERS = dict.fromkeys("trend periodic residual amplitude sigma norm observed".split(), 1)
 POWERS |= dict.fromkeys("signal forecast annual mean filled".split(), 1)
+POWERS |= dict.fromkeys("amplitude_error cycle_amplitude cycle_amplitude_error".split(), 1)
+POWERS |= dict.fromkeys("trend_slope trend_slope_error shift_size".split(), 1)
 POWERS |= dict.fromkeys("sigma2 sigma2_error power statistic expected upper".split(), 2)
 #: What pools the series, and so cannot be compared series by series.
 POOLED = {"common_subspace"}
+STAMPS = ["change_time", "shift_time"]
 
 
 def run(name, data):
@@ -145,15 +148,18 @@ def test_tiny_and_huge_values(name, scale):
 
 def test_a_cftime_axis(name):
     time = xr.date_range("0622", periods=LENGTH, freq="MS", calendar="360_day", use_cftime=True)
-    result = run(name, PLAIN.assign_coords(time=time)).drop_vars("change_time", errors="ignore")
+    result = run(name, PLAIN.assign_coords(time=time)).drop_vars(STAMPS, errors="ignore")
     assert_same(result, plain(name)[list(result)], 1e-9)
     if name.startswith("forecast"):
         assert result.time.values[0].strftime("%Y-%m-%d") == "0630-01-01"
 
 
 def test_no_time_coordinate(name):
-    result = run(name, PLAIN.drop_vars("time")).drop_vars("change_time", errors="ignore")
-    assert_same(result, plain(name)[list(result)], 1e-9)
+    result = run(name, PLAIN.drop_vars("time")).drop_vars(STAMPS, errors="ignore")
+    if name == "extract":  # with no calendar, the year has to be searched for
+        assert_about_right(name, result)
+    else:
+        assert_same(result, plain(name)[list(result)], 1e-9)
 
 
 def test_extra_dimensions_in_any_order(name):

@@ -23,6 +23,7 @@ EXAMPLES = {  # the trend, and the periodic part
     "3.4": (0 * TREND, 0.075 * wave(8, 0.02) + 1.5 * wave(4, -0.01) + wave(2, -0.01)),
 }
 METHODS, PARTS = ("aidmc", "automcssa", "aid", "default"), ("trend", "periodic", "signal")
+DEFAULT: dict[str, Any] = {"method": "aidmc"}  # with the options that a user of it gets
 #: For the first three methods, the mean and the median error of each part. Tables 3.4 and 3.5 have
 #: the periodic part alone. The aidmc rows of table 3.3 are printed as those of table 3.2.
 PUBLISHED = {
@@ -70,7 +71,9 @@ def repeat(draws: Draws, example: str, phi: float) -> dict[str, Any]:
             "published": True,
             "angle_threshold": angles.get(method),
         }
-        found = ssadist.extract(series, seed=draws.seed, **({} if method == "default" else options))
+        found = ssadist.extract(
+            series, seed=draws.seed, **(DEFAULT if method == "default" else options)
+        )
         misses = (
             found.trend - trend,
             found.periodic - periodic,

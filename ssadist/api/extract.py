@@ -115,11 +115,11 @@ def extract(
 
         With auto, also `outlier` over time. Over `mode`: `phase`, that of the cosine at the axis'
         first step; `period_error`, `amplitude_error` and `phase_error`, which are standard errors;
-        and `variance_share`. Over `cycle`, the known periods, significant or not: `cycle_amplitude`;
-        `cycle_peak`, in steps from the start of the year, week or day; their errors; and
-        `cycle_p_value`. Over `shift`: `shift_time`, the first at a new level, and `shift_size`. Per
-        series: `trend_slope` per step, `trend_slope_error`, `trend_variance_share` and
-        `residual_variance_share`.
+        and `variance_share`. Over `cycle`, each known period, significant or not:
+        `cycle_amplitude`; `cycle_peak`, in steps from the start of the year, week or day; their
+        errors; and `cycle_p_value`. Over `shift`: `shift_time`, the first at a new level, and
+        `shift_size`. Per series: `trend_slope` per step, `trend_slope_error`,
+        `trend_variance_share` and `residual_variance_share`.
 
     References
     ----------
@@ -190,7 +190,8 @@ def _method(
     arguments.choice("method", method, Method)
     if method == "auto" and for_published:
         raise InputError(
-            f"`{min(for_published)}` belongs to the published methods; drop it, or set `method` to aidmc"
+            f"`{min(for_published)}` belongs to the published methods; drop it, or set "
+            "`method` to aidmc"
         )
     if method != "auto" and for_auto:
         other = f"`{min(for_published)}`" if named is None else f"`method` {method}"

@@ -3,7 +3,9 @@
 import inspect
 import re
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import timedelta
 from fractions import Fraction
 from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -37,7 +39,7 @@ def flags_of(
         kind, convert, hint = (
             _TEXTS.get((function.__name__, name))
             or _TEXTS.get(name)
-            or (_simplest(parameter.annotation), _same, "")
+            or _by_type(parameter.annotation)
         )
         text = " ".join(f"{helps[name]} {hint}".replace("`", "").split())
         default = None if parameter.default == () else parameter.default
@@ -68,13 +70,23 @@ def values_of(flags: dict[str, Flag], typed: dict[str, Any]) -> dict[str, Any]:
     return values
 
 
-def _simplest(annotation: Any) -> Any:
+def _by_type(annotation: Any) -> "_Text":
     """The alternative that is typed. Their order is no guide: `typing` reuses equal unions."""
     options = (
         get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
     )
+    if timedelta in options:
+        return str, _length_of_time, "In steps, or a duration such as 36h or 10years."
     choices = [each for each in options if get_origin(each) is Literal]
-    return next(each for each in (*choices, int, float, str, bool) if each in options)
+    return next(each for each in (*choices, int, float, str, bool) if each in options), _same, ""
+
+
+def _length_of_time(text: str) -> int | float | str:
+    """A number of steps; or a duration, which only the time axis can turn into steps."""
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return text
 
 
 def _same(value: Any) -> Any:
@@ -131,6 +143,11 @@ _TEXTS: dict[Any, _Text] = {
         list[str],
         _named_bands,
         "Write trend=0:1/96 or seasonal=1/12,1/6; repeat the flag for more.",
+    ),
+    "periods": (
+        list[str],
+        lambda texts: [_length_of_time(text) for text in _several(texts)],
+        "In steps or as durations: write 12.42h,25.82h, or repeat the flag.",
     ),
     "exclude": (list[str], _bands, "Write 0:1/24; repeat the flag for more."),
     "fixed": (

@@ -26,6 +26,7 @@ from ssadist.engine.output import Output
 from ssadist.engine.store import options_of
 from ssadist.engine.writing import Progress
 from ssadist.io.locations import StorageOptions
+from ssadist.report.findings import findings
 
 _WORTH_A_CLUSTER = 3.0  # seconds of work; starting one takes about as long
 _RESUME = "run the same command again to go on from where it stopped"
@@ -151,7 +152,8 @@ def _about(result: xr.Dataset) -> Mapping[str, object]:
     """The summary's first lines, from the finished store."""
     source = PurePath(result.attrs.get("ssadist_source", "")).name
     named = " in ".join(filter(None, (result.attrs.get("ssadist_variable"), source)))
-    return {"input": named} if named else {}
+    about = {"input": named} if named else {}
+    return about | findings(result) if result.attrs["ssadist_operation"] == "extract" else about
 
 
 _ADVICE = {

@@ -1,5 +1,6 @@
 """The few numbers per series that sum up each operation, as maps or as distributions."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +12,9 @@ from matplotlib.figure import Figure
 
 from ssadist.engine.status import has_result
 from ssadist.report import labels, maps, series
+from ssadist.report.findings import critical
 from ssadist.report.labels import SIGNAL
+from ssadist.report.phrases import Clock
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,8 @@ class Quantity:
     marked: xr.DataArray | None = None
     style: dict[str, Any] = field(default_factory=dict)
     is_period: bool = False
+    #: Names for some of the values.
+    ticks: dict[float, str] = field(default_factory=dict)
 
 
 def quantities(result: xr.Dataset) -> list[Quantity]:
@@ -41,11 +46,8 @@ def quantities(result: xr.Dataset) -> list[Quantity]:
     found = []
     if "periodic" in result and "amplitude" in result:
         first = result.isel(mode=0, drop=True)
-        trend, marked = result["trend"], result["trend_p_value"] <= level
-        change = xr.apply_ufunc(
-            _change, trend, input_core_dims=[[dim]], dask="parallelized", output_dtypes=[float]
-        )
         found += [
+            *_cycles(result),
             own(
                 "Amplitude of the leading oscillation",
                 "amplitude",
@@ -53,12 +55,7 @@ def quantities(result: xr.Dataset) -> list[Quantity]:
                 style={"cmap": "magma_r"},
             ),
             period("Period of the leading oscillation", first["period"]),
-            Quantity(
-                "Change of the trend from first to last step",
-                change,
-                labels.with_units("change", trend.attrs),
-                marked if result.attrs["test_trend"] else None,
-            ),
+            _slope(result),
         ]
     elif "forecast" in result:
         ahead = "step" if result.attrs.get("from_own_end") else dim
@@ -110,7 +107,7 @@ def quantities(result: xr.Dataset) -> list[Quantity]:
                 when.dt.year + (when.dt.dayofyear - 1) / 365.25 if when.dtype.kind == "M" else when
             )
             found.append(Quantity("Time of a significant change", years.where(marked), "time"))
-    if "phase" in result:
+    if "root" in result.dims:
         for name, style in {
             "amplitude": {"cmap": "magma_r"},
             "phase": {"cmap": "twilight", "vmin": -np.pi, "vmax": np.pi},
@@ -160,13 +157,40 @@ def _spread(part: xr.DataArray, dim: str) -> xr.DataArray:
     return (((part - part.sum(dim) / count) ** 2).sum(dim) / count) ** 0.5
 
 
-def _change(trend: np.ndarray) -> np.ndarray:
-    """Between each series' own ends."""
-    known = ~np.isnan(trend)
-    ends = np.stack(
-        [known.argmax(axis=-1), trend.shape[-1] - 1 - known[..., ::-1].argmax(axis=-1)], axis=-1
-    )
-    return np.diff(np.take_along_axis(trend, ends, axis=-1))[..., 0]
+def _cycles(result: xr.Dataset) -> Iterator[Quantity]:
+    """The amplitude and the peak of each of the calendar's cycles."""
+    if "cycle_amplitude" not in result:
+        return
+    clock = Clock.of(result)
+    for place, period in enumerate(result["cycle"].values):
+        if clock.calendar(period) is None:
+            continue
+        cycle, name = result.isel(cycle=place, drop=True), clock.cycle_name(period)
+        amplitude = cycle["cycle_amplitude"]
+        label = labels.with_units("amplitude", amplitude.attrs)
+        yield Quantity(f"Amplitude of the {name}", amplitude, label, style={"cmap": "magma_r"})
+        ticks = {
+            float(steps): clock.peak(period, steps, roughly=True).partition(" ")[2]
+            for steps in np.linspace(0, period, 4 if period > 7.5 else int(period), endpoint=False)
+        }
+        style = {"cmap": "twilight_shifted", "vmin": 0, "vmax": period}
+        yield Quantity(f"Peak of the {name}", cycle["cycle_peak"], "peak", style=style, ticks=ticks)
+
+
+def _slope(result: xr.Dataset) -> Quantity:
+    trend, level = result["trend"], result.attrs.get("alpha", 0.05)
+    if "trend_slope" in result:
+        slope = result["trend_slope"]
+        marked = abs(slope) > critical(level) * result["trend_slope_error"]
+    else:
+        dim = result.attrs["dim"]
+        steps = xr.DataArray(np.arange(trend.sizes[dim]), dims=dim).where(trend.notnull())
+        steps = steps - steps.sum(dim) / steps.count(dim).clip(min=1)
+        slope = (steps * trend).sum(dim) / (steps**2).sum(dim).clip(min=1)
+        marked = result["trend_p_value"] <= level if result.attrs["test_trend"] else None
+    span, per = Clock.of(result).rate
+    label = labels.text(f"{trend.attrs.get('units', 'change')} {per}")
+    return Quantity("Slope of the trend", span * slope, label, marked)
 
 
 def draw_map(ax: Axes, quantity: Quantity, status: xr.DataArray) -> None:
@@ -182,7 +206,10 @@ def draw_map(ax: Axes, quantity: Quantity, status: xr.DataArray) -> None:
             "ticks": ticks if len(ticks) > 1 else ticker.MaxNLocator(4),
         }
     maps.map(values, significant=quantity.marked, ax=ax, label=quantity.label, **style)
-    ax.collections[0].colorbar.minorticks_off()  # type: ignore[union-attr]
+    bar: Any = ax.collections[0].colorbar
+    bar.minorticks_off()
+    if quantity.ticks:
+        bar.set_ticks(list(quantity.ticks), labels=list(quantity.ticks.values()))
     if absent.any():
         maps.blank(ax, absent)
     notes = ["white: none"] * bool(absent.any()) + ["dots: significant"] * (
@@ -215,6 +242,8 @@ def draw_distribution(
         ax.hist(values, 40, range=span, color=SIGNAL)
     if wide and quantity.is_period:
         labels.period_axis(ax, result, values.max() / labels.step_of(result.attrs)[0] * 1.1)
+    if quantity.ticks:
+        ax.set_xticks(list(quantity.ticks), list(quantity.ticks.values()))
     ax.yaxis.set_major_locator(ticker.MaxNLocator(integer=True, nbins=5))
     ax.set(xlabel=quantity.label, ylabel="series")
     ax.set_title(
@@ -226,13 +255,12 @@ def demo_figure(result: xr.Dataset, cell: dict[str, float]) -> Figure:
     """Maps of an extraction above the parts of one cell."""
     figure = Figure(figsize=(10, 9), layout="constrained")
     above, below = np.asarray(figure.subfigures(2, height_ratios=[1.25, 1]))
-    amplitude, period, trend = quantities(result)[:3]
     one = result.sel(cell, method="nearest")
     panels = above.subplots(3, sharex=True)
-    for ax, quantity in zip(panels, (period, amplitude, trend), strict=True):
+    for ax, quantity in zip(panels, (*_cycles(result), _slope(result)), strict=True):
         draw_map(ax, quantity, result["status"])
         ax.label_outer()
-    panels[1].plot(
+    panels[0].plot(
         one["longitude"],
         one["latitude"],
         "o",

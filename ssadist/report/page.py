@@ -22,6 +22,7 @@ from ssadist.engine.store import Store, options_of
 from ssadist.io import export, formats, timeaxis
 from ssadist.labelled.layout import Layout
 from ssadist.report import components, labels, maps, overview, series
+from ssadist.report.phrases import estimate
 
 _MOST_SERIES = 100_000
 _WIDTH = 9.5
@@ -193,20 +194,27 @@ def _modes(one: xr.Dataset) -> list[list[str]]:
     if "mode" not in one.dims:
         return []
     step, unit = labels.step_of(one.attrs)
-    table = (
-        one[["period", "amplitude", "growth_rate", "p_value"]]
-        .compute()
-        .dropna("mode", subset=["period"])
-    )
-    rows = np.column_stack(
-        [table["period"] * step, table["amplitude"], table["growth_rate"], table["p_value"]]
-    )
-    header = [f"period ({unit})", "amplitude", "growth per step", "p-value"]
-    return (
-        [header, *([_shown(v) if np.isfinite(v) else "" for v in row] for row in rows)]
-        if len(rows)
-        else []
-    )
+    columns = {
+        "period": (f"period ({unit})", step),
+        "amplitude": ("amplitude", 1),
+        "variance_share": ("share of the variance", 1),
+        "growth_rate": ("growth per step", 1),
+        "p_value": ("p-value", 1),
+    }
+    columns = {name: column for name, column in columns.items() if name in one}
+    table = one[[name for name, each in one.items() if each.dims == ("mode",)]].compute()
+
+    def cell(mode: xr.Dataset, name: str) -> str:
+        value, error = (
+            float(mode.get(key, 0)) * columns[name][1] for key in (name, f"{name}_error")
+        )
+        return "" if np.isnan(value) else estimate(value, error) if error else _shown(value)
+
+    rows = [
+        [cell(table.isel(mode=mode), name) for name in columns]
+        for mode in np.flatnonzero(table["period"].notnull())
+    ]
+    return [[title for title, _ in columns.values()], *rows] if rows else []
 
 
 def _new(height: float) -> Figure:

@@ -18,7 +18,7 @@ from ssadist.report.labels import ACCENT, OBSERVED, SIGNAL
 
 def part_names(result: xr.Dataset) -> list[str]:
     """The variables that sum to the input, with the residual last."""
-    own = ("observed", "residual")
+    own = ("observed", "outlier", "residual")
     return [
         *(
             str(n)
@@ -54,6 +54,9 @@ def parts(result: xr.Dataset, *, axes: Any = None) -> NDArray:
         )
         ax.set_ylabel(labels.with_units(name, series[name].attrs))
         ax.ticklabel_format(axis="y", useOffset=False)
+    if "outlier" in result and (marked := labels.single(result["outlier"], dim).values == 1).any():
+        panels[-1].plot(time[marked], series["residual"][marked], "x", color=ACCENT, markersize=4)
+        panels[-1].set_title("crosses: outliers", loc="right", fontsize="small")
     labels.legend(panels[0])
     if "periodic" in names and "period" in result:
         step, unit = labels.step_of(result.attrs)

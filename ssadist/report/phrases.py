@@ -1,0 +1,108 @@
+"""Steps, slopes and estimates as people say them: "11.0 years", "+0.19 ± 0.04 K per decade"."""
+
+from dataclasses import dataclass
+from math import floor, isfinite, log10
+
+import pandas as pd
+import xarray as xr
+
+from ssadist.io import calendars, timeaxis
+
+_DAYS = {"seconds": 1 / 86400, "minutes": 1 / 1440, "hours": 1 / 24, "days": 1.0}
+_CYCLE_NAMES = {"year": "annual cycle", "week": "weekly cycle", "day": "daily cycle"}
+
+
+def number(value: float, digits: int = 3, sign: str = "") -> str:
+    """To so many significant digits, with no exponent for ordinary sizes."""
+    if not value or not 1e-4 <= abs(value) < 1e7:
+        return f"{value:{sign}.{digits}g}"
+    return f"{value:{sign}.{max(0, digits - 1 - floor(log10(abs(value))))}f}"
+
+
+def estimate(value: float, error: float, sign: str = "") -> str:
+    """A value and its standard error, to the digits that the error leaves."""
+    if not (isfinite(error) and error > 1e-6 * abs(value)):
+        return number(value, 4, sign)
+    last = floor(log10(error / 2))  # two digits of an error that begins with 1
+    if -6 <= last <= 6:
+        places = max(0, -last)
+        return f"{round(value, -last) + 0:{sign}.{places}f} ± {round(error, -last):.{places}f}"
+    digits = max(0, floor(log10(max(abs(value), error))) - last)
+    return f"{value:{sign}.{digits}e} ± {error:.1e}"
+
+
+def percent(share: float) -> str:
+    """Never rounded to all or to none."""
+    return "under 1%" if 0 < share < 0.01 else "over 99%" if 0.99 < share < 1 else f"{share:.0%}"
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The time axis of a result."""
+
+    #: The units in which time may be told, each with its length in steps, shortest first.
+    units: dict[str, float]
+    length: int
+    cycles: tuple[calendars.Cycle, ...]
+    dated: bool
+    by_month: bool
+
+    @classmethod
+    def of(cls, result: xr.Dataset) -> "Clock":
+        axis = result[result.attrs["dim"]]
+        sampling = timeaxis.sampling(axis)
+        step, unit = sampling.label
+        units = {unit: 1 / step}
+        if unit in _DAYS:
+            units = {name: days / _DAYS[unit] / step for name, days in _DAYS.items()}
+        if unit in (*_DAYS, "months", "business days"):
+            units["years"] = calendars.steps_in_year(sampling) or float("inf")
+        dated = isinstance(axis.to_index(), pd.DatetimeIndex | pd.PeriodIndex | xr.CFTimeIndex)
+        cycles = tuple(calendars.cycles(axis, sampling))
+        return cls(units, axis.size, cycles, dated, unit == "months")
+
+    def unit_for(self, steps: float) -> tuple[float, str]:
+        """The longest unit of which three fit, as steps in one and its plural."""
+        fitting = [name for name, size in self.units.items() if steps >= 3 * size]
+        name = fitting[-1] if fitting else next(iter(self.units))
+        return self.units[name], name
+
+    def duration(self, steps: float, error: float | None = None) -> str:
+        size, name = self.unit_for(steps)
+        told = estimate(steps / size, error / size) if error else f"{steps / size:.4g}"
+        return f"{told} {name}"
+
+    @property
+    def rate(self) -> tuple[float, str]:
+        """The span over which a slope is told, as its steps and as "per decade"."""
+        size, name = self.unit_for(self.length)
+        if name == "years" and self.length >= 20 * size:
+            return 10 * size, "per decade"
+        return size, f"per {name.removesuffix('s')}"
+
+    def calendar(self, period: float) -> str | None:
+        """Which of the calendar's cycles has this period, if any."""
+        near = (each.name for each in self.cycles if abs(each.period / period - 1) < 1e-3)
+        return next(near, None)
+
+    def cycle_name(self, period: float) -> str:
+        return _CYCLE_NAMES.get(self.calendar(period) or "") or f"cycle of {self.duration(period)}"
+
+    def peak(self, period: float, steps: float, roughly: bool = False) -> str:
+        """When a cycle is highest, `steps` after its start: "in August", "at 15:20"."""
+        name, share = self.calendar(period) if self.dated else None, steps / period % 1
+        monday = pd.Timestamp("2001-01-01")
+        if name == "year" and self.by_month:
+            return f"in {monday.replace(month=round(12 * share) % 12 + 1).month_name()}"
+        if name == "year":
+            day = monday + pd.Timedelta(days=365 * share)
+            return f"in {day.month_name()}" if roughly else f"on {day.day} {day.month_name()}"
+        if name == "week":
+            # A daily value stands for its whole day, though it is stamped at the day's start.
+            days = round(steps) % round(period) if period < 7.5 else 7 * share
+            return f"on {(monday + pd.Timedelta(days=days)).day_name()}"
+        if name == "day":
+            return (
+                f"at {(monday + pd.Timedelta(days=share)).round('h' if roughly else '10min'):%H:%M}"
+            )
+        return f"{self.duration(float(f'{share * period:.{1 if roughly else 3}g}'))} into it"
