@@ -63,9 +63,8 @@ def automatic(
     window_for = collection.window_for(common.window, common.trend_period)
     trend_period = collection.trend_period(common.trend_period)
     order = order_of(DEFAULT_NOISE if common.noise is None else common.noise)
-    model = common.noise
-    if not isinstance(model, Noise | None):
-        model = Estimator(order, constraints=Constraints(red=True))
+    fitted = Estimator(order, constraints=Constraints(red=True))
+    model = common.noise if isinstance(common.noise, Noise | None) else fitted
     most = auto.modes_for(length) + len(given)
     options = auto.Options(
         Settings(harmonics, common.alpha, None if robust is None else bool(robust), most),
@@ -108,15 +107,8 @@ def automatic(
 
 
 def _periods(collection: Collection, periods: Any) -> list[float]:
-    several = isinstance(periods, Iterable) and not isinstance(periods, str) and np.ndim(periods)
     found, longest = [], collection.length / FEWEST_REPEATS
-    for period in (
-        np.asarray(periods)
-        if isinstance(periods, xr.DataArray) and several
-        else periods
-        if several
-        else [periods]
-    ):
+    for period in np.ravel(periods) if hasattr(periods, "__array__") else _listed(periods):
         steps = arguments.number("periods", collection.steps("periods", period), -np.inf)
         if not 2 - 1e-9 <= steps <= longest:
             raise InputError(
@@ -127,6 +119,10 @@ def _periods(collection: Collection, periods: Any) -> list[float]:
     if len(found) > _MOST_PERIODS:
         raise InputError(f"`periods` has {len(found)} values; give at most {_MOST_PERIODS}")
     return found
+
+
+def _listed(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def _cycles(collection: Collection, given: list[float]) -> tuple[Cycle, ...]:

@@ -42,7 +42,7 @@ def _units(result: xr.Dataset) -> str:
 
 def _known(result: xr.Dataset, clock: Clock) -> dict[int, float]:
     """The calendar's and the given periods, less their harmonics, by their places along `cycle`."""
-    periods = result["cycle"].values if "cycle_amplitude" in result else []
+    periods = result["cycle"].values if "cycle_amplitude" in result else np.empty(0)
     given = np.atleast_1d(result.attrs.get("periods", []))
     return {
         place: float(period)

@@ -179,6 +179,7 @@ def _cycles(result: xr.Dataset) -> Iterator[Quantity]:
 
 def _slope(result: xr.Dataset) -> Quantity:
     trend, level = result["trend"], result.attrs.get("alpha", 0.05)
+    marked: xr.DataArray | None
     if "trend_slope" in result:
         slope = result["trend_slope"]
         marked = abs(slope) > critical(level) * result["trend_slope_error"]

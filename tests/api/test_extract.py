@@ -1,3 +1,7 @@
+"""The published methods, and what every method shares. See also test_extract_auto.py."""
+
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,6 +23,7 @@ from tests.support import (
 )
 
 METHODS = ["aidmc", "aid", "automcssa", "thresholds"]
+aidmc = partial(ssadist.extract, method="aidmc")
 STEPS = np.arange(1, 201)
 
 
@@ -58,7 +63,7 @@ def test_finds_and_describes_what_was_planted(method):
 @given(
     st.permutations(["time", "lat", "lon"]),
     st.tuples(*[st.integers(1, 50)] * 3),
-    st.sampled_from(METHODS),
+    st.sampled_from(["auto", *METHODS]),
 )
 def test_parts_sum_to_the_input_whatever_the_chunks_and_order(order, chunks, method):
     data = grid(length=50, rows=2, columns=3)
@@ -79,16 +84,14 @@ def test_one_kernel_task_per_block():
 
 
 def test_harmonics_of_equal_amplitude_are_separated():
-    result = ssadist.extract(noise(0) + 4 * cosine(4) + 4 * cosine(3), oscillations=True).sortby(
-        "period"
-    )
+    result = aidmc(noise(0) + 4 * cosine(4) + 4 * cosine(3), oscillations=True).sortby("period")
     assert_close(result.oscillation[:2], [4 * cosine(3), 4 * cosine(4)], 0.15)
 
 
 def test_weak_oscillations_are_found_and_slow_noise_is_not():
     signal = 0.075 * np.exp(0.02 * STEPS) * cosine(8) + cosine(4) + 0.2 * cosine(2)  # example 3.3
     series = noise(0.7, 120) + signal
-    result = ssadist.extract(series)
+    result = aidmc(series)
     assert ((result.trend + result.periodic - signal) ** 2).mean() < 0.3
     assert (result.period == 2).any("mode").mean() > 0.5
     published = ssadist.extract(series, published=True, angle_threshold=np.inf)
@@ -98,7 +101,7 @@ def test_weak_oscillations_are_found_and_slow_noise_is_not():
 
 @pytest.mark.parametrize("phi", [0, 0.7])
 def test_red_noise_seldom_gets_an_oscillation_or_a_trend(phi):
-    result = ssadist.extract(noise(phi, 400))
+    result = aidmc(noise(phi, 400))
     assert result.period.notnull().any("mode").mean() <= 0.1
     assert (result.trend.std("time") > 1e-9).mean() <= 0.1
 
@@ -117,7 +120,7 @@ def test_red_noise_seldom_gets_an_oscillation_or_a_trend(phi):
 )
 @pytest.mark.parametrize("spread", [0, 1e-7])
 def test_series_with_almost_no_noise(series, expected, trend, spread):
-    result = ssadist.extract(series + spread * noise(0, length=len(series)).values)
+    result = aidmc(series + spread * noise(0, length=len(series)).values)
     np.testing.assert_allclose(periods(result), expected, rtol=1e-5)
     np.testing.assert_allclose(result.trend, trend, atol=1e-5)
 
@@ -158,16 +161,17 @@ def test_ontario_has_the_published_components():
 
 
 def test_air_passengers_has_five_harmonics():
-    result = ssadist.extract(ssadist.read(published_series("air_passengers.csv")))
+    result = aidmc(ssadist.read(published_series("air_passengers.csv")))
     np.testing.assert_allclose(periods(result), [12, 6, 4, 3, 2.4], rtol=0.01)
 
 
-def test_carbon_dioxide_by_month_and_by_week_with_its_gaps():
+@pytest.mark.parametrize("method", ["auto", "aidmc"])
+def test_carbon_dioxide_by_month_and_by_week_with_its_gaps(method):
     weekly = sm.datasets.co2.load_pandas().data.co2
-    result = ssadist.extract(weekly.resample("MS").mean())
+    result = ssadist.extract(weekly.resample("MS").mean(), method=method)
     np.testing.assert_allclose(periods(result)[:2], [12, 6], rtol=0.002)
     np.testing.assert_allclose(result.trend[[0, -1]], [315, 371], atol=1)
-    result = ssadist.extract(weekly)
+    result = ssadist.extract(weekly, method=method)
     np.testing.assert_allclose(periods(result)[:2], [52.18, 26.09], rtol=0.002)
     assert result.status == 2
     assert result.trend.notnull().all()
@@ -182,19 +186,21 @@ def test_missing_ends_shorten_a_series():
     assert_close(result.trend[:-12], ssadist.extract(series[:-12]).trend)
 
 
-def test_the_gap_policy_is_recorded_in_the_status():
+@pytest.mark.parametrize("method", ["auto", "aidmc"])
+def test_the_gap_policy_is_recorded_in_the_status(method):
+    extract = partial(ssadist.extract, method=method)
     data = grid().isel(lat=1)
     data[30, 0] = data[20:50, 1] = data[5:, 2] = np.nan
-    assert list(ssadist.extract(data).status.values) == [2, 6, 3, 0]
-    assert list(ssadist.extract(data, gaps="skip").status.values) == [6, 6, 3, 0]
-    assert list(ssadist.extract(data, max_gap_share=0.5).status.values) == [2, 2, 3, 0]
+    assert list(extract(data).status.values) == [2, 6, 3, 0]
+    assert list(extract(data, gaps="skip").status.values) == [6, 6, 3, 0]
+    assert list(extract(data, max_gap_share=0.5).status.values) == [2, 2, 3, 0]
 
 
 def test_what_drifts_is_trend_and_no_oscillation():
     """In this cell, SSA-AidMC takes two components whose roots are real for a harmonic."""
     sst = ssadist.read(sample_field("ostia_monthly.nc"))
     cell = sst.sel(latitude=-1.667, longitude=255.8, method="nearest").compute()
-    parts = ssadist.extract(cell)
+    parts = aidmc(cell)
     assert parts.period.max() <= 24
     assert abs(parts.periodic.mean()) < 1
     assert_close(parts.trend + parts.periodic + parts.residual, cell)

@@ -144,7 +144,9 @@ def test_bad_input_is_one_line_and_status_2_before_any_cluster(
 
 
 def test_a_dry_run_shows_the_plan_and_writes_nothing(run, tmp_path):
-    status, out, _ = run("extract sst.nc out.zarr --dry-run --workers 2 --memory-limit 1GiB")
+    status, out, _ = run(
+        "extract sst.nc out.zarr --method aidmc --dry-run --workers 2 --memory-limit 1GiB"
+    )
     assert status == 0
     assert all(
         word in out for word in ("1 of 3 lat x 4 lon", "MiB for a block, of 1.00 GiB", "roughly")

@@ -1,4 +1,4 @@
-"""The noise that oscillations are tested against: any smooth one, or the model that a user names."""
+"""The noise that oscillations are tested against: any smooth one, or a model that a user names."""
 
 from dataclasses import dataclass
 

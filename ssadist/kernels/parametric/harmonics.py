@@ -58,7 +58,7 @@ class Line:
 
     def restrain(self, change: NDArray, length: int) -> None:
         """Cut a change of its parameters to their ranges, and to the reach of the derivatives."""
-        limits = [(self.frequency, 1, 0.5 * length - 0.25, 0.4)] * self.tuning
+        limits = [(self.frequency, 1.0, 0.5 * length - 0.25, 0.4)] * self.tuning
         limits += [(self.growth, -_MOST_GROWTH, _MOST_GROWTH, 3.0)] * self.growing
         share = 1.0
         for place, (value, low, high, reach) in enumerate(limits, self.rank):

@@ -29,7 +29,8 @@ def prune_slow(state: State) -> bool:
 
 
 def _prune_lines(state: State) -> bool:
-    model, places = state.model, []
+    model = state.model
+    places: list[float] = []
     for line in sorted(model.lines, key=model.evidence):
         variances, place = model.covariance(line).diagonal(), state.place(line)
         if any(abs(place - other) < _CROWDED for other in places):

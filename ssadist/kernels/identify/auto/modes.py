@@ -160,7 +160,7 @@ def _groups(state: State) -> list[_Group]:
 
 def _wandering(state: State, group: _Group, window: int | None) -> Mode:
     model, spectrum, length = state.model, state.model.spectrum, state.length
-    bump = sum(spectrum.bumps[number] for number in group.peaks)
+    bump = sum((spectrum.bumps[number] for number in group.peaks), np.zeros(length))
     share = (spectrum.background + bump) / spectrum.total  # the other peaks have the rest
     rebuilt = wandering.rebuild(model.coefficients * share, spectrum.background, bump, window)
     lines = [x for x in (group.host, *group.lines) if x is not None]

@@ -13,8 +13,8 @@ _FEWEST, _STRETCH = 10, 61
 
 
 def telling(series: NDArray, robust: bool | None) -> NDArray:
-    """The values that tell how a series varies: none, if no outliers are wanted; and if most are the
-    same, as on dry days, the others."""
+    """The values that tell how a series varies: none, if no outliers are wanted; and if most are
+    the same, as on dry days, the others."""
     present = ~np.isnan(series)
     if robust is not None:
         return present & robust

@@ -85,7 +85,7 @@ class Scan:
 
     @cached_property
     def _shrinkage(self) -> float:
-        """Bartlett's correction: fitting the noise inflates a likelihood ratio in a short series."""
+        """Bartlett's correction: a fitted noise inflates a short series' likelihood ratio."""
         return float(max(1 - 6 / max(self.freedom.sum(), 1.0), 0.1))
 
     def _tried(self, columns: NDArray, enough: float) -> tuple[NDArray, float]:
@@ -167,8 +167,8 @@ class Scan:
     def peaks(
         self, level: float, carriers: Sequence[float], most: int
     ) -> Iterator[Candidate[Peak]]:
-        """The likeliest new peaks that may reach `level`. One on a line at one of the frequencies `carriers` needs less
-        evidence than one that might have been anywhere."""
+        """The likeliest new peaks that may reach `level`. One on a line, at one of the frequencies
+        `carriers`, needs less evidence than one that might have been anywhere."""
         spectrum, power, length = self.spectrum, self.power, self.length
         centres = 2 * length * np.array(carriers, float)
         ratios = power.squares / spectrum.total

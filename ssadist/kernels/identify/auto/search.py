@@ -1,4 +1,4 @@
-"""The search: fit what has been found, drop what no longer holds, and add what the rest calls for."""
+"""The search: fit what is found, drop what no longer holds, and add what the rest calls for."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +31,7 @@ def search(series: NDArray, background: Background, settings: Settings) -> State
         state.outlier, model.missing = found, np.flatnonzero(found | ~present)
         return True
 
-    cleanings = clean(model.series)
+    cleanings = int(clean(model.series))
     model.lines = _leading_lines(settings.harmonics, present & ~state.outlier)
     model.refit()
     spare = 3  # rounds, once there is no room for more
@@ -62,7 +62,7 @@ def _leading_lines(known: Harmonics, seen: NDArray) -> list[Line]:
     usable &= (known.period == 2) | ((0.5 - 1 / known.period) * length > 0.25)
     order = sorted(np.flatnonzero(usable).tolist(), key=lambda cycle: known.number[cycle])
     lines = [Line(1 / known.period[cycle], cycle=cycle) for cycle in order]
-    lines = lines[: max(1, (np.count_nonzero(seen) - 2 * POLYNOMIALS) // 4)]
+    lines = lines[: max(1, (int(seen.sum()) - 2 * POLYNOMIALS) // 4)]
     if seen.mean() > 0.97 or not lines:
         return lines
     basis, kept = np.linalg.qr(polynomials(length)[:, seen].T)[0].T, []

@@ -48,10 +48,10 @@ def rebuild(coefficients: NDArray, noise: NDArray, bump: NDArray, window: int | 
     columns = count - lags + 1
     found = decompose(short, lags, lags)
     eigenvalues = found.sigma**2 / columns
-    rank = max(2, np.count_nonzero(eigenvalues > (1 + np.sqrt(lags / columns)) ** 2))
+    rank = max(2, int(np.sum(eigenvalues > (1 + np.sqrt(lags / columns)) ** 2)))
     # Each keeps its variance less the noise's, so that the oscillation's power is not biased.
     kept = np.sqrt(np.maximum(1 - 1 / np.maximum(eigenvalues[:rank], 1e-300), 0.01))
     found = Components(found.sigma[:rank] * kept, found.eigenvector[:rank], found.factor[:rank])
     result = np.zeros(length)
     result[first:last] = fft.dct(reconstruction.total(found), norm="ortho") * root
-    return Rebuilt(result, int(rank), window or round(lags * length / count))
+    return Rebuilt(result, rank, window or round(lags * length / count))
