@@ -64,7 +64,6 @@ class Whittle:
         )
 
     def _fit(self, periodograms: NDArray, masks: NDArray) -> tuple[NDArray, NDArray]:
-        # Another file's constants are arguments: the compiled code's cache would miss a change.
         box = (self._lower, self._upper, LARGEST_PARTIAL)
         return _fit(periodograms, masks, self._sigma2, box, self._tables, self._grid, MIRROR_MARGIN)
 
