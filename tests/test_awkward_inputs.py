@@ -18,11 +18,7 @@ _NOISE = np.random.default_rng(0).normal(0, 0.3, (4, LENGTH))
 PLAIN = monthly(10 + 0.05 * np.arange(LENGTH) + wave(LENGTH, 12, 3) + _NOISE, ("series", "time"))
 PLAIN = PLAIN.astype("f4").astype("f8")
 #: The power of the input's unit that a variable carries.
-POWERS = dict.fromkeys("trend periodic residual amplitude sigma norm observed".split(), 1)
-POWERS |= dict.fromkeys("signal forecast annual mean filled".split(), 1)
-POWERS |= dict.fromkeys("amplitude_error cycle_amplitude cycle_amplitude_error".split(), 1)
-POWERS |= dict.fromkeys("trend_slope trend_slope_error shift_size".split(), 1)
-POWERS |= dict.fromkeys("sigma2 sigma2_error power statistic expected upper".split(), 2)
+POWERS = {"K": 1, "(K)^2": 2}
 #: What pools the series, and so cannot be compared series by series.
 POOLED = {"common_subspace"}
 STAMPS = ["change_time", "shift_time"]
@@ -139,7 +135,9 @@ def test_float32_is_computed_in_float64(name):
 
 @pytest.mark.parametrize("scale", [2.0**-40, 2.0**40], ids=["1e-12", "1e12"])
 def test_tiny_and_huge_values(name, scale):
-    powers = {"changepoints": {}}.get(name, POWERS)
+    """Each variable scales as its units say, so this holds the units too."""
+    powers = {key: POWERS.get(each.attrs.get("units"), 0) for key, each in plain(name).items()}
+    powers = {key: power for key, power in powers.items() if power}
     result = run(name, PLAIN * scale).drop_vars(["log_likelihood", "aic", "bic"], errors="ignore")
     for key in set(powers) & set(result):
         result[key] = result[key] / scale ** powers[key]

@@ -15,10 +15,12 @@ import ssadist
 from ssadist import workflows
 from ssadist.cli.main import main
 from ssadist.engine.status import Status
+from tests import released_calls
 from tests.operations import OPERATIONS
 from tests.support import grid
 
 PINNED = json.loads(Path(__file__).with_name("interface.json").read_text(encoding="utf-8"))
+RELEASED = json.loads(Path(__file__).with_name("released_results.json").read_text(encoding="utf-8"))
 MODULES = {module.__name__: module for module in (ssadist, ssadist.plot, workflows, thresholds)}
 
 
@@ -66,3 +68,17 @@ def test_result_variables(operation):
 
 def test_status_codes():
     assert {status.name.lower(): status.value for status in Status} == PINNED["status"]
+
+
+def test_released_choices_are_kept():
+    found = released_calls.choices()
+    for keyword, values in RELEASED["choices"].items():
+        assert set(values.split()) <= set(found[keyword].split()), keyword
+
+
+@pytest.mark.parametrize("call", RELEASED["results"])
+def test_released_types_outputs_and_seeded_values(call):
+    found = released_calls.described(released_calls.CALLS[call](released_calls.SERIES))
+    for name, (layout, count, size, weighted) in RELEASED["results"][call].items():
+        assert found[name][:2] == [layout, count], name
+        assert found[name][2:] == pytest.approx([size, weighted], abs=1e-6 * size + 1e-12), name

@@ -22,6 +22,18 @@ def harmonic(frequency: float, modulation: float) -> Any:
     return np.exp(modulation * STEPS / 200) * np.cos(2 * np.pi * frequency * STEPS)
 
 
+def widening_search(spectra: bands.Spectra, frequency: float, share: float) -> list[bands.Group]:
+    """The iterative rule of section 3.5: widen the band until it holds a harmonic's components."""
+    length, count = spectra.series.shape[1], bands.components_at(frequency)
+    singles = [(j,) for j in range(len(spectra.series))]
+    for step in range(length // 2 + 1):
+        radius = bands.first_radius(length, frequency) + step / length
+        found = spectra.periodic(singles, (frequency - radius, frequency + radius), share, count)
+        if len(found) == count:
+            break
+    return found
+
+
 def repeat(draws: Draws, frequency: float, modulation: int) -> dict[str, Any]:
     signal = harmonic(frequency, modulation)
     signal *= np.sqrt(0.25 / NOISE.signal_to_noise(signal))
@@ -33,7 +45,7 @@ def repeat(draws: Draws, frequency: float, modulation: int) -> dict[str, Any]:
             known, bounded = (
                 spectra.periodic(singles, (frequency - r, frequency + r), share, 2) for r in radii
             )
-            chosen = (known, bands.widening_search(spectra, frequency, share), bounded)
+            chosen = (known, widening_search(spectra, frequency, share), bounded)
             row += [np.mean((spectra.sum(sum(groups, ())) - signal) ** 2) for groups in chosen]
         errors.append(row)
     return {"errors": errors}

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from ssadist.workflows import Cell, Results, Study, claim
+from ssadist.workflows.liberal import uncorrected
 from ssadist.workflows.tables import panels
 
 import ssadist
-from ssadist.api.mcssa import uncorrected
 from ssadist.kernels.noise.periodograms import periodogram
 
 PUBLISHED = {

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 from scipy import linalg
 from ssadist.workflows import Cell, Draws, Results, Study, claim
+from ssadist.workflows.liberal import uncorrected
 from ssadist.workflows.tables import panels
 
 import ssadist
-from ssadist.api.mcssa import uncorrected
 from ssadist.kernels.linear.decomposition import decompose
-from ssadist.kernels.montecarlo import levels
 from ssadist.kernels.parametric import esprit
 
 LONG = ssadist.Noise(d=0.4)
@@ -27,6 +27,16 @@ SIGNAL = np.cos(2 * np.pi * 0.075 * np.arange(1, 101))
 def p_values(series: xr.DataArray, **options: Any) -> xr.DataArray:
     """P-values against known noise, with no mean removed and no correction."""
     return uncorrected(series, remove_mean=False, **options).p_value
+
+
+def roc(null_p_values: NDArray, signal_p_values: NDArray) -> tuple[NDArray, NDArray]:
+    """The error rate and the power of a test at every level at which either changes."""
+    levels = np.unique(np.concatenate([[0.0, 1.0], null_p_values, signal_p_values]))
+    rates = [
+        np.searchsorted(np.sort(p), levels, side="right") / len(p)
+        for p in (null_p_values, signal_p_values)
+    ]
+    return rates[0], rates[1]
 
 
 def repeat(draws: Draws, model: str, window: int) -> dict[str, Any]:
@@ -86,7 +96,7 @@ def summarise(results: Results) -> Iterator[Any]:
     for name, style in zip(MODELS, ("-", "--"), strict=True):
         for number, window in enumerate(WINDOWS):
             p = results.of(model=name, window=window)
-            errors, power = levels.roc(p["noise"], p["signal"])
+            errors, power = roc(p["noise"], p["signal"])
             axes[0].ecdf(
                 p["noise"],
                 color=f"C{number}",

@@ -1,5 +1,6 @@
 """`changepoints`: did a series change, and when?"""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
@@ -9,9 +10,16 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
+from ssadist._operations import Operation, Trial
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
+from ssadist.findings.lines import Lines, rejections, usable
+from ssadist.findings.quantities import (
+    Quantity,
+    of_test,
+)
+from ssadist.io import timeaxis
 from ssadist.kernels.changes import centring, heterogeneity
 from ssadist.kernels.changes.centring import Centring, Changes, Statistic
 from ssadist.kernels.changes.heterogeneity import Stretches
@@ -25,8 +33,9 @@ from ssadist.labelled.gaps import DEFAULT_GAP_SHARE, Gaps, screen_for
 from ssadist.labelled.joint import solving_cost
 from ssadist.labelled.noise import DEFAULT_NOISE, order_of
 from ssadist.labelled.rules import Rules
-from ssadist.labelled.series import Collection, Data
+from ssadist.labelled.series import Collection, Data, Duration
 from ssadist.labelled.significance import (
+    DEFAULT_ALPHA,
     DEFAULT_SURROGATES,
     checked_null,
     with_false_discovery_control,
@@ -42,10 +51,10 @@ def changepoints(
     dim: str | None = None,
     method: Method = "level",
     statistic: Statistic = "supremum",
-    window: int | None = None,
+    window: int | Duration | None = None,
     rank: int | None = None,
-    base_length: int | None = None,
-    test_length: int | None = None,
+    base_length: int | Duration | None = None,
+    test_length: int | Duration | None = None,
     matrix: bool = False,
     noise: str | Noise = DEFAULT_NOISE,
     surrogates: int = DEFAULT_SURROGATES,
@@ -126,9 +135,10 @@ def changepoints(
     )
     length = collection.length
     null = checked_null(
-        noise if isinstance(noise, Noise) else Estimator(order), surrogates, 0.05, seed
+        noise if isinstance(noise, Noise) else Estimator(order), surrogates, None, seed
     )
-    window = None if window is None else collection.window(window)
+    given = collection.steps("window", window, whole=True)
+    window = None if given is None else collection.window(given)
     outputs = {
         "score": Variable((collection.dim,), "evidence for a change"),
         "statistic": Variable((), "test statistic"),
@@ -141,7 +151,14 @@ def changepoints(
         if statistic != "supremum":
             raise InputError("γ belongs to the level and slope methods; drop `statistic`")
         kernel = _Subspace(
-            collection, window, rank, base_length, test_length, null, order.shortest, matrix
+            collection,
+            window=window,
+            rank=rank,
+            base=collection.steps("base_length", base_length, whole=True),
+            test=collection.steps("test_length", test_length, whole=True),
+            null=null,
+            least=order.shortest,
+            matrix=matrix,
         )
         stretches = kernel.stretches(length)
         options = {
@@ -236,6 +253,7 @@ class _Subspace:
     def __init__(
         self,
         collection: Collection,
+        *,
         window: int | None,
         rank: int | None,
         base: int | None,
@@ -302,3 +320,28 @@ class _Subspace:
         level = not found.trend_components and abs(base.mean()) > (base - found.periodic).std() / 2
         most = min(stretches.window - 1, stretches.base - stretches.window)
         return self.stretches(len(series), max(1, min(found.rank + int(level), most)))
+
+
+def _findings(result: xr.Dataset) -> Lines:
+    marked, words = rejections(result, DEFAULT_ALPHA)
+    yield f"change of {result.attrs['method']}", words
+    if len(times := np.sort(usable(result, result["change_time"])[marked])):
+        early, middle, late = (timeaxis.show(times[len(times) * n // 10]) for n in (1, 5, 9))
+        yield "when", middle if early == late else f"{middle} (80% from {early} to {late})"
+
+
+def _quantities(result: xr.Dataset) -> Iterator[Quantity]:
+    yield (evidence := of_test(result, DEFAULT_ALPHA))
+    when = result["change_time"]
+    years = when.dt.year + (when.dt.dayofyear - 1) / 365.25 if when.dtype.kind == "M" else when
+    yield Quantity("Time of a significant change", years.where(evidence.marked), "time")
+
+
+OPERATION = Operation(
+    command="Test every series for a change, and date it.",
+    example="rivers.csv changes.csv --method slope",
+    findings=_findings,
+    quantities=_quantities,
+    figures=["score"],
+    trials=[Trial({"surrogates": 200})],
+)

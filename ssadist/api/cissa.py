@@ -1,6 +1,6 @@
 """`cissa`: components by frequency, with no identification to do."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, Literal
 
@@ -9,15 +9,21 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.api.mcssa import FREQUENCY
+from ssadist._operations import Operation, Trial
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
+from ssadist.findings.quantities import (
+    Quantity,
+    of_parts,
+    of_period,
+)
 from ssadist.kernels.linear import circulant
 from ssadist.kernels.linear.fourier import Band, in_bands
 from ssadist.labelled import arguments
 from ssadist.labelled.gaps import DEFAULT_GAP_SHARE, Gaps, screen_for
-from ssadist.labelled.series import Collection, Data, units_of
+from ssadist.labelled.layout import FREQUENCY
+from ssadist.labelled.series import Collection, Data, Duration, units_of
 
 _CYCLE_YEARS = (1.5, 8.0)
 
@@ -26,7 +32,7 @@ def cissa(
     data: Data,
     *,
     dim: str | None = None,
-    window: int | None = None,
+    window: int | Duration | None = None,
     bands: Mapping[str, Band | Sequence[Band]] | Literal["economic"] | None = None,
     extend: circulant.Extension = "ar",
     gaps: Gaps = "fill",
@@ -60,12 +66,14 @@ def cissa(
     -------
     Dataset
         A variable per band and `residual`, or `component(frequency, ...)`; either way they sum to
-        the input. `power(frequency)` is the spectral density, and `status` as everywhere.
+        the input. `power(frequency)` is the spectral density, and 0 where its estimate falls below
+        that, as beside a sharp peak. Also `status`.
 
     References
     ----------
     Bógalo, Poncela and Senra, Circulant singular spectrum analysis: a new automated procedure for
-    signal extraction. Pogrebnikov, Modifications of SSA for time series analysis: Circulant SSA.
+    signal extraction, doi:10.1016/j.sigpro.2020.107824. Pogrebnikov, Modifications of SSA for time
+    series analysis: Circulant SSA.
 
     Examples
     --------
@@ -78,10 +86,11 @@ def cissa(
     arguments.choice("extend", extend, ("ar", "mirror", None))
     collection = Collection.of(data, dim, 4)
     length = collection.length
+    given = collection.steps("window", window, whole=True)
     if isinstance(bands, str):
         arguments.choice("bands", bands, ("economic",))
-        window, bands = _economic(collection, window)
-    window = collection.window(None) if window is None else _checked(window, length)
+        given, bands = _economic(collection, given)
+    window = collection.window(None) if given is None else _checked(given, length)
     frequencies = np.fft.rfftfreq(window)
     units = units_of(collection.data)
     names: tuple[str, ...]
@@ -175,3 +184,20 @@ def _kernel(
     found = circulant.cissa(batch, window, members, extend)
     parts = dict(zip(names, found.parts.swapaxes(0, 1), strict=True))
     return parts | {"residual": batch - found.parts.sum(axis=1), "power": found.power}
+
+
+def _quantities(result: xr.Dataset) -> Iterator[Quantity]:
+    if "bands" in result.attrs:
+        yield from of_parts(result)
+    else:
+        peak = result["power"].isel({FREQUENCY: slice(1, None)}).fillna(0).idxmax(FREQUENCY)
+        yield of_period("Period of the largest power", 1 / peak, result)
+
+
+OPERATION = Operation(
+    command="Split every series by frequency, with Circulant SSA.",
+    example="production.csv parts.csv --bands economic",
+    quantities=_quantities,
+    figures=["parts", "power"],
+    trials=[Trial({"window": 24, "bands": {"annual": (1 / 12, 1 / 12)}})],
+)

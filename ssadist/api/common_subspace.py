@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ssadist._errors import InputError
+from ssadist._operations import SMALL_DECOMPOSITION, Operation, Trial
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
@@ -175,3 +176,8 @@ def _weights(weights: Any, sizes: dict[str, int]) -> xr.DataArray:
     if values is None or dict(values.sizes) != sizes or not (values >= 0).all() or not values.any():
         raise InputError(f"`weights` needs a number that is not negative for each of {sizes}")
     return xr.DataArray(values.astype(float))
+
+
+OPERATION = Operation(
+    trials=[Trial(decomposed=SMALL_DECOMPOSITION)],
+)

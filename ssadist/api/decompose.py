@@ -1,6 +1,6 @@
 """`decompose`: the embedding and decomposition steps of SSA, for series, fields and channels."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
@@ -9,27 +9,46 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+import ssadist
 from ssadist._errors import InputError
+from ssadist._operations import SMALL_DECOMPOSITION, Operation, Trial
+from ssadist.api.roots import OPERATION as ROOTS
 from ssadist.engine.lifting import lift
 from ssadist.engine.screening import Screen
+from ssadist.findings.lines import Lines
+from ssadist.findings.quantities import (
+    Quantity,
+    of_components,
+    of_parts,
+    of_roots,
+)
 from ssadist.kernels.linear import fields
 from ssadist.kernels.linear.embedding import Variant
 from ssadist.labelled import arguments, joint
 from ssadist.labelled.joint import Job
 from ssadist.labelled.layout import COMPONENT, Layout
-from ssadist.labelled.series import Collection, Data, as_array, describe, require_dims, source_of
+from ssadist.labelled.series import (
+    Collection,
+    Data,
+    Duration,
+    as_array,
+    describe,
+    require_dims,
+    source_of,
+)
 from ssadist.labelled.windows import field_window, require_complete_window
 
 Method = Literal["basic", "toeplitz"]
 Center = Literal["row", "column", "double"]
 Stacking = Literal["horizontal", "vertical"]
+_SMALL_INPUT = 64 << 20
 
 
 def decompose(
     data: Data,
     *,
     dim: str | Sequence[str] | None = None,
-    window: int | Sequence[int] | NDArray | None = None,
+    window: int | Duration | Sequence[int] | NDArray | None = None,
     rank: int | None = None,
     method: Method = "basic",
     center: Center | None = None,
@@ -96,7 +115,8 @@ def decompose(
     References
     ----------
     Danilov and Zhigljavsky (editors), Principal Components of Time Series: the Caterpillar Method,
-    sections I.1, III.2 and III.3.
+    sections I.1, III.2 and III.3. Golyandina, Nekrutkin and Zhigljavsky, Analysis of Time Series
+    Structure: SSA and Related Techniques, doi:10.1201/9781420035841.
 
     Examples
     --------
@@ -117,7 +137,10 @@ def decompose(
         collection = Collection.of(array, dims[0] if dims else None, 3)
         dims = (collection.dim,)
         cells = field_window(
-            collection.window(None) if window is None else window, {dims[0]: collection.length}
+            collection.window(None)
+            if window is None
+            else collection.steps("window", window, whole=True),
+            {dims[0]: collection.length},
         )
     require_dims(array, "channels", (*dims, *joined))
     layout = Layout(dims, joined, bool(joined) and stacking == "vertical")
@@ -228,3 +251,62 @@ def _job(
     return replace(
         job, rank=arguments.integer("rank", rank, max(1, variant.fixed_count), largest, why)
     )
+
+
+def _command(
+    data: xr.DataArray, *, groups: Any = None, roots: Any = None, **options: Any
+) -> xr.Dataset:
+    """`decompose`, with what is usually done next.
+
+    Parameters
+    ----------
+    groups
+        Also rebuild these groups of components.
+    roots
+        Also give the period, amplitude and phase of these components.
+    """
+    found = result = decompose(data, **options)
+    layout = Layout.of(found)
+    if data.nbytes <= _SMALL_INPUT and not layout.vertical:
+        cells = np.ones([found.sizes[lag] for lag in layout.lags], bool)
+        require_complete_window(data, layout.dims, cells)
+    if roots is not None:
+        result = result.assign(
+            ssadist.roots(found, components=roots).drop_vars("status").data_vars
+        ).assign_attrs(roots=str(roots))
+    if groups is not None:
+        if taken := set(groups) & set(result.variables):
+            raise InputError(
+                f"{min(taken)!r} is a variable of the decomposition; rename it in `groups`"
+            )
+        parts = ssadist.reconstruct(found, groups)
+        result = (
+            parts.drop_vars("status")
+            .assign(result.data_vars)
+            .assign_attrs(result.attrs, groups=parts.attrs["groups"])
+        )
+    return result
+
+
+def _findings(result: xr.Dataset) -> Lines:
+    if "roots" in result.attrs:
+        yield from ROOTS.findings(result)
+
+
+def _quantities(result: xr.Dataset) -> Iterator[Quantity]:
+    yield from of_parts(result)
+    if "roots" in result.attrs:
+        yield from of_roots(result)
+    yield from of_components(result)
+
+
+OPERATION = Operation(
+    command="Decompose series, fields or channels, and rebuild groups.",
+    example="sst.nc modes.zarr --channels lat,lon --groups annual=1,2",
+    findings=_findings,
+    quantities=_quantities,
+    command_runs=_command,
+    shared_figures=["shared_components"],
+    figures=["parts", "own_components"],
+    trials=[Trial(SMALL_DECOMPOSITION)],
+)

@@ -1,11 +1,13 @@
 """`extract`: every series' trend and real oscillations. The main job."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import xarray as xr
 
 from ssadist._errors import InputError
+from ssadist._operations import Operation, Trial
+from ssadist.findings import extraction
 from ssadist.kernels.noise import fitting
 from ssadist.kernels.noise.model import Noise
 from ssadist.labelled import arguments, extract_jobs
@@ -35,7 +37,7 @@ def extract(
     test_trend: bool | None = None,
     noise_method: fitting.Method | None = None,
     surrogates: int | None = None,
-    test_window: int | None = None,
+    test_window: int | Duration | None = None,
     trend_share: float | None = None,
     harmonic_share: float | None = None,
     angle_threshold: float | None = None,
@@ -152,6 +154,8 @@ def extract(
     collection = Collection.of(
         data, dim, order_of(DEFAULT_NOISE if noise is None else noise).shortest
     )
+    if test_window is not None:
+        for_published["test_window"] = collection.steps("test_window", test_window, whole=True)
     common = extract_jobs.Common(
         window=collection.steps("window", window, whole=True),
         trend_period=collection.steps("trend_period", trend_period),
@@ -166,6 +170,8 @@ def extract(
         result, options = extract_jobs.automatic(collection, common, **for_auto)
     else:
         result, options = extract_jobs.as_published(collection, common, method, **for_published)
+    if published:
+        options["published"] = True
     result = collection.describe(
         result,
         "extract",
@@ -197,3 +203,14 @@ def _method(
         other = f"`{min(for_published)}`" if named is None else f"`method` {method}"
         raise InputError(f"`{min(for_auto)}` needs the auto method; drop it, or drop {other}")
     return method
+
+
+OPERATION = Operation(
+    command="Find every series' trend and real oscillations. The main job.",
+    example="sst.nc parts.zarr",
+    former_defaults={"method": "aidmc"},
+    findings=extraction.findings,
+    quantities=extraction.quantities,
+    figures=["parts"],
+    trials=[Trial(), *(Trial({"method": each}, each) for each in get_args(Method)[1:])],
+)

@@ -1,6 +1,6 @@
 """`fill_gaps`: the gaps inside each series, filled by iterative SSA."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -8,14 +8,20 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ssadist._operations import Operation, Trial
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
+from ssadist.findings.lines import Lines, cautions, usable
+from ssadist.findings.quantities import (
+    Quantity,
+    of_variable,
+)
 from ssadist.kernels.lowrank.gaps import Filling, Start, fill_each
 from ssadist.labelled import arguments
 from ssadist.labelled.joint import solving_cost
-from ssadist.labelled.series import Collection, Data
+from ssadist.labelled.series import Collection, Data, Duration
 
 _SHORTEST = 8
 
@@ -24,7 +30,7 @@ def fill_gaps(
     data: Data,
     *,
     dim: str | None = None,
-    window: int | None = None,
+    window: int | Duration | None = None,
     rank: int | None = None,
     max_gap_share: float = 0.5,
     iterations: int = 200,
@@ -65,7 +71,8 @@ def fill_gaps(
 
     References
     ----------
-    Kondrashov and Ghil, Spatio-temporal filling of missing points in geophysical data sets.
+    Kondrashov and Ghil, Spatio-temporal filling of missing points in geophysical data sets,
+    doi:10.5194/npg-13-151-2006.
 
     Examples
     --------
@@ -77,7 +84,8 @@ def fill_gaps(
     """
     collection = Collection.of(data, dim, _SHORTEST)
     arguments.choice("start", start, Start)
-    longest = collection.window(window)
+    given = collection.steps("window", window, whole=True)
+    longest = collection.window(given)
     if rank is not None:
         rank = arguments.integer(
             "rank",
@@ -96,7 +104,7 @@ def fill_gaps(
     share = arguments.number("max_gap_share", max_gap_share, 0, 1)
     once = solving_cost(longest, collection.length - longest + 1, rank or 20)
     result = lift(
-        partial(_kernel, window_for=collection.window_for(window), filling=filling),
+        partial(_kernel, window_for=collection.window_for(given), filling=filling),
         [collection.input],
         {
             "filled": collection.part("the series with its gaps filled", falls_back_to_input=True),
@@ -108,7 +116,7 @@ def fill_gaps(
         },
         cost=Cost(50 * once.seconds, once.memory),
         screen=Screen(
-            max(_SHORTEST, (window or 0) + 1, 2 * (rank or 0) + 2), largest_gap_share=share
+            max(_SHORTEST, (given or 0) + 1, 2 * (rank or 0) + 2), largest_gap_share=share
         ),
     )
     return collection.describe(
@@ -128,3 +136,25 @@ def fill_gaps(
 def _kernel(batch: NDArray, window_for: Callable[[int], int], filling: Filling) -> dict[str, Any]:
     found = fill_each(batch, window_for(batch.shape[1]), filling)
     return vars(found) | {"signal_rank": found.rank, "was_filled": np.isnan(batch)}
+
+
+def _findings(result: xr.Dataset) -> Lines:
+    counts = usable(result, result["was_filled"].sum(result.attrs["dim"]))
+    where = f" in {np.count_nonzero(counts)} series" if len(counts) > 1 and counts.any() else ""
+    yield "values filled", f"{int(counts.sum())}{where}"
+    yield from cautions(result, {"the iterations did not settle": result["converged"] == 0})
+
+
+def _quantities(result: xr.Dataset) -> Iterator[Quantity]:
+    yield Quantity("Values filled", result["was_filled"].sum(result.attrs["dim"]), "count")
+    yield of_variable("Components used", result["signal_rank"])
+
+
+OPERATION = Operation(
+    command="Fill the gaps inside every series.",
+    example="stations.csv filled.csv",
+    findings=_findings,
+    quantities=_quantities,
+    figures=["filled"],
+    trials=[Trial({"rank": 4})],
+)

@@ -1,6 +1,6 @@
 """`fit_noise`: an ARFIMA model of each series."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, Literal
 
@@ -9,9 +9,16 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
+from ssadist._operations import Operation
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
+from ssadist.findings.lines import Lines, cautions, typical
+from ssadist.findings.quantities import (
+    Quantity,
+    of_noise,
+    of_variable,
+)
 from ssadist.kernels.linear.fourier import Band
 from ssadist.kernels.noise.constraints import Constraints
 from ssadist.kernels.noise.fitting import Estimator, Method, Models
@@ -77,7 +84,8 @@ def fit_noise(
 
     References
     ----------
-    Poteshkin, Applying Monte Carlo SSA to Time Series Analysis, section 1.3.
+    Poteshkin, Applying Monte Carlo SSA to Time Series Analysis, section 1.3. Haslett and Raftery,
+    Space-time modelling with long-memory dependence, doi:10.2307/2347679.
 
     Examples
     --------
@@ -155,3 +163,30 @@ def _constraints(order: Order, fixed: Mapping[str, Any] | None) -> Constraints:
         values[name] = tuple(numbers) if name in ("phi", "theta") else numbers[0]
     Noise(**values)  # refuses what is not stationary
     return Constraints(**values)
+
+
+def _findings(result: xr.Dataset) -> Lines:
+    order = Order.parse(result.attrs["order"])
+    if order.fractional:
+        yield "memory d", typical(result, result["d"], result["d_error"])
+    for name, lag, count in (("phi", "ar_lag", order.p), ("theta", "ma_lag", order.q)):
+        for place in range(count):
+            one = result.isel({lag: place}, missing_dims="ignore")
+            heading = f"{name} {place + 1}" if count > 1 else name
+            yield heading, typical(result, one[name], one[f"{name}_error"])
+    yield "innovation variance", typical(result, result["sigma2"], result["sigma2_error"])
+    doubt = {"an estimate is at the edge of its range": result["on_boundary"] == 1}
+    yield from cautions(result, doubt)
+
+
+def _quantities(result: xr.Dataset) -> Iterator[Quantity]:
+    yield from of_noise(result, result.attrs["order"])
+    yield of_variable("Innovation variance", result["sigma2"])
+
+
+OPERATION = Operation(
+    command="Fit a red or long-memory noise model to every series.",
+    example="rivers.csv noise.csv --order 'arfima(0,d,0)'",
+    findings=_findings,
+    quantities=_quantities,
+)

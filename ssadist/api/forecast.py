@@ -1,6 +1,6 @@
 """`forecast`: series continued along their own time axis."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Literal
@@ -9,17 +9,23 @@ import numpy as np
 import xarray as xr
 
 from ssadist._errors import InputError
+from ssadist._operations import SMALL_DECOMPOSITION, Operation, Trial
 from ssadist.api.decompose import decompose
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
+from ssadist.findings.lines import Lines, cautions, typical
+from ssadist.findings.quantities import (
+    Quantity,
+    of_variable,
+)
 from ssadist.io import timeaxis
 from ssadist.kernels.forecasting.continuation import Base, Continuation, Direction, Moments
 from ssadist.labelled import arguments, fanning, forecast_jobs
 from ssadist.labelled.forecast_jobs import ORIGIN, REPETITION, STEP, Extras
 from ssadist.labelled.gaps import DEFAULT_GAP_SHARE, Gaps
 from ssadist.labelled.layout import inherit
-from ssadist.labelled.series import Data, units_of
+from ssadist.labelled.series import Data, Duration, units_of
 
 Method = Literal["recurrent", "vector", "damped"]
 
@@ -28,7 +34,7 @@ def forecast(
     decomposition: xr.Dataset | Data,
     *,
     components: Sequence[int] | xr.DataArray | None = None,
-    horizon: int | None = None,
+    horizon: int | Duration | None = None,
     method: Method | None = None,
     interval: float | None = None,
     repetitions: int = 500,
@@ -39,7 +45,7 @@ def forecast(
     moments: Moments = "fixed",
     from_own_end: bool = False,
     dim: str | None = None,
-    window: int | None = None,
+    window: int | Duration | None = None,
     gaps: Gaps = "fill",
     max_gap_share: float = DEFAULT_GAP_SHARE,
 ) -> xr.Dataset:
@@ -121,7 +127,13 @@ def forecast(
                 "`base`, `direction` and `moments` apply to chosen `components`; give those"
             )
         job = forecast_jobs.identified(
-            decomposition, dim, window, method, seed, gaps, max_gap_share
+            decomposition,
+            dim=dim,
+            window=window,
+            method=method,
+            seed=seed,
+            gaps=gaps,
+            share=max_gap_share,
         )
     elif method == "damped":
         raise InputError(
@@ -140,7 +152,8 @@ def forecast(
         )
 
     collection = job.collection
-    horizon = collection.sampling.season or 12 if horizon is None else horizon
+    steps = collection.steps("horizon", horizon, whole=True)
+    horizon = collection.sampling.season or 12 if steps is None else steps
     extras = Extras(
         arguments.integer("horizon", horizon, 1, arguments.MAX_HORIZON),
         bool(from_own_end),
@@ -247,3 +260,39 @@ def _run(job: forecast_jobs.Job, extras: Extras) -> xr.Dataset:
         if "ahead" in part.dims
     }
     return result.assign(moved).assign_coords({target: labels})
+
+
+def _at_horizon(result: xr.Dataset) -> tuple[xr.Dataset, str]:
+    ahead = STEP if result.attrs.get("from_own_end") else result.attrs["dim"]
+    when = timeaxis.show(result[ahead].values[-1])
+    return result.isel({ahead: -1}, drop=True), f"step {when}" if ahead == STEP else when
+
+
+def _findings(result: xr.Dataset) -> Lines:
+    last, when = _at_horizon(result)
+    yield f"forecast for {when}", typical(result, last["forecast"])
+    if "lower" in result:
+        heading = f"its {100 * result.attrs['interval']:g}% interval"
+        if result["status"].size == 1:
+            yield heading, " to ".join(typical(result, last[end]) for end in ("lower", "upper"))
+        else:
+            width = (last["upper"] - last["lower"]).assign_attrs(last["upper"].attrs)
+            yield heading, f"width {typical(result, width)}"
+    yield from cautions(result, {"something grows more than tenfold": result["explosive"] == 1})
+
+
+def _quantities(result: xr.Dataset) -> Iterator[Quantity]:
+    yield of_variable("Forecast at the horizon", _at_horizon(result)[0]["forecast"])
+
+
+OPERATION = Operation(
+    command="Continue every series.",
+    example="sales.csv ahead.csv --horizon 18 --interval 0.95",
+    findings=_findings,
+    quantities=_quantities,
+    figures=["forecast"],
+    trials=[
+        Trial({"horizon": 6}),
+        Trial({"components": range(4), "horizon": 6}, "recurrent", SMALL_DECOMPOSITION),
+    ],
+)

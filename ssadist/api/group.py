@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ssadist._errors import InputError
+from ssadist._operations import SMALL_DECOMPOSITION, Operation, Trial
 from ssadist.api.wcor import wcor
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import Input, lift
@@ -16,6 +17,7 @@ from ssadist.kernels.identify import grouping
 from ssadist.labelled import arguments
 from ssadist.labelled.layout import COMPONENT, Layout, inherit
 from ssadist.labelled.rules import ANGLE_THRESHOLD, BAND_SHARE, THRESHOLD_SHARE
+from ssadist.labelled.series import Collection, Duration
 
 Method = Literal["thresholds", "angles", "frequency", "wcor"]
 Source = Literal["series", "eigenvector", "factor"]
@@ -25,7 +27,7 @@ def group(
     decomposition: xr.Dataset,
     *,
     method: Method = "thresholds",
-    trend_period: float | None = None,
+    trend_period: float | Duration | None = None,
     trend_share: float | None = None,
     harmonic_share: float = THRESHOLD_SHARE,
     angle_threshold: float = ANGLE_THRESHOLD,
@@ -104,8 +106,8 @@ def group(
                 "trend": (
                     0.0,
                     1
-                    / layout.collection(decomposition, "grouping without `bands`").trend_period(
-                        trend_period
+                    / _trend_period(
+                        layout.collection(decomposition, "grouping without `bands`"), trend_period
                     ),
                 )
             }
@@ -133,8 +135,8 @@ def group(
         )
         options = {"bands": bands, "share": share, "most": most, "source": source}
     else:
-        period = layout.collection(decomposition, f"the {method} `method`").trend_period(
-            trend_period
+        period = _trend_period(
+            layout.collection(decomposition, f"the {method} `method`"), trend_period
         )
         low = (
             (THRESHOLD_SHARE if method == "thresholds" else BAND_SHARE)
@@ -185,3 +187,12 @@ def _boxes(band: Any, ndim: int) -> tuple[tuple[float, float], ...]:
     if ndim > 1 and np.ndim(band) == 2 and len(band) == ndim:
         return tuple(arguments.band("bands", each) for each in band)
     return (arguments.band("bands", band, 0.5 * ndim**0.5),)
+
+
+def _trend_period(collection: Collection, given: float | Duration | None) -> float:
+    return collection.trend_period(collection.steps("trend_period", given))
+
+
+OPERATION = Operation(
+    trials=[Trial(decomposed=SMALL_DECOMPOSITION)],
+)

@@ -1,8 +1,7 @@
 """`mcssa`: is there anything in a series but noise?"""
 
 import warnings
-from collections.abc import Sequence
-from contextvars import ContextVar
+from collections.abc import Iterator, Sequence
 from functools import partial
 from math import ceil, log2
 from typing import Any, Literal
@@ -13,11 +12,20 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
+from ssadist._operations import Operation, Trial
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import Input, lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
+from ssadist.findings.lines import Lines, commonest, rejections, usable
+from ssadist.findings.phrases import duration, percent
+from ssadist.findings.quantities import (
+    Quantity,
+    of_noise,
+    of_period,
+    of_test,
+)
 from ssadist.kernels.linear.fourier import Band, in_bands
 from ssadist.kernels.montecarlo import bases, tables, testing
 from ssadist.kernels.montecarlo.bases import BasisName
@@ -28,6 +36,7 @@ from ssadist.kernels.noise.fitting import Method
 from ssadist.kernels.noise.model import Noise
 from ssadist.labelled import arguments, fanning
 from ssadist.labelled.gaps import DEFAULT_GAP_SHARE, Gaps, screen_for
+from ssadist.labelled.layout import FREQUENCY
 from ssadist.labelled.noise import (
     DEFAULT_NOISE,
     checked_estimator,
@@ -37,24 +46,23 @@ from ssadist.labelled.noise import (
     order_of,
     with_lags,
 )
-from ssadist.labelled.series import Collection, Data, units_of
+from ssadist.labelled.series import Collection, Data, Duration, units_of
 from ssadist.labelled.significance import (
     DEFAULT_ALPHA,
     DEFAULT_SURROGATES,
+    LIBERAL_ON_PURPOSE,
     checked_null,
     with_false_discovery_control,
 )
 
-FREQUENCY = "frequency"
 _TALLY = {"exceeding": ("score",), "tail": ("sample", "place"), "null_p_values": ("calibration",)}
-_liberal_on_purpose = ContextVar("liberal_on_purpose", default=False)
 
 
 def mcssa(
     data: Data,
     *,
     dim: str | None = None,
-    window: int | None = None,
+    window: int | Duration | None = None,
     noise: str | Noise = DEFAULT_NOISE,
     noise_method: Method = "whittle",
     basis: BasisName = "cos",
@@ -129,7 +137,10 @@ def mcssa(
 
     References
     ----------
-    Poteshkin, Applying Monte Carlo SSA to Time Series Analysis, algorithms 1, 2 and 5.
+    Poteshkin, Applying Monte Carlo SSA to Time Series Analysis, algorithms 1, 2 and 5. Allen and
+    Smith, Monte Carlo SSA: detecting irregular oscillations in the presence of colored noise,
+    doi:10.1175/1520-0442(1996)009<3373:MCSDIO>2.0.CO;2. Benjamini and Hochberg, Controlling the
+    false discovery rate, doi:10.1111/j.2517-6161.1995.tb02031.x.
 
     Examples
     --------
@@ -144,7 +155,8 @@ def mcssa(
     order = order_of(noise)
     collection = Collection.of(data, dim, order.shortest)
     length, excluded = collection.length, arguments.bands("exclude", exclude)
-    window = max(2, collection.window(None) // 2) if window is None else collection.window(window)
+    given = collection.steps("window", window, whole=True)
+    window = max(2, collection.window(None) // 2) if given is None else collection.window(given)
     arguments.integer("window", window, 2, arguments.MAX_TEST_WINDOW, "the limit for this test")
     if in_bands(np.arange(1, window + 1) / (2 * window), excluded).all():
         raise InputError("`exclude` leaves no frequency to test; narrow it")
@@ -155,7 +167,15 @@ def mcssa(
     )
     null = checked_null(model, surrogates, alpha, seed, shared_null, remove_mean)
     calibrations = _calibrations(calibrations, basis, test, window, null.count, alpha)
-    design = Design(window, null, float(alpha), excluded, basis, test == "single", calibrations)
+    design = Design(
+        window=window,
+        null=null,
+        alpha=float(alpha),
+        excluded=excluded,
+        basis=basis,
+        single=test == "single",
+        calibrations=calibrations,
+    )
 
     screen = screen_for(collection, max(order.shortest, window + 1), gaps, max_gap_share)
     simulating, cost = _costs(design, collection)
@@ -211,15 +231,6 @@ def mcssa(
     )
 
 
-def uncorrected(data: Data, **options: Any) -> xr.Dataset:
-    """The liberal test without its warning, for studies: warning filters are not thread-safe."""
-    token = _liberal_on_purpose.set(True)
-    try:
-        return mcssa(data, calibrations=0, **options)
-    finally:
-        _liberal_on_purpose.reset(token)
-
-
 _NO_CORRECTION = (
     "the test is too liberal to be corrected where formal_alpha is NaN, and nothing can be "
     "significant there; shorten `window`, raise `surrogates`, or use the cos `basis`"
@@ -240,7 +251,7 @@ def _calibrations(
             f"the uncorrected test on the {basis} basis is liberal: it finds signal in pure "
             "noise more often than `alpha`"
         )
-        if not _liberal_on_purpose.get():
+        if not LIBERAL_ON_PURPOSE.get():
             warnings.warn(message, stacklevel=3)
         return 0
     least = ceil(1 / alpha)
@@ -332,3 +343,34 @@ def _fanned_tallies(
         data=da.topk(joined, design.tail, split_every=8)
     )
     return [(reduced[name], _TALLY[name]) for name in names]
+
+
+def _findings(result: xr.Dataset) -> Lines:
+    marked, words = rejections(result, result.attrs["alpha"])
+    yield "more than noise", words
+    peaks = usable(result, result["peak_frequency"])[marked]
+    periods = 1 / np.where(peaks > 0, peaks, np.nan)[:, None]
+    common = list(commonest(periods, 4 * result.attrs["window"]))
+    if common and len(marked) == 1:
+        yield "strongest period", f"about {duration(common[0][0], result, 2)}"
+    elif common:
+        told = (f"{duration(period, result, 2)} ({percent(share)})" for period, share in common)
+        yield "their strongest periods", ", ".join(told)
+
+
+def _quantities(result: xr.Dataset) -> Iterator[Quantity]:
+    yield (evidence := of_test(result, result.attrs["alpha"]))
+    peak = result["peak_frequency"]
+    significant = peak.where(peak > 0).where(evidence.marked)
+    yield of_period("Most significant period", 1 / significant, result)
+    yield from of_noise(result, result.attrs["noise"])
+
+
+OPERATION = Operation(
+    command="Test every series against red or long-memory noise.",
+    example="sst.nc tests.zarr --noise 'arfima(1,d,0)'",
+    findings=_findings,
+    quantities=_quantities,
+    figures=["mcssa"],
+    trials=[Trial({"window": 24, "surrogates": 200})],
+)

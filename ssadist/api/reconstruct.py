@@ -7,7 +7,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ssadist._operations import SMALL_DECOMPOSITION, Operation, Trial
 from ssadist.engine.blocks import Variable
+from ssadist.findings.quantities import (
+    of_parts,
+)
 from ssadist.kernels.linear.reconstruction import rebuild
 from ssadist.labelled.layout import Layout, inherit
 from ssadist.labelled.parts import Groups, Pieces, membership
@@ -73,3 +77,10 @@ def _kernel(
     parts = rebuild(sigma * scale[:, None], eigenvector, factor, members)[crop]
     named = dict(zip(names, parts.swapaxes(0, 1), strict=False))
     return named | {"residual": observed - parts.sum(axis=1)}
+
+
+OPERATION = Operation(
+    quantities=of_parts,
+    figures=["parts"],
+    trials=[Trial({"groups": {"signal": range(4)}}, decomposed=SMALL_DECOMPOSITION)],
+)

@@ -1,5 +1,6 @@
 """`roots`: the periods and damping of a group of components, by ESPRIT."""
 
+import warnings
 from collections.abc import Sequence
 from functools import partial
 from typing import Any, Literal
@@ -9,10 +10,16 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
+from ssadist._operations import SMALL_DECOMPOSITION, Operation, Trial
 from ssadist.api.reconstruct import reconstruct
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
+from ssadist.findings.lines import Lines, cautions
+from ssadist.findings.phrases import duration
+from ssadist.findings.quantities import (
+    of_roots,
+)
 from ssadist.kernels.parametric import esprit
 from ssadist.labelled import arguments
 from ssadist.labelled.layout import COMPONENT, Layout, inherit, places
@@ -51,7 +58,13 @@ def roots(
     Dataset
         Over `root`, slowest first: `period` in steps, infinite for a trend; `damping` per step,
         negative for growth; and `amplitude` and `phase` at the first step. An oscillation has two
-        conjugate roots, and both carry its values. Also `status`.
+        conjugate roots, and both carry its values. Also `status`, and `stray`, which marks a root
+        that stands for nothing, as when a component comes without the other of its pair.
+
+    References
+    ----------
+    Roy and Kailath, ESPRIT: estimation of signal parameters via rotational invariance techniques,
+    doi:10.1109/29.32276.
 
     Examples
     --------
@@ -87,11 +100,18 @@ def roots(
         {
             "period": Variable((ROOT,), "period in steps"),
             "damping": Variable((ROOT,), "decay per step"),
+            "stray": Variable((ROOT,), "whether the root stands for no wave", dtype="bool"),
         },
         cost=Cost(2e-4),
         screen=layout.joint_status(decomposition),
         sizes={ROOT: len(chosen)},
     )
+    if common["stray"].chunks is None and (common["stray"].any(ROOT).mean() > 0.5):
+        warnings.warn(
+            "`components` do not make whole pairs, so the roots marked stray mean nothing; find "
+            "the pairs with ssadist.wcor or ssadist.plot.pairs",
+            stacklevel=2,
+        )
     labels = decomposition[COMPONENT].to_numpy()[chosen]
     rebuilt = reconstruct(decomposition, {"signal": labels})
     status = rebuilt["status"] if layout.channels else common["status"]
@@ -128,9 +148,11 @@ def _roots(batch: NDArray, method: Method) -> dict[str, Any]:
             * np.array([esprit.pair_frequency(*pair[:, ~np.isnan(pair[0])]) for pair in batch])
         )
         found = np.column_stack([turns, turns.conj()])
+        stray = np.array([esprit.roots(pair).imag == 0 for pair in batch])
     else:
         found = np.array([esprit.roots(vectors, method) for vectors in batch])
-    return {"period": esprit.periods(found), "damping": -esprit.growth_rates(found)}
+        stray = np.array([esprit.strays(vectors) for vectors in batch])
+    return {"period": esprit.periods(found), "damping": -esprit.growth_rates(found), "stray": stray}
 
 
 def _waves(batch: NDArray, periods: NDArray, dampings: NDArray) -> dict[str, Any]:
@@ -138,3 +160,21 @@ def _waves(batch: NDArray, periods: NDArray, dampings: NDArray) -> dict[str, Any
         [esprit.amplitudes(*each) for each in zip(batch, periods, dampings, strict=True)]
     )
     return {"amplitude": np.abs(waves), "phase": np.angle(waves)}
+
+
+def _findings(result: xr.Dataset) -> Lines:
+    if "stray" not in result:  # the first release had none
+        return
+    if result["period"].size == result.sizes[ROOT]:  # of one series, or common to the channels
+        periods = result["period"].to_numpy()[result["stray"].to_numpy() == 0]
+        told = [duration(each, result) for each in periods if np.isfinite(each)]
+        yield "periods", ", ".join(dict.fromkeys(told)) or "none"
+    stray = (result["stray"] == 1).any(ROOT)
+    yield from cautions(result, {"the roots' components do not make whole pairs": stray})
+
+
+OPERATION = Operation(
+    findings=_findings,
+    quantities=of_roots,
+    trials=[Trial({"components": range(4)}, decomposed=SMALL_DECOMPOSITION)],
+)

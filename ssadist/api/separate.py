@@ -10,9 +10,13 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
+from ssadist._operations import SMALL_DECOMPOSITION, Operation, Trial
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
+from ssadist.findings.quantities import (
+    of_components,
+)
 from ssadist.kernels.linear.decomposition import signs
 from ssadist.kernels.parametric import esprit
 from ssadist.kernels.separation import oblique
@@ -66,8 +70,8 @@ def separate(
     References
     ----------
     Golyandina, Dudnik and Shlemov, Intelligent identification of trend components in singular
-    spectrum analysis. Groth and Ghil, Multivariate singular spectrum analysis and the road to phase
-    synchronization.
+    spectrum analysis. Groth and Ghil, Multivariate singular spectrum
+    analysis and the road to phase synchronization, doi:10.1103/PhysRevE.84.036206.
 
     Examples
     --------
@@ -249,3 +253,11 @@ class _Rotation:
             "cluster": clusters,
             "mixing": mixing,
         }
+
+
+OPERATION = Operation(
+    quantities=of_components,
+    shared_figures=["shared_components"],
+    figures=["own_components"],
+    trials=[Trial(decomposed=SMALL_DECOMPOSITION)],
+)

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ssadist._operations import SMALL_DECOMPOSITION, Operation, Trial
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
@@ -84,3 +85,8 @@ def _products(
 
 def _correlations(products: NDArray) -> dict[str, NDArray]:
     return {"wcor": reconstruction.correlations(products)}
+
+
+OPERATION = Operation(
+    trials=[Trial(decomposed=SMALL_DECOMPOSITION)],
+)

@@ -97,8 +97,8 @@ def _several(texts: list[str]) -> list[str]:
     return [item.strip() for text in texts for item in text.split(",")]
 
 
-def _lengths(texts: list[str]) -> int | list[int]:
-    lengths = [int(item) for text in texts for item in re.split("[,x]", text)]
+def _lengths(texts: list[str]) -> Any:
+    lengths = [_length_of_time(item) for text in texts for item in re.split("[,x]", text)]
     return lengths[0] if len(lengths) == 1 else lengths
 
 
@@ -130,7 +130,7 @@ _Text = tuple[Any, Callable[[Any], Any], str]
 #: Options whose Python values have no spelling of their own, by name or by function and name.
 _TEXTS: dict[Any, _Text] = {
     ("decompose", "dim"): (list[str], _several, "Repeat the flag, or write y,x."),
-    ("decompose", "window"): (list[str], _lengths, "Write several as 9,9."),
+    ("decompose", "window"): (list[str], _lengths, "Write several as 9,9, or one as a duration."),
     "channels": (list[str], _several, "Repeat the flag, or write lat,lon."),
     "components": (str, _components, "Write them as 0,3-5."),
     "roots": (str, _components, "Write them as 1,2."),

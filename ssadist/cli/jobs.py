@@ -25,8 +25,8 @@ from ssadist.engine.cluster_config import ClusterConfig, configure
 from ssadist.engine.output import Output
 from ssadist.engine.store import options_of
 from ssadist.engine.writing import Progress
+from ssadist.findings.lines import summary
 from ssadist.io.locations import StorageOptions
-from ssadist.report.findings import findings
 
 _WORTH_A_CLUSTER = 3.0  # seconds of work; starting one takes about as long
 _RESUME = "run the same command again to go on from where it stopped"
@@ -107,16 +107,18 @@ def run(
     running: Running,
     storage_options: StorageOptions | None = None,
     former_defaults: Mapping[str, Any] | None = None,
+    understood: str | None = None,
 ) -> Output | None:
     """Check everything that can be checked, then compute what `build` gives into `path`.
 
     `former_defaults` are keywords of `build` that were not given, as an earlier version set them.
+    `understood` says how the input was read.
     """
     began = time.monotonic()
     planner = Planner(build, path, running.overwrite, storage_options, former_defaults or {})
     output, plans = planner.plan(running.config.worker_memory)
     if running.dry_run:
-        _show_plan(output, plans, running.config)
+        _show_plan(output, plans, running.config, understood)
         return None
     left, total = output.remaining, output.blocks
     if left:
@@ -131,7 +133,7 @@ def run(
                 output, plans = planner.plan(planning.worker_memory())
             left, total = output.remaining, output.blocks
         with progress_bar(output.result.attrs["ssadist_operation"]) as progress:
-            counts = output.fill(progress, lambda result: facts.update(_about(result)))
+            counts = output.fill(progress, lambda result: facts.update(_about(result, understood)))
     done = f", {total - left} already done" if left < total else ""
     messages.show(
         facts
@@ -139,8 +141,8 @@ def run(
             "series": messages.counted(counts),
             "blocks": f"{left} computed{done}",
             "time": f"{messages.duration(time.monotonic() - began)} {place}",
-            "options": messages.listed(options_of(output.result.attrs)),
             "result": ", ".join(map(str, output.files)) or output.store.place,
+            "options": messages.listed(options_of(output.result.attrs)),
         }
     )
     for name in set(counts) & set(_ADVICE):
@@ -148,12 +150,12 @@ def run(
     return output
 
 
-def _about(result: xr.Dataset) -> Mapping[str, object]:
+def _about(result: xr.Dataset, understood: str | None) -> Mapping[str, object]:
     """The summary's first lines, from the finished store."""
     source = PurePath(result.attrs.get("ssadist_source", "")).name
     named = " in ".join(filter(None, (result.attrs.get("ssadist_variable"), source)))
-    about = {"input": named} if named else {}
-    return about | findings(result) if result.attrs["ssadist_operation"] == "extract" else about
+    about = {"input": named, "read as": understood}
+    return {heading: words for heading, words in about.items() if words} | summary(result)
 
 
 _ADVICE = {
@@ -165,13 +167,16 @@ _ADVICE = {
 }
 
 
-def _show_plan(output: Output, plans: list[planning.Plan], config: ClusterConfig) -> None:
+def _show_plan(
+    output: Output, plans: list[planning.Plan], config: ClusterConfig, understood: str | None
+) -> None:
     main, left = max(plans, key=lambda plan: plan.seconds), output.remaining
     seconds = sum(plan.seconds for plan in plans) * left / output.blocks
     workers, limit = min(config.workers, main.blocks), config.worker_memory
     shape = " x ".join(f"{size} {dim}" for dim, size in main.chunks.items()) or "the whole input"
     messages.show(
-        {
+        ({"read as": understood} if understood else {})
+        | {
             "series": main.series,
             "options": messages.listed(options_of(output.result.attrs)),
             "blocks": f"{main.blocks} of {shape}"

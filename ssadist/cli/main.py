@@ -8,46 +8,15 @@ import cyclopts
 
 import ssadist
 from ssadist._errors import InputError, RunError
+from ssadist._operations import commands
 from ssadist.cli import messages, typed
 
 #: For each command: its module, what it does, and an example of its arguments.
 COMMANDS = {
-    "extract": (
-        "operations",
-        "Find every series' trend and real oscillations. The main job.",
-        "sst.nc parts.zarr",
-    ),
-    "mcssa": (
-        "operations",
-        "Test every series against red or long-memory noise.",
-        "sst.nc tests.zarr --noise 'arfima(1,d,0)'",
-    ),
-    "fit-noise": (
-        "operations",
-        "Fit a red or long-memory noise model to every series.",
-        "rivers.csv noise.csv --order 'arfima(0,d,0)'",
-    ),
-    "decompose": (
-        "operations",
-        "Decompose series, fields or channels, and rebuild groups.",
-        "sst.nc modes.zarr --channels lat,lon --groups annual=1,2",
-    ),
-    "cissa": (
-        "operations",
-        "Split every series by frequency, with Circulant SSA.",
-        "production.csv parts.csv --bands economic",
-    ),
-    "forecast": (
-        "operations",
-        "Continue every series.",
-        "sales.csv ahead.csv --horizon 18 --interval 0.95",
-    ),
-    "fill-gaps": ("operations", "Fill the gaps inside every series.", "stations.csv filled.csv"),
-    "changepoints": (
-        "operations",
-        "Test every series for a change, and date it.",
-        "rivers.csv changes.csv --method slope",
-    ),
+    **{
+        name.replace("_", "-"): ("operations", about, example)
+        for name, about, example in sorted(commands(), key=lambda each: each[0] != "extract")
+    },
     "status": ("stores", "Show how far a store has got, and its series by status.", "parts.zarr"),
     "report": ("stores", "Draw a result as one self-contained HTML page.", "parts.zarr parts.html"),
     "demo": (

@@ -1,6 +1,7 @@
 """The task that runs a kernel over one block of series, whatever those series hold."""
 
 import logging
+import re
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -11,13 +12,15 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 from threadpoolctl import ThreadpoolController
 
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status, has_result
 
 _BATCH_BYTES = 8 << 20
+# NumPy, SciPy and Python report what has overflowed as a plain ValueError.
+_NOT_FINITE = re.compile(r"\b(nans?|infs?|infinity|finite|math domain)\b", re.IGNORECASE)
 _log = logging.getLogger("ssadist")
 
 
@@ -37,7 +40,9 @@ class Variable:
     @property
     def fill(self) -> Any:
         """What stands where there is no value."""
-        return {"f": np.nan, "i": -1, "b": False}[np.dtype(self.dtype).kind]
+        return {"f": np.nan, "c": complex(np.nan, np.nan), "i": -1, "b": False}[
+            np.dtype(self.dtype).kind
+        ]
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,8 @@ class BlockTask:
     outputs: Mapping[str, Variable]
     sizes: Mapping[str, int]
     screen: Screen | None
+    #: The widest type in which any input is computed.
+    dtype: str = "float64"
 
     def __call__(self, *inputs: NDArray) -> dict[str, NDArray]:
         ndim = inputs[0].ndim - len(self.core_dims[0])
@@ -70,15 +77,19 @@ class BlockTask:
         with one_thread():
             for start in range(0, count, step):
                 index = np.unravel_index(np.arange(start, min(start + step, count)), (1, *shape))
-                batch = [_computable(array[index]) for array in spread]
+                batch = [computable(array[index]) for array in spread]
                 self._run(batch, {name: r[start : start + step] for name, r in results.items()})
         return {name: r.reshape(shape + r.shape[1:]) for name, r in results.items()}
 
     @property
     def bytes_per_series(self) -> int:
         """The size of one series' inputs and outputs."""
-        shapes = [*self.core_dims, *(spec.dims for spec in self.outputs.values())]
-        return 8 * sum(prod(self.sizes[dim] for dim in dims) for dims in shapes)
+        arrays = [(dims, self.dtype) for dims in self.core_dims]
+        arrays += [(spec.dims, spec.dtype) for spec in self.outputs.values()]
+        return sum(
+            computed_as(dtype).itemsize * prod(self.sizes[dim] for dim in dims)
+            for dims, dtype in arrays
+        )
 
     def _run(self, batch: list[NDArray], results: dict[str, NDArray]) -> None:
         status = results["status"]
@@ -117,7 +128,9 @@ class BlockTask:
                     series[gappy] = self.screen.fill(series[gappy])
                 arguments = [series, *arguments[1:]]
             returned = self.kernel(*arguments)
-        except (ArithmeticError, ValueError, IndexError) as error:  # LinAlgError is a ValueError
+        except (ArithmeticError, ValueError) as error:
+            if not _is_numerical(error):
+                raise
             if len(rows) == 1:
                 _log.warning("a series failed: %s: %s", type(error).__name__, error)
                 results["status"][rows] = Status.FAILED
@@ -141,8 +154,19 @@ class BlockTask:
             results["status"][rows] = np.where(verdict, verdict, results["status"][rows])
 
 
-def _computable(array: NDArray) -> NDArray:
-    return np.ascontiguousarray(array, dtype=np.float64)
+def _is_numerical(error: Exception) -> bool:
+    """Whether a series' values are to blame. Any other error is a bug, and must surface."""
+    kinds = ArithmeticError | np.linalg.LinAlgError
+    return isinstance(error, kinds) or bool(_NOT_FINITE.search(str(error)))
+
+
+def computed_as(*dtypes: DTypeLike) -> np.dtype:
+    """Double precision: complex if any of `dtypes` is."""
+    return np.dtype(complex if any(np.dtype(each).kind == "c" for each in dtypes) else float)
+
+
+def computable(array: NDArray) -> NDArray:
+    return np.ascontiguousarray(array, computed_as(array.dtype))
 
 
 _lock = threading.Lock()

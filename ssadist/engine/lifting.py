@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ssadist._errors import InputError
 from ssadist.engine import planning
-from ssadist.engine.blocks import BlockTask, Variable
+from ssadist.engine.blocks import BlockTask, Variable, computed_as
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status, flag_attrs
@@ -37,10 +37,11 @@ def lift(
 ) -> xr.Dataset:
     """Apply `kernel` to every series of `inputs`, which broadcast by name.
 
-    The kernel gets float64 arrays shaped (series, *dims); see `BlockTask`. `screen` says what it
-    needs of the first input, or is the status that an earlier step gave. `sizes` has the length of
-    each new dimension. The result has `outputs` and `status`, with new dimensions first and then
-    the input's in their order. It is lazy, with one kernel task per block, if any input is.
+    The kernel gets arrays shaped (series, *dims), in float64 or, if they are complex, complex128;
+    see `BlockTask`. `screen` says what it needs of the first input, or is the status that an
+    earlier step gave. `sizes` has the length of each new dimension. The result has `outputs` and
+    `status`, with new dimensions first and then the input's in their order. It is lazy, with one
+    kernel task per block, if any input is.
     Small chunks of a first step are merged into blocks, unless `keep_chunks`.
     """
     new = dict(sizes or {})
@@ -60,6 +61,7 @@ def lift(
         dict(outputs),
         {dim: size for dim, size in (known | new).items() if dim not in block_dims},
         screen if isinstance(screen, Screen) else None,
+        computed_as(*(array.dtype for array in arrays)).name,
     )
     specs = {**outputs, "status": STATUS}
     order = [dim for dim in arrays[0].dims if dim in known] + block_dims

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ssadist.engine.blocks import one_thread
+from ssadist.engine.blocks import computable, computed_as, one_thread
 from ssadist.engine.lifting import Input, blocks_token, in_blocks, plan_blocks
 from ssadist.engine.planning import Cost
 
@@ -25,15 +25,17 @@ def reduce_series(
 ) -> xr.DataArray:
     """Lazily `summarise` each block of the series along `over`, and `merge` the summaries.
 
-    `summarise` gets float64 arrays shaped (series, *dims) and returns an array of `sizes`. Other
-    dimensions of the first input are kept. Later inputs may vary along `over` only.
+    `summarise` gets arrays shaped (series, *dims), in float64 or complex128, and returns an array
+    of `sizes` in that type. Other dimensions of the first input are kept. Later inputs may vary
+    along `over` only.
     """
     data, core = inputs[0]
     kept = [str(dim) for dim in data.dims if dim not in (*over, *core)]
     shape = {dim: data.sizes[dim] for dim in (*kept, *over)}
     variables = [data.variable.transpose(*shape, *core)]
     variables += [array.variable.transpose(*over) for array, _ in inputs[1:]]
-    size = 8 * 4 * prod(data.sizes[dim] for dim in core)
+    dtype = computed_as(data.dtype)
+    size = dtype.itemsize * 4 * prod(data.sizes[dim] for dim in core)
     chunks = plan_blocks(variables, shape, cost, size)
     indexed: list[Any] = []
     for variable in variables:
@@ -48,12 +50,19 @@ def reduce_series(
         adjust_chunks=dict.fromkeys(over, 1),
         concatenate=True,
         align_arrays=False,
-        meta=np.empty((0,) * (len(shape) + len(sizes))),
+        meta=np.empty((0,) * (len(shape) + len(sizes)), dtype),
     )
     node = _Node(merge)
     axes = tuple(range(len(kept), len(shape)))
     root = da.reduction(
-        leaves, node, node, axis=axes, dtype=float, split_every=8, name="merge", meta=np.empty(())
+        leaves,
+        node,
+        node,
+        axis=axes,
+        dtype=dtype,
+        split_every=8,
+        name="merge",
+        meta=np.empty((), dtype),
     )
     coords = {name: value for name, value in data.coords.items() if set(value.dims) <= set(kept)}
     return xr.DataArray(root, coords, (*kept, *sizes), name="summary")
@@ -67,11 +76,13 @@ class _Leaf:
     shape: tuple[int, ...]
 
     def __call__(self, block: NDArray, *others: NDArray) -> NDArray:
-        result = np.empty(block.shape[: self.kept] + (1,) * self.over + self.shape)
+        result = np.empty(
+            block.shape[: self.kept] + (1,) * self.over + self.shape, computed_as(block.dtype)
+        )
         core = block.shape[self.kept + self.over :]
         with one_thread():
             for index in np.ndindex(block.shape[: self.kept]):
-                series = np.ascontiguousarray(block[index], np.float64).reshape(-1, *core)
+                series = computable(block[index]).reshape(-1, *core)
                 result[index] = self.summarise(series, *(other.ravel() for other in others))
         return result
 
@@ -86,7 +97,7 @@ class _Node:
         if computing_meta:
             return block
         kept, shape = block.shape[: axis[0]], block.shape[axis[-1] + 1 :]
-        result = np.empty(kept + (1,) * (len(axis) * keepdims) + shape)
+        result = np.empty(kept + (1,) * (len(axis) * keepdims) + shape, block.dtype)
         with one_thread():
             for index in np.ndindex(kept):
                 parts = list(block[index].reshape(-1, *shape))

@@ -14,13 +14,14 @@ from ssadist.engine.lifting import Input
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
-from ssadist.kernels.forecasting.continuation import Continuation, Terms
+from ssadist.kernels.forecasting.continuation import Continuation
 from ssadist.kernels.forecasting.predictors import (
     ByComponents,
     ByIdentification,
     Prediction,
     Predictor,
 )
+from ssadist.kernels.linear.decomposition import Components
 from ssadist.kernels.linear.embedding import Variant
 from ssadist.kernels.noise.model import Order
 from ssadist.kernels.noise.simulation import series_key, stream
@@ -29,7 +30,7 @@ from ssadist.labelled.joint import solving_cost
 from ssadist.labelled.layout import COMPONENT, Layout
 from ssadist.labelled.parts import GROUP, membership
 from ssadist.labelled.rules import Rules
-from ssadist.labelled.series import Collection
+from ssadist.labelled.series import Collection, Duration
 
 ORIGIN, REPETITION, STEP = "origin", "repetition", "step"
 _SHORTEST = Order(1).shortest
@@ -81,8 +82,9 @@ class Job:
 
 def identified(
     source: Any,
+    *,
     dim: str | None,
-    window: int | None,
+    window: int | Duration | None,
     method: str,
     seed: int,
     gaps: Gaps,
@@ -98,7 +100,7 @@ def identified(
             source["observed"],
         )
     collection = Collection.of(source, dim, _SHORTEST)
-    rules = Rules.of(collection, window=window, seed=seed)
+    rules = Rules.of(collection, window=collection.steps("window", window, whole=True), seed=seed)
     settings, cost = rules(collection.length), rules.cost(collection.length)
     refitting = (
         1e-4 if method == "damped" else solving_cost(settings.window, collection.length, 10).seconds
@@ -110,7 +112,13 @@ def identified(
     screen = screen_for(collection, shortest, gaps, share)
     # The series comes twice: the second, uncut, tells where the first ends.
     return Job(
-        collection, [collection.input] * 2, predict, screen, cost, refitting, settings.window
+        collection=collection,
+        inputs=[collection.input] * 2,
+        predict=predict,
+        screen=screen,
+        cost=cost,
+        refitting_seconds=refitting,
+        window=settings.window,
     )
 
 
@@ -183,14 +191,14 @@ def chosen(
     size = collection.length * int(np.prod([template.sizes[name] for name in joint]))
     screen = layout.joint_status(decomposition) if joint else decomposition["status"]
     return Job(
-        collection,
-        inputs,
-        predict,
-        screen,
-        Cost(once.seconds, 40 * size * rank),
-        once.seconds,
-        window,
-        joint,
+        collection=collection,
+        inputs=inputs,
+        predict=predict,
+        screen=screen,
+        cost=Cost(once.seconds, 40 * size * rank),
+        refitting_seconds=once.seconds,
+        window=window,
+        joint=joint,
     )
 
 
@@ -221,12 +229,14 @@ def _chosen_cases(*inputs: NDArray, extras: Extras, predictor: ByComponents) -> 
             scale.reshape(count, 1),
             [v.reshape(count, len(sigma), -1) for v in (eigenvector, factor)],
         )
-        terms = Terms(channels / scale, sigma, *vectors, lag_scale.reshape(count, -1))  # type: ignore[call-arg]
+        terms = Components(sigma, vectors[0], vectors[1], lag_scale=lag_scale.reshape(count, -1))
         # The rebuilt series ends with its last complete window, which may be before the data do.
         used = [~np.isnan(v[:, 0, ::-1]) for v in vectors]
         leads = (used[0].argmax(axis=1) + used[1].argmax(axis=1)) * (not extras.from_own_end)
         own = replace(predictor, chosen=members[: np.flatnonzero(members).max(initial=0) + 1] > 0)
-        continued = predictor.continuation(terms, members > 0, extras.horizon + int(leads.max()))
+        continued = predictor.continuation(
+            channels / scale, terms, members > 0, extras.horizon + int(leads.max())
+        )
         continued = replace(
             continued, rebuilt=continued.rebuilt * scale, values=continued.values * scale
         )

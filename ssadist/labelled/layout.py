@@ -16,7 +16,7 @@ from ssadist.io.conventions import bounds_name
 from ssadist.labelled import arguments
 from ssadist.labelled.series import Collection, describe
 
-COMPONENT = "component"
+COMPONENT, FREQUENCY = "component", "frequency"
 
 
 @dataclass(frozen=True)

@@ -73,23 +73,25 @@ class Rules:
             )
         )
         template = Settings(
-            longest,
-            limit
+            window=longest,
+            test_window=limit
             if test_window is None
             else arguments.integer("test_window", test_window, 2, limit),
-            arguments.DEFAULT_RANK
+            rank=arguments.DEFAULT_RANK
             if rank is None
             else arguments.integer("rank", rank, 1, most, f"the window is {longest}"),
-            1 / collection.trend_period(trend_period),
-            share if trend_share is None else arguments.number("trend_share", trend_share, 0, 1),
-            share
+            trend_frequency=1 / collection.trend_period(trend_period),
+            trend_share=share
+            if trend_share is None
+            else arguments.number("trend_share", trend_share, 0, 1),
+            harmonic_share=share
             if harmonic_share is None
             else arguments.number("harmonic_share", harmonic_share, 0, 1),
-            arguments.number("angle_threshold", angle_threshold, 0),
-            arguments.number("modulation", modulation, 0, 50),
-            checked_null(model, surrogates, alpha, seed),
-            float(alpha),
-            bool(published),
+            angle_threshold=arguments.number("angle_threshold", angle_threshold, 0),
+            modulation=arguments.number("modulation", modulation, 0, 50),
+            null=checked_null(model, surrogates, alpha, seed),
+            alpha=float(alpha),
+            published=bool(published),
         )
         return cls(
             template,

@@ -1,6 +1,7 @@
 """What all Monte Carlo tests share: their options, and significance across a field."""
 
 import warnings
+from contextvars import ContextVar
 from math import ceil
 
 import numpy as np
@@ -14,18 +15,22 @@ from ssadist.labelled import arguments
 
 DEFAULT_SURROGATES = 1000
 DEFAULT_ALPHA = 0.05
+#: While this is set, an uncorrected test gives no warning.
+LIBERAL_ON_PURPOSE = ContextVar("liberal_on_purpose", default=False)
 
 
 def checked_null(
     noise: Noise | Estimator,
     surrogates: int,
-    alpha: float,
+    alpha: float | None,
     seed: int,
     shared: bool = True,
     remove_mean: bool = True,
 ) -> Null:
-    least = ceil(1 / arguments.level(alpha) - 1 - 1e-9)
-    why = f"fewer cannot reach an `alpha` of {alpha}"
+    """`alpha` is None for an operation that has no such option."""
+    level, what = (DEFAULT_ALPHA, "a p-value") if alpha is None else (alpha, "an `alpha`")
+    least = ceil(1 / arguments.level(level) - 1 - 1e-9)
+    why = f"fewer cannot reach {what} of {level}"
     count = arguments.integer(
         "surrogates", surrogates, max(1, least), arguments.MAX_SURROGATES, why
     )

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
+from ssadist.findings.phrases import step_of, with_units
 from ssadist.io import timeaxis
 
 OBSERVED, SIGNAL, ACCENT = "0.62", "#1f6fb4", "#d1495b"
@@ -21,12 +22,9 @@ def text(name: object, longest: int = 60) -> str:
     return (plain if len(plain) <= longest else plain[: longest - 1] + "…").replace("$", r"\$")
 
 
-def with_units(name: object, attrs: Any) -> str:
-    units = attrs.get("units")
-    if "ssadist_step" in attrs:
-        step, unit = step_of(attrs)
-        units = unit if step == 1 else f"steps of {step:g} {unit}"
-    return text(f"{name} ({units})" if units and units != "1" else name)
+def named(name: object, attrs: Any) -> str:
+    """A name with its units, as text."""
+    return text(with_units(name, attrs))
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float] = (7.0, 3.2)) -> Axes:
@@ -46,11 +44,6 @@ def single(array: xr.DataArray, *dims: str) -> xr.DataArray:
     return array.squeeze([dim for dim in array.dims if dim not in dims]).transpose(*dims).compute()
 
 
-def step_of(attrs: Any) -> tuple[float, str]:
-    """The length of a step, and its unit."""
-    return float(attrs.get("ssadist_step", 1.0)), str(attrs.get("ssadist_step_unit", "steps"))
-
-
 def time_values(ax: Axes, axis: xr.DataArray) -> NDArray:
     """What to plot along x for a time coordinate; sets up that axis too."""
     values = timeaxis.as_values(axis)
@@ -63,7 +56,7 @@ def time_values(ax: Axes, axis: xr.DataArray) -> NDArray:
             )
         )
     else:
-        ax.set_xlabel("year" if axis.dtype.kind == "O" else with_units(axis.name, axis.attrs))
+        ax.set_xlabel("year" if axis.dtype.kind == "O" else named(axis.name, axis.attrs))
     ax.margins(x=0.01)
     return values
 

@@ -44,7 +44,7 @@ def map(
     colours = mpl.colormaps.get_cmap(options.pop("cmap", "viridis")).with_extremes(bad=_LAND)
     ticks, extend = options.pop("ticks", None), options.pop("extend", "neither")
     mesh = ax.pcolormesh(x, y, values, cmap=colours, shading="nearest", rasterized=True, **options)
-    title = label or labels.with_units(field.name or "value", field.attrs)
+    title = label or labels.named(field.name or "value", field.attrs)
     ax.figure.colorbar(
         mesh, ax=ax, label=title, ticks=ticks, extend=extend, pad=0.01, aspect=10, format="%.4g"
     )

@@ -3,7 +3,8 @@
 import base64
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import resources
 from math import ceil
 from pathlib import Path
@@ -17,12 +18,14 @@ from matplotlib.figure import Figure
 
 import ssadist
 from ssadist._errors import InputError
+from ssadist._operations import Drawing, Operation, declared
 from ssadist.engine import status as statuses
 from ssadist.engine.store import Store, options_of
+from ssadist.findings.lines import summary
+from ssadist.findings.phrases import estimate, step_of
+from ssadist.findings.quantities import Quantity
 from ssadist.io import export, formats, timeaxis
-from ssadist.labelled.layout import Layout
-from ssadist.report import components, labels, maps, overview, series
-from ssadist.report.phrases import estimate
+from ssadist.report import figures, overview
 
 _MOST_SERIES = 100_000
 _WIDTH = 9.5
@@ -46,10 +49,19 @@ def write(result: xr.Dataset, path: Path) -> None:
     status = result["status"].compute() if "status" in result else xr.DataArray(np.int8(0))
     thinning = _thinning(status)
     sample, shown = result.isel(thinning), status.isel(thinning)
-    quantities = [q for q in overview.quantities(sample) if set(q.values.dims) == set(shown.dims)]
+    operation = declared(result.attrs.get("ssadist_operation")) or Operation()
+    lacking: set[str] = set()
+    found: dict[str, str] = {}
+    quantities: list[Quantity] = []
+    with _if_whole(lacking):
+        found = summary(result)
+    with _if_whole(lacking):
+        quantities += (
+            q for q in operation.quantities(sample) if set(q.values.dims) == set(shown.dims)
+        )
     values, marks = dask.compute([q.values for q in quantities], [q.marked for q in quantities])
     quantities = [
-        overview.Quantity(**vars(q) | {"values": v, "marked": m})
+        Quantity(**vars(q) | {"values": v, "marked": m})
         for q, v, m in zip(quantities, values, marks, strict=True)
     ]
 
@@ -61,13 +73,8 @@ def write(result: xr.Dataset, path: Path) -> None:
             else f"An even sample of {shown.size} of the {status.size} series."
         )
         sections.append(_overview(sample, quantities, shown, note))
-    if "channels" in result.attrs and "sigma" in result:
-        sections.append(
-            {
-                "title": "What the channels share",
-                "images": list(map(_image, _decomposition(result))),
-            }
-        )
+    if images := _drawn(operation.shared_figures, result, lacking):
+        sections.append({"title": "What the channels share", "images": images})
     for title, place in _representatives(shown, quantities):
         one = sample.isel(place)
         sections.append(
@@ -75,7 +82,7 @@ def write(result: xr.Dataset, path: Path) -> None:
                 "title": title + _where(one, place),
                 "facts": _facts(one),
                 "modes": _modes(one),
-                "images": list(map(_image, _figures(one))),
+                "images": _drawn(operation.figures, one, lacking),
             }
         )
 
@@ -91,11 +98,38 @@ def write(result: xr.Dataset, path: Path) -> None:
             complete=result.attrs.get("ssadist_complete", 1),
             options=options_of(result.attrs),
             counts={name.replace("_", " "): n for name, n in statuses.count(status.values).items()},
+            findings=found,
+            lacking=sorted(lacking),
             sections=sections,
         )
     )
     with export.whole(path) as partial:
         partial.write_text(html, encoding="utf-8")
+
+
+@contextmanager
+def _if_whole(lacking: set[str]) -> Iterator[None]:
+    """A user may have written only some of a result's variables. The page then says so."""
+    try:
+        yield
+    except (KeyError, InputError) as error:
+        lacking.add(str(error.args[0]).split(". ")[0])
+
+
+def _drawn(drawings: Sequence[Drawing], result: xr.Dataset, lacking: set[str]) -> list[Any]:
+    made: list[Figure] = []
+    images: list[Any] = []
+
+    def new(height: float) -> Figure:
+        made.append(Figure(figsize=(_WIDTH, height), layout="constrained"))
+        return made[-1]
+
+    for drawing in drawings:
+        made.clear()
+        with _if_whole(lacking):
+            (getattr(figures, drawing) if isinstance(drawing, str) else drawing)(result, new)
+            images += map(_image, made)
+    return images
 
 
 def _is_grid(status: xr.DataArray) -> bool:
@@ -113,17 +147,17 @@ def _thinning(status: xr.DataArray) -> dict[Any, Any]:
 
 
 def _overview(
-    sample: xr.Dataset, quantities: list[overview.Quantity], status: xr.DataArray, note: str
+    sample: xr.Dataset, quantities: list[Quantity], status: xr.DataArray, note: str
 ) -> dict[str, Any]:
     if _is_grid(status):
         height = float(np.clip(8 * status.shape[0] / status.shape[1], 2.2, 4.6))
-        figures = [Figure(figsize=(_WIDTH, height), layout="constrained") for _ in quantities]
-        for figure, quantity in zip(figures, quantities, strict=True):
+        drawn = [Figure(figsize=(_WIDTH, height), layout="constrained") for _ in quantities]
+        for figure, quantity in zip(drawn, quantities, strict=True):
             overview.draw_map(figure.subplots(), quantity, status)
         return {
             "title": "Maps",
             "note": f"Grey cells have no result. {note}",
-            "images": list(map(_image, figures)),
+            "images": list(map(_image, drawn)),
         }
     rows = ceil(len(quantities) / 2)
     figure = Figure(figsize=(_WIDTH, 2.7 * rows), layout="constrained")
@@ -135,7 +169,7 @@ def _overview(
 
 
 def _representatives(
-    status: xr.DataArray, quantities: list[overview.Quantity]
+    status: xr.DataArray, quantities: list[Quantity]
 ) -> Iterator[tuple[str, dict[Any, int]]]:
     """The series at the top, in the middle and at the bottom of the first quantity."""
     usable = np.flatnonzero(statuses.has_result(status.values))
@@ -191,9 +225,9 @@ def _facts(one: xr.Dataset) -> dict[str, str]:
 
 def _modes(one: xr.Dataset) -> list[list[str]]:
     """A table of the oscillations, under its header."""
-    if "mode" not in one.dims:
+    if "period" not in one or one["period"].dims != ("mode",):
         return []
-    step, unit = labels.step_of(one.attrs)
+    step, unit = step_of(one.attrs)
     columns = {
         "period": (f"period ({unit})", step),
         "amplitude": ("amplitude", 1),
@@ -215,79 +249,6 @@ def _modes(one: xr.Dataset) -> list[list[str]]:
         for mode in np.flatnonzero(table["period"].notnull())
     ]
     return [[title for title, _ in columns.values()], *rows] if rows else []
-
-
-def _new(height: float) -> Figure:
-    return Figure(figsize=(_WIDTH, height), layout="constrained")
-
-
-def _figures(one: xr.Dataset) -> Iterator[Figure]:
-    """The plots that suit what this series' result holds."""
-    dim = one.attrs.get("dim")
-    if "residual" in one:
-        names = (
-            series.part_names(one)
-            if isinstance(dim, str)
-            else [n for n in one if one[n].dims == one["residual"].dims]
-        )
-        figure = _new(0.5 + (1.45 if isinstance(dim, str) else 3) * len(names))
-        if isinstance(dim, str):
-            series.parts(one, axes=figure.subplots(len(names), sharex=True))
-        elif one["residual"].ndim == 2:
-            for ax, name in zip(np.ravel(figure.subplots(len(names))), names, strict=True):
-                maps.map(one[name].thin(ceil(max(one[name].shape) / 1000)), ax=ax)
-        yield figure
-    for name, plot in {
-        "upper": series.mcssa,
-        "forecast": series.forecast,
-        "score": series.changepoints,
-    }.items():
-        if name in one and not (name == "upper" and "forecast" in one):
-            figure = _new(3.2)
-            plot(one, ax=figure.subplots())  # type: ignore[operator]
-            yield figure
-    if "power" in one:
-        figure, power = _new(2.8), labels.single(one["power"], "frequency")[1:]
-        ax = figure.subplots()
-        ax.plot(
-            labels.step_of(one.attrs)[0] / power["frequency"],
-            np.abs(power),
-            ".-",
-            color=labels.SIGNAL,
-        )
-        ax.set(yscale="log" if power.any() else "linear", ylabel="power")
-        labels.period_axis(ax, one, 1 / power["frequency"].values[0])
-        yield figure
-    if "was_filled" in one:
-        figure, filled = _new(3.2), labels.single(one["filled"], str(dim))
-        ax, marked = (
-            figure.subplots(),
-            labels.single(one["was_filled"], str(dim)).values.astype(bool),
-        )
-        time = labels.time_values(ax, one[dim])
-        ax.plot(time, filled, color=labels.OBSERVED, linewidth=1, label="series")
-        ax.plot(time[marked], filled[marked], ".", color=labels.ACCENT, label="filled")
-        labels.legend(ax)
-        yield figure
-    if "sigma" in one and "channels" not in one.attrs:
-        yield from _decomposition(one)
-
-
-def _decomposition(one: xr.Dataset) -> Iterator[Figure]:
-    one = one.isel(dict.fromkeys(one["norm"].dims, 0))
-    layout, figure = Layout.of(one), _new(3.4)
-    if layout.channels or one["factor"].size > 5e7:
-        components.spectrum(one, ax=figure.subplots())
-    else:
-        left, right = figure.subplots(1, 2, width_ratios=[3, 2])
-        components.spectrum(one, ax=left)
-        components.wcor(ssadist.wcor(one.compute()), ax=right)
-    yield figure
-    if len(layout.dims) <= 2:
-        rows = ceil(min(one.sizes["component"], 12) / 6)
-        figure = _new(1.6 * rows)
-        components.eigenvectors(one, axes=figure.subplots(rows, 6))
-        yield figure
 
 
 def _image(figure: Figure) -> dict[str, str]:

@@ -9,24 +9,12 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.engine.store import in_order
+from ssadist.findings.phrases import step_of
+from ssadist.findings.quantities import part_names
 from ssadist.io import timeaxis
 from ssadist.labelled.series import Data, as_array
 from ssadist.report import labels
 from ssadist.report.labels import ACCENT, OBSERVED, SIGNAL
-
-
-def part_names(result: xr.Dataset) -> list[str]:
-    """The variables that sum to the input, with the residual last."""
-    own = ("observed", "outlier", "residual")
-    return [
-        *(
-            str(n)
-            for n, part in in_order(result).items()
-            if part.dims == result["residual"].dims and n not in own
-        ),
-        "residual",
-    ]
 
 
 def parts(result: xr.Dataset, *, axes: Any = None) -> NDArray:
@@ -52,14 +40,15 @@ def parts(result: xr.Dataset, *, axes: Any = None) -> NDArray:
             linewidth=1.5 if colour == ACCENT else 1,
             label=labels.text(f" {name}"),
         )
-        ax.set_ylabel(labels.with_units(name, series[name].attrs))
+        ax.set_ylabel(labels.named(name, series[name].attrs))
         ax.ticklabel_format(axis="y", useOffset=False)
-    if "outlier" in result and (marked := labels.single(result["outlier"], dim).values == 1).any():
+    flagged = "outlier" in result and "outlier" not in names
+    if flagged and (marked := labels.single(result["outlier"], dim).values == 1).any():
         panels[-1].plot(time[marked], series["residual"][marked], "x", color=ACCENT, markersize=4)
         panels[-1].set_title("crosses: outliers", loc="right", fontsize="small")
     labels.legend(panels[0])
-    if "periodic" in names and "period" in result:
-        step, unit = labels.step_of(result.attrs)
+    if "periodic" in names and "period" in result and "mode" in result["period"].dims:
+        step, unit = step_of(result.attrs)
         periods = labels.single(result["period"], "mode").dropna("mode").values * step
         found = ", ".join(
             f"{period:.4g}" if period > 100 else f"{period:.3g}" for period in periods[:8]
@@ -86,7 +75,7 @@ def mcssa(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ).values
     longest = 4.0 * len(frequency)
     periods, ax = (
-        labels.step_of(result.attrs)[0] / np.maximum(frequency, 1 / longest),
+        step_of(result.attrs)[0] / np.maximum(frequency, 1 / longest),
         labels.axes_or_new(ax),
     )
     ax.fill_between(
@@ -149,7 +138,7 @@ def forecast(result: xr.Dataset, *, observed: Data | None = None, ax: Axes | Non
             label=f"{100 * result.attrs['interval']:g}% interval",
         )
     ax.plot(time, values, ".-" if len(time) < 30 else "-", color=SIGNAL, label="forecast")
-    ax.set_ylabel(labels.with_units(result.attrs.get("ssadist_variable", "value"), values.attrs))
+    ax.set_ylabel(labels.named(result.attrs.get("ssadist_variable", "value"), values.attrs))
     labels.legend(ax)
     return ax
 

@@ -113,3 +113,8 @@ def test_the_time_counts_from_the_axis_not_from_the_series(tmp_path):
         "2010-01",
         "NaT",
     ]
+
+
+def test_too_few_surrogates_blame_no_option_that_is_not_there():
+    with pytest.raises(ValueError, match=r"cannot reach a p-value of 0\.05"):
+        ssadist.changepoints(np.arange(50.0), surrogates=5)

@@ -76,3 +76,9 @@ def test_the_economic_preset_follows_the_time_axis():
 def test_a_band_without_a_frequency_is_refused():
     with pytest.raises(ValueError, match="'narrow' has no frequency of its own"):
         ssadist.cissa(wave(100, 7), window=20, bands={"narrow": (0.14, 0.145)})
+
+
+def test_the_power_is_never_negative():
+    power = ssadist.cissa(wave(48, 8), window=24).power
+    assert power.min() == 0
+    assert power.idxmax() == 3 / 24

@@ -204,3 +204,7 @@ def test_what_drifts_is_trend_and_no_oscillation():
     assert parts.period.max() <= 24
     assert abs(parts.periodic.mean()) < 1
     assert_close(parts.trend + parts.periodic + parts.residual, cell)
+
+
+def test_published_is_recorded_for_thresholds():
+    assert ssadist.extract(wave(60, 12), method="thresholds", published=True).attrs["published"]

@@ -214,3 +214,12 @@ def test_the_centroid_follows_its_definition():
             ssadist.decompose(data.chunk(lon=1), rank=5), weights=weights, rank=4
         )
     assert_same(lazy.compute(), result, 1e-7)
+
+
+@pytest.mark.parametrize("method", ["ls", "tls", "pairs"])
+def test_roots_say_when_components_are_not_a_pair(method):
+    found = ssadist.decompose(10 + wave(95, 12, 3) + wave(95, 4), window=48, rank=5)
+    assert not ssadist.roots(found, components=[1, 2], method=method).stray.any()
+    for components in ([0, 1], [2, 3]):
+        with pytest.warns(UserWarning, match="whole pairs"):
+            assert ssadist.roots(found, components=components, method=method).stray.any()

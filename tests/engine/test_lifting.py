@@ -12,6 +12,7 @@ from ssadist.engine import planning
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
+from ssadist.engine.reducing import reduce_series
 from ssadist.engine.screening import Screen
 from tests.support import assert_close, nothing_computes
 
@@ -104,3 +105,28 @@ def test_a_stacked_dimension_stays_stacked():
     assert_close(
         ssadist.fit_noise(data.stack(cell=("y", "x"))).phi.unstack(), ssadist.fit_noise(data).phi
     )
+
+
+@pytest.mark.parametrize("bug", [lambda batch: batch[:, 9], lambda batch: batch.reshape(7)])
+def test_a_bug_in_a_kernel_surfaces(bug):
+    with pytest.raises((IndexError, ValueError), match=r"out of bounds|reshape"):
+        lifted(bug, np.ones((2, 3)))
+
+
+def test_an_overflow_that_a_library_refuses_is_a_failed_series():
+    result = lifted(lambda batch: {"out": np.asarray_chkfinite(batch * np.nan)}, np.ones((1, 3)))
+    assert result.status == 4
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_complex_series_stay_complex(lazy):
+    data = xr.DataArray(np.array([[1 + 2j, 3j], [np.nan] * 2], "c8"), dims=("series", "time"))
+    data, core = data.chunk(series=1) if lazy else data, ("time",)
+    outputs = {"out": Variable(core, "doubled", dtype="complex128")}
+    result = lift(
+        lambda batch: {"out": 2 * batch}, [(data, core)], outputs, cost=Cost(1), screen=Screen()
+    )
+    np.testing.assert_array_equal(result.out[0], [2 + 4j, 6j])
+    assert result.out[1].isnull().all()
+    total = reduce_series(np.nansum, sum, [(data, core)], ["series"], {"one": 1}, Cost(1))
+    assert total.values == 1 + 5j

@@ -114,4 +114,23 @@ def test_a_report_is_self_contained_and_keeps_names_as_text(name, tmp_path):
     assert "<script" not in page
     assert "&lt;script&gt;alert(1)" in page
     assert "masked" in page
+    assert "left out" not in page
     assert set(re.findall(r'(?:src|href)="(\w+):', page)) == {"data"}
+
+
+def page_of(result, folder):
+    ssadist.write(result, folder / "out.zarr")
+    assert main(["report", str(folder / "out.zarr"), str(folder / "page.html")]) == 0
+    return (folder / "page.html").read_text(encoding="utf-8")
+
+
+def test_a_users_names_are_not_taken_for_another_operations(tmp_path):
+    names = ["forecast", "statistic", "outlier"]
+    bands = {name: (k / 24, k / 24) for k, name in enumerate(names)}
+    page = page_of(ssadist.cissa(SERIES, window=24, bands=bands), tmp_path)
+    assert 'alt="forecast (K); statistic (K); outlier (K); residual (K)"' in page
+    assert "left out" not in page
+
+
+def test_the_report_of_a_part_of_a_result_says_so(tmp_path):
+    assert "left out" in page_of(ssadist.fit_noise(SERIES).drop_vars("sigma2"), tmp_path)

@@ -7,25 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssadist.kernels.forecasting.recurrences import Method, Plane
+from ssadist.kernels.linear.decomposition import Components
 from ssadist.kernels.linear.reconstruction import rebuild
 
 Base = Literal["rebuilt", "original"]
 Direction = Literal["column", "row"]
 Moments = Literal["fixed", "updated"]
-
-
-@dataclass(frozen=True)
-class Terms:
-    """A decomposition of channels that are continued together; arrays start with the channel.
-
-    The eigenvectors are already multiplied by `lag_scale`.
-    """
-
-    observed: NDArray
-    sigma: NDArray
-    eigenvector: NDArray
-    factor: NDArray
-    lag_scale: NDArray
 
 
 @dataclass(frozen=True)
@@ -47,9 +34,15 @@ class Continuation:
     moments: Moments = "fixed"
     fixed: int = 0
 
-    def __call__(self, terms: Terms, chosen: NDArray, horizon: int) -> Continued:
-        """`chosen` marks the components."""
-        channels = len(terms.observed)
+    def __call__(
+        self, observed: NDArray, terms: Components, chosen: NDArray, horizon: int
+    ) -> Continued:
+        """`chosen` marks the components of the channels that are continued together.
+
+        All arrays but `sigma` start with the channel, and the eigenvectors are already multiplied
+        by `lag_scale`.
+        """
+        channels = len(observed)
         chosen = chosen & (terms.sigma > 1e-12 * terms.sigma.max())
         sigma, members = np.tile(terms.sigma, (channels, 1)), np.tile(chosen, (channels, 1, 1))
         rebuilt = rebuild(sigma, terms.eigenvector, terms.factor, members)[:, 0]
@@ -71,12 +64,12 @@ class Continuation:
         plane = Plane.spanned(
             vectors[chosen & ~means],
             weights[means] @ vectors[means],
-            terms.lag_scale[used] if by_column else None,
+            np.asarray(terms.lag_scale)[used] if by_column else None,
             np.cumsum(used[live].sum(axis=1)),
         )
         if not plane.continues:
             return failed
-        source = rebuilt if self.base == "rebuilt" else terms.observed
+        source = rebuilt if self.base == "rebuilt" else observed
         series = [
             source[c, : np.flatnonzero(~np.isnan(rebuilt[c]))[-1] + 1] for c in np.flatnonzero(live)
         ]

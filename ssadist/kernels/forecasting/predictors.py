@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssadist._jit import jit
-from ssadist.kernels.forecasting.continuation import Continuation, Continued, Terms
+from ssadist.kernels.forecasting.continuation import Continuation, Continued
 from ssadist.kernels.forecasting.recurrences import Plane
 from ssadist.kernels.identify import extraction
 from ssadist.kernels.identify.automatic import Settings
 from ssadist.kernels.identify.found import Found, Oscillation
-from ssadist.kernels.linear.decomposition import decompose
+from ssadist.kernels.linear.decomposition import Components, decompose
 from ssadist.kernels.linear.embedding import Variant
 from ssadist.kernels.linear.fields import decompose_each
 from ssadist.kernels.linear.reconstruction import total
@@ -69,9 +69,8 @@ class ByComponents:
         if np.isnan(sigma).any():
             return Continued(series[None] * np.nan, np.full((1, steps), np.nan), np.nan)
         vectors = found.eigenvector * found.lag_scale
-        return self.continuation(
-            Terms(series[None], sigma, vectors, found.factor, found.lag_scale), self.chosen, steps
-        )
+        terms = Components(sigma, vectors, found.factor, lag_scale=found.lag_scale)
+        return self.continuation(series[None], terms, self.chosen, steps)
 
 
 @dataclass(frozen=True)

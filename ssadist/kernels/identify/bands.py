@@ -114,15 +114,3 @@ def band_radius(length: int, frequency: float, modulation: float) -> float:
         if covered > _BAND_SHARE and added < _BAND_GAIN:
             break
     return first + step / length
-
-
-def widening_search(spectra: Spectra, frequency: float, share: float) -> list[Group]:
-    """The iterative rule of section 3.5: widen the band until it holds a harmonic's components."""
-    length, count = spectra.series.shape[1], components_at(frequency)
-    singles = [(j,) for j in range(len(spectra.series))]
-    for step in range(length // 2 + 1):
-        radius = first_radius(length, frequency) + step / length
-        found = spectra.periodic(singles, (frequency - radius, frequency + radius), share, count)
-        if len(found) == count:
-            break
-    return found

@@ -20,7 +20,7 @@ from ssadist.kernels.parametric import esprit
 Method = Literal["aidmc", "aid", "automcssa", "thresholds"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Extracted:
     """One series, or a batch. Arrays over modes are strongest first, and padded with NaN."""
 
@@ -126,22 +126,22 @@ def _describe(
     models = models_for(settings.null.noise, residual[None], low)
     period, amplitude, growth, p_value = table
     return Extracted(
-        found.trend,
-        periodic,
-        residual,
-        separate,
-        period,
-        amplitude,
-        growth,
-        p_value,
-        roles,
-        places,
-        found.rank,
-        found.converged,
-        trend_p_value,
-        _residual_p_value(series, residual, found, settings),
-        models.parameters[0],
-        models.sigma2[0],
+        trend=found.trend,
+        periodic=periodic,
+        residual=residual,
+        oscillation=separate,
+        period=period,
+        amplitude=amplitude,
+        growth_rate=growth,
+        p_value=p_value,
+        component_group=roles,
+        component_mode=places,
+        signal_rank=found.rank,
+        converged=found.converged,
+        trend_p_value=trend_p_value,
+        residual_p_value=_residual_p_value(series, residual, found, settings),
+        parameters=models.parameters[0],
+        sigma2=models.sigma2[0],
     )
 
 

@@ -51,7 +51,8 @@ def cissa(batch: NDArray, window: int, members: NDArray, extension: Extension) -
     circulant = (1 - lags / window) * covariances + lags / window * np.roll(
         covariances[:, ::-1], 1, axis=1
     )
-    return Filtered(parts, fft.rfft(circulant).real)
+    # Unbiased covariances need not be positive definite, but a density is never negative.
+    return Filtered(parts, np.maximum(fft.rfft(circulant).real, 0.0))
 
 
 def _convolve(batch: NDArray, halves: NDArray, start: int, count: int) -> NDArray:

@@ -16,17 +16,25 @@ from ssadist.kernels.linear.trajectory import Dense, Matrix, Trajectory
 
 @dataclass(frozen=True)
 class Components:
-    """Terms sigma * eigenvector * factorᵀ of one trajectory matrix. Vectors are unit rows."""
+    """A decomposition: terms sigma * eigenvector * factorᵀ, whose vectors are unit rows.
+
+    The matrix has the Frobenius `norm`, where that is known, after its rows were divided by
+    `lag_scale` and its channel by `channel_scale`. In a batch, each array has a leading axis.
+    """
 
     sigma: NDArray
     eigenvector: NDArray
     factor: NDArray
+    norm: NDArray | float = np.nan
+    lag_scale: NDArray | float = 1.0
+    channel_scale: NDArray | float = 1.0
 
     def __len__(self) -> int:
         return len(self.sigma)
 
     def __getitem__(self, chosen: slice | NDArray | list[int]) -> "Components":
-        return Components(self.sigma[chosen], self.eigenvector[chosen], self.factor[chosen])
+        terms = self.sigma[chosen], self.eigenvector[chosen], self.factor[chosen]
+        return Components(*terms, self.norm, self.lag_scale, self.channel_scale)
 
     @classmethod
     def of(cls, eigenvector: NDArray, projection: NDArray) -> "Components":
@@ -39,7 +47,7 @@ class Components:
 
 @dataclass(frozen=True)
 class Solution:
-    """A decomposition, with the recipe that gives the factors of any block of columns.
+    """The shared side of a decomposition, and the recipe for the factors of any block of columns.
 
     They are ``filters @ X + shifts @ extra``, with `extra` as in `Embedding`.
     """

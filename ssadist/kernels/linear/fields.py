@@ -9,21 +9,9 @@ from numpy.typing import NDArray
 from ssadist.kernels.linear import decomposition
 from ssadist.kernels.linear.batches import stack
 from ssadist.kernels.linear.compression import compress
-from ssadist.kernels.linear.decomposition import Solution, padded
+from ssadist.kernels.linear.decomposition import Components, Solution, padded
 from ssadist.kernels.linear.embedding import Embedding, Variant, embed
 from ssadist.kernels.linear.trajectory import Trajectory, scatter
-
-
-@dataclass(frozen=True)
-class Decomposed:
-    """Whole decompositions. All is NaN for an input with too few complete windows."""
-
-    sigma: NDArray
-    eigenvector: NDArray
-    factor: NDArray
-    norm: NDArray | float
-    lag_scale: NDArray
-    channel_scale: NDArray | float
 
 
 @dataclass(frozen=True)
@@ -35,35 +23,35 @@ class Projected:
     column_scale: NDArray
 
 
-def decompose_each(batch: NDArray, window: NDArray, rank: int, variant: Variant) -> Decomposed:
-    """Decompose each series or field of a batch on its own."""
+def decompose_each(batch: NDArray, window: NDArray, rank: int, variant: Variant) -> Components:
+    """Decompose each series or field of a batch on its own; NaN where too few windows are whole."""
     return stack([_decompose(values[None], window, rank, variant) for values in batch])
 
 
-def _decompose(values: NDArray, window: NDArray, rank: int, variant: Variant) -> Decomposed:
+def _decompose(values: NDArray, window: NDArray, rank: int, variant: Variant) -> Components:
     if variant.is_basic:
         trajectory = Trajectory(values, window)
         if trajectory.shape[1]:
             found = decomposition.basic(trajectory, rank)
-            return Decomposed(
-                padded(found.sigma, rank),
-                scatter(padded(found.eigenvector, rank), window, np.nan),
-                scatter(padded(found.factor, rank), trajectory.complete[0], np.nan),
-                trajectory.norm(),
-                np.ones(window.shape),
-                1.0,
+            return Components(
+                sigma=padded(found.sigma, rank),
+                eigenvector=scatter(padded(found.eigenvector, rank), window, np.nan),
+                factor=scatter(padded(found.factor, rank), trajectory.complete[0], np.nan),
+                norm=trajectory.norm(),
+                lag_scale=np.ones(window.shape),
+                channel_scale=1.0,
             )
     embedding = embed(values, window, variant)
     solution = _solved(embedding, rank, variant)
     factor = decomposition.factors(embedding, solution.filters, solution.shifts)
     shown = _laid_out(solution, window)
-    return Decomposed(
-        shown.sigma,
-        shown.eigenvector,
-        scatter(factor, embedding.trajectory.complete[0], np.nan),
-        shown.norm,
-        shown.lag_scale,
-        embedding.channel_scale[0],
+    return Components(
+        sigma=shown.sigma,
+        eigenvector=shown.eigenvector,
+        factor=scatter(factor, embedding.trajectory.complete[0], np.nan),
+        norm=shown.norm,
+        lag_scale=shown.lag_scale,
+        channel_scale=embedding.channel_scale[0],
     )
 
 

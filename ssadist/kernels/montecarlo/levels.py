@@ -1,4 +1,4 @@
-"""From simulated samples to p-values and bounds; the level correction and ROC curves."""
+"""From simulated samples to p-values and bounds, and the correction of a level."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,13 +33,3 @@ def formal_level(null_p_values: NDArray, alpha: float, count: int) -> float:
     levels = np.arange(1, allowed(alpha, count) + 1) / (1 + count)
     safe = levels[corrected(null_p_values, levels + 1e-12) <= alpha + 1e-12]
     return float(safe[-1]) if len(safe) else np.nan
-
-
-def roc(null_p_values: NDArray, signal_p_values: NDArray) -> tuple[NDArray, NDArray]:
-    """The error rate and the power of a test at every level at which either changes."""
-    levels = np.unique(np.concatenate([[0.0, 1.0], null_p_values, signal_p_values]))
-    rates = [
-        np.searchsorted(np.sort(p), levels, side="right") / len(p)
-        for p in (null_p_values, signal_p_values)
-    ]
-    return rates[0], rates[1]

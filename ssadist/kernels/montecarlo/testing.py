@@ -178,13 +178,13 @@ def observe(batch: NDArray, models: Models, design: Design) -> Iterator[Observat
             else:
                 basis = bases.derived(batch[rows[0]], design.window, design.basis)
             yield Observation(
-                rows,
-                basis,
-                surrogates,
-                ~in_bands(basis.frequencies, design.excluded),
-                basis.statistics(batch[rows]),
-                moments.expected(basis, models[rows], batch.shape[1], null.remove_mean),
-                tables.null_moments(basis, surrogates)[1],
+                rows=rows,
+                basis=basis,
+                surrogates=surrogates,
+                tested=~in_bands(basis.frequencies, design.excluded),
+                statistic=basis.statistics(batch[rows]),
+                mean=moments.expected(basis, models[rows], batch.shape[1], null.remove_mean),
+                variation=tables.null_moments(basis, surrogates)[1],
             )
 
 
@@ -239,15 +239,15 @@ def conclude(seen: Observation, counted: Tally, design: Design) -> Outcome:
     upper = np.where(seen.tested, seen.mean * (1 + bound * seen.variation), np.nan)
     frequencies = seen.basis.frequencies
     return Outcome(
-        p[:, 0],
-        peak_frequency(frequencies, seen.statistic, upper),
-        np.full(len(p), alpha),
-        frequencies[None],
-        seen.statistic,
-        seen.mean,
-        upper,
-        np.where(seen.tested, p[:, 1:], np.nan),
-        p[:, 1:] <= design.alpha + 1e-12,
+        p_value=p[:, 0],
+        peak_frequency=peak_frequency(frequencies, seen.statistic, upper),
+        formal_alpha=np.full(len(p), alpha),
+        vector_frequency=frequencies[None],
+        statistic=seen.statistic,
+        expected=seen.mean,
+        upper=upper,
+        frequency_p_value=np.where(seen.tested, p[:, 1:], np.nan),
+        significant=p[:, 1:] <= design.alpha + 1e-12,
     )
 
 

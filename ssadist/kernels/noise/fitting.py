@@ -108,13 +108,13 @@ class Estimator:
         errors[:, -1] *= sigma2
         count = free.sum() + (self.method != "whittle" and isinstance(self.mean, str))
         return Fit(
-            Models(order, parameters, sigma2),
-            errors,
-            mean,
-            log_likelihood,
-            2 * count - 2 * log_likelihood,
-            np.log(values) * count - 2 * log_likelihood,
-            ~varies | (self._at_edge(parameters) & estimator.free).any(axis=1),
+            models=Models(order, parameters, sigma2),
+            errors=errors,
+            mean=mean,
+            log_likelihood=log_likelihood,
+            aic=2 * count - 2 * log_likelihood,
+            bic=np.log(values) * count - 2 * log_likelihood,
+            on_boundary=~varies | (self._at_edge(parameters) & estimator.free).any(axis=1),
         )
 
     def _at_edge(self, parameters: NDArray) -> NDArray:

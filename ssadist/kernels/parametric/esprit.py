@@ -96,3 +96,19 @@ def growth_rates(found: NDArray) -> NDArray:
     """The natural logarithm of each root's modulus: negative for what dies away."""
     with np.errstate(divide="ignore"):
         return np.log(np.abs(found))
+
+
+def strays(vectors: NDArray) -> NDArray:
+    """Which roots, in the order of `slow_first`, stand for nothing in the span of `vectors`.
+
+    Half of an oscillation's pair still gets a root, a real one. But the vector of a true real root
+    is that root's exponential, and a stray's has under half of its energy there.
+    """
+    found, mixing = np.linalg.eig(shift_matrix_of(vectors, "ls"))
+    steps = np.flatnonzero(~np.isnan(vectors[0]))
+    stray = np.zeros(len(found), bool)
+    for place in np.flatnonzero(found.imag == 0):
+        root, vector = found[place].real, mixing[:, place].real @ vectors[:, steps]
+        wave = root ** (steps - steps[-1 if abs(root) > 1 else 0])
+        stray[place] = (wave @ vector) ** 2 < 0.5 * (wave @ wave) * (vector @ vector)
+    return stray[slow_first(found.astype(complex))]

@@ -14,6 +14,8 @@ from ssadist.kernels.linear import clustering
 from ssadist.kernels.linear.decomposition import Components
 from ssadist.kernels.parametric import esprit
 
+_DEPENDENT = 1e13  # an inverse this large leaves under three digits
+
 
 def eossa(
     sigma: NDArray, shift: NDArray, clusters: int | None, tolerance: float
@@ -22,6 +24,9 @@ def eossa(
 
     Components come by increasing frequency. Without a number of `clusters`, there are as few as
     keep the roots' spread within them under the share `tolerance`.
+
+    A multiple root may lack eigenvectors, as for a few spikes among zeros. Then there is no basis
+    to separate in, and the components stay as they are, in one cluster.
     """
     roots, vectors = np.linalg.eig(shift)
     order = esprit.slow_first(roots)
@@ -33,9 +38,11 @@ def eossa(
             np.column_stack([roots.real, np.abs(roots.imag)]), clusters
         )
     mixing, crowded = _real_bases(roots, vectors, labels)
+    if (inverse := _inverse(mixing)) is None:
+        return np.eye(len(roots)), np.zeros_like(labels)
     if crowded.any():
         # Any basis serves a cluster as a whole. That of its own SVD makes its pairs harmonics too.
-        right = np.linalg.inv(mixing) * sigma
+        right = inverse * sigma
         for label in np.flatnonzero(crowded):
             inside = labels == label
             basis, triangle = np.linalg.qr(mixing[:, inside])
@@ -43,6 +50,15 @@ def eossa(
                 basis @ np.linalg.svd(triangle @ right[inside], full_matrices=False)[0]
             )
     return mixing, labels
+
+
+def _inverse(mixing: NDArray) -> NDArray | None:
+    """None if the unit columns are dependent, to within rounding."""
+    try:
+        inverse = np.linalg.inv(mixing)
+    except np.linalg.LinAlgError:
+        return None
+    return inverse if np.abs(inverse).max(initial=0.0) < _DEPENDENT else None
 
 
 def _automatic_clusters(roots: NDArray, tolerance: float) -> NDArray:

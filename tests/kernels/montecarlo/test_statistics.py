@@ -46,14 +46,3 @@ def test_the_formal_level_inverts_the_error_rate():
     liberal = np.ceil(1000 * np.linspace(0, 1, 2000)[1:] ** 1.5) / 1000  # errs at alpha^(2/3)
     assert levels.formal_level(liberal, 0.1, 999) == pytest.approx(0.1**1.5, abs=0.001)
     assert np.isnan(levels.formal_level(np.full(200, 0.001), 0.1, 999))
-
-
-def test_a_roc_curve_pairs_error_rate_with_power():
-    errors, power = levels.roc(np.array([0.2, 0.4, 0.6, 0.8]), np.array([0.1, 0.1, 0.3, 0.9]))
-    assert dict(zip(errors, power, strict=True)) == {
-        0: 0.5,
-        0.25: 0.75,
-        0.5: 0.75,
-        0.75: 0.75,
-        1: 1,
-    }

@@ -1,4 +1,4 @@
-"""What `extract` found, in a few lines and in human units."""
+"""What `extract` found: a few lines in human units, and the numbers to map."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -10,34 +10,26 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ssadist.engine.status import has_result
+from ssadist.findings.lines import MOST_LISTED, Lines, cautions, commonest
+from ssadist.findings.phrases import Clock, estimate, number, percent, spread, unit_of, with_units
+from ssadist.findings.quantities import Quantity, of_noise, of_period, of_variable
 from ssadist.io import timeaxis
-from ssadist.report.phrases import Clock, estimate, number, percent
 
 #: A residual whose p-value is below this counts as more than noise.
 NOT_NOISE = 0.01
-_MOST_LISTED = 5
 _MOST_SERIES = 200_000
 
 
-def findings(result: xr.Dataset) -> dict[str, str]:
-    """Lines of a summary, by their headings. Of a huge collection, an even sample is read."""
-    status = result["status"].compute()
-    usable = has_result(status)
-    if not usable.any():
-        return {}
-    clock = Clock.of(result)
+def findings(result: xr.Dataset) -> Lines:
+    """Of a huge collection, an even sample is read."""
+    status, clock = result["status"], Clock.of(result)
     if status.size == 1:
-        lines = dict(_of_one(result.isel(dict.fromkeys(status.dims, 0)), clock))
+        yield from _of_one(result.isel(dict.fromkeys(status.dims, 0)), clock)
     else:
         stride = ceil((status.size / _MOST_SERIES) ** (1 / status.ndim))
         sample = result.isel(dict.fromkeys(status.dims, slice(None, None, stride)))
-        lines = dict(_of_many(sample if has_result(sample["status"]).any() else result, clock))
-    return lines | dict(_cautions(result, usable))
-
-
-def _units(result: xr.Dataset) -> str:
-    units = result["trend"].attrs.get("units", "1")
-    return "" if units == "1" else f" {units}"
+        yield from _of_many(sample if has_result(sample["status"]).any() else result, clock)
+    yield from _cautions(result)
 
 
 def _known(result: xr.Dataset, clock: Clock) -> dict[int, float]:
@@ -51,9 +43,9 @@ def _known(result: xr.Dataset, clock: Clock) -> dict[int, float]:
     }
 
 
-def _of_one(one: xr.Dataset, clock: Clock) -> Iterator[tuple[str, str]]:
+def _of_one(one: xr.Dataset, clock: Clock) -> Lines:
     one = one.drop_vars(["residual", "periodic", "oscillation"], errors="ignore").compute()
-    units, level = _units(one), one.attrs.get("alpha", 0.05)
+    units, level = unit_of(one["trend"]), one.attrs.get("alpha", 0.05)
     modes = one.isel(mode=np.isfinite(one["period"].values))
     frequency = 1 / modes["period"].values
     known, told, lines = _known(one, clock), np.zeros(len(frequency), bool), {}
@@ -74,11 +66,11 @@ def _of_one(one: xr.Dataset, clock: Clock) -> Iterator[tuple[str, str]]:
         lines[clock.cycle_name(period)] = words
     yield from reversed(lines.items())
     others = np.flatnonzero(~told)
-    for place, index in enumerate(others[:_MOST_LISTED], 1):
+    for place, index in enumerate(others[:MOST_LISTED], 1):
         heading = f"oscillation {place}" if len(others) > 1 else "oscillation"
         yield heading, _oscillation(modes.isel(mode=index), clock, units)
-    if len(others) > _MOST_LISTED:
-        yield "weaker ones", str(len(others) - _MOST_LISTED)
+    if len(others) > MOST_LISTED:
+        yield "weaker ones", str(len(others) - MOST_LISTED)
     if not len(others):
         yield "oscillations", "no others" if known else "none"
     if "trend_slope" not in one:
@@ -109,8 +101,8 @@ def _oscillation(mode: xr.Dataset, clock: Clock, units: str) -> str:
     )
 
 
-def _of_many(result: xr.Dataset, clock: Clock) -> Iterator[tuple[str, str]]:
-    units, level = _units(result), result.attrs.get("alpha", 0.05)
+def _of_many(result: xr.Dataset, clock: Clock) -> Lines:
+    units, level = unit_of(result["trend"]), result.attrs.get("alpha", 0.05)
     dims, usable = result["status"].dims, has_result(result["status"].values)
 
     def rows(name: str) -> NDArray:
@@ -123,7 +115,7 @@ def _of_many(result: xr.Dataset, clock: Clock) -> Iterator[tuple[str, str]]:
             peaks = rows("cycle_peak")[sure, place][:: ceil(sure.sum() / 2000)]
             usual = Counter(clock.peak(period, peak, roughly=True) for peak in peaks)
             words += (
-                f"; amplitude {_spread(rows('cycle_amplitude')[sure, place], units)}"
+                f"; amplitude {spread(rows('cycle_amplitude')[sure, place], units)}"
                 f"; peak most often {usual.most_common(1)[0][0]}"
             )
         yield clock.cycle_name(period), words
@@ -139,31 +131,11 @@ def _of_many(result: xr.Dataset, clock: Clock) -> Iterator[tuple[str, str]]:
     slope, bound = rows("trend_slope"), critical(level) * rows("trend_slope_error")
     yield (
         "trend",
-        f"{_spread(span * slope, f'{units} {per}', '+')}; rises significantly in "
+        f"{spread(span * slope, f'{units} {per}', '+')}; rises significantly in "
         f"{percent((slope > bound).mean())}, falls in {percent((slope < -bound).mean())}",
     )
     if share := np.isfinite(rows("shift_size")).any(axis=1).mean():
         yield "level shifts", f"in {percent(share)} of series"
-
-
-def commonest(periods: NDArray, length: int) -> Iterator[tuple[float, float]]:
-    """The periods that most rows share, to the record's resolution, each with its share of rows."""
-    row, column = np.nonzero(np.isfinite(periods))
-    order = np.argsort(-periods[row, column])
-    row, frequency = row[order], 1 / periods[row, column][order]
-    for _ in range(_MOST_LISTED):
-        if not len(row):
-            return
-        ends = np.searchsorted(frequency, frequency + 1 / length, side="right")
-        first = int(np.argmax(ends - np.arange(len(row))))
-        near = np.arange(first, ends[first])
-        yield 1 / frequency[near[len(near) // 2]], len(np.unique(row[near])) / len(periods)
-        row, frequency = np.delete(row, near), np.delete(frequency, near)
-
-
-def _spread(values: NDArray, units: str, sign: str = "") -> str:
-    low, middle, high = (number(x, 2, sign) for x in np.nanpercentile(values, [10, 50, 90]))
-    return f"{middle}{units} (80% from {low} to {high})"
 
 
 def critical(level: float) -> float:
@@ -171,16 +143,56 @@ def critical(level: float) -> float:
     return float(-special.ndtri(level / 2))
 
 
-def _cautions(result: xr.Dataset, usable: xr.DataArray) -> Iterator[tuple[str, str]]:
+def _cautions(result: xr.Dataset) -> Lines:
     doubts = {"the search stopped short": result["converged"] == 0}
     if "residual_p_value" in result:
         words = f"the residual is more than noise (p < {NOT_NOISE})"
         doubts[words] = result["residual_p_value"] < NOT_NOISE
-    counts = {words: int((doubt & usable).sum()) for words, doubt in doubts.items()}
-    said = [
-        words if usable.size == 1 else f"{words} in {count} series"
-        for words, count in counts.items()
-        if count
-    ]
-    if said:
-        yield "caution", "; ".join(said)
+    return cautions(result, doubts)
+
+
+def quantities(result: xr.Dataset) -> Iterator[Quantity]:
+    first = result.isel(mode=0, drop=True)
+    yield from cycles(result)
+    amplitude = first["amplitude"].fillna(0).assign_attrs(first["amplitude"].attrs)
+    yield of_variable("Amplitude of the leading oscillation", amplitude, cmap="magma_r")
+    yield of_period("Period of the leading oscillation", first["period"], result)
+    yield slope(result)
+    yield from of_noise(result, result.attrs.get("noise", ""))
+
+
+def cycles(result: xr.Dataset) -> Iterator[Quantity]:
+    """The amplitude and the peak of each of the calendar's cycles."""
+    if "cycle_amplitude" not in result:
+        return
+    clock = Clock.of(result)
+    for place, period in enumerate(result["cycle"].values):
+        if clock.calendar(period) is None:
+            continue
+        cycle, name = result.isel(cycle=place, drop=True), clock.cycle_name(period)
+        amplitude = cycle["cycle_amplitude"]
+        label = with_units("amplitude", amplitude.attrs)
+        yield Quantity(f"Amplitude of the {name}", amplitude, label, style={"cmap": "magma_r"})
+        ticks = {
+            float(steps): clock.peak(period, steps, roughly=True).partition(" ")[2]
+            for steps in np.linspace(0, period, 4 if period > 7.5 else int(period), endpoint=False)
+        }
+        style = {"cmap": "twilight_shifted", "vmin": 0, "vmax": period}
+        yield Quantity(f"Peak of the {name}", cycle["cycle_peak"], "peak", style=style, ticks=ticks)
+
+
+def slope(result: xr.Dataset) -> Quantity:
+    trend, level = result["trend"], result.attrs.get("alpha", 0.05)
+    marked: xr.DataArray | None
+    if "trend_slope" in result:
+        change = result["trend_slope"]
+        marked = abs(change) > critical(level) * result["trend_slope_error"]
+    else:
+        dim = result.attrs["dim"]
+        steps = xr.DataArray(np.arange(trend.sizes[dim]), dims=dim).where(trend.notnull())
+        steps = steps - steps.sum(dim) / steps.count(dim).clip(min=1)
+        change = (steps * trend).sum(dim) / (steps**2).sum(dim).clip(min=1)
+        marked = result["trend_p_value"] <= level if result.attrs["test_trend"] else None
+    span, per = Clock.of(result).rate
+    label = f"{trend.attrs.get('units', 'change')} {per}"
+    return Quantity("Slope of the trend", span * change, label, marked)

@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass
 from math import floor, isfinite, log10
+from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from ssadist.io import calendars, timeaxis
 
 _DAYS = {"seconds": 1 / 86400, "minutes": 1 / 1440, "hours": 1 / 24, "days": 1.0}
+_YEAR = {name: 365.25 / days for name, days in _DAYS.items()} | {"months": 12, "business days": 261}
 _CYCLE_NAMES = {"year": "annual cycle", "week": "weekly cycle", "day": "daily cycle"}
 
 
@@ -36,6 +40,46 @@ def percent(share: float) -> str:
     return "under 1%" if 0 < share < 0.01 else "over 99%" if 0.99 < share < 1 else f"{share:.0%}"
 
 
+def with_units(name: object, attrs: Any) -> str:
+    units = attrs.get("units")
+    if "ssadist_step" in attrs:
+        step, unit = step_of(attrs)
+        units = unit if step == 1 else f"steps of {step:g} {unit}"
+    return f"{name} ({units})" if units and units != "1" else str(name)
+
+
+def step_of(attrs: Any) -> tuple[float, str]:
+    """The length of a step, and its unit."""
+    return float(attrs.get("ssadist_step", 1.0)), str(attrs.get("ssadist_step_unit", "steps"))
+
+
+def unit_of(variable: xr.DataArray) -> str:
+    """What follows a value of it: " K", or nothing."""
+    units = variable.attrs.get("units", "1")
+    return "" if units == "1" else f" {units}"
+
+
+def spread(values: NDArray, units: str = "", sign: str = "", digits: int = 2) -> str:
+    """The median, and the range of most of the values."""
+    low, middle, high = (number(x, digits, sign) for x in np.nanpercentile(values, [10, 50, 90]))
+    return f"{middle}{units} (80% from {low} to {high})"
+
+
+def duration(steps: float, result: xr.Dataset, digits: int = 4) -> str:
+    """So many steps, for a result that need not have kept its time axis."""
+    step, unit = step_of(result.attrs)
+    clock = Clock(_units(step, unit, _YEAR.get(unit, 0) / step), 0, (), False, False)
+    size, name = clock.unit_for(steps)
+    return f"{number(steps / size, digits)} {name}"
+
+
+def _units(step: float, unit: str, year: float | None) -> dict[str, float]:
+    units = {unit: 1 / step}
+    if unit in _DAYS:
+        units = {name: days / _DAYS[unit] / step for name, days in _DAYS.items()}
+    return units | ({"years": year} if year and unit in _YEAR else {})
+
+
 @dataclass(frozen=True)
 class Clock:
     """The time axis of a result."""
@@ -52,11 +96,7 @@ class Clock:
         axis = result[result.attrs["dim"]]
         sampling = timeaxis.sampling(axis)
         step, unit = sampling.label
-        units = {unit: 1 / step}
-        if unit in _DAYS:
-            units = {name: days / _DAYS[unit] / step for name, days in _DAYS.items()}
-        if unit in (*_DAYS, "months", "business days"):
-            units["years"] = calendars.steps_in_year(sampling) or float("inf")
+        units = _units(step, unit, calendars.steps_in_year(sampling))
         dated = isinstance(axis.to_index(), pd.DatetimeIndex | pd.PeriodIndex | xr.CFTimeIndex)
         cycles = tuple(calendars.cycles(axis, sampling))
         return cls(units, axis.size, cycles, dated, unit == "months")

@@ -1,0 +1,80 @@
+"""The figures that an operation can name for its report. Each draws one series' result."""
+
+from math import ceil
+
+import numpy as np
+import xarray as xr
+
+import ssadist
+from ssadist._operations import NewFigure
+from ssadist.findings.phrases import step_of
+from ssadist.findings.quantities import part_names
+from ssadist.labelled.layout import Layout
+from ssadist.report import components, labels, maps, series
+
+
+def parts(one: xr.Dataset, new: NewFigure) -> None:
+    """Where a series or a 2D field was split into parts."""
+    if "residual" not in one:
+        return
+    names = part_names(one)
+    if isinstance(one.attrs.get("dim"), str):
+        series.parts(one, axes=new(0.5 + 1.45 * len(names)).subplots(len(names), sharex=True))
+    elif one["residual"].ndim == 2:
+        axes = np.ravel(new(0.5 + 3 * len(names)).subplots(len(names)))
+        for ax, name in zip(axes, names, strict=True):
+            maps.map(one[name].thin(ceil(max(one[name].shape) / 1000)), ax=ax)
+
+
+def mcssa(one: xr.Dataset, new: NewFigure) -> None:
+    series.mcssa(one, ax=new(3.2).subplots())
+
+
+def forecast(one: xr.Dataset, new: NewFigure) -> None:
+    series.forecast(one, ax=new(3.2).subplots())
+
+
+def score(one: xr.Dataset, new: NewFigure) -> None:
+    series.changepoints(one, ax=new(3.2).subplots())
+
+
+def power(one: xr.Dataset, new: NewFigure) -> None:
+    density, ax = labels.single(one["power"], "frequency")[1:], new(2.8).subplots()
+    periods, shown = step_of(one.attrs)[0] / density["frequency"], density > 0
+    ax.plot(periods, density.where(shown), ".-", color=labels.SIGNAL)
+    ax.set(yscale="log" if shown.any() else "linear", ylabel="power")
+    labels.period_axis(ax, one, 1 / density["frequency"].values[0])
+
+
+def filled(one: xr.Dataset, new: NewFigure) -> None:
+    dim, ax = one.attrs["dim"], new(3.2).subplots()
+    values = labels.single(one["filled"], dim)
+    marked = labels.single(one["was_filled"], dim).values.astype(bool)
+    time = labels.time_values(ax, one[dim])
+    ax.plot(time, values, color=labels.OBSERVED, linewidth=1, label="series")
+    ax.plot(time[marked], values[marked], ".", color=labels.ACCENT, label="filled")
+    labels.legend(ax)
+
+
+def own_components(one: xr.Dataset, new: NewFigure) -> None:
+    if "channels" not in one.attrs:
+        _components(one, new)
+
+
+def shared_components(result: xr.Dataset, new: NewFigure) -> None:
+    if "channels" in result.attrs:
+        _components(result, new)
+
+
+def _components(one: xr.Dataset, new: NewFigure) -> None:
+    one = one.isel(dict.fromkeys(one["norm"].dims, 0))
+    layout, figure = Layout.of(one), new(3.4)
+    if layout.channels or one["factor"].size > 5e7:
+        components.spectrum(one, ax=figure.subplots())
+    else:
+        left, right = figure.subplots(1, 2, width_ratios=[3, 2])
+        components.spectrum(one, ax=left)
+        components.wcor(ssadist.wcor(one.compute()), ax=right)
+    if len(layout.dims) <= 2:
+        rows = ceil(min(one.sizes["component"], 12) / 6)
+        components.eigenvectors(one, axes=new(1.6 * rows).subplots(rows, 6))
