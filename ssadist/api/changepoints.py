@@ -15,11 +15,11 @@ from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.findings.lines import Lines, rejections, usable
+from ssadist.findings.phrases import moment
 from ssadist.findings.quantities import (
     Quantity,
     of_test,
 )
-from ssadist.io import timeaxis
 from ssadist.kernels.changes import centring, heterogeneity
 from ssadist.kernels.changes.centring import Centring, Changes, Statistic
 from ssadist.kernels.changes.heterogeneity import Stretches
@@ -326,7 +326,7 @@ def _findings(result: xr.Dataset) -> Lines:
     marked, words = rejections(result, DEFAULT_ALPHA)
     yield f"change of {result.attrs['method']}", words
     if len(times := np.sort(usable(result, result["change_time"])[marked])):
-        early, middle, late = (timeaxis.show(times[len(times) * n // 10]) for n in (1, 5, 9))
+        early, middle, late = (moment(times[len(times) * n // 10]) for n in (1, 5, 9))
         yield "when", middle if early == late else f"{middle} (80% from {early} to {late})"
 
 

@@ -15,6 +15,7 @@ from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.findings.lines import Lines, cautions, typical
+from ssadist.findings.phrases import moment
 from ssadist.findings.quantities import (
     Quantity,
     of_variable,
@@ -264,7 +265,7 @@ def _run(job: forecast_jobs.Job, extras: Extras) -> xr.Dataset:
 
 def _at_horizon(result: xr.Dataset) -> tuple[xr.Dataset, str]:
     ahead = STEP if result.attrs.get("from_own_end") else result.attrs["dim"]
-    when = timeaxis.show(result[ahead].values[-1])
+    when = moment(result[ahead].values[-1])
     return result.isel({ahead: -1}, drop=True), f"step {when}" if ahead == STEP else when
 
 

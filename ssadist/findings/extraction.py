@@ -11,9 +11,17 @@ from scipy import special
 
 from ssadist.engine.status import has_result
 from ssadist.findings.lines import MOST_LISTED, Lines, cautions, commonest
-from ssadist.findings.phrases import Clock, estimate, number, percent, spread, unit_of, with_units
+from ssadist.findings.phrases import (
+    Clock,
+    estimate,
+    moment,
+    number,
+    percent,
+    spread,
+    unit_of,
+    with_units,
+)
 from ssadist.findings.quantities import Quantity, of_noise, of_period, of_variable
-from ssadist.io import timeaxis
 
 #: A residual whose p-value is below this counts as more than noise.
 NOT_NOISE = 0.01
@@ -80,7 +88,7 @@ def _of_one(one: xr.Dataset, clock: Clock) -> Lines:
     doubt = "" if abs(slope) > critical(level) * error else ", not significant"
     yield "trend", f"{estimate(span * slope, span * error, '+')}{units} {per}{doubt}"
     shifts = [
-        f"{number(size, 3, '+')}{units} at {timeaxis.show(time)}"
+        f"{number(size, 3, '+')}{units} at {moment(time)}"
         for time, size in zip(one["shift_time"].values, one["shift_size"].values, strict=True)
         if np.isfinite(size)
     ]

@@ -53,6 +53,13 @@ def step_of(attrs: Any) -> tuple[float, str]:
     return float(attrs.get("ssadist_step", 1.0)), str(attrs.get("ssadist_step_unit", "steps"))
 
 
+def moment(time: Any) -> str:
+    """A value of a time axis, without idle zeros."""
+    if isinstance(time, np.datetime64):
+        return str(np.datetime_as_string(time, "auto")).replace("T", " ")
+    return f"{time:.10g}" if isinstance(time, float) else timeaxis.show(time)
+
+
 def unit_of(variable: xr.DataArray) -> str:
     """What follows a value of it: " K", or nothing."""
     units = variable.attrs.get("units", "1")

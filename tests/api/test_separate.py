@@ -223,3 +223,9 @@ def test_roots_say_when_components_are_not_a_pair(method):
     for components in ([0, 1], [2, 3]):
         with pytest.warns(UserWarning, match="whole pairs"):
             assert ssadist.roots(found, components=components, method=method).stray.any()
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_roots_of_values_that_overflow_are_failed():
+    found = ssadist.decompose(1e300 * np.random.default_rng(1).normal(size=96), window=24, rank=4)
+    assert ssadist.roots(found, components=range(4)).status == 4

@@ -5,6 +5,7 @@ import pytest
 
 import ssadist
 from ssadist.findings.lines import summary
+from ssadist.findings.phrases import moment
 from tests.support import monthly, wave
 
 STEPS = np.arange(120)
@@ -44,3 +45,8 @@ def test_fillings_that_did_not_settle_are_counted():
         "values filled": "10 in 2 series",
         "caution": "the iterations did not settle in 2 series",
     }
+
+
+def test_times_have_no_idle_zeros():
+    times = np.float64(1040), np.datetime64("2010-03-16T12", "ns"), np.datetime64("2010-03", "ns")
+    assert list(map(moment, times)) == ["1040", "2010-03-16 12:00", "2010-03-01"]

@@ -72,6 +72,8 @@ def pair_frequency(first: NDArray, second: NDArray) -> float:
 def amplitudes(series: NDArray, period: NDArray, damping: NDArray) -> NDArray:
     """A e^(i phase) of each damped cosine at step 0, by least squares; conjugates share one."""
     steps = np.flatnonzero(~np.isnan(series))
+    if not len(steps):
+        raise FloatingPointError("the components have overflowed")
     pairs, place = np.unique(
         np.column_stack([period, damping.clip(-700, 700)]), axis=0, return_inverse=True
     )
