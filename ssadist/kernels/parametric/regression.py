@@ -108,9 +108,20 @@ class Regression:
         basis = self._fitted[line].basis
         return np.einsum("ij,ij->j", basis, basis)
 
+    def amplitude_covariance(self, line: Line) -> NDArray:
+        """Of its real and imaginary amplitude, as they are known where the line is strongest."""
+        covariance, a = self.covariance(line), line.amplitude
+        if not line.growing:
+            return covariance[: line.rank, : line.rank]
+        squares = np.abs(line.wave(self.length)) ** 2
+        moved = a * (squares @ centred_steps(self.length)) / squares.sum()
+        slopes = np.array([*(1, 1j)[: line.rank], *[2j * np.pi * moved] * line.tuning, moved])
+        slopes = np.array([slopes.real, slopes.imag][: line.rank])
+        return slopes @ covariance @ slopes.T
+
     def evidence(self, line: Line) -> float:
         """Wald's χ² for a line's amplitude, on `line.rank` degrees of freedom."""
-        block, a = self.covariance(line)[: line.rank, : line.rank].tolist(), line.amplitude
+        block, a = self.amplitude_covariance(line).tolist(), line.amplitude
         if line.rank == 1:
             return float(a.real**2 / block[0][0])
         (p, q), (_, r) = block

@@ -51,8 +51,10 @@ def extend(state: State) -> bool:
         x for x in peaks if x.gain > 0.01 * best and _wins(state, scan, x.feature, lines, changes)
     ]
     sizes: list[tuple[float, float]] = []
-    for each in sorted((*lines, *changes), key=lambda x: -scan.size_of(x)):
-        place, size = state.place(each.feature), scan.size_of(each)
+    # A change goes before a line of like size beside it: it is the simpler account.
+    ranked = [(scan.size_of(x) * (1 + 2 * isinstance(x, _Change)), x) for x in (*lines, *changes)]
+    for size, each in sorted(ranked, key=lambda pair: -pair[0]):
+        place = state.place(each.feature)
         if any(abs(place - x.feature.centre) < 2 * _reach(x.feature) for x in peaks):
             continue
         if any(scans.is_leakage(size, other, (place - at) / 2) for at, other in sizes):

@@ -87,12 +87,8 @@ def steady(state: State, line: Line) -> Mode:
     analytic, covariance = model.analytic(line), model.covariance(line)
     squares = analytic.real**2 + analytic.imag**2
     amplitude, size = math.sqrt(squares.mean()), abs(line.amplitude) + 1e-300
-    error, phase_error = polar_errors(line.amplitude, covariance[: line.rank, : line.rank])
-    if line.growing:  # the amplitude is best known where the line is strong
-        middle = squares @ centred_steps(model.length) / squares.sum()
-        slopes = np.array([line.amplitude.real / size, line.amplitude.imag / size])[: line.rank]
-        slopes = np.array([*slopes, *[0] * line.tuning, size * middle])
-        error = math.sqrt(max(slopes @ covariance @ slopes, 0.0))
+    error = polar_errors(line.amplitude, model.amplitude_covariance(line))[0]
+    phase_error = polar_errors(line.amplitude, covariance[: line.rank, : line.rank])[1]
     wider = widening(model, line.frequency)
     frequency, frequency_error = (
         line.frequency,
