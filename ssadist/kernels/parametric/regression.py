@@ -131,12 +131,7 @@ class Regression:
     def refit(self, most: int = _MOST_STEPS, whole: bool = False) -> None:
         """Fit the parameters and the spectrum, from where they stand. Unless `whole`, a large
         model spares the lines that need no change."""
-        self._ends = np.array([row for x in self.peaks for row in x.ends(self.length)])
-        self._ends = self._ends.reshape(-1, self.length)
-        self._end_sizes = np.zeros(len(self._ends))
-        self._evaluate()
-        bands = (self.coefficients[x.band(2)] for x in self.peaks)
-        self._end_variances = np.repeat([x @ x / self.length + 1e-30 for x in bands], 2)
+        self._begin()
         columns, linear = None, self.level is None and all(x.size == x.rank for x in self.lines)
         for number in range(most):
             renewed = self._interpolate()
@@ -151,6 +146,23 @@ class Regression:
             change = _change(before, self.variances)
             if (gain < 0.3 and (change < 0.7 or number > 1)) or (linear and change < 0.3):
                 break
+
+    def fit_ordinarily(self, most: int = _MOST_STEPS) -> None:
+        """Least squares with equal weights, for a model whose spectrum has not been fitted yet."""
+        self._begin()
+        self._interpolate()
+        for _ in range(most):
+            gain = self._step(self.transformed(self._design(self.lines)), self.lines, False)
+            if gain < 0.01 * self.power.squares.sum():
+                break
+
+    def _begin(self) -> None:
+        self._ends = np.array([row for x in self.peaks for row in x.ends(self.length)])
+        self._ends = self._ends.reshape(-1, self.length)
+        self._end_sizes = np.zeros(len(self._ends))
+        self._evaluate()
+        bands = (self.coefficients[x.band(2)] for x in self.peaks)
+        self._end_variances = np.repeat([x @ x / self.length + 1e-30 for x in bands], 2)
 
     def _unsettled(self) -> list[Line]:
         """The lines that are new, or whose gradient or noise has changed, and their neighbours."""

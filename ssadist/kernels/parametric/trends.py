@@ -163,7 +163,7 @@ class Posterior:
             shares /= shares.sum()
         else:
             variances, shares = np.array([squares[1:] @ self.named[1:]]), np.ones(1)
-        deviations = np.sqrt(variances) * special.stdtrit(self.count, 0.975) / _Z
+        deviations = np.sqrt(variances + 1e-30) * special.stdtrit(self.count, 0.975) / _Z
         half = _Z * np.exp(shares @ np.log(deviations))
         for _ in range(8):
             z = half / deviations
@@ -193,8 +193,11 @@ class Posterior:
             (s[count - 1] / s[count:]) ** power * self.spectrum[count - 1] / self.spectrum[count:]
         )
         gains = np.hstack([gains, np.minimum(gains[:, -1:] * falls, gains[:, -1:])])
-        gains[:, int(2 * length * highest) + 1 :] = 0.0
         fixed = (weights * np.array([self.line[kept], self.parabola[kept]])) @ (1 - gains)
         polynomial = fft.dct(polynomials(length)[1:], norm="ortho")
         gain = weights @ gains
-        return gain * self.coefficients + (fixed * polynomial).sum(axis=0), gain
+        curve = gain * self.coefficients + (fixed * polynomial).sum(axis=0)
+        if (cut := int(2 * length * highest) + 1) < length:  # only a polynomial reaches further
+            tails = polynomial[:, cut:].T
+            curve[cut:], gain[cut:] = tails @ np.linalg.lstsq(tails, curve[cut:])[0], 0.0
+        return curve, gain

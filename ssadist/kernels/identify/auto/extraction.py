@@ -15,7 +15,7 @@ from ssadist.kernels.identify.auto.search import search
 from ssadist.kernels.identify.auto.state import MOST_SHIFTS, Settings, State
 from ssadist.kernels.identify.auto.trend import trend_of
 from ssadist.kernels.identify.found import Role
-from ssadist.kernels.noise.backgrounds import Background, model_of
+from ssadist.kernels.noise.backgrounds import FLOOR, Background, model_of
 from ssadist.kernels.noise.constraints import Constraints
 from ssadist.kernels.noise.fitting import Estimator
 from ssadist.kernels.noise.mixture import Power
@@ -92,7 +92,7 @@ def _extract(series: NDArray, start: int, options: Options) -> dict[str, Any]:
 
     whole = centre + scale * (trend.series + every - periodic)
     residual = series - whole - scale * periodic
-    variance = np.nanvar(series) + 1e-300
+    variance = np.nanvar(series) + FLOOR * scale**2
     seen = ~np.isnan(series)
     roles, places = _components(trend.rank + sum(mode.rank for mode in slow), found, most)
     times, sizes = np.full(MOST_SHIFTS, -1), np.full(MOST_SHIFTS, np.nan)

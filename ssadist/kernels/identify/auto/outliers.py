@@ -9,6 +9,7 @@ from ssadist._jit import jit
 _REACH = 3
 _FALSE_ALARMS = 0.01  # per series and side, if the tail is exponential
 _SKEWED = 1.8
+_MOST = 0.15  # of the values; more are the shape of the series
 _FEWEST, _STRETCH = 10, 61
 
 
@@ -54,7 +55,8 @@ def outlying(residual: NDArray, usual: NDArray, robust: bool | None) -> NDArray:
     limits = np.maximum((outer + scales * reach) * (3 if skewed else 1), 1e-5)
     if skewed:
         limits = np.maximum(limits, limits.max() / 3)
-    return (within < points[2] - limits[0]) | (within > points[2] + limits[1])
+    found = usual & ((within < points[2] - limits[0]) | (within > points[2] + limits[1]))
+    return found & (found.mean() <= _MOST)
 
 
 @jit

@@ -4,15 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ssadist.kernels.identify.auto import dropping, scans
+from ssadist.kernels.identify.auto import dropping, opening, scans
 from ssadist.kernels.identify.auto.adding import extend
-from ssadist.kernels.identify.auto.cycles import Harmonics
 from ssadist.kernels.identify.auto.outliers import outlying, telling
 from ssadist.kernels.identify.auto.state import CYCLES, Settings, State
 from ssadist.kernels.noise import mixture
 from ssadist.kernels.noise.backgrounds import Background
-from ssadist.kernels.parametric.harmonics import Line
-from ssadist.kernels.parametric.regression import MANY, POLYNOMIALS, Regression, polynomials
+from ssadist.kernels.parametric.regression import MANY, Regression
 
 _MOST_ROUNDS, _MOST_CLEANINGS = 40, 6
 
@@ -32,7 +30,8 @@ def search(series: NDArray, background: Background, settings: Settings) -> State
         return True
 
     cleanings = int(clean(model.series))
-    model.lines = _leading_lines(settings.harmonics, present & ~state.outlier)
+    model.lines = opening.leading_lines(settings.harmonics, present & ~state.outlier)
+    opening.add_ruling_lines(model)
     model.refit()
     spare = 3  # rounds, once there is no room for more
     for _ in range(_MOST_ROUNDS):
@@ -53,26 +52,6 @@ def search(series: NDArray, background: Background, settings: Settings) -> State
         model.refit(3, whole=True)
         _test_cycles(state)
     return state
-
-
-def _leading_lines(known: Harmonics, seen: NDArray) -> list[Line]:
-    """The leading harmonics, lowest first, as far as the values `seen` can tell them apart."""
-    length = len(seen)
-    usable = known.leads & known.fit_into(length)
-    usable &= (known.period == 2) | ((0.5 - 1 / known.period) * length > 0.25)
-    order = sorted(np.flatnonzero(usable).tolist(), key=lambda cycle: known.number[cycle])
-    lines = [Line(1 / known.period[cycle], cycle=cycle) for cycle in order]
-    lines = lines[: max(1, (int(seen.sum()) - 2 * POLYNOMIALS) // 4)]
-    if seen.mean() > 0.97 or not lines:
-        return lines
-    basis, kept = np.linalg.qr(polynomials(length)[:, seen].T)[0].T, []
-    for line in lines:
-        rows = np.array(line.regressors(length))[:, seen]
-        _, sizes, new = np.linalg.svd(rows - rows @ basis.T @ basis, full_matrices=False)
-        if sizes[-1] ** 2 > 0.02 * rows.shape[1]:
-            basis = np.vstack([basis, new])
-            kept.append(line)
-    return kept
 
 
 def _test_cycles(state: State) -> None:

@@ -15,7 +15,6 @@ from ssadist.kernels.linear import reconstruction
 from ssadist.kernels.linear.decomposition import Components, decompose
 
 _WIDTHS = 8  # of the peak, on each side
-_LONGEST = 48  # window, in the band's own steps
 
 
 @dataclass(frozen=True)
@@ -54,4 +53,6 @@ def rebuild(coefficients: NDArray, noise: NDArray, bump: NDArray, window: int | 
     found = Components(found.sigma[:rank] * kept, found.eigenvector[:rank], found.factor[:rank])
     result = np.zeros(length)
     result[first:last] = fft.dct(reconstruction.total(found), norm="ortho") * root
+    # Where the noise towers over the peak, what leaks in the whitened band would be magnified.
+    result *= np.minimum(2 * (bump + noise)[round(centre)] / noise, 1.0)
     return Rebuilt(result, rank, window or round(lags * length / count))
