@@ -21,6 +21,7 @@ from ssadist.kernels.parametric.harmonics import Line, centred_steps
 #: A line and a parabola take up the slopes at both ends, which would leak to all frequencies.
 POLYNOMIALS = 3
 _MOST_STEPS = 10
+_STEEP = 1e3  # the noise at a line over the least noise
 MANY = 20  # lines, beyond which those that have settled sit a step out
 
 
@@ -123,10 +124,24 @@ class Regression:
         """Wald's χ² for a line's amplitude, on `line.rank` degrees of freedom."""
         block, a = self.amplitude_covariance(line).tolist(), line.amplitude
         if line.rank == 1:
-            return float(a.real**2 / block[0][0])
-        (p, q), (_, r) = block
-        product = r * a.real**2 - 2 * q * a.real * a.imag + p * a.imag**2
-        return float(product / max(p * r - q * q, 1e-14 * p * r))
+            chi2 = a.real**2 / block[0][0]
+        else:
+            (p, q), (_, r) = block
+            product = r * a.real**2 - 2 * q * a.real * a.imag + p * a.imag**2
+            chi2 = product / max(p * r - q * q, 1e-14 * p * r)
+        if chi2 > 2 and self._noise_at(line) > _STEEP * self._quietest:
+            return min(float(chi2), 2 * self._inner_evidence(line))
+        return float(chi2)
+
+    def _inner_evidence(self, line: Line) -> float:
+        """Without the ends of the series. Where the spectrum is very steep, any slow line can gain
+        much by mending how the series bends there, though it is nowhere to be seen."""
+        rows = np.array([self.transformed(self.analytic(line).real[None])[0], self.coefficients])
+        if rows[0] @ rows[0] > 2 * self.length * self.series.var():  # the rest must cancel it
+            return 0.0
+        cut = self.length // 8
+        own, rest = fft.idct(rows * self.variances**-0.5, norm="ortho")[:, cut : self.length - cut]
+        return float(max(own @ (own + rest), 0.0) ** 2 / (own @ own + 1e-300))
 
     def refit(self, most: int = _MOST_STEPS, whole: bool = False) -> None:
         """Fit the parameters and the spectrum, from where they stand. Unless `whole`, a large
@@ -143,6 +158,7 @@ class Regression:
             mixture = Mixture(shapes, tuple(self.peaks)) if self.peaks else shapes.plain
             before, self._spectrum = self.variances, mixture.fit(self.power)
             self.variances = self._spectrum.total
+            self._quietest = self.variances.min()
             change = _change(before, self.variances)
             if (gain < 0.3 and (change < 0.7 or number > 1)) or (linear and change < 0.3):
                 break

@@ -13,6 +13,7 @@ from ssadist.kernels.noise.mixture import Peak
 from ssadist.kernels.parametric.harmonics import Line
 
 _CLEAR = 150.0  # a gain that the chance bumps of a wandering oscillation seldom reach
+_NARROW = 4.0  # coefficients
 
 
 @dataclass(frozen=True)
@@ -65,10 +66,27 @@ def extend(state: State) -> bool:
             model.lines.append(each.feature)
         sizes.append((place, size))
     for found in peaks:
+        if (line := _fading(state, scan, found.feature)) is not None:
+            model.lines.append(line)
+            continue
         model.peaks.append(found.feature)
         state.p_values[found.feature] = found.p_value
         dropping.merge_into(state, found.feature)
     return bool(peaks or sizes)
+
+
+def _fading(state: State, scan: Scan, peak: Peak) -> Line | None:
+    """A line that grows or fades makes a narrow peak, and is tried in its place first."""
+    place, frequency = peak.centre, peak.centre / (2 * state.length)
+    near = (abs(state.place(line) - place) < _reach(peak) for line in state.model.lines)
+    if peak.width > _NARROW or place > state.length - 2 or any(near):
+        return None
+    if state.is_barred("line", place) or state.is_barred("fading", place):
+        return None
+    state.bar("fading", place)
+    line = scan.line_at(frequency)[0]
+    line.tuning = line.growing = True
+    return line
 
 
 def _reach(peak: Peak) -> float:

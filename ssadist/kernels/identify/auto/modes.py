@@ -126,6 +126,7 @@ def _groups(state: State) -> list[_Group]:
         apart = {x: abs(2 * length * x.frequency - peak.centre) for x in model.lines}
         hosts = [x for x in model.lines if apart[x] <= 1.5 * peak.width + 1]
         hosts = [x for x in hosts if powers[x] > (2 if x.cycle < 0 else 0.5) * power]
+        hosts += [x for x in model.lines if state.is_season(peak, x)]
         host = max(hosts, key=powers.__getitem__, default=None)
         if (
             host is not None

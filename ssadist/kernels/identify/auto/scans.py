@@ -21,7 +21,7 @@ from ssadist.kernels.noise.mixture import Mixture, Peak, Power, Spectrum
 from ssadist.kernels.parametric.harmonics import Line, centred_steps
 
 #: The fewest cycles in the series: of a line, and of an oscillation that wanders.
-FEWEST_CYCLES, FEWEST_WANDERING = 2.0, 3.0
+FEWEST_CYCLES, FEWEST_WANDERING = 2.7, 3.0
 #: The fewest steps before and after a level shift.
 SHORTEST_LEVEL = 5
 _NEAREST = 0.6  # to a line of the model, in cycles per series

@@ -71,6 +71,7 @@ def _test_cycles(state: State) -> None:
     state.real = known.significant(p_values, joint, CYCLES, state.settings.alpha)
     for line in lines:
         line.p_value = p_values[line.cycle]
+        state.real[line.cycle] |= any(state.is_season(peak, line) for peak in model.peaks)
 
 
 def _follow(state: State) -> None:

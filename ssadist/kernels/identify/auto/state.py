@@ -49,6 +49,11 @@ class State:
         """The known cycles stay in the model whether or not they are."""
         return line.cycle < 0 or bool(self.real[line.cycle])
 
+    def is_season(self, peak: Peak, line: Line) -> bool:
+        """A narrow peak right on a known harmonic is that harmonic, as it changes."""
+        near = abs(self.place(line) - peak.centre) <= 0.5 * peak.width + 1
+        return line.cycle >= 0 and near and peak.width < peak.centre / 20
+
     def carriers(self) -> list[float]:
         return [line.frequency for line in self.model.lines if self.is_real(line)]
 

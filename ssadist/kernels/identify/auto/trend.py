@@ -68,9 +68,12 @@ def trend_of(state: State, periodic: NDArray, highest: float) -> Trend:
         rank = 2 + max(1, round(gain[2:].sum()))
     else:
         rank = 1 + (p_line <= alpha)
-        rows = np.vstack([basis[:rank], steps])
-        found = least_squares(rows) @ slow
-        series, sizes = found @ rows, found[rank:]
+        if model.shifts:  # in red noise, the values near a shift know its size best
+            whitened = model.transformed(np.vstack([basis[:rank], steps, slow]))
+            whitened *= spectrum.background**-0.5
+            sizes = np.linalg.lstsq(whitened[:-1].T, whitened[-1])[0][rank:]
+        series = sizes @ steps
+        series += least_squares(basis[:rank]) @ (slow - series) @ basis[:rank]
     gain[:rank] = np.maximum(gain[:rank], 1.0 * (not curved))
     unit = basis[1, 1] - basis[1, 0]
     return Trend(
