@@ -59,7 +59,7 @@ def roots(
         Over `root`, slowest first: `period` in steps, infinite for a trend; `damping` per step,
         negative for growth; and `amplitude` and `phase` at the first step. An oscillation has two
         conjugate roots, and both carry its values. Also `status`, and `stray`, which marks a root
-        that stands for nothing, as when a component comes without the other of its pair.
+        that stands for nothing, as for noise, or a component without the other of its pair.
 
     References
     ----------
@@ -106,9 +106,10 @@ def roots(
         screen=layout.joint_status(decomposition),
         sizes={ROOT: len(chosen)},
     )
-    if common["stray"].chunks is None and (common["stray"].any(ROOT).mean() > 0.5):
+    stray = common["stray"].any(ROOT)
+    if len(chosen) == 2 and stray.chunks is None and stray.mean() > 0.5:
         warnings.warn(
-            "`components` do not make whole pairs, so the roots marked stray mean nothing; find "
+            "`components` are not a pair, so the roots marked stray mean nothing; find "
             "the pairs with ssadist.wcor or ssadist.plot.pairs",
             stacklevel=2,
         )
@@ -170,7 +171,7 @@ def _findings(result: xr.Dataset) -> Lines:
         told = [duration(each, result) for each in periods if np.isfinite(each)]
         yield "periods", ", ".join(dict.fromkeys(told)) or "none"
     stray = (result["stray"] == 1).any(ROOT)
-    yield from cautions(result, {"the roots' components do not make whole pairs": stray})
+    yield from cautions(result, {"a root is stray (from noise, or half of a pair)": stray})
 
 
 OPERATION = Operation(

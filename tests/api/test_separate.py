@@ -221,7 +221,7 @@ def test_roots_say_when_components_are_not_a_pair(method):
     found = ssadist.decompose(10 + wave(95, 12, 3) + wave(95, 4), window=48, rank=5)
     assert not ssadist.roots(found, components=[1, 2], method=method).stray.any()
     for components in ([0, 1], [2, 3]):
-        with pytest.warns(UserWarning, match="whole pairs"):
+        with pytest.warns(UserWarning, match="not a pair"):
             assert ssadist.roots(found, components=components, method=method).stray.any()
 
 
