@@ -27,6 +27,7 @@ from ssadist.kernels.linear.embedding import Variant
 from ssadist.labelled import arguments, joint
 from ssadist.labelled.joint import Job
 from ssadist.labelled.layout import COMPONENT, Layout
+from ssadist.labelled.patterns import Channels
 from ssadist.labelled.series import (
     Collection,
     Data,
@@ -59,6 +60,7 @@ def decompose(
     stacking: Stacking = "horizontal",
     standardize: bool = False,
     weights: xr.DataArray | Literal["area"] | None = None,
+    pca: int | None = None,
 ) -> xr.Dataset:
     """Decompose each series or field, or a set of channels jointly, into rank-one components.
 
@@ -103,6 +105,11 @@ def decompose(
         Multiply each channel's variance by a weight: area is the cosine of latitude.
 
         A DataArray over the channels gives weights of your own.
+    pca
+        First reduce the channels to their means and this many leading spatial patterns (EOFs).
+
+        Results are on the grid all the same, and what the patterns lack goes to the residual. A
+        straight line closes gaps; a channel that lacks over a fifth of its values is left out.
 
     Returns
     -------
@@ -110,7 +117,9 @@ def decompose(
         `sigma(component)`; the unit vectors `eigenvector(component, lag)` and
         `factor(component, position)`, NaN at cells that they do not use; the matrix's Frobenius
         `norm`, so that a component's share is ``(sigma / norm) ** 2``; the input as `observed`;
-        `lag_scale` and `channel_scale` where they are not 1; and `status`.
+        `lag_scale` and `channel_scale` where they are not 1; and `status`. With `pca`, the matrix
+        is that of the reduced channels, and `pattern_share(pattern)` is each pattern's share of
+        the whole variance.
 
     References
     ----------
@@ -153,8 +162,12 @@ def decompose(
         center or scale or row_basis is not None or column_basis is not None
     ):
         raise InputError("the toeplitz method takes no centring or scaling; use `standardize`")
-    if not joined and (weights is not None or stacking == "vertical"):
-        raise InputError("`weights` and `stacking` apply to channels; name those with `channels`")
+    if not joined and (weights is not None or stacking == "vertical" or pca is not None):
+        raise InputError(
+            "`weights`, `stacking` and `pca` apply to channels; name those with `channels`"
+        )
+    if pca is not None and len(dims) > 1:
+        raise InputError("`pca` reduces channels that are series; give one `dim`")
 
     variant = Variant(
         _basis(
@@ -169,12 +182,16 @@ def decompose(
         method == "toeplitz",
     )
     job = _job(array, layout, cells, variant, rank)
-    if array.chunks is None:
+    if array.chunks is None and pca is None:
         require_complete_window(array, dims, job.window)
     inputs: list[Any] = [variant.right_basis, variant.left_basis]
     if joined:
         inputs.append(joint.channel_weights(array, joined, weights))
-        result = joint.of_channels(job, inputs[-1])
+        if pca is None:
+            result = joint.of_channels(job, inputs[-1])
+        else:
+            whole = Channels(array, dims[0], joined, inputs[-1], variant.standardize)
+            result = joint.of_patterns(job, whole, whole.pattern_count(pca))
     elif (tile := job.tile_sizes()) is not None:
         result = joint.of_tiles(job, tile)
     else:
@@ -198,6 +215,7 @@ def decompose(
         "stacking": stacking if joined else None,
         "standardize": bool(standardize) or None,
         "weights": weights if isinstance(weights, str | None) else "given",
+        "pca": pca,
     }
     result = result.assign_coords({COMPONENT: np.arange(job.rank)})
     if collection is not None:
@@ -267,7 +285,7 @@ def _command(
     """
     found = result = decompose(data, **options)
     layout = Layout.of(found)
-    if data.nbytes <= _SMALL_INPUT and not layout.vertical:
+    if data.nbytes <= _SMALL_INPUT and not layout.vertical and "pca" not in found.attrs:
         cells = np.ones([found.sizes[lag] for lag in layout.lags], bool)
         require_complete_window(data, layout.dims, cells)
     if roots is not None:
@@ -289,6 +307,11 @@ def _command(
 
 
 def _findings(result: xr.Dataset) -> Lines:
+    if "pattern_share" in result:
+        shares = result["pattern_share"].sum("pattern").to_numpy()
+        low, high = (f"{share:.0%}" for share in (shares.min(), shares.max()))
+        held = low if low == high else f"{low} to {high}"
+        yield "patterns", f"the leading {result.sizes['pattern']} hold {held} of the variance"
     if "roots" in result.attrs:
         yield from ROOTS.findings(result)
 

@@ -8,6 +8,8 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import xarray as xr
+from dask.base import tokenize
+from dask.graph_manipulation import bind
 from numpy.typing import NDArray
 
 from ssadist.engine.blocks import computable, computed_as, one_thread
@@ -26,21 +28,25 @@ def reduce_series(
     """Lazily `summarise` each block of the series along `over`, and `merge` the summaries.
 
     `summarise` gets arrays shaped (series, *dims), in float64 or complex128, and returns an array
-    of `sizes` in that type. Other dimensions of the first input are kept. Later inputs may vary
-    along `over` only.
+    of `sizes` in that type. Other dimensions of the first input are kept. A later input is either a
+    number for each series, or has dimensions of its own and is the same for all along `over`.
     """
     data, core = inputs[0]
     kept = [str(dim) for dim in data.dims if dim not in (*over, *core)]
     shape = {dim: data.sizes[dim] for dim in (*kept, *over)}
     variables = [data.variable.transpose(*shape, *core)]
-    variables += [array.variable.transpose(*over) for array, _ in inputs[1:]]
+    for array, dims in inputs[1:]:
+        along = {dim: shape[dim] for dim in (kept if dims else shape)}
+        variables.append(array.variable.set_dims(along | {dim: array.sizes[dim] for dim in dims}))
     dtype = computed_as(data.dtype)
     size = dtype.itemsize * 4 * prod(data.sizes[dim] for dim in core)
     chunks = plan_blocks(variables, shape, cost, size)
     indexed: list[Any] = []
     for variable in variables:
-        indexed += [in_blocks(variable, chunks), variable.dims]
-    leaf = _Leaf(summarise, len(kept), len(over), tuple(sizes.values()))
+        index = tuple(dim if dim in shape else f"whole {dim}" for dim in variable.dims)
+        indexed += [in_blocks(variable, chunks), index]
+    shared = tuple(bool(dims) for _, dims in inputs[1:])
+    leaf = _Leaf(summarise, len(kept), len(over), tuple(sizes.values()), shared)
     leaves = da.blockwise(
         leaf,
         (*shape, *sizes),
@@ -68,12 +74,20 @@ def reduce_series(
     return xr.DataArray(root, coords, (*kept, *sizes), name="summary")
 
 
+def read_again(data: xr.DataArray, after: xr.DataArray) -> xr.DataArray:
+    """The data, read once `after` is computed; else Dask would keep them all between passes."""
+    if data.chunks is None or after.chunks is None:
+        return data
+    return data.copy(data=bind(data.data, after.data, seed=tokenize(after.data)))
+
+
 @dataclass(frozen=True)
 class _Leaf:
     summarise: Callable[..., NDArray]
     kept: int
     over: int
     shape: tuple[int, ...]
+    shared: tuple[bool, ...]
 
     def __call__(self, block: NDArray, *others: NDArray) -> NDArray:
         result = np.empty(
@@ -83,7 +97,11 @@ class _Leaf:
         with one_thread():
             for index in np.ndindex(block.shape[: self.kept]):
                 series = computable(block[index]).reshape(-1, *core)
-                result[index] = self.summarise(series, *(other.ravel() for other in others))
+                more = zip(others, self.shared, strict=True)
+                result[index] = self.summarise(
+                    series,
+                    *(each[index] if shared else each[index].ravel() for each, shared in more),
+                )
         return result
 
 

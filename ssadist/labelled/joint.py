@@ -10,8 +10,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from dask.base import tokenize
-from dask.graph_manipulation import bind
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
@@ -19,12 +17,13 @@ from ssadist.engine import planning, tiling
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
-from ssadist.engine.reducing import reduce_series
+from ssadist.engine.reducing import read_again, reduce_series
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
 from ssadist.kernels.linear import compression, fields, solvers
 from ssadist.kernels.linear.embedding import Variant
 from ssadist.labelled.layout import COMPONENT, Layout
+from ssadist.labelled.patterns import Channels
 from ssadist.labelled.series import units_of
 
 _LARGEST_SUMMARY = 2048  # rows of a stand-in that is still quick to merge
@@ -148,14 +147,32 @@ def _is_latitude(name: str, coordinate: xr.DataArray) -> bool:
 
 def of_channels(job: Job, weights: xr.DataArray) -> xr.Dataset:
     """MSSA."""
-    data, layout = job.data, job.layout
-    if data.chunks is not None and job.shape[0] <= min(_LARGEST_SUMMARY, job.shape[1]):
-        solved = _solve_in_tree(job, data, weights, layout.channels, fields.summarise_channels)
-    else:
-        inputs = [(data, (*layout.channels, *layout.dims)), (weights, layout.channels)]
-        solved = _lift_solve(job, _solve_whole, inputs, job.cost(), xr.DataArray(np.int8(0)))
-    pieces = _project(job, _read_again(data, solved), weights, solved, job.sizes)
+    solved = _solve_channels(job, job.data, weights)
+    pieces = _project(job, read_again(job.data, solved["norm"]), weights, solved, job.sizes)
     return solved.drop_vars(["filters", "shifts", "status"]).assign(pieces.data_vars)
+
+
+def of_patterns(job: Job, channels: Channels, count: int) -> xr.Dataset:
+    """MSSA of what the leading patterns hold of the channels. That takes one more pass."""
+    found = channels.leading(count)
+    first = channels.reduced(found, found["status"])
+    solved = _solve_channels(job, first["reduced"], first["weight"])
+    second = channels.reduced(found, solved["norm"])
+    pieces = _project(job, second["reduced"], second["weight"], solved, job.sizes)
+    result = solved.drop_vars(["filters", "shifts", "status"]).assign(pieces.data_vars)
+    return result.assign(
+        observed=second["observed"].assign_attrs(pieces["observed"].attrs),
+        status=second["status"].where(second["status"] != Status.OK, pieces["status"]),
+        pattern_share=found["pattern_share"],
+    )
+
+
+def _solve_channels(job: Job, data: xr.DataArray, weights: xr.DataArray) -> xr.Dataset:
+    layout = job.layout
+    if data.chunks is not None and job.shape[0] <= min(_LARGEST_SUMMARY, job.shape[1]):
+        return _solve_in_tree(job, data, weights, layout.channels, fields.summarise_channels)
+    inputs = [(data, (*layout.channels, *layout.dims)), (weights, layout.channels)]
+    return _lift_solve(job, _solve_whole, inputs, job.cost(), xr.DataArray(np.int8(0)))
 
 
 def of_tiles(job: Job, tile: dict[str, int]) -> xr.Dataset:
@@ -166,7 +183,7 @@ def of_tiles(job: Job, tile: dict[str, int]) -> xr.Dataset:
     over = tiling.tile_dims(len(tile))
     weights = xr.DataArray(np.ones(counts), dims=over)
     solved = _solve_in_tree(job, cut(job.data), weights, over, _summarise_tiles)
-    data = _read_again(job.data, solved)
+    data = read_again(job.data, solved["norm"])
     positions = dict(zip(job.layout.positions, tile.values(), strict=True))
     pieces = _project(job, cut(data), weights, solved, positions)
     factor = tiling.untile(pieces["factor"], {dim: job.sizes[dim] for dim in positions})
@@ -231,14 +248,6 @@ def _project(
         screen=Screen(takes_holes=True),
         sizes={dim: sizes[dim] for dim in dims},
     )
-
-
-def _read_again(data: xr.DataArray, solved: xr.Dataset) -> xr.DataArray:
-    """The data, read after solving; else Dask would keep them all between the passes."""
-    if data.chunks is None:
-        return data
-    after = solved["norm"].data
-    return data.copy(data=bind(data.data, after, seed=tokenize(after)))
 
 
 def _solve_whole(batch: NDArray, weights: NDArray, window: NDArray, **job: Any) -> dict[str, Any]:

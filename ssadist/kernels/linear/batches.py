@@ -1,9 +1,10 @@
 """Joining the results of single series into the result of a batch."""
 
-from collections.abc import Sequence
-from typing import TypeVar
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 _Result = TypeVar("_Result")
 
@@ -16,3 +17,8 @@ def stack(results: Sequence[_Result]) -> _Result:
     return type(first)(
         **{name: np.array([vars(each)[name] for each in results]) for name in vars(first)}
     )
+
+
+def stack_mappings(results: Sequence[Mapping[str, Any]]) -> dict[str, NDArray]:
+    """The same for mappings."""
+    return {name: np.array([each[name] for each in results]) for name in results[0]}
