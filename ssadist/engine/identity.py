@@ -6,6 +6,7 @@ has done to an operation's result, which is too dear to compute: it is known by 
 starts from and by Dask's name for the steps, which at worst differs when the values do not.
 """
 
+import copy
 import hashlib
 import json
 import warnings
@@ -48,8 +49,12 @@ _seals: dict[int, Seal] = {}
 
 def sealed(result: Labelled, *parts: Any, dear: bool = True) -> Labelled:
     """Declare that `parts`, which are labelled data, arrays or plain values, determine `result`."""
+    if not (arrays := _lazy(result)):
+        return result
     inputs = {array.name for part in parts for array in _lazy(part).values()}
-    for name, array in _lazy(result).items():
+    # The caller may go on to change its data in place. Copying a lazy array copies no values.
+    parts = copy.deepcopy(parts)
+    for name, array in arrays.items():
         layer = array.dask.layers[array.name]
         if array.name not in inputs and id(layer) not in _seals:
             _seals[id(layer)] = Seal(parts, name, planning.block_bytes(), dear)

@@ -69,6 +69,18 @@ class Job:
             )
         return obstacle is None
 
+    def caveats(self, stored: Mapping[str, Any]) -> list[str]:
+        """What an older version left out of a finished store that passes for this job's."""
+        found = []
+        if not knows_input(stored):
+            found.append(
+                "kept no check of the input's values; if they have changed since, set `overwrite`."
+            )
+        had = json.loads(stored["ssadist_variables"])
+        if lacking := [str(name) for name in self.result.data_vars if name not in had]:
+            found.append(f"gave no {', '.join(lacking)}; to get that, set `overwrite`.")
+        return found
+
     def _obstacle(self, store: Store, stored: Mapping[str, Any], finished: bool) -> str | None:
         """Why the store cannot be taken for this job's."""
         if changes := _changed_options(stored, self.result.attrs):

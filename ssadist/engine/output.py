@@ -13,7 +13,7 @@ import xarray as xr
 
 from ssadist._errors import InputError, OutputExistsError, RunError
 from ssadist.engine import status, writing
-from ssadist.engine.job import Job, knows_input
+from ssadist.engine.job import Job
 from ssadist.engine.store import LAYOUT, Store, options_of
 from ssadist.io import export, netcdf
 from ssadist.io.locations import StorageOptions
@@ -101,11 +101,10 @@ class Output:
                 if not self._examine():
                     self.job.begin(self.store)
                 writing.write_blocks(self.result, self.store, claim, progress)
-            if not knows_input(self.store.require()):
+            if caveats := self.job.caveats(self.store.require()):
                 warnings.warn(
                     f"{self.store.name} is finished and is left as it is, but the version of "
-                    "ssadist that wrote it kept no check of the input's values; if they have "
-                    "changed since, set `overwrite`",
+                    f"ssadist that wrote it {' It also '.join(caveats)}".rstrip("."),
                     stacklevel=3,
                 )
             counts = status.count(self.store.statuses())

@@ -11,6 +11,7 @@ import shutil
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, Literal
 
 import dask.array as da
@@ -74,14 +75,21 @@ class Store:
         """The result, lazily, finished or not."""
         if "ssadist_blocks" not in self.require():
             raise InputError(f"{self.name} was stopped while being created; run its command again")
+        read = partial(
+            xr.open_zarr,
+            self.place.url,
+            decode_timedelta=False,
+            zarr_format=3,
+            storage_options=self.place.options,
+        )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", xr.SerializationWarning)  # dates decoded with cftime
-            opened = xr.open_zarr(
-                self.place.url,
-                decode_timedelta=False,
-                zarr_format=3,
-                storage_options=self.place.options,
-            )
+            opened = read()
+            dates = [name for name, each in opened.data_vars.items() if each.dtype.kind == "M"]
+            if dates and any(isinstance(i, xr.CFTimeIndex) for i in opened.indexes.values()):
+                # Nanoseconds reach from 1678 to 2262, and xarray would read other dates as missing.
+                coder = xr.coders.CFDatetimeCoder(time_unit="us")
+                opened = read(decode_times=dict.fromkeys(dates, coder))
         return in_order(opened)
 
     @contextmanager

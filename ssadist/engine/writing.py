@@ -20,14 +20,10 @@ from ssadist._errors import InputError, RunError
 from ssadist.engine import running
 from ssadist.engine.claims import Claim
 from ssadist.engine.store import LAYOUT, Store, in_order
+from ssadist.io.conventions import DATES
 
 #: Called with the number of blocks done and the number in all.
 Progress = Callable[[int, int], None]
-_DATES = {
-    "units": "seconds since 1970-01-01",
-    "calendar": "proleptic_gregorian",
-    "dtype": "float64",
-}
 
 
 def storable(result: xr.Dataset) -> xr.Dataset:
@@ -41,7 +37,8 @@ def storable(result: xr.Dataset) -> xr.Dataset:
         variable = _plain(variable, load=name in result.coords)
         if variable.chunks is not None:
             variable = variable.chunk({dim: max(c) for dim, c in variable.chunksizes.items()})
-            variable.encoding = dict(_DATES) if variable.dtype.kind == "M" else {}
+        if variable.dtype.kind == "M" and name in result.data_vars:
+            variable.encoding = dict(DATES)
         variables[name] = variable
     return xr.Dataset(
         {name: variables[str(name)] for name in result.data_vars},

@@ -16,6 +16,8 @@ import xarray as xr
 #: The global attributes that come with `described`; in the last, xarray lists the bounds.
 GLOBAL = ("Conventions", "history", "coordinates")
 BOUNDS = "ssadist_bounds"
+#: The encoding of dates that are results. As floats, the missing ones are NaN to any reader.
+DATES = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian", "dtype": "float64"}
 _MAPPING = "ssadist_grid_mapping"
 _BOUNDS_KEYS = ("bounds", "climatology")
 _REFERENCES = "grid_mapping cell_measures ancillary_variables formula_terms coordinates"

@@ -31,7 +31,10 @@ def csv_tables(result: xr.Dataset, path: Path) -> dict[Path, list[str]]:
 
 
 def to_csv(result: xr.Dataset, path: Path) -> None:
-    """Write the tables of `csv_tables`; the main one last, so that it vouches for the others."""
+    """Write the tables of `csv_tables`; the main one last, so that it vouches for the others.
+
+    The others leave out rows with no value, such as those of modes that a series does not have.
+    """
     for target, names in reversed(csv_tables(result, path).items()):
         with (
             whole(target) as partial,
@@ -39,7 +42,8 @@ def to_csv(result: xr.Dataset, path: Path) -> None:
             dask.config.set(scheduler="synchronous"),
         ):
             for number, piece in enumerate(_pieces(result[names])):
-                _as_text(piece).to_csv(file, index=False, header=not number, lineterminator="\n")
+                rows = piece if target == path else piece.dropna(how="all", subset=names).copy()
+                _as_text(rows).to_csv(file, index=False, header=not number, lineterminator="\n")
 
 
 def _pieces(table: xr.Dataset) -> Iterator[pd.DataFrame]:

@@ -46,6 +46,9 @@ def write(result: xr.Dataset, path: Path, fills: Mapping[Any, int]) -> None:
                 coordinate.encoding = {"_FillValue": None}
         for name, encoding in conventions.time_encodings(result).items():
             result.variables[name].encoding |= encoding
+        for name in result.data_vars:
+            if result.variables[name].dtype.kind == "M":
+                result.variables[name].encoding = dict(conventions.DATES)
         for name, fill in fills.items():
             result[name] = _with_fill(result.variables[name], fill)
         records = _records(result, time)

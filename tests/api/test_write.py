@@ -49,8 +49,29 @@ def test_csv_keeps_every_variable_and_names_stay_text(tmp_path):
     table = pd.read_csv(tmp_path / "parts.csv", dtype={"series": str})
     assert list(table.series.unique()) == ["'=1+1", "007"]
     assert_close(table.periodic[60:], result.periodic[:, 1])
-    assert pd.read_csv(tmp_path / "parts.mode.csv").period.dropna().round(6).tolist() == [12, 5]
+    assert pd.read_csv(tmp_path / "parts.mode.csv").period.round(6).tolist() == [12, 5]
     assert set(result) <= {column for path in tmp_path.iterdir() for column in pd.read_csv(path)}
+
+
+@pytest.mark.parametrize(("year", "lazy"), [(1600, True), (2000, False)])
+def test_dates_that_may_be_missing_are_written_to_every_format(tmp_path, year, lazy):
+    months = np.arange(f"{year}-01", f"{year + 15}-01", dtype="M8[M]").astype("M8[s]")
+    data = grid(180, 1, 3).assign_coords(time=months)
+    data[90:, 0, 2] += 6
+    data[30, 0, 1] += 15
+    result = ssadist.extract(data.chunk(lon=2) if lazy else data)
+    for suffix in ("zarr", "nc", "csv"):
+        ssadist.write(result, tmp_path / f"out.{suffix}")
+    seconds = np.full(result.shift_time.shape, np.nan)
+    seconds[0, 0, 2] = months[90].astype(int)
+    for name in ("out.zarr", "out.nc"):
+        stored = xr.load_dataset(tmp_path / name, decode_times=False)
+        assert stored.shift_time.units.startswith("seconds since 1970-01-01")
+        np.testing.assert_array_equal(stored.shift_time, seconds)
+        assert np.argwhere(stored.outlier.values).tolist() == [[30, 0, 1]]
+    shifts = pd.read_csv(tmp_path / "out.shift.csv")
+    assert shifts[["lon", "shift_time"]].values.tolist() == [[20, f"{year + 7}-07-01"]]
+    assert pd.read_csv(tmp_path / "out.csv").outlier.sum() == 1
 
 
 @pytest.mark.parametrize("name", ["out.zarr", "out.nc"])

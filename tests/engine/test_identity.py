@@ -98,6 +98,13 @@ def test_input_that_changes_in_place_is_noticed_however_it_is_opened(tmp_path, o
     assert snapshot(out) == before
 
 
+def test_a_result_is_known_by_its_input_as_that_was_when_it_was_given():
+    data = grid().chunk()
+    before = cissa(data)
+    data[7, 1, 1] = 0
+    assert fingerprint(before) == fingerprint(cissa(grid().chunk())) != fingerprint(cissa(data))
+
+
 def test_a_large_input_is_known_by_its_files_without_being_read(tmp_path, monkeypatch):
     monkeypatch.setattr("ssadist.api.read._KNOWN_BY_VALUES", 0)
     grid().to_zarr(source := tmp_path / "in.zarr", zarr_format=2)
@@ -138,7 +145,8 @@ def test_an_operation_that_gains_a_variable_keeps_its_finished_stores(tmp_path, 
     with pytest.raises(FileExistsError, match="only one has bb"):
         ssadist.write(job("a", "bb"), tmp_path / "begun.zarr")
     monkeypatch.setattr(ssadist, "__version__", "99")
-    ssadist.write(job("a", "bb"), tmp_path / "finished.zarr")
+    with pytest.warns(UserWarning, match="left as it is, but .* gave no bb"):
+        ssadist.write(job("a", "bb"), tmp_path / "finished.zarr")
     with pytest.raises(FileExistsError, match="begun by another version"):
         ssadist.write(job("a"), tmp_path / "begun.zarr")
     assert snapshot(tmp_path) == before

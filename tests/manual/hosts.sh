@@ -88,5 +88,5 @@ assert_same(*(xr.open_zarr(path, decode_timedelta=False) for path in sys.argv[1:
   for host in "${hosts[@]}"; do halt "$host"; done
 }
 
-trial extract extract --method aidmc
+trial extract extract
 trial mssa decompose --channels lat,lon --window 48 --rank 6 --groups annual=1,2

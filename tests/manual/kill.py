@@ -1,9 +1,10 @@
 """Kill 100 runs, each after it wrote a block; each rerun must give the same numbers, and redo none.
 
-Run it as ``python -m tests.manual.kill [KILLS]``. It takes about half an hour.
+Run it as ``python -m tests.manual.kill [KILLS]``. It takes about ten minutes.
 """
 
 import contextlib
+import itertools
 import os
 import random
 import shutil
@@ -16,30 +17,38 @@ from pathlib import Path
 
 import xarray as xr
 
-from ssadist.engine.output import Output
+from ssadist.engine.output import STAGING, Output
 from ssadist.engine.store import Store
 from tests.support import assert_same, grid
 
 JOBS = [
-    "extract in.nc out.zarr --method aidmc",
+    "extract in.nc out.zarr",
     "mcssa in.nc out.zarr --no-shared-null --surrogates 300",
     "decompose in.nc out.zarr --channels lat,lon --window 24 --rank 5 --groups annual=1,2",
-    "extract in.nc out.nc --method thresholds",
+    "extract in.nc out.nc --method aidmc",
 ]
+#: The run that resumes is killed in its turn, so many times before one is left to finish.
+IN_A_ROW = 3
 
 
 def start(job, *flags):
     return subprocess.Popen(
         [sys.executable, "-m", "ssadist", *job.split(), *flags],
         stdout=subprocess.DEVNULL,
-        env=os.environ | {"DASK_SSADIST__BLOCK_BYTES": "80kB"},
+        env=os.environ | {"DASK_SSADIST__BLOCK_BYTES": "40kB"},
         start_new_session=True,
     )
 
 
-def await_block(process, store):
-    while process.poll() is None and not store.marked():
+def await_block(process, store, done):
+    while process.poll() is None and len(store.marked()) <= done:
         time.sleep(0.005)
+
+
+def is_unfinished(store):
+    with contextlib.suppress(FileNotFoundError):  # the store beside a file is removed at the end
+        return not store.is_tidy() or store.name.endswith(STAGING)
+    return False
 
 
 def finished_chunks(store):
@@ -62,45 +71,54 @@ def take(out):
     return result
 
 
+def kill(process, moments):
+    """Kill the group that we started, or its first process alone, whose workers then linger."""
+    with contextlib.suppress(ProcessLookupError):
+        moments.choice([os.killpg, os.kill])(process.pid, signal.SIGKILL)
+    assert process.wait() in (0, -signal.SIGKILL)
+
+
 def trials(job, flags, moments):
     """Kill the job and resume it, for ever. Yields how many blocks were done, of how many."""
     out = job.split()[2]
     store = Store(Output.store_path(out))
-    await_block(process := start(job, *flags), store)
+    await_block(process := start(job, *flags), store, 0)
     began = time.monotonic()
+    while process.poll() is None and is_unfinished(store):
+        time.sleep(0.005)
+    seconds = time.monotonic() - began
     assert process.wait() == 0
-    seconds, expected = time.monotonic() - began, take(out)
+    expected = take(out)
     while True:
-        await_block(process := start(job, *flags), store)
-        time.sleep(seconds * moments.random())
-        # The group that we started, or its first process alone, whose workers then linger.
-        with contextlib.suppress(ProcessLookupError):
-            moments.choice([os.killpg, os.kill])(process.pid, signal.SIGKILL)
-        assert process.wait() in (0, -signal.SIGKILL)
-        too_late = store.attrs() is None or store.is_tidy()
-        if not too_late:
-            progress, kept = store.progress(), finished_chunks(store)
-            assert progress[0] > 0
-            assert start(job).wait() == 0
-            if out.endswith(".zarr"):
-                assert all(path.stat().st_mtime_ns == stamp for path, stamp in kept.items())
-                assert store.is_tidy()
-        assert_same(take(out), expected, 0)
-        if too_late:
-            seconds *= 0.9
+        kills, kept, done, total = [], {}, 0, 1
+        while len(kills) < IN_A_ROW and done < total:
+            await_block(process := start(job, *flags), store, done)
+            time.sleep(seconds * (1 - done / total) * moments.random())
+            kill(process, moments)
+            if not is_unfinished(store):  # too late, so it does not count
+                break
+            kills.append(store.progress())
+            assert kills[-1][0] > done
+            (done, total), kept = kills[-1], finished_chunks(store) | kept
         else:
-            yield progress
+            assert start(job).wait() == 0
+        if out.endswith(".zarr"):
+            assert all(path.stat().st_mtime_ns == stamp for path, stamp in kept.items())
+        assert not is_unfinished(store)
+        assert_same(take(out), expected, 0)
+        yield from kills
 
 
 def main(kills):
-    grid(120, 12, 16).to_netcdf("in.nc")
+    grid(120, 8, 12).to_netcdf("in.nc")
     moments = random.Random(0)
-    ways = [(job, flags) for flags in ((), ("--workers", "2")) for job in JOBS]
-    series = [trials(job, flags, moments) for job, flags in ways]
-    for kill in range(kills):
-        (job, flags), (done, total) = ways[kill % len(ways)], next(series[kill % len(ways)])
+    here, on_workers = ([(job, flags) for job in JOBS] for flags in ((), ("--workers", "2")))
+    series = {way: trials(*way, moments) for way in here + on_workers}
+    turns = itertools.cycle(4 * here + on_workers)
+    for number, (job, flags) in zip(range(1, kills + 1), turns, strict=False):
+        done, total = next(series[job, flags])
         shown = " ".join([*job.split()[:3], *flags])
-        print(f"kill {kill + 1}: {shown}, at {done} of {total} blocks: the same", flush=True)
+        print(f"kill {number}: {shown}, at {done} of {total} blocks: the same", flush=True)
 
 
 if __name__ == "__main__":

@@ -2,19 +2,17 @@
 
 import json
 import shutil
-from functools import wraps
 from pathlib import Path
 
 import pytest
 import xarray as xr
 
 import ssadist
-from ssadist.cli import operations
 from ssadist.cli.main import main
 from ssadist.engine.store import Store
 from tests.operations import OPERATIONS
 from tests.stores.stopping import snapshot
-from tests.support import assert_close, grid
+from tests.support import assert_close, assert_same, grid
 
 COMMANDS = (
     "extract thresholds mcssa fit_noise decompose mssa tiled cissa forecast fill_gaps changepoints"
@@ -79,22 +77,22 @@ def test_a_decomposition_is_rebuilt(name):
     assert_close(ssadist.reconstruct(stored, {"signal": range(3)}).signal, expected.signal)
 
 
-def test_a_default_that_has_changed_is_named(monkeypatch, capsys):
-    @wraps(ssadist.extract)
-    def later(data, **options):
-        return later.__wrapped__(data, **{"method": "aid"} | options)
-
-    monkeypatch.setattr(ssadist, "extract", later)
-    extract = operations._command("extract")
-    with pytest.warns(UserWarning, match="kept no check of the input"):
-        extract("sst.nc", "extract.zarr")
-    assert capsys.readouterr().err == (
+@pytest.mark.filterwarnings("default:.*kept no check of the input")
+def test_a_default_that_has_changed_is_named(capsys):
+    assert main("extract sst.nc extract.zarr".split()) == 0
+    assert capsys.readouterr().err.startswith(
         "ssadist: warning: a default has changed since extract.zarr was written, with --method "
         "aidmc; it is left as it is. To recompute it with today's default, set --overwrite\n"
     )
-    for store, flags in {"extract.zarr": {"method": "aid"}, "thresholds.zarr": {}}.items():
-        with pytest.raises(FileExistsError, match="method was"):
-            extract("sst.nc", store, **flags)
+    for line in ("extract.zarr --method auto", "thresholds.zarr"):
+        assert main(f"extract sst.nc {line}".split()) == 2
+        assert "method was" in capsys.readouterr().err
+
+
+def test_it_is_recomputed_as_that_message_says(tmp_path):
+    store = shutil.copytree("extract.zarr", tmp_path / "extract.zarr")
+    assert main(["extract", "sst.nc", str(store), "--overwrite"]) == 0
+    assert_same(xr.open_zarr(store), ssadist.extract(ssadist.read("sst.nc")))
 
 
 @pytest.mark.parametrize(
