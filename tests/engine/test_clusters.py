@@ -3,13 +3,15 @@ import shlex
 import socket
 import subprocess
 import sys
+import time
 from itertools import pairwise
 
 import dask
 import pytest
 import yaml
+from distributed import Worker
 
-from ssadist.engine import clusters
+from ssadist.engine import clusters, queues
 from ssadist.engine.cluster_config import configure
 from ssadist.engine.planning import current_client
 from tests.support import ROOT
@@ -64,6 +66,38 @@ def test_text_reaches_a_queued_worker_as_it_was_written(tmp_path, monkeypatch):
     assert (given["--preload"], given["--resources"]) == (text, "a=1 b=2")
     assert given["--local-directory"] == f"/a b/{text}"
     assert not (tmp_path / "ran").exists()
+
+
+def test_a_job_is_submitted_again_once_all_its_workers_have_left(tmp_path, monkeypatch):
+    """``tests/manual/replacement.py`` does so with job scripts that run, and a real wall time."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    for name in ("qsub", "qdel"):
+        (tmp_path / name).write_text(f"#!/bin/sh\necho {name} >>calls\necho 1\n")
+        (tmp_path / name).chmod(0o755)
+    (calls := tmp_path / "calls").touch()
+    options = {"cores": 2, "scheduler_options": {"host": "127.0.0.1"}}
+    config = written(tmp_path, {"pbs": QUEUE | options, "scale": {"jobs": 1}})
+
+    async def join(name):
+        address = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+        return await Worker(cluster.scheduler_address, name=name, nthreads=1, **address)
+
+    with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "0.1s"}),
+        clusters.start(config) as cluster,
+        queues.replacing(cluster),
+    ):
+        cluster.scale(jobs=1)
+        workers = [cluster.sync(join, name) for name in cluster.plan]
+        for worker in workers:
+            time.sleep(1.2)
+            assert calls.read_text().split() == ["qsub"]
+            cluster.sync(worker.close)
+        deadline = time.monotonic() + 30
+        while len(calls.read_text().split()) < 3 and time.monotonic() < deadline:
+            time.sleep(0.1)
+        assert (len(workers), calls.read_text().split()) == (2, ["qsub", "qdel", "qsub"])
 
 
 def test_a_local_cluster_listens_on_loopback_alone_and_is_closed():

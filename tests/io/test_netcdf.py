@@ -99,8 +99,8 @@ def test_cdo_and_nco_read_every_variable(model, tmp_path, name):
     result = (OPERATIONS | EXTRA)[name](ssadist.read(model).compute())
     ssadist.write(result, path := tmp_path / "out.nc")
     result = result.to_dataset() if isinstance(result, xr.DataArray) else result
+    assert set(result) <= set(run("cdo", "-s", "showname", path).split())
     names = [key for key, variable in result.items() if {"latitude"} <= set(variable.dims)]
-    assert set(names) <= set(run("cdo", "-s", "showname", path).split())
     main = result[names[0]]
     shown = run("cdo", "-s", "outputf,%.15g,1", f"-selname,{names[0]}", path)
     assert np.isclose(np.nanmax(np.array(shown.split(), float)), main.max())

@@ -27,7 +27,7 @@ JOBS = [
     "decompose in.nc out.zarr --channels lat,lon --window 24 --rank 5 --groups annual=1,2",
     "extract in.nc out.nc --method aidmc",
 ]
-#: The run that resumes is killed in its turn, so many times before one is left to finish.
+#: The run that resumes is killed in its turn, up to so many times, before one is left to finish.
 IN_A_ROW = 3
 
 
@@ -35,20 +35,19 @@ def start(job, *flags):
     return subprocess.Popen(
         [sys.executable, "-m", "ssadist", *job.split(), *flags],
         stdout=subprocess.DEVNULL,
-        env=os.environ | {"DASK_SSADIST__BLOCK_BYTES": "40kB"},
+        env=os.environ | {"DASK_SSADIST__BLOCK_BYTES": "25kB"},
         start_new_session=True,
     )
 
 
-def await_block(process, store, done):
-    while process.poll() is None and len(store.marked()) <= done:
+def await_blocks(process, store, count):
+    while process.poll() is None and len(store.marked()) < count:
         time.sleep(0.005)
 
 
 def is_unfinished(store):
-    with contextlib.suppress(FileNotFoundError):  # the store beside a file is removed at the end
-        return not store.is_tidy() or store.name.endswith(STAGING)
-    return False
+    """The store beside a file is unfinished until it is removed."""
+    return store.attrs() is not None and (store.name.endswith(STAGING) or not store.is_tidy())
 
 
 def finished_chunks(store):
@@ -82,25 +81,26 @@ def trials(job, flags, moments):
     """Kill the job and resume it, for ever. Yields how many blocks were done, of how many."""
     out = job.split()[2]
     store = Store(Output.store_path(out))
-    await_block(process := start(job, *flags), store, 0)
-    began = time.monotonic()
-    while process.poll() is None and is_unfinished(store):
-        time.sleep(0.005)
-    seconds = time.monotonic() - began
+    await_blocks(process := start(job, *flags), store, 1)
+    total = store.progress()[1]
     assert process.wait() == 0
     expected = take(out)
     while True:
-        kills, kept, done, total = [], {}, 0, 1
-        while len(kills) < IN_A_ROW and done < total:
-            await_block(process := start(job, *flags), store, done)
-            time.sleep(seconds * (1 - done / total) * moments.random())
+        kills, kept, done = [], {}, 0
+        # Past the last block, a run is finishing its store or exporting it.
+        for block in sorted(moments.sample(range(1, total + 2), IN_A_ROW)):
+            process = start(job, *flags)
+            await_blocks(process, store, min(max(block, done + 1), total))
+            time.sleep(moments.uniform(0, 0.3 if block > total else 0.03))
             kill(process, moments)
             if not is_unfinished(store):  # too late, so it does not count
                 break
             kills.append(store.progress())
             assert kills[-1][0] > done
-            (done, total), kept = kills[-1], finished_chunks(store) | kept
-        else:
+            done, kept = kills[-1][0], finished_chunks(store) | kept
+            if done == total:
+                break
+        if is_unfinished(store):
             assert start(job).wait() == 0
         if out.endswith(".zarr"):
             assert all(path.stat().st_mtime_ns == stamp for path, stamp in kept.items())
