@@ -15,6 +15,9 @@ from ssadist.engine import identity, planning, writing
 from ssadist.engine.store import Store, options_of
 from ssadist.io import conventions
 
+#: Options that the first stores leave out wherever they make no difference.
+_AT_FIRST_UNRECORDED = ("published",)
+
 
 class Job:
     """`result` is the result as it will be stored. `command` is for its history."""
@@ -144,6 +147,8 @@ def _changed_options(stored: Mapping[str, Any], wanted: Mapping[Any, Any]) -> li
         {key: str(np.asarray(value).tolist()) for key, value in options_of(attrs).items()}
         for attrs in (stored, wanted)
     )
+    if not knows_input(stored):
+        old = {key: new[key] for key in _AT_FIRST_UNRECORDED if key in new} | old
     return [
         f"{key} was {old.get(key, 'unset')}, now {new.get(key, 'unset')}"
         for key in old | new

@@ -48,6 +48,11 @@ def test_the_command_of_a_finished_store_leaves_it_alone(name, capsys):
     assert "if they have changed since, set --overwrite" in error
 
 
+@pytest.mark.filterwarnings("default:.*kept no check of the input")
+def test_an_option_that_it_did_not_record_is_no_difference():
+    assert main([*command("thresholds"), "--published"]) == 0
+
+
 @pytest.mark.parametrize("name", CALLS)
 def test_so_does_write(name):
     with pytest.warns(UserWarning, match="kept no check of the input"):
