@@ -1,4 +1,4 @@
-"""The calendar of a time axis: its year, week and day in steps, and durations as people write them."""
+"""The calendar of a time axis: its year, week and day in steps, and durations in steps."""
 
 import re
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ssadist._errors import InputError
+from ssadist.io import timenames
 from ssadist.io.timeaxis import Sampling
 
 _DAY, _YEAR_DAYS = 86400.0, 365.2425
@@ -18,7 +19,15 @@ _SECONDS = {
     "d day": _DAY,
     "w wk week": 7 * _DAY,
 }
-_YEARS = {"mo month": 1 / 12, "quarter": 0.25, "y yr year": 1.0, "decade": 10.0, "ka kyr": 1000.0}
+_YEARS = {
+    "mo month": 1 / 12,
+    "quarter": 0.25,
+    "y yr year": 1.0,
+    "decade": 10.0,
+    "century centuries": 100.0,
+    "ka ky kyr": 1e3,
+    "ma myr": 1e6,
+}
 
 
 @dataclass(frozen=True)
@@ -31,13 +40,17 @@ class Cycle:
 
 
 def cycles(axis: xr.DataArray, sampling: Sampling) -> list[Cycle]:
-    """Those that last two steps or more. Weeks begin on Monday; model calendars have none.
+    """Those that last two steps or more. Weeks begin on Monday, where no day is left out.
 
     A monthly value stands at its month's number, whichever day it is stamped on. An axis without
     dates begins its cycles at its first step, unless it counts years.
     """
     index, step, found = axis.to_index(), sampling.step, []
     first = index[0].to_timestamp() if isinstance(index, pd.PeriodIndex) else index[0]
+    if sampling.unit == "second" and index.dtype.kind in "iuf":
+        name = f"{axis.name} {axis.attrs.get('units', '')}"
+        days = first - timenames.julian_epoch(name, index.to_numpy())
+        first = pd.Timestamp(round(days * _DAY), unit="s")
     dated = hasattr(first, "month")
     of_day = 3600 * first.hour + 60 * first.minute + first.second if dated else 0.0
     if (year := steps_in_year(sampling)) is not None:
@@ -47,12 +60,15 @@ def cycles(axis: xr.DataArray, sampling: Sampling) -> list[Cycle]:
             into = (first.month - 1) / step
         else:
             days = first.timetuple().tm_yday - 1 + of_day / _DAY
+            if sampling.slots and sampling.slots.period == "common year":
+                days -= first.is_leap_year and first.month > 2
             into = days * (5 / 7 if sampling.unit == "business day" else _DAY / step)
         found.append(Cycle("year", year, -into))
     if sampling.unit == "business day":
         found.append(Cycle("week", 5.0, -first.weekday()))
     elif sampling.unit == "second":
-        if getattr(first, "calendar", "standard") in ("standard", "proleptic_gregorian"):
+        real = getattr(first, "calendar", "standard") in ("standard", "proleptic_gregorian")
+        if real and sampling.slots is None:
             weekday = first.timetuple().tm_wday if dated else 0
             found.append(Cycle("week", 7 * _DAY / step, -(weekday * _DAY + of_day) / step))
         found.append(Cycle("day", _DAY / step, -of_day / step))
@@ -79,25 +95,32 @@ def is_duration(value: object) -> bool:
     )
 
 
-def in_steps(option: str, duration: object, sampling: Sampling) -> float:
-    """A duration such as "10 years" or "12.42h", or a number of steps written as text."""
+def measured(option: str, duration: object) -> tuple[float, float, float]:
+    """A duration's number, and its unit in seconds or else in years. A bare number has neither."""
     text = duration if isinstance(duration, str) else f"{pd.Timedelta(duration).total_seconds()}s"
-    match = re.fullmatch(r"\s*((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([a-z]*)\s*", text.lower())
-    number, unit = (float(match[1]), match[2]) if match else (0.0, "?")
-    if unit in ("", "step", "steps"):
-        return number
+    match = re.fullmatch(r"\s*((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)?\s*([a-z]*)\s*", text.lower())
+    number, unit = (float(match[1] or 1), match[2]) if match and text.strip() else (0.0, "?")
     seconds, years = (
         next((size for names, size in table.items() if _is_among(unit, names)), 0.0)
         for table in (_SECONDS, _YEARS)
     )
-    if not seconds and not years:
+    if not seconds and not years and unit not in ("", "step", "steps"):
         raise InputError(
             f"cannot read `{option}` {duration!r}; give a number of steps, or a duration such as "
             "90min, 12.42h, 7 days, 6 months or 10 years"
         )
+    return number, seconds, years
+
+
+def in_steps(option: str, duration: object, sampling: Sampling) -> float:
+    """A duration such as "10 years" or "12.42h", or a number of steps written as text."""
+    number, seconds, years = measured(option, duration)
+    if not seconds and not years:
+        return number
     if (year := steps_in_year(sampling)) is None:
         raise InputError(
-            f"`{option}` is a duration, but the time axis has no dates or unit; give a number of steps"
+            f"`{option}` is a duration, but the time axis has no dates or unit; give a number of "
+            "steps"
         )
     if sampling.unit == "second" and seconds:
         return number * seconds / sampling.step

@@ -1,172 +1,256 @@
-"""Text cells as dates, in the spellings that spreadsheets and data portals use."""
+"""Text as dates, in the spellings that spreadsheets and data portals use."""
 
 import re
-import warnings
-from collections.abc import Callable, Sequence
-from datetime import datetime, timedelta
-from typing import Literal
+import unicodedata
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Literal
 
-import cftime
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.io import timeaxis
+from ssadist.io import stamps, timeaxis
 
 DateOrder = Literal["day-first", "month-first", "year-first"]
 MONTHS = {
     name[:size]: number
     for names in (
-        "january february march april may june july august september october november december",
         "januar februar märz april mai juni juli august september oktober november dezember",
+        "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
+        "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+        "januari februari maart april mei juni juli augustus september oktober november december",
         "январь февраль март апрель май июнь июль август сентябрь октябрь ноябрь декабрь",
+        "january february march april may june july august september october november december",
     )
     for number, name in enumerate(names.split(), 1)
     for size in (3, 4, None)
-}
-_CLOCK = re.compile(
-    r"[t ,]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(?:z|utc|gmt|([-+]\d\d):?(\d\d)?)?$"
-)
+    if name[:size] != "jui"
+} | {"mrz": 3, "mrt": 3}
+#: Three months, such as DJF, stand at the middle one.
+SEASONS = {"djfmamjjasondj"[n : n + 3]: n + 1 for n in range(12)}
+#: The year before the first of each Japanese era.
+_ERAS = {"明治": 1867, "大正": 1911, "昭和": 1925, "平成": 1988, "令和": 2018}
+_WORDS = MONTHS | SEASONS | _ERAS | {"元": 1, "am": 1, "pm": 2}
+
 _NAME = rf"(?P<m>{'|'.join(MONTHS)})\.?"
+_SEASON = rf"(?P<m>{'|'.join(SEASONS)})"
 _ANY = r"[-/. ]"
-# Years, months, days, quarters and ISO weeks; a and b are the day and the month in some order.
-_FORMS = [
-    re.compile(form)
-    for form in (
-        rf"(?P<y>\d{{3,4}})(?P<s>{_ANY})(?P<m>\d\d?)(?P=s)(?P<d>\d\d?)",
-        r"(?P<y>\d{3,4})(?:[-/:]| ?-?m)(?P<m>\d\d?)",
-        r"(?P<m>\d\d?)[-/](?P<y>\d{4})",
-        rf"(?P<a>\d\d?)(?P<s>{_ANY}) ?(?P<b>\d\d?)(?P=s) ?(?P<y>\d{{4}}|\d\d)",
-        r"(?P<y>\d{3,4})[-/.: ]?q(?P<q>[1-4])",
-        rf"q(?P<q>[1-4]){_ANY}?(?P<y>\d{{4}}|\d\d)",
-        rf"(?P<q>[1-4])q{_ANY}?(?P<y>\d{{4}}|\d\d)",
-        r"(?P<y>\d{4})-?w(?P<w>\d\d)",
-        rf"{_NAME}[-/., ']*(?P<y>\d{{2,4}})",
-        rf"(?P<y>\d{{3,4}}){_ANY}?{_NAME}(?:{_ANY}(?P<d>\d\d?))?",
-        rf"(?P<d>\d\d?)\.?{_ANY}?{_NAME},?{_ANY}?(?P<y>\d{{4}}|\d\d)",
-        rf"{_NAME} (?P<d>\d\d?),? (?P<y>\d{{3,4}})",
-    )
-]
+_EASTERN = r" ?[年년](?: ?(?P<m>\d\d?) ?[月월]份?(?: ?(?P<d>\d\d?) ?[日일])?)?"
+# Python and Arrow both read these. The fields are the year, month, day, day of the year (j),
+# quarter, half-year and ISO week. With a and b, or with a and a month's name, the order is open.
+_FORMS = (
+    *(rf"(?P<y>\d{{3,4}})[{s}](?P<m>\d\d?)[{s}](?P<d>\d\d?)" for s in "-/. "),
+    r"(?P<y>\d{3,4})(?:[-/:]| ?-?m)(?P<m>\d\d?)",
+    r"(?P<y>\d{4})m(?P<m>\d\d)d(?P<d>\d\d)",
+    r"(?P<y>\d{4})-(?P<j>[0-3]\d\d)",
+    r"(?P<m>\d\d?)[-/](?P<y>\d{4})",
+    *(rf"(?P<a>\d\d?)[{s}] ?(?P<b>\d\d?)[{s}] ?(?P<y>\d{{4}}|\d\d)" for s in "-/. "),
+    r"(?P<y>\d{3,4})[-/.: ]?q(?P<q>[1-4])",
+    rf"q(?P<q>[1-4]){_ANY}?(?P<y>\d{{4}}|\d\d)",
+    rf"(?P<q>[1-4])q{_ANY}?(?P<y>\d{{4}}|\d\d)",
+    r"(?P<y>\d{4})[- ]?[sh](?P<h>[12])",
+    r"(?P<y>\d{4})-?w(?P<w>\d\d)",
+    rf"{_NAME}[-/., ']*(?P<y>\d{{2,4}})",
+    rf"(?P<y>\d{{3,4}}){_ANY}?{_NAME}(?:{_ANY}?(?P<d>\d\d?))?",
+    rf"(?P<a>\d\d){_NAME}(?P<y>\d\d)",
+    rf"(?P<d>\d\d?)\.?{_ANY}?{_NAME},?{_ANY}?(?P<y>\d{{4}}|\d\d)",
+    rf"{_NAME} (?P<d>\d\d?),? (?P<y>\d{{3,4}})",
+    rf"{_SEASON}{_ANY}?(?P<y>\d{{4}})",
+    rf"(?P<y>\d{{4}}){_ANY}?{_SEASON}",
+    rf"(?P<y>\d{{4}}){_EASTERN}",
+    rf"(?P<era>{'|'.join(_ERAS)}) ?(?P<y>\d\d?|元){_EASTERN}",
+)
 # These are numbers too, so they count only where a column is known to hold time.
-_COMPACT = [
-    re.compile(r"(?P<y>[12]\d{3})(?P<m>0[1-9]|1[0-2])(?P<d>[0-3]\d)?"),
-    re.compile(r"(?P<m>0[1-9]|1[0-2])\.(?P<y>(?:18|19|20)\d\d)"),
-    re.compile(r"(?P<y>\d{4})\.(?P<m>0[1-9]|1[0-2])"),
-]
+_YEAR, _MONTH = r"(?P<y>[12]\d{3})", r"(?P<m>0[1-9]|1[0-2])"
+_COMPACT = (
+    rf"{_YEAR}{_MONTH}(?P<d>[0-3]\d)?",
+    r"(?P<y>(?:1[6-9]|2[01])\d\d)"
+    rf"{_MONTH}(?P<d>[0-3]\d)t?(?P<H>[0-2]\d)(?::?(?P<M>[0-5]\d)(?P<S>[0-5]\d)?)?z?",
+    r"(?P<y>(?:1[89]|20)\d\d)(?P<j>[0-3]\d\d)",
+    rf"{_MONTH}\.(?P<y>(?:18|19|20)\d\d)",
+    rf"(?P<y>\d{{4}})\.{_MONTH}",
+)
+_CLOCK = (
+    r"(?:(?:[t ,_]+(?P<H>\d\d?):(?P<M>\d\d)(?::(?P<S>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)?"
+    r"| ?(?P<hour>\d\d?)[时時시点](?: ?(?P<minute>\d\d?)[分분])?)"
+    r" ?(?:(?P<utc>z|utc|gmt)|(?P<east>[-+]\d\d):?(?P<Z>\d\d)?)?)?"
+)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
+_DATE = re.compile(
+    re.sub(r"\(\?P<\w+>", "(?:", rf"(?:{'|'.join(_FORMS)}){_CLOCK}|\d{{8}}t\d{{2,6}}z?"), re.ASCII
+)
 _LATEST_SHORT_YEAR = 2049
-_Fields = dict[str, str]
+_AT_ONCE = 1 << 18
+_Fields = dict[str, NDArray]
+
+
+@dataclass(frozen=True)
+class Dates:
+    """What the wall clock said, with NaT for what is no date."""
+
+    local: NDArray
+    #: How far ahead of UTC each clock was, if the text says.
+    offsets: NDArray | None = None
+    short_years: bool = False
+
+    @property
+    def plain(self) -> NDArray:
+        """In UTC; but days and months are those of the local calendar."""
+        if self.offsets is None or self._are_days(self.local):
+            return self.local
+        return self.local - self.offsets
+
+    @staticmethod
+    def _are_days(local: NDArray) -> bool:
+        known = local[~np.isnat(local)]
+        return len(np.unique(known - known.astype("M8[D]"))) == 1
 
 
 def looks_like_date(cell: str) -> bool:
-    return _split(cell, _FORMS) is not None
+    return len(cell) < 50 and _DATE.fullmatch(_normal(cell)) is not None
 
 
-def parse(
-    cells: Sequence[str], order: DateOrder | None, place: Callable[[int], str]
-) -> NDArray | None:
+def parse(cells: NDArray, order: DateOrder | None, place: Callable[[int], str]) -> Dates | None:
     """The dates in distinct `cells`, or None if they are not dates. `place` locates a cell."""
-    if not any(map(looks_like_date, cells[:20])):
-        forms = next(([f] for f in _COMPACT if all(map(f.fullmatch, cells))), None)
-        if forms is None:
-            return None
+    sample = cells[:: max(1, len(cells) // 20)]
+    text = pa.array(cells, pa.large_string())
+    if all(map(_ISO.fullmatch, sample)):
+        with suppress(pa.ArrowInvalid):
+            return Dates(np.array(text.cast(pa.timestamp("us"))))
+    if sum(map(looks_like_date, sample)) > len(sample) / 4:
+        fields = _fields(text, [form + _CLOCK for form in _FORMS] + [_COMPACT[1]])
     else:
-        forms = _FORMS
-    parts = []
-    for index, cell in enumerate(cells):
-        if (split := _split(cell, forms)) is None:
-            raise InputError(
-                f"{cell!r} ({place(index)}) is not a date; correct it or remove its row"
-            )
-        parts.append(split)
+        form = next((each for each in _COMPACT if _is_compact(each, text, sample)), None)
+        if form is None:
+            return None
+        fields = _fields(text, [form])
 
-    orders: list[DateOrder] = [order] if order else ["day-first"]
-    if order is None and any("a" in fields for fields, _ in parts):
-        orders = ["day-first", "month-first"]
-        if all(len(fields["y"]) == 2 for fields, _ in parts):
-            orders.append("year-first")
-    readings = [_reading(parts, each) for each in orders]
-    valid = [reading for reading in readings if isinstance(reading, np.ndarray)]
-    if not valid:
-        index = max(reading for reading in readings if isinstance(reading, int))
-        raise InputError(
-            f"{cells[index]!r} ({place(index)}) is not a date; correct it or set `date_order`"
-        )
-    regular = [reading for reading in valid if _is_regular(reading)] or valid
-    for other in regular[1:]:
-        if (differs := other != regular[0]).any():
+    orders: list[DateOrder] = [order or "day-first"]
+    if order is None and "a" in fields:
+        orders += ["month-first"] if "b" in fields else []
+        orders += ["year-first"] if np.all(fields["digits"] <= 2) else []
+    readings = {each: _reading(fields, each) for each in orders}
+    for test in (_existing, _is_regular, _is_in_order) if len(orders) > 1 else ():
+        scores = {each: test(reading) for each, reading in readings.items()}
+        best = max(scores.values())
+        readings = {each: readings[each] for each, score in scores.items() if score == best}
+    local, *others = readings.values()
+    for other in others:
+        if (differs := (other != local) & ~np.isnat(local)).any():
             index = int(differs.argmax())
             raise InputError(
-                f"{cells[index]!r} ({place(index)}) may have the day or the month first; set "
-                f"`date_order` to {' or '.join(orders)}"
+                f"{cells[index]!r} ({place(index)}) may have the day, the month or the year first; "
+                f"set `date_order` to {' or '.join(readings)}"
             )
-    if any(len(fields["y"]) == 2 for fields, _ in parts):
-        span = f"{regular[0].min().astype('M8[Y]')} to {regular[0].max().astype('M8[Y]')}"
-        warnings.warn(f"years have two digits, and are taken as {span}", stacklevel=2)
-    return in_calendar(regular[0])
+    offsets = fields["offset"].astype("m8[m]") if "offset" in fields else None
+    return Dates(local, offsets, bool(np.any((fields["digits"] <= 2) & ~np.isnat(local))))
 
 
-def in_calendar(stamps: NDArray) -> NDArray:
-    """NumPy dates where every program can hold them, and cftime dates for years such as 622."""
-    if np.datetime64("1678") <= stamps.min() and stamps.max() < np.datetime64("2262"):
-        return stamps.astype("M8[ns]")
-    return np.array(
-        [
-            cftime.DatetimeProlepticGregorian(*stamp.timetuple()[:6])
-            for stamp in stamps.astype(object)
-        ]
-    )
-
-
-def _split(cell: str, forms: list[re.Pattern[str]]) -> tuple[_Fields, timedelta] | None:
-    """The fields of the date, and the time of day in UTC."""
-    cell, clock = cell.lower(), timedelta()
-    if ":" in cell and (time := _CLOCK.search(cell)):
-        hour, minute, second, half, zone, zone_minutes = time.groups()
-        hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
-        clock = timedelta(hours=hours, minutes=int(minute), seconds=float(second or 0))
-        if zone:
-            clock -= timedelta(hours=int(zone), minutes=int(zone[0] + (zone_minutes or "0")))
-        cell = cell[: time.start()]
-    for form in forms:
-        if match := form.fullmatch(cell):
-            return {key: value for key, value in match.groupdict().items() if value}, clock
-    return None
-
-
-def _reading(parts: list[tuple[_Fields, timedelta]], order: DateOrder) -> NDArray | int:
-    """The dates under one order of fields, or the index of the first that does not exist."""
-    names = {"day-first": "dmy", "month-first": "mdy", "year-first": "ymd"}[order]
-    named = [
-        dict(zip(names, (f["a"], f["b"], f["y"]), strict=True)) if "a" in f else f for f, _ in parts
-    ]
-    full_year = _centuries({int(fields["y"]) for fields in named if len(fields["y"]) <= 2})
-    stamps = []
-    for index, (fields, (_, clock)) in enumerate(zip(named, parts, strict=True)):
-        year = int(fields["y"]) if len(fields["y"]) > 2 else full_year[int(fields["y"])]
-        month = fields.get("m") or str(3 * int(fields.get("q", 1)) - 2)
-        try:
-            if "w" in fields:
-                day = datetime.fromisocalendar(year, int(fields["w"]), 1)
-            else:
-                day = datetime(year, MONTHS.get(month) or int(month), int(fields.get("d", 1)))
-        except ValueError:
-            return index
-        stamps.append(day + clock)
-    return np.array(stamps, "M8[us]")
-
-
-def _centuries(years: set[int]) -> dict[int, int]:
+def in_full(years: NDArray) -> NDArray:
     """Two-digit years as one unbroken run that ends as late as is plausible."""
-    if not years:
-        return {}
-    ordered = sorted(years)
-    last = ordered[int(np.argmax(np.diff([*ordered, ordered[0] + 100])))]
-    end = _LATEST_SHORT_YEAR - (_LATEST_SHORT_YEAR - last) % 100
-    return {year: end - (last - year) % 100 for year in years}
+    ordered = np.unique(years)
+    last = ordered[np.argmax(np.diff(ordered, append=ordered[0] + 100))]
+    return _LATEST_SHORT_YEAR - (_LATEST_SHORT_YEAR - last) % 100 - (last - years) % 100
 
 
-def _is_regular(stamps: NDArray) -> bool:
+def _normal(cell: str) -> str:
+    return (cell if cell.isascii() else unicodedata.normalize("NFKC", cell)).lower()
+
+
+def _is_compact(form: str, text: pa.Array, sample: NDArray) -> bool:
+    """Nearly all must fit, and 1990.01 to 1990.12 wholly: other numbers may be decimal years."""
+    if not any(re.fullmatch(form, cell) for cell in sample):
+        return False
+    share = pc.mean(pc.match_substring_regex(text, f"^{form}$")).as_py()
+    return bool(share == 1 or (share > 0.9 and r"\." not in form))
+
+
+def _fields(text: pa.Array, forms: list[str]) -> _Fields:
+    """The numbers in each field that some cell has; -1 where a cell has not."""
+    fields = {name: np.full(len(text), -1.0, "f4") for name in ("y", "digits")}
+    for start in range(0, len(text), _AT_ONCE):
+        part = pc.utf8_lower(pc.utf8_normalize(text[start : start + _AT_ONCE], "NFKC"))
+        left, first = start + np.arange(len(part)), part[0].as_py()
+        for form in sorted(forms, key=lambda form: not re.fullmatch(form, first)):
+            found = pc.extract_regex(part, f"^(?:{form})$")
+            hit = np.array(found.is_valid())
+            found = found.drop_null()
+            for name, values in _numbers(found).items() if len(found) else ():
+                if name not in fields:
+                    fields[name] = np.full(len(text), -1.0 * (name != "offset"), values.dtype)
+                fields[name][left[hit]] = values
+            part, left = part.filter(~hit), left[~hit]
+            if not len(left):
+                break
+    return fields
+
+
+def _numbers(found: Any) -> _Fields:
+    """Matched fields as numbers. The zone becomes an offset in minutes."""
+    fields: _Fields = {"digits": np.array(pc.utf8_length(found.field("y")))}
+    for field in found.type:
+        coded = found.field(field.name).dictionary_encode()
+        if any(spelt := coded.dictionary.to_pylist()):
+            numbers = [_WORDS.get(x) or (float(x) if x[-1:].isdigit() else -1) for x in spelt]
+            name = {"hour": "H", "minute": "M"}.get(field.name, field.name)
+            values = np.array(numbers, "f8" if name == "S" else "f4")[np.array(coded.indices)]
+            fields[name] = np.maximum(fields[name], values) if name in fields else values
+    if "era" in fields:
+        fields["y"], fields["digits"] = fields["y"] + fields.pop("era"), fields["digits"] + 2
+    if "utc" in fields or "east" in fields:
+        given = np.array(pc.not_equal(found.field("east"), ""))
+        hours, minutes = fields.get("east", np.float32(0)), np.maximum(fields.get("Z", 0), 0)
+        fields["offset"] = given * (60 * hours + np.copysign(minutes, hours))
+    return fields
+
+
+def _reading(fields: _Fields, order: DateOrder) -> NDArray:
+    """The dates under one order of the fields."""
+
+    def given(name: str, otherwise: Any) -> Any:
+        return np.where(fields[name] < 0, otherwise, fields[name]) if name in fields else otherwise
+
+    year, month, day = fields["y"].astype(int), given("m", 1), given("d", 1)
+    month = np.where(given("q", 0), 3 * given("q", 0) - 2, month) + 6 * (given("h", 1) - 1)
+    if "a" in fields:
+        a, b, is_open = fields["a"], given("b", month), fields["a"] >= 0
+        turned = {
+            "day-first": (year, b, a),
+            "year-first": (a, b, year),
+            "month-first": (year, a, b),
+        }
+        own = turned[order if "b" in fields or order == "year-first" else "day-first"]
+        year, month, day = (
+            np.where(is_open, x, y) for x, y in zip(own, (year, month, day), strict=True)
+        )
+    if (short := (fields["digits"] <= 2) & (year >= 0)).any():
+        year[short] = in_full(year[short])
+    found = stamps.of_parts(year, month, day)
+    if "j" in fields:
+        found = np.where(fields["j"] < 0, found, stamps.of_day_of_year(year, fields["j"]))
+    if "w" in fields:
+        found = np.where(fields["w"] < 0, found, stamps.of_week(year, fields["w"]))
+    hour, half = given("H", 0), given("half", 0)
+    hour = np.where(half, hour % 12 + 12 * (half == 2), hour)
+    return found + stamps.clock(hour, given("M", 0), given("S", 0))
+
+
+def _existing(reading: NDArray) -> int:
+    return int(np.count_nonzero(~np.isnat(reading)))
+
+
+def _is_in_order(reading: NDArray) -> int:
+    ahead = np.diff(reading[~np.isnat(reading)]) > np.timedelta64(0, "s")
+    return len(ahead) > 12 and bool(ahead.all() or not ahead.any())
+
+
+def _is_regular(reading: NDArray) -> int:
+    distinct = np.unique(reading[~np.isnat(reading)])
     try:
-        return len(distinct := np.unique(stamps)) > 2 and len(timeaxis.locate(distinct)) > 0
+        return len(distinct) > 2 and len(timeaxis.locate(distinct)) > 0
     except timeaxis.IrregularError:
         return False

@@ -12,10 +12,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.io import conventions
+from ssadist.io import conventions, stamps, timeaxis, timenames
 
 _RANGE = ("valid_range", "valid_min", "valid_max")
 _PACKING = ("scale_factor", "add_offset")
+_OF_NUMBERS = ("units", "calendar", "_FillValue", "missing_value", "actual_range")
 
 
 def decode(raw: xr.Dataset, name: str, codes: Sequence[float], netcdf: bool) -> xr.DataArray:
@@ -35,6 +36,8 @@ def decode(raw: xr.Dataset, name: str, codes: Sequence[float], netcdf: bool) -> 
         del data.encoding["_FillValue"]
     for coordinate in data.coords.values():
         coordinate.variable.load()
+    spelt = {key: _as_text(each.variable) for key, each in data.coords.items() if _is_bytes(each)}
+    data = data.assign_coords(spelt)
     conventions.remember(data, decoded, mapping)
     if stored.dtype.kind not in "iuf" or not (codes or set(_RANGE) & set(stored.attrs)):
         return data
@@ -44,6 +47,20 @@ def decode(raw: xr.Dataset, name: str, codes: Sequence[float], netcdf: bool) -> 
     data.attrs = {key: value for key, value in data.attrs.items() if key not in _RANGE}
     data.encoding = {}
     return data
+
+
+def _is_bytes(labels: xr.DataArray) -> bool:
+    return labels.dtype.kind in "SO" and isinstance(next(iter(labels.to_numpy().flat), None), bytes)
+
+
+def _as_text(labels: xr.Variable) -> xr.Variable:
+    """Names that are stored as characters, without their padding."""
+    names = [label.partition(b"\0")[0].strip() for label in labels.to_numpy().flat]
+    try:
+        texts = [name.decode() for name in names]
+    except UnicodeDecodeError:
+        texts = [name.decode("latin-1") for name in names]
+    return xr.Variable(labels.dims, np.array(texts, object).reshape(labels.shape), labels.attrs)
 
 
 def _default_fill(stored: xr.Variable, netcdf: bool) -> Any:
@@ -104,12 +121,14 @@ def _rounded(numbers: Any, like: NDArray) -> NDArray:
 
 
 def _decode_cf(raw: xr.Dataset) -> xr.Dataset:
-    months = {}
+    dated = {}
     for key in raw.indexes:
         for name in (key, conventions.bounds_name(raw[key].attrs)):
-            if name in raw.variables and (dates := _months(raw[name], raw[key].attrs)) is not None:
-                months[name] = dates
-    raw = raw.assign_coords(months)
+            if name in raw.variables and raw[name].dtype.kind in "iuf" and raw[name].size:
+                for convert in (_months, _absolute):
+                    if (dates := convert(raw[name], raw[key])) is not None:
+                        dated[name] = dates
+    raw = raw.assign_coords(dated)
     with warnings.catch_warnings():
         # Several fill values and dates outside NumPy's range are both handled, and are no news.
         warnings.simplefilter("ignore", xr.SerializationWarning)
@@ -119,11 +138,40 @@ def _decode_cf(raw: xr.Dataset) -> xr.Dataset:
             return xr.decode_cf(raw, decode_times=False, decode_timedelta=False)
 
 
-def _months(counts: xr.DataArray, axis: dict[Any, Any]) -> xr.Variable | None:
+def _absolute(numbers: xr.DataArray, axis: xr.DataArray) -> xr.Variable | None:
+    """Dates for YYYYMM, YYYYMMDD, cdo's "day as %Y%m%d.%f" and Julian days."""
+    units, values = str(axis.attrs.get("units", "")).lower(), numbers.to_numpy().ravel()
+    title = f"{axis.name} {units} {axis.attrs.get('long_name', '')}"
+    declared = re.search(r"yyyy-?mm|%y", title.lower())
+    if " since " in units or not (declared or timeaxis.is_time(axis)):
+        return None
+    if re.match(r"year as %y", units):
+        found = stamps.of_parts(np.floor(values))
+    elif (epoch := timenames.julian_epoch(title, values)) is not None:
+        found = stamps.of_days(values, epoch)
+    elif declared or (not units and re.fullmatch(r"[12]\d{5}(\d\d)?", f"{values.min():.0f}")):
+        calendar = str(axis.attrs.get("calendar", "standard")).lower()
+        found = stamps.of_digits(values, "%d" in units or "dd" in units, calendar)
+    else:
+        return None
+    if found is None or (found.dtype.kind == "M" and np.isnat(found).any()):
+        if declared:
+            raise InputError(f"{axis.name!r} has stamps that are not {units or 'dates'}; repair it")
+        return None
+    found = stamps.in_calendar(found) if found.dtype.kind == "M" else found
+    return _dated(numbers, found)
+
+
+def _dated(numbers: xr.DataArray, dates: NDArray) -> xr.Variable:
+    attrs = {key: value for key, value in numbers.attrs.items() if key not in _OF_NUMBERS}
+    return xr.Variable(numbers.dims, dates.reshape(numbers.shape), attrs)
+
+
+def _months(counts: xr.DataArray, axis: xr.DataArray) -> xr.Variable | None:
     """Dates for units of "months since" or "years since", which CF decoders refuse."""
     match = re.match(
         r"\s*(month|year)s?\s+since\s+(\d+)(?:-(\d+))?(?:-(\d+))?",
-        str(axis.get("units")),
+        str(axis.attrs.get("units")),
         re.IGNORECASE,
     )
     if match is None:
@@ -131,13 +179,12 @@ def _months(counts: xr.DataArray, axis: dict[Any, Any]) -> xr.Variable | None:
     unit, year, month, day = match.groups("1")
     elapsed = counts.to_numpy().astype(float).ravel() * (12 if unit.lower() == "year" else 1)
     months = 12 * int(year) + int(month) - 1 + elapsed + (int(day) - 1) / 31 + 1e-3
-    calendar = str(axis.get("calendar", "standard")).lower()
+    calendar = str(axis.attrs.get("calendar", "standard")).lower()
     calendar = {"360": "360_day", "365": "365_day"}.get(calendar, calendar)
     parts = [(int(m // 12), int(m % 12) + 1, min(int(m % 1 * 31) + 1, 28)) for m in months]
     if calendar in ("standard", "gregorian") and all(1678 <= part[0] < 2262 for part in parts):
-        stamps = np.array(["{:04}-{:02}-{:02}".format(*part) for part in parts], "M8[ns]")
+        dates = np.array(["{:04}-{:02}-{:02}".format(*part) for part in parts], "M8[ns]")
     else:
         calendar = "proleptic_gregorian" if calendar in ("standard", "gregorian") else calendar
-        stamps = np.array([cftime.datetime(*part, calendar=calendar) for part in parts])
-    attrs = {key: value for key, value in counts.attrs.items() if key not in ("units", "calendar")}
-    return xr.Variable(counts.dims, stamps.reshape(counts.shape), attrs)
+        dates = np.array([cftime.datetime(*part, calendar=calendar) for part in parts])
+    return _dated(counts, dates)

@@ -3,9 +3,10 @@
 from typing import Literal
 
 from ssadist._errors import InputError
+from ssadist.io import archives
 from ssadist.io.locations import Location
 
-Format = Literal["netcdf", "zarr", "excel", "parquet", "text"]
+Format = Literal["netcdf", "zarr", "excel", "parquet", "text", "packed"]
 _MAGIC: dict[bytes, Format] = {
     b"CDF\x01": "netcdf",
     b"CDF\x02": "netcdf",
@@ -16,7 +17,6 @@ _MAGIC: dict[bytes, Format] = {
 }
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "it is an old or encrypted Excel file; save it as .xlsx",
-    b"\x1f\x8b": "it is compressed; unpack it first",
     b"GRIB": "it is GRIB; convert it to NetCDF, or open it with xarray and pass the array",
 }
 _ZARR_ROOTS: dict[str, Literal[2, 3]] = {"zarr.json": 3, ".zgroup": 2, ".zmetadata": 2}
@@ -36,12 +36,22 @@ def identify(place: Location) -> Format:
             raise InputError(
                 f"{place} is a folder but no Zarr store; give a file, or a pattern like '*.nc'"
             ) from None
+    if archives.is_packed(start):
+        return "packed"
+    try:
+        kind = of_content(start)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    # A web server shows a folder as a page.
+    return "zarr" if kind == "text" and zarr_version(place) else kind
+
+
+def of_content(content: bytes) -> Format:
+    """The format of a file that is not, or no longer, in an archive."""
     for magic, reason in _UNREADABLE.items():
-        if start.startswith(magic) and not start[len(magic) :].isascii():
-            raise InputError(f"{place}: {reason}")
-    if start[:4] in _MAGIC:
-        return _MAGIC[start[:4]]
-    return "zarr" if zarr_version(place) else "text"  # a web server shows a folder as a page
+        if content.startswith(magic) and not content[len(magic) : HEAD].isascii():
+            raise InputError(reason)
+    return _MAGIC.get(content[:4], "text")
 
 
 def head(place: Location) -> bytes:

@@ -11,10 +11,12 @@ from dask.array.core import normalize_chunks
 from dask.base import tokenize
 
 from ssadist._errors import InputError
-from ssadist.io import conventions, decoding, joining, numbers, opening, timeaxis
+from ssadist.io import conventions, decoding, joining, opening, timeaxis
+from ssadist.io.averaging import Step
 from ssadist.io.formats import Format
 from ssadist.io.locations import Location
-from ssadist.io.ordering import Irregular, regularise
+from ssadist.io.ordering import Irregular, regularise, with_dates
+from ssadist.io.tables import numbers
 
 _CHUNK_BYTES = 32 << 20
 
@@ -28,6 +30,7 @@ class GridOptions:
     group: str | None
     missing: Sequence[str]
     irregular: Irregular
+    step: Step | None
 
 
 def read_gridded(
@@ -43,15 +46,17 @@ def read_gridded(
     try:
         time = options.dim or timeaxis.find_time(first)
     except InputError:
-        if len(places) > 1:
+        if len(places) > 1 or options.step is not None:
             raise
         return first, stamps  # a field with no time axis: the operation is told its dimensions
-    data = first if len(places) == 1 else joining.join(pieces, time)
+    pieces = {path: with_dates(piece, time) for path, piece in pieces.items()}
+    data = joining.join(pieces, time) if len(places) > 1 else pieces[str(places[0])]
 
-    def place(stamp: object) -> str:
+    def place(position: int) -> str:
+        stamp = data[time].to_numpy()[position]
         return next((f"in {path}" for path, piece in pieces.items() if stamp in piece[time]), "")
 
-    return regularise(data, time, options.irregular, place), stamps
+    return regularise(data, time, options.irregular, options.step, place), stamps
 
 
 def _open(place: Location, kind: Format, options: GridOptions, token: str) -> xr.DataArray:

@@ -1,54 +1,105 @@
-"""Putting what was read on an increasing, regular time axis."""
+"""Putting data on an increasing, regular time axis."""
 
 from collections.abc import Callable
-from typing import Literal
+from datetime import date
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ssadist._errors import InputError
-from ssadist.io import timeaxis
+from ssadist.io import averaging, dates, stamps, timeaxis
 
 Irregular = Literal["refuse", "ignore"]
 
 
+def with_time_axes(data: xr.DataArray) -> xr.DataArray:
+    """The data with dates for text that spells them, and with time running forwards."""
+    dims = [dim for dim in data.dims if data.ndim == 1 or timeaxis.is_time(data[dim])]
+    for dim in dims or data.dims:
+        data = with_dates(data, dim)
+    for dim, index in data.indexes.items():
+        timed = dim in data.dims and (dim in dims or timeaxis.is_time(data[dim]))
+        if timed and len(index) > 1 and timeaxis.plain(data[dim]) is not None:
+            if index.is_monotonic_decreasing:
+                data = data.isel({dim: slice(None, None, -1)})
+    return data
+
+
+def with_dates(data: xr.DataArray, dim: Any) -> xr.DataArray:
+    """The data with dates along `dim`, if its labels are date objects or text that spells dates."""
+    index = data.indexes.get(dim)
+    if index is None or isinstance(index, pd.MultiIndex) or timeaxis.plain(data[dim]) is not None:
+        return data
+    labels = np.asarray(index, object)
+    if not any(isinstance(label, str | date) for label in labels[:20]):
+        return data
+    codes, cells = pd.factorize(np.array([str(label).strip() for label in labels], object))
+    try:
+        found = dates.parse(cells, None, str)
+    except InputError:
+        raise InputError(
+            f"the dates of {dim!r}, such as {cells[0]!r}, may have the day or the month first; "
+            "convert them with pandas.to_datetime and a format"
+        ) from None
+    if found is None:
+        if all(len(cell) == 4 and cell.isascii() and cell.isdigit() for cell in cells):
+            if timeaxis.is_time(data[dim]):
+                return data.assign_coords({dim: (dim, cells.astype(int)[codes], data[dim].attrs)})
+        return data
+    if (wrong := np.isnat(found.local)).any():
+        raise InputError(f"{cells[wrong.argmax()]!r} in {dim!r} is not a date; correct or drop it")
+    return data.assign_coords({dim: (dim, stamps.in_calendar(found.plain)[codes], data[dim].attrs)})
+
+
 def regularise(
-    data: xr.DataArray, dim: str, irregular: Irregular, place: Callable[[object], str]
+    data: xr.DataArray,
+    dim: str,
+    irregular: Irregular,
+    step: averaging.Step | None,
+    place: Callable[[int], str],
 ) -> xr.DataArray:
-    """Sort along `dim`, and make absent steps gaps. `place` says where a stamp stands in the input.
+    """Sort along `dim`, and make absent steps gaps. `place` says where a step stood in the input.
 
     With ``irregular="ignore"`` the stamps become the coordinate `stamp`, and `dim` counts rows.
     """
-    if dim not in data.indexes or data.sizes[dim] < 2 or data[dim].dtype.kind in "US":
-        return data
-    index = data.indexes[dim]
-    if data[dim].dtype.kind == "O" and not isinstance(index, xr.CFTimeIndex):
-        return data
+    if dim not in data.indexes or timeaxis.plain(data[dim]) is None:
+        return (
+            data
+            if step is None
+            else averaging.average(data.drop_vars(dim, errors="ignore"), dim, step)
+        )
     if data[dim].isnull().any():
         raise InputError(f"{dim!r} has a missing time stamp; repair it or drop that step")
-    if not index.is_unique:
-        stamp = data[dim].to_numpy()[index.duplicated()][0]
-        raise InputError(
-            f"the time {timeaxis.show(stamp)} appears twice ({place(stamp)}); remove one of them"
-        )
+    index, order = data.indexes[dim], np.arange(data.sizes[dim])
     if not index.is_monotonic_increasing:
         backwards = index.is_monotonic_decreasing
-        data = data.isel({dim: slice(None, None, -1) if backwards else index.argsort()})
-    values = data[dim].to_numpy()
+        order = order[::-1] if backwards else index.argsort()
+        data = data.isel({dim: slice(None, None, -1) if backwards else order})
+    if step is not None:
+        return averaging.average(data, dim, step)
+    index, values = data.indexes[dim], timeaxis.plain(data[dim])
+    if values is None or len(values) < 2:
+        return data
+    if not index.is_unique:
+        twice = int(index.duplicated().argmax())
+        raise InputError(
+            f"the time {timeaxis.show(values[twice])} appears twice ({place(order[twice])}); "
+            f"set `step` to {averaging.suggested(data[dim])} to average them"
+        )
     try:
         found, steps = timeaxis.locate(values, data[dim])
     except timeaxis.IrregularError as error:
         if irregular == "refuse":
             raise InputError(
-                f"{dim!r} {error} ({place(values[error.index])}); resample it, or set `irregular` "
+                f"{dim!r} {error} ({place(order[error.index])}); set `step` to "
+                f"{averaging.suggested(data[dim])} to average it into even steps, or `irregular` "
                 "to ignore to take its values as equally spaced"
             ) from None
         counted = xr.Variable(dim, np.arange(len(values)), {"axis": "T"})
         return data.assign_coords({"stamp": (dim, values), dim: counted})
     if steps[-1] == len(steps) - 1:
         return data
-    stamps = timeaxis.stamps_at(values, found, steps, np.arange(steps[-1] + 1))
-    along = [name for name, other in data.coords.items() if dim in other.dims and name != dim]
-    filled = data.drop_vars(along).reindex({dim: stamps})
-    filled[dim].attrs = data[dim].attrs
-    return filled
+    every = timeaxis.stamps_at(values, found, steps, np.arange(steps[-1] + 1))
+    return averaging.spread(data, dim, steps, timeaxis.in_zone(every, index))

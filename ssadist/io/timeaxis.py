@@ -11,12 +11,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
+from ssadist.io import slots, timenames
+from ssadist.io.slots import Slots
 
-#: Names that mean time, in lower case.
-TIME_NAMES = frozenset(
-    "time t date dates datetime timestamp ds period step year yr years month quarter week day "
-    "hour valid_time time_counter datum zeit jahr fecha année annee дата время год месяц".split()
-)
 _DAY = 86400.0
 _YEAR_DAYS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
 
@@ -36,6 +33,10 @@ class Sampling:
     unit: Literal["month", "second", "business day", "step"] = "step"
     step: float = 1.0
     per_year: float | None = None
+    #: What plain numbers count, such as "ka", where that is known.
+    counts: str | None = None
+    #: Where the steps fall, if they start afresh each month or year. `step` is then their mean.
+    slots: Slots | None = None
 
     @property
     def season(self) -> int | None:
@@ -56,7 +57,7 @@ class Sampling:
             return self.step, "seconds"
         if self.unit == "business day":
             return 1.0, "business days"
-        return (1 / self.per_year, "years") if self.per_year else (1.0, "steps")
+        return (self.step, self.counts) if self.counts else (1.0, "steps")
 
 
 def find_time(data: xr.DataArray | xr.Dataset) -> str:
@@ -77,13 +78,17 @@ def find_time(data: xr.DataArray | xr.Dataset) -> str:
     )
 
 
+def is_time(axis: xr.DataArray) -> bool:
+    return _holds_dates(axis) or _is_marked_as_time(axis) or _is_named_time(axis)
+
+
 def sampling(axis: xr.DataArray) -> Sampling:
     """The sampling of a coordinate that must be increasing, regular and complete."""
-    values = _plain(axis)
+    values = plain(axis)
     if values is None or len(values) < 2:
         return Sampling()
     remedy = "ssadist.read puts files in order; or drop the coordinate to count in steps"
-    ticks = _seconds(values)
+    ticks = elapsed(values)
     backwards = np.flatnonzero(~(np.diff(ticks) > 0))
     if len(backwards):
         place = values[backwards[0] + 1]
@@ -93,6 +98,8 @@ def sampling(axis: xr.DataArray) -> Sampling:
     except IrregularError as error:
         raise InputError(f"{axis.name!r} {error}; resample it ({remedy})") from None
     if steps[-1] != len(steps) - 1:
+        if values.dtype.kind == "M" and (common := slots.without_leap_days(values, found.step)):
+            return Sampling("second", round(found.step), common.per_year, slots=common)
         place = values[np.argmax(np.diff(steps) > 1)]
         raise InputError(
             f"{axis.name!r} skips steps after {show(place)}; reindex it to make them NaN ({remedy})"
@@ -102,24 +109,26 @@ def sampling(axis: xr.DataArray) -> Sampling:
 
 def locate(values: NDArray, axis: xr.DataArray | None = None) -> tuple[Sampling, NDArray]:
     """The sampling of increasing stamps, and each one's step number; steps may be absent."""
-    ticks = _seconds(values)
+    ticks = elapsed(values)
     gaps = np.diff(ticks)
     if values.dtype.kind in "iuf":
         steps = _count_steps(gaps, values, tolerance=0.15)
         step = float(ticks[-1] / steps[-1])
-        return Sampling("step", step, _numeric_year(values, step, axis)), steps
+        return _of_numbers(values, step, axis), steps
     if values.dtype.kind != "m" and gaps.min() >= 27 * _DAY:
-        months = _months(values)
-        apart = np.diff(months)
+        apart = np.diff(months(values))
         fixed = np.ptp(gaps) == 0 and np.ptp(apart) > 0
         if apart.min() > 0 and not fixed:
             steps = _count_steps(apart, values, tolerance=0.0)
-            step = float((months[-1] - months[0]) / steps[-1])
+            step = float(apart.sum() / steps[-1])
             return Sampling("month", step, 12 / step), steps
     if values.dtype.kind == "M" and (days := _business_days(values, gaps)) is not None:
         return Sampling("business day", 1.0, 261.0), days
     year = _YEAR_DAYS.get(getattr(values[0], "calendar", ""), 365.2425) * _DAY
-    # Pentads, dekads and 8-day composites start afresh each month or year.
+    if values.dtype.kind == "M" and (composite := slots.of_composites(values)):
+        own, steps = composite
+        return Sampling("second", year / own.per_year, own.per_year, slots=own), steps
+    # Other composites, such as those stamped at the middle of each dekad, are nearly even.
     anchored = 5 * _DAY <= np.median(gaps) <= 16 * _DAY
     steps = _count_steps(gaps, values, tolerance=0.4 if anchored else 0.05)
     step = float(ticks[-1] / steps[-1])
@@ -133,7 +142,9 @@ def stamps_at(values: NDArray, found: Sampling, steps: NDArray, wanted: NDArray)
     result = values[source]
     new = np.flatnonzero(ahead)
     start, count = result[new], ahead[new]
-    if found.unit == "month":
+    if found.slots is not None:
+        result[new] = found.slots.stamps(found.slots.numbers(start) + count)
+    elif found.unit == "month":
         month_ends = all(stamp.day == _days_in_month(stamp) for stamp in _objects(values[-12:]))
         moved = [
             _add_months(stamp, round(n * found.step), month_ends)
@@ -148,14 +159,14 @@ def stamps_at(values: NDArray, found: Sampling, steps: NDArray, wanted: NDArray)
     elif values.dtype.kind == "O":
         result[new] = start + np.array([timedelta(seconds=n * found.step) for n in count], object)
     else:
-        moved_on = start + count * found.step
+        moved_on = start + count * (found.step / _DAY if found.unit == "second" else found.step)
         result[new] = moved_on if values.dtype.kind == "f" else np.rint(moved_on)
     return result
 
 
 def continued(axis: xr.DataArray, horizon: int) -> xr.Variable:
     """The next `horizon` stamps of a regular axis, in its own calendar."""
-    values, length = _plain(axis), axis.size
+    values, length = plain(axis), axis.size
     wanted = np.arange(length, length + horizon)
     if values is None:
         return xr.Variable(axis.dims, wanted)
@@ -163,14 +174,22 @@ def continued(axis: xr.DataArray, horizon: int) -> xr.Variable:
     index = axis.to_index()
     if isinstance(index, pd.PeriodIndex):
         stamps = pd.period_range(index[-1] + 1, periods=horizon)
-    elif getattr(index, "tz", None) is not None:
-        stamps = pd.DatetimeIndex(stamps).tz_localize("UTC").tz_convert(index.tz)
-    return xr.Variable(axis.dims, stamps, axis.attrs)
+    return xr.Variable(axis.dims, in_zone(stamps, index), axis.attrs)
+
+
+def in_zone(stamps: NDArray, index: pd.Index) -> Any:
+    """Stamps that were reckoned from the `plain` ones of `index`, in its time zone."""
+    if getattr(index, "tz", None) is None:
+        return stamps
+    if not _follows_local_clock(index):
+        return pd.DatetimeIndex(stamps).tz_localize("UTC").tz_convert(index.tz)
+    summer = np.ones(len(stamps), bool)
+    return pd.DatetimeIndex(stamps).tz_localize(index.tz, summer, nonexistent="shift_forward")
 
 
 def as_values(axis: xr.DataArray) -> NDArray:
     """The stamps in a form that has a missing value: NumPy dates, or floats (years for cftime)."""
-    values = _plain(axis)
+    values = plain(axis)
     if values is None or values.dtype.kind == "m":
         return np.arange(axis.size, dtype=float)
     if values.dtype.kind == "O":
@@ -185,16 +204,29 @@ def show(stamp: Any) -> str:
     return re.sub(r"[T ]00:00(:00(\.0+)?)?$", "", str(stamp))
 
 
-def _plain(axis: xr.DataArray) -> NDArray | None:
+def plain(axis: xr.DataArray) -> NDArray | None:
     """The coordinate as numbers, NumPy times or cftime dates; None if it holds other labels."""
     index = axis.to_index()
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp().to_numpy()
     if isinstance(index, pd.DatetimeIndex):
-        return (index if index.tz is None else index.tz_convert(None)).to_numpy()
+        if index.tz is None or _follows_local_clock(index):
+            return index.tz_localize(None).to_numpy()
+        return index.tz_convert(None).to_numpy()
     if isinstance(index, xr.CFTimeIndex) or axis.dtype.kind in "iufm":
         return axis.to_numpy()
     return None
+
+
+def _follows_local_clock(index: pd.DatetimeIndex) -> bool:
+    """Whether steps are even on the wall clock, as days are, rather than in UTC, as hours are."""
+    local, utc = (
+        np.unique(np.diff(each.to_numpy()))
+        for each in (index.tz_localize(None), index.tz_convert(None))
+    )
+    if len(local) != len(utc):
+        return len(local) < len(utc) and local[0] > np.timedelta64(0, "s")
+    return bool(np.all(local >= np.timedelta64(23, "h")))
 
 
 def _holds_dates(axis: xr.DataArray) -> bool:
@@ -210,22 +242,26 @@ def _is_marked_as_time(axis: xr.DataArray) -> bool:
 
 
 def _is_named_time(axis: xr.DataArray) -> bool:
-    return str(axis.name).lower() in TIME_NAMES
+    name = str(axis.name).lower()
+    return name in {*timenames.TIME_NAMES, "jd", "mjd"} or bool(timenames.age_unit(axis.name))
 
 
-def _seconds(values: NDArray) -> NDArray:
+def elapsed(values: NDArray) -> NDArray:
     """Distance from the first stamp: in seconds for times, as it is for numbers."""
     if values.dtype.kind in "Mm":
+        if np.datetime_data(values.dtype)[0] == "ns" and np.ptp(values.view("i8") / 1e18) > 9:
+            values = values.astype(f"{values.dtype.kind}8[us]")  # 292 years overflow nanoseconds
         return (values - values[0]) / np.timedelta64(1, "s")
     if values.dtype.kind == "O":
         return np.array([(stamp - values[0]).total_seconds() for stamp in values])
     return values.astype(float) - float(values[0])
 
 
-def _months(values: NDArray) -> NDArray:
+def months(values: NDArray) -> NDArray:
+    """Counted from January of the year 0."""
     if values.dtype.kind == "M":
-        return values.astype("M8[M]").astype(int)
-    return np.array([12 * stamp.year + stamp.month for stamp in values])
+        return values.astype("M8[M]").astype(int) + 12 * 1970
+    return np.array([12 * stamp.year + stamp.month - 1 for stamp in values])
 
 
 def _count_steps(gaps: NDArray, values: NDArray, tolerance: float) -> NDArray:
@@ -249,15 +285,17 @@ def _business_days(values: NDArray, gaps: NDArray) -> NDArray | None:
     return None
 
 
-def _numeric_year(values: NDArray, step: float, axis: xr.DataArray | None) -> float | None:
-    """Steps in a year, where the numbers are known to count days, months or years."""
-    name = "" if axis is None else str(axis.name).lower()
-    units = "" if axis is None else str(axis.attrs.get("units", "")).lower()
-    for word, size in (("year", 1.0), ("month", 12.0), ("day", 365.2425)):
-        if units.startswith(word) or name == word:
-            return size / step
-    decimal_years = any(abs(step * count - 1) < 0.005 for count in (4, 12))
-    return 1 / step if decimal_years and 500 <= values[0] <= 3000 else None
+def _of_numbers(values: NDArray, step: float, axis: xr.DataArray | None) -> Sampling:
+    """Numbers have a calendar where they are known to count days, months, years or ages."""
+    name, units = ("", "") if axis is None else (axis.name, axis.attrs.get("units", ""))
+    if timenames.julian_epoch(f"{name} {units}", values) is not None:
+        return Sampling("second", round(step * _DAY, 1) or step * _DAY, 365.2425 / step)
+    counts = timenames.counted_unit(name, units)
+    in_year = any(abs(step * count - 1) < 0.005 for count in (4, 12, 52.18, 365.25))
+    if counts is None and in_year and 500 <= values[0] <= 3000:
+        counts = "years"
+    per_year = None if counts is None else 1 / (step * timenames.YEARS_IN[counts])
+    return Sampling("step", step, per_year, counts)
 
 
 def _objects(values: NDArray) -> Any:

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from ssadist._errors import InputError
 from ssadist.engine.blocks import Variable
 from ssadist.engine.identity import sealed
-from ssadist.io import calendars, timeaxis
+from ssadist.io import calendars, ordering, timeaxis
 from ssadist.labelled import arguments
 
 Data: TypeAlias = xr.DataArray | pd.Series | pd.DataFrame | ArrayLike
@@ -27,7 +27,7 @@ _WINDOW_CAP = 120
 
 
 def as_array(data: Data) -> xr.DataArray:
-    """Any accepted input as a DataArray of numbers."""
+    """Any accepted input as a DataArray of numbers, whose time runs forwards."""
     if isinstance(data, xr.Dataset):
         raise InputError(f"pass one variable, not a Dataset; it has {', '.join(map(str, data))}")
     if isinstance(data, pd.Series | pd.DataFrame):
@@ -39,17 +39,30 @@ def as_array(data: Data) -> xr.DataArray:
                 "with xarray.DataArray, or open a file with ssadist.read"
             )
         data = xr.DataArray(data, dims="time")
+    if _is_quantity(data.data):
+        data = data.copy(False, data.data.magnitude).assign_attrs(units=str(data.data.units))
     if data.dtype.kind not in "biuf":
         raise InputError(f"the data must be real numbers, not {data.dtype}; convert them first")
     if not data.size or not data.ndim:
         raise InputError(
             f"the data are empty, with the shape {data.shape}; give at least one series"
         )
-    return data
+    return ordering.with_time_axes(data)
+
+
+def _is_quantity(values: Any) -> bool:
+    """Whether these are pint's, which is not imported to ask."""
+    return hasattr(type(values), "magnitude") and hasattr(values, "units")
 
 
 def _from_pandas(data: pd.Series | pd.DataFrame) -> xr.DataArray:
     frame = data.to_frame() if isinstance(data, pd.Series) else data
+    units = {str(dtype.units) if hasattr(dtype, "units") else None for dtype in frame.dtypes}
+    if len(units) > 1:
+        raise InputError("the columns have different units; convert them to one")
+    attrs = {"units": units.pop()} if any(units) else {}
+    if attrs:
+        frame = frame.pint.dequantify().set_axis(frame.columns, axis=1)
     for name, dtype in frame.dtypes.items():
         if dtype.kind not in "biuf" and len(frame):
             raise InputError(
@@ -59,9 +72,10 @@ def _from_pandas(data: pd.Series | pd.DataFrame) -> xr.DataArray:
     dim = str(data.index.name or "time")
     time = {dim: xr.Variable(dim, data.index.to_flat_index(), {"axis": "T"})}
     if isinstance(data, pd.Series):
-        return xr.DataArray(values[:, 0], time, dim, data.name)
+        return xr.DataArray(values[:, 0], time, [dim], data.name, attrs)
     other = str(frame.columns.name or "series")
-    return xr.DataArray(values, time | {other: frame.columns.to_flat_index()}, (dim, other))
+    coords = time | {other: frame.columns.to_flat_index()}
+    return xr.DataArray(values, coords, (dim, other), attrs=attrs)
 
 
 def require_dims(data: xr.DataArray, option: str, dims: tuple[str, ...]) -> None:
@@ -86,6 +100,7 @@ class Collection:
         array = as_array(data)
         dim = timeaxis.find_time(array) if dim is None else dim
         require_dims(array, "dim", (dim,))
+        array = ordering.with_dates(array, dim)
         length = array.sizes[dim]
         if length < shortest:
             raise InputError(
@@ -108,6 +123,18 @@ class Collection:
     def part(self, long_name: str, **flags: Any) -> Variable:
         """A variable that is a part of the series."""
         return Variable((self.dim,), long_name, units_of(self.data), **flags)
+
+    def rate_units(self) -> dict[str, str]:
+        """The units of a change in one step, such as K/month or m/(6 hours)."""
+        step, unit = self.sampling.label
+        own = units_of(self.data)
+        if not own or unit == "steps":
+            return own
+        if unit == "business days":
+            unit = "days"
+        one = abs(step - 1) < 1e-6
+        per = unit.removesuffix("s") if one else f"({step:.6g} {unit})"
+        return {"units": f"{_bracketed(own['units'])}/{per}"}
 
     def stamps(self, index: xr.DataArray) -> xr.DataArray:
         """The times of step numbers, and none for -1."""
@@ -218,6 +245,10 @@ def units_of(data: xr.DataArray, power: int = 1) -> dict[str, str]:
     if "units" not in data.attrs:
         return {}
     return {"units": str(data.attrs["units"]) if power == 1 else f"({data.attrs['units']})^{power}"}
+
+
+def _bracketed(units: str) -> str:
+    return units if units.replace("_", "").isalpha() else f"({units})"
 
 
 def source_of(data: xr.DataArray) -> dict[str, str]:

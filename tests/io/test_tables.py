@@ -317,7 +317,6 @@ def test_what_is_ambiguous_is_refused_with_the_option_that_settles_it(
         ("date,x\n2000-01,1\n2000-02,2,5\n2000-03,3\n", "line 3 has more fields"),
         ("１．５\n2.5\n3.5\n", "'１．５' (line 1"),
         ("id,year,x\nZü,2000,1\nZü,2001,2\n".encode() + b"Z\xfc,2002,3\n", "but line 4 is not"),
-        ("date,x,x\n2000-01,1,2\n2000-02,2,3\n", "two columns are named 'x'"),
         ("date x y\n2000-01 1 2\n2000-02 3\n2000-03 4 5\n", "line 3 has 2 fields"),
         ("date,x,y\n2000-01,1,$5\n2000-02,2,$6\n", "'$5' (line 2"),
     ],

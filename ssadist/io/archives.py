@@ -1,0 +1,90 @@
+"""The file inside a gzip, bzip2, xz or zip archive, within a limit on what it unpacks to."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable
+from typing import IO, Any
+
+from ssadist._errors import InputError
+
+#: An archive may unpack to 100 times its size or to 32 MiB, whichever is more, but not past 1 GiB.
+_RATIO, _ALWAYS, _NEVER = 100, 32 << 20, 1 << 30
+_STREAMS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ": lzma.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
+}
+_ZIP = b"PK\x03\x04"
+_NOT_DATA = re.compile(
+    r"(?i)(^|/)(__macosx/|\.|meta|read_?me|licen[cs]e|citation)|notes?\.txt$|metadat"
+    r"|\.(html?|pdf|md|xml|json|png|jpg|docx?)$"
+)
+
+
+def is_packed(start: bytes) -> bool:
+    return start.startswith((_ZIP, *_STREAMS))
+
+
+def unpacked(content: bytes, member: str | None) -> bytes:
+    """The content itself if it is no archive, or is an Excel workbook."""
+    limit = min(max(_RATIO * len(content), _ALWAYS), _NEVER)
+    try:
+        for _ in range(2):  # a workbook, or a gzip file, may itself be in an archive
+            if content.startswith(_ZIP):
+                with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                    if "[Content_Types].xml" in archive.namelist():
+                        break
+                    with archive.open(_member(archive, member)) as file:
+                        content, member = _read(file, limit), None
+            for start, opener in _STREAMS.items():
+                if content.startswith(start):
+                    with opener(io.BytesIO(content)) as file:
+                        content = _read(file, limit)
+                    break
+        if content.startswith(_ZIP):
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                _require_within(sum(each.file_size for each in archive.infolist()), limit)
+    except InputError:
+        raise
+    except (
+        *(OSError, EOFError, ValueError, RuntimeError, OverflowError),
+        *(zlib.error, lzma.LZMAError, zipfile.BadZipFile),
+    ) as error:
+        raise InputError(f"it cannot be unpacked ({error}); check that it is whole") from None
+    if member is not None:
+        raise InputError("it is no zip archive of files; unset `member`")
+    if content[257:262] == b"ustar":
+        raise InputError("it is a tar archive; unpack it first")
+    return content
+
+
+def _member(archive: zipfile.ZipFile, member: str | None) -> str:
+    names = [each.filename for each in archive.infolist() if not each.filename.endswith("/")]
+    data = [name for name in names if not _NOT_DATA.search(name)] or names
+    found = data if member is None else [n for n in names if member in (n, n.rpartition("/")[2])]
+    if len(found) != 1:
+        problem = "it holds several files" if member is None else f"it holds no {member!r}"
+        shown = ", ".join(data[:12]) + ", ..." * (len(data) > 12)
+        raise InputError(f"{problem}; set `member` to one of {shown}" if data else "it is empty")
+    return found[0]
+
+
+def _read(file: IO[bytes], limit: int) -> bytes:
+    parts, size = [], 0
+    while part := file.read(1 << 22):
+        parts.append(part)
+        _require_within(size := size + len(part), limit)
+    return b"".join(parts)
+
+
+def _require_within(size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(
+            f"it unpacks to more than {limit >> 20} MiB, the limit for an archive of its size; if "
+            "you trust it, unpack it first"
+        )

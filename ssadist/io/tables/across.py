@@ -1,0 +1,117 @@
+"""Time that runs across a row: a year's months or seasons, a month's days, a day's hours."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssadist._errors import InputError
+from ssadist.io import dates, stamps, timenames
+from ssadist.io.tables import parts
+from ssadist.io.tables.table import Table
+from ssadist.io.tables.times import Time
+
+_COUNTED = re.compile(
+    r"(?i)(?:(?:month|mon|m|day|d|hour|hr|h|he|val(?:ue)?)[ _]?)?(\d\d?)(?::00)?h?"
+)
+
+
+@dataclass(frozen=True)
+class Across:
+    """The columns that hold one series, and how many of `unit` each is into its row's time."""
+
+    name: str
+    unit: str
+    columns: list[int]
+    offsets: NDArray
+
+    def stamps(self, time: Time) -> NDArray:
+        """The time of each cell; NaT for the days that a month has not."""
+        if self.unit == "M":
+            years, months = np.divmod(self.offsets, 12)
+            return stamps.of_parts(time.stamps[:, None] + years, months + 1)
+        found = time.stamps[:, None] + self.offsets.astype(f"m8[{self.unit}]")
+        if self.unit == "D":
+            found[found.astype("M8[M]") != time.stamps.astype("M8[M]")[:, None]] = "NaT"
+        return found
+
+
+def find(table: Table, time: Time, others: list[int]) -> Across | None:
+    if not 4 <= len(others) <= 120:
+        return None
+    counted = {int(m[1]): n for n in others[::-1] if (m := _COUNTED.fullmatch(table.name(n)))}
+    if time.stamps.dtype.kind == "M":
+        known = time.stamps[~np.isnat(time.stamps)]
+        if set(counted) == set(range(1, 32)) and np.all(known == known.astype("M8[M]")):
+            return _of(counted, "days", "D", 1)
+        hourly = set(counted) in (set(range(24)), set(range(1, 25)))
+        if hourly and np.all(known == known.astype("M8[D]")) and _is_daily(known):
+            return _of(counted, "hours", "h", 0)
+        return None
+    if not time.is_years:
+        return None
+    worded: dict[str, dict[int, int]] = {"months": {}, "seasons": {}, "quarters": {}}
+    for column in others[::-1]:
+        name = re.sub(r"\s*[(\[].*", "", table.name(column)).lower()
+        # The names of months may share a prefix or a suffix, as in tmax_jan.
+        month = parts.month_of(name) or next(
+            (dates.MONTHS[word] for word in timenames.words(name) if word in dates.MONTHS), None
+        )
+        if month and month <= 12:
+            kind = "seasons" if name in dates.SEASONS else "quarters" if "q" in name else "months"
+            worded[kind][month] = column
+    for name, found in (*worded.items(), ("months", counted)):
+        if set(found) == set(range(1, 13)) or (name != "months" and set(found) == {1, 4, 7, 10}):
+            if name == "months" and 0 < found[1] - found[12] <= 2 and found[2] > found[1]:
+                return _from_midyear(table, time, found)
+            if _is_alone(table):
+                return _of(found, name, "M", 1)
+    return _unheaded(table, others)
+
+
+def _is_daily(days: NDArray) -> bool:
+    return bool(np.any(np.diff(np.unique(days)) == np.timedelta64(1, "D")))
+
+
+def _is_alone(table: Table) -> bool:
+    """Whether no other measurement has a column for January too."""
+    return sum("jan" in timenames.words(each.name) for each in table.headings) < 2
+
+
+def _of(columns: dict[int, int], name: str, unit: str, first: int) -> Across:
+    order = sorted(columns)
+    offsets = np.array(order) - first
+    if name == "seasons" and len(order) == 4 and columns[1] > columns[10]:
+        offsets[0] += 12  # a winter that follows the autumn
+    return Across(name, unit, [columns[n] for n in order], offsets)
+
+
+def _from_midyear(table: Table, time: Time, months: dict[int, int]) -> Across:
+    """A water year is named by its end. Any other that straddles January may be by either."""
+    if not {"water", "wy", "hydrological"} & set(timenames.words(time.name)):
+        start = table.name(min(months.values()))
+        raise InputError(
+            f"its years begin in {start}, and may be named by their start or their end; head them "
+            "'water year' if by their end, or set `layout` to columns for a series per month"
+        )
+    found = _of(months, "months", "M", 1)
+    return replace(found, offsets=found.offsets - 12 * (np.array(found.columns) < months[1]))
+
+
+def _unheaded(table: Table, others: list[int]) -> Across | None:
+    """Twelve numbers after a year are its months, if what follows them sums them up."""
+    numeric = [column for column in others if table.kinds[column] != "text"]
+    if not 12 <= len(numeric) <= 20 or any(map(table.name, numeric)):
+        return None
+    values = np.column_stack([table.numbers(column, slice(500)) for column in numeric])
+    whole = values[np.isfinite(values[:, :12]).all(axis=1)]
+    with np.errstate(all="ignore"):
+        slack = 0.1 * whole[:, :12].std(axis=1, keepdims=True) + 0.006
+        sums = whole[:, :12].sum(axis=1, keepdims=True)
+        near = [
+            np.abs(whole[:, 12:] - each) <= n * slack for each, n in ((sums / 12, 1), (sums, 3))
+        ]
+    if len(numeric) > 12 and not any((2 * each.sum(axis=0) > len(whole)).any() for each in near):
+        return None
+    return Across("months", "M", numeric[:12], np.arange(12))

@@ -1,0 +1,201 @@
+"""A table file as a grid of text cells: delimited or aligned text, Excel, Parquet."""
+
+import io
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ssadist._errors import InputError
+from ssadist.io.tables import aligned, delimiters, numbers
+
+_COMMENT = re.compile(r'"?\s*(#+|//+|%+(?=\s|$)|!+)')
+#: What opens and closes a block of metadata.
+_BLOCKS = {"/*": "*/", "-BEGIN HEADER-": "-END HEADER-"}
+_EDGE = 2000
+_AT_ONCE = 1 << 18
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Stripped cells, with the line that each row came from and its number of fields.
+
+    `delimiter` hints at the decimal mark. A grid that is `typed` has its header in its first row.
+    """
+
+    cells: NDArray
+    lines: NDArray
+    widths: NDArray
+    delimiter: str = ","
+    typed: bool = False
+    #: By line, with spaces for the comment's mark. They have no rows.
+    comments: dict[int, str] = field(default_factory=dict)
+    #: The lines near each end, as they were written.
+    written: dict[int, str] = field(default_factory=dict)
+    columns: aligned.Columns | None = None
+    zone: str | None = None
+
+    def __getitem__(self, rows: slice | NDArray) -> "Grid":
+        return replace(
+            self, cells=self.cells[rows], lines=self.lines[rows], widths=self.widths[rows]
+        )
+
+    def texts(self) -> dict[int, str]:
+        """Each row as a line of text."""
+        return {
+            line: self.written.get(line) or " ".join(filter(None, row))
+            for line, row in zip(self.lines.tolist(), self.cells, strict=True)
+        }
+
+
+def from_text(lines: list[str], decimal: str | None) -> Grid:
+    """Delimited or aligned text. The list is changed."""
+    comments = _take_comments(lines)
+    _close_quotes(lines)
+    if declared := re.fullmatch(r'"?sep=([^"\n\r])"?\s*', lines[0], re.IGNORECASE):
+        lines[0], delimiter = "", declared[1]
+    else:
+        delimiter = delimiters.find(lines, decimal)
+    columns = aligned.Columns.of(lines) if delimiter == " " else None
+    rows = enumerate(map(columns.split, lines), 1) if columns else delimiters.rows(lines, delimiter)
+    edges = {*range(min(_EDGE, len(lines))), *range(max(0, len(lines) - _EDGE), len(lines))}
+    written = {n + 1: lines[n] for n in edges}
+    return replace(_grid(rows, comments), delimiter=delimiter, written=written, columns=columns)
+
+
+def from_excel(content: bytes, sheet: str | None) -> Grid:
+    """The only sheet with content, or the one named."""
+    import openpyxl
+
+    with _reading("an Excel workbook"):
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        sheets = {page.title: page for page in book.worksheets}
+        for page in sheets.values():
+            page.reset_dimensions()  # programs other than Excel record them wrongly
+        if sheet is None:
+            used = [name for name, page in sheets.items() if _has_numbers(page)] or list(sheets)[:1]
+            if len(used) > 1:
+                raise InputError(f"it has several sheets; set `sheet` to one of {', '.join(used)}")
+            sheet = used[0]
+        if sheet not in sheets:
+            names = ", ".join(sheets)
+            raise InputError(f"it has no sheet {sheet!r}; set `sheet` to one of {names}")
+        comments: dict[int, str] = {}
+        return _grid(_sheet_rows(sheets[sheet], comments), comments)
+
+
+def from_parquet(content: bytes) -> Grid:
+    """Every column as text that keeps all its digits."""
+    import pyarrow as pa
+    import pyarrow.parquet
+
+    with _reading("a flat Parquet table"):
+        table = pyarrow.parquet.ParquetFile(pa.BufferReader(content)).read()
+        cells, zone = np.empty((table.num_rows + 1, table.num_columns), object), None
+        for place, (name, column) in enumerate(zip(table.column_names, table.columns, strict=True)):
+            if getattr(column.type, "extension_name", "") == "pandas.period":
+                column = pa.array(column.to_pandas().dt.to_timestamp())
+            if pa.types.is_floating(column.type):
+                column = column.cast(pa.float64())
+            if "/" in (getattr(column.type, "tz", None) or ""):
+                zone = zone or column.type.tz
+            cells[0, place] = "" if name.startswith("__index_level_") else name.strip()
+            cells[1:, place] = np.asarray(column.cast(pa.string()).fill_null(""))
+    widths = np.full(len(cells), cells.shape[1])
+    return Grid(cells, np.arange(len(cells)), widths, typed=True, zone=zone)
+
+
+def require_room(shape: tuple[int, int], filled: int, remedy: str) -> None:
+    """A small file may not ask for a vast array that is nearly empty."""
+    if shape[0] * shape[1] > 100 * filled + 20_000_000:
+        raise InputError(
+            f"its {filled} values would be spread over {shape[0]} by {shape[1]} cells; {remedy}"
+        )
+
+
+@contextmanager
+def _reading(what: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # a damaged file fails anywhere in these libraries, in any way
+        reason = " ".join(str(error).split())
+        raise InputError(f"it is not {what} ({reason}); save it again") from None
+
+
+def _has_numbers(page: Any) -> bool:
+    rows = islice(page.iter_rows(values_only=True), 200)
+    return sum(any(isinstance(cell, int | float) for cell in row) for row in rows) > 2
+
+
+def _sheet_rows(page: Any, comments: dict[int, str]) -> Iterator[tuple[int, list[str]]]:
+    for line, row in enumerate(page.iter_rows(values_only=True), 1):
+        cells = ["" if cell is None else str(cell) for cell in row]
+        if cells and (comment := _as_comment(",".join(cells))) is not None:
+            comments[line] = comment
+        yield line, cells
+
+
+def _as_comment(line: str) -> str | None:
+    mark = _COMMENT.match(line)
+    if mark is None or (line[1:2].strip() and numbers.is_missing(re.split(r"[,;\t]", line)[0])):
+        return None
+    return " " * mark.end() + line[mark.end() :].replace('"', "")
+
+
+def _take_comments(lines: list[str]) -> dict[int, str]:
+    """The comments, whose lines are left blank, as are those of nothing but spaces."""
+    comments = {}
+    for opening, closing in _BLOCKS.items():
+        if lines[0].startswith(opening):
+            end = next((n + 1 for n, line in enumerate(lines) if closing in line), 0)
+            comments |= dict(enumerate(lines[:end], 1))
+            lines[:end] = [""] * end
+    for number, line in enumerate(lines):
+        if line.isspace():
+            lines[number] = ""
+        elif line.lstrip('" ')[:1] in "#/%!" and (comment := _as_comment(line)) is not None:
+            comments[number + 1], lines[number] = comment, ""
+    return comments
+
+
+def _close_quotes(lines: list[str]) -> None:
+    """A cell may run over a few lines, but a stray quote must not swallow the rest."""
+    odd = [n for n, line in enumerate(lines) if '"' in line and line.count('"') % 2][::-1]
+    while odd:
+        opening = odd.pop()
+        if odd and odd[-1] - opening <= 20:
+            for number in range(opening, odd.pop()):
+                lines[number] += " "
+        else:
+            lines[opening] = "".join(lines[opening].rsplit('"', 1))
+
+
+def _grid(rows: Iterable[tuple[int, list[str]]], comments: dict[int, str]) -> Grid:
+    """Cells that are alike share one string, which is most of the saving in memory."""
+    lines, widths, parts = [], [], []
+    source, count = (row for row in rows if row[0] not in comments), 1
+    while batch := list(islice(source, count)):
+        lines.append(np.array([line for line, _ in batch]))
+        widths.append(np.array([len(row) for _, row in batch]))
+        flat = np.fromiter(chain.from_iterable(row for _, row in batch), object, widths[-1].sum())
+        codes, distinct = pd.factorize(flat)
+        parts.append(np.fromiter(map(str.strip, distinct), object, len(distinct))[codes])
+        count = max(1, min(4 * count, 1 << 14, _AT_ONCE // max(1, widths[-1].max())))
+    if not lines:
+        raise InputError("it is empty; give a file with a column of numbers")
+    counts = np.concatenate(widths)
+    shape = (len(counts), max(1, counts.max()))
+    require_room(shape, counts.sum(), "check that it is a table")
+    cells, start = np.full(shape, "", object), 0
+    for own in widths:
+        cells[start : start + len(own)][np.arange(shape[1]) < own[:, None]] = parts.pop(0)
+        start += len(own)
+    return Grid(cells, np.concatenate(lines), counts, comments=comments)

@@ -1,0 +1,129 @@
+"""Numbers that mean "missing": those that a file declares or its format fixes, and suspects."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssadist._errors import InputError
+from ssadist.io.tables import numbers
+from ssadist.io.tables.table import Table
+
+
+def _nines(before: Sequence[int], after: Sequence[int] = range(6)) -> list[float]:
+    return [float(f"{'9' * a}.{'9' * b}0") for a in before for b in after]
+
+
+#: Seldom anything but a code.
+_LIKELY = [-code for code in _nines(range(2, 10))] + _nines(range(3, 10))
+_LIKELY += [-32768, -32767, -8888, -7777, -888.8, -9990, -9.99e8, -9.99e33, 9.96921e36, 9.999e20]
+_LIKELY += [sign * float(f"1e{power}") for sign in (1, -1) for power in (20, 30, 31, 34, 35, 36)]
+#: Often a code, and often a value.
+_POSSIBLE = [-1, -0.99, -0.999, *(-code for code in _nines([1])), *_nines([2])]
+_SAYS_MISSING = re.compile(
+    r"miss|no[ _-]?(data|value|obs|meas|read|rec)|fill|absen|unavail|not (avail|meas|obs|rec)|undef"
+    r"|invalid|\bgaps?\b|\blost\b|\bn/?a\b|\bnan\b|\bnull\b|\bbad\b|unknown|fehl|ontbre|manqu"
+    r"|falta|ausen|пропус|отсутств|нет данных|欠測|欠損|缺测|缺失",
+    re.IGNORECASE,
+)
+_NUMBER = re.compile(r"(?<![\w.)])[-\u2212]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?(?![\w%]|[-/:.]\d)")
+#: The USGS names its tables' columns like this, and says in words why a value is missing.
+_USGS = "agency_cd", ("ice", "eqp", "ssn", "dis", "bkw", "rat", "mnt", "dry", "fld", "pr", "tst")
+#: The NDBC's buoy records begin like this. They have MM, or a column's own run of nines.
+_NDBC = re.compile(r"(YY){1,2} MM DD hh ")
+
+
+def words(table: Table) -> list[str]:
+    """Words for "missing" that the table's format fixes, or that its notes declare."""
+    found = [*_USGS[1]] * (table.name(0) == _USGS[0]) + ["mm"] * _is_buoy_record(table)
+    for note in filter(_SAYS_MISSING.search, table.notes):
+        found += re.findall(r"""["'“‘]([^\s\d"'”’]{1,8})["'”’]""", note)
+        found += re.findall(r"(?:^|[\s,;(])([A-Zx]{1,4}) ?[=:] ?(?i:miss|no )", note)
+        found += re.findall(r"(?:[=:]|\b(?:as|by|is|are|with)) ?([A-Zx]{1,4})[.;,]?\s*$", note)
+    return [word for word in found if word.lower() not in ("none", "text")]
+
+
+def remove(
+    values: NDArray,
+    cells: NDArray,
+    table: Table,
+    missing: Sequence[str],
+    place: Callable[[int, int], str],
+) -> list[float]:
+    """Put NaN for codes, and return those that the file gave. Refuse a code that is suspected."""
+    values[np.isin(values, numbers.codes(missing))] = np.nan
+    declared, mentioned = _in_notes(table.notes)
+    found: set[float] = set()
+    suspects: dict[float, tuple[int, int]] = {}
+    is_candidate = np.isin(values, [*_LIKELY, *_POSSIBLE, *declared])
+    buoy = _is_buoy_record(table)
+    for column in np.flatnonzero(is_candidate.any(axis=0)):
+        own = values[:, column]
+        for code, count, below, distance in _standing(own, is_candidate[:, column], declared):
+            rows = own == code
+            likely = code in _LIKELY and distance > 0 and (below or distance > 1)
+            possible = code in _POSSIBLE and _stands_out(code, count, distance, own)
+            if code in declared:
+                spelt = code < 0 and declared[code] in cells[rows, column]
+                known = code in _LIKELY or spelt or distance > (0 if code < 0 else 3)
+            else:
+                known = code in mentioned and code != -1 and (likely or possible)
+            if known or (buoy and code in (99, 999, 9999) and distance > 1):
+                own[rows] = np.nan
+                found.add(code)
+            elif likely or possible:
+                suspects.setdefault(code, (int(rows.argmax()), int(column)))
+    if suspects and "none" not in map(str.lower, missing):
+        first = next(iter(suspects.values()))
+        listed = " and ".join(f"{code:.15g}" for code in suspects)
+        raise InputError(
+            f"{cells[first]!r} ({place(*first)}) looks like a code for a missing value; set "
+            f"`missing` to {listed} if so, or to none if not"
+        )
+    return sorted(found)
+
+
+def _is_buoy_record(table: Table) -> bool:
+    return _NDBC.match(" ".join(each.name for each in table.headings[:5])) is not None
+
+
+def _in_notes(notes: Sequence[str]) -> tuple[dict[float, str], set[float]]:
+    """The numbers that notes call missing, or give alone, as spelt; and all that they mention."""
+    declared, mentioned = {}, set()
+    for note in notes:
+        spelt = [each.replace("\u2212", "-") for each in _NUMBER.findall(note)]
+        mentioned |= set(map(float, spelt))
+        alone = len(spelt) == 1 == len(note.split()) and re.search(r"^-|99", spelt[0])
+        if alone or _SAYS_MISSING.search(note):
+            declared |= {float(each): each for each in spelt}
+    return declared, mentioned
+
+
+def _standing(
+    values: NDArray, is_candidate: NDArray, declared: dict[float, str]
+) -> Iterator[tuple[float, int, bool, float]]:
+    """Each candidate, its count, whether it alone is negative, and how far it is from the rest.
+
+    The distance is from their range, in their standard deviations.
+    """
+    codes, counts = np.unique(values[is_candidate], return_counts=True)
+    plain = np.isfinite(values) & ~np.isin(values, [c for c in codes if c in _LIKELY or c < 0])
+    for code, count in zip(codes.tolist(), counts.tolist(), strict=True):
+        others = values[plain & (values != code)]
+        if not len(others):
+            yield code, count, code < 0, np.inf if code in _LIKELY or code < 0 else 2.0
+            continue
+        outside = max(others.min() - code, code - others.max())
+        with np.errstate(all="ignore"):
+            distance = outside / others.std() if outside > 0 else 0.0
+        yield code, count, code < 0 <= others.min(), distance
+
+
+def _stands_out(code: float, count: int, distance: float, values: NDArray) -> bool:
+    """Whether a number that may well be a value is too far out, or the only negative one."""
+    if code < 0 and count > 1 and np.count_nonzero(values < 0) == count:
+        rest = values[values >= 0]
+        if len(rest) > 20 and (np.quantile(rest, 0.75) > -10 * code or code < -1):
+            return len(np.unique(rest)) > 10
+    return len(values) > 20 and distance > (3 if count > 1 else 5 if code < 0 else np.inf)

@@ -1,0 +1,202 @@
+"""What each column other than time is for: naming a series, describing a row, or values."""
+
+import re
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ssadist._errors import InputError
+from ssadist.io import timenames
+from ssadist.io.tables import numbers, parts, times
+from ssadist.io.tables.table import Table
+from ssadist.io.tables.times import Time
+
+_ID_NAMES = re.compile(r"(.*[_ ])?(id|series|station|site|name|ticker|symbol|sensor|key|code|item)")
+_VALUE_NAMES = {"value", "values", "y", "obs_value"}
+_STATION = frozenset(
+    "id station stations stn sta staid souid site wmo usaf wban code lat latitude lon long lng "
+    "longitude elev elevation alt altitude reflon estacion estación "
+    "станция 站号 区站号 地点".split()
+)
+_FLAG = re.compile(
+    r"(?i)(^|[^a-z])(flags?|qc|qa|qf|qn|quality|qualifiers?|status|cd|attributes|provisional"
+    r"|footnotes?|eor|symbol)($|[^a-z])|^q_|[a-z]flag$|品質|均質|現象なし"
+)
+_CALENDAR = re.compile(r"weekday|dayofweek|dow|wday|season|dekad|pentad")
+#: Only the first columns are searched for time under another name, and the last.
+_SEARCHED = 40
+
+
+def descriptions(table: Table, time: Time | None, others: list[int]) -> list[int]:
+    """The columns that tell the time again, count the rows or flag the values."""
+    rows = np.arange(len(table.cells))[:: 1 + len(table.cells) // 499]
+    clocks = [] if time is None else _clocks(time.stamps[rows])
+    found = []
+    for column in others:
+        near = column < _SEARCHED or column == table.width - 1
+        if (
+            _is_flag(table, column, others)
+            or (near and _counts_rows(table, column, time))
+            or (near and time is not None and _tells_time(table, column, time, rows, clocks))
+        ):
+            found.append(column)
+    if not any(table.kinds[column] == "number" for column in set(others) - set(found)):
+        last = [column for column in found if table.kinds[column] == "number"][-1:]
+        return [column for column in found if column not in last]
+    return found
+
+
+def stations(table: Table, time: Time | None, others: list[int], ids: list[int]) -> list[int]:
+    """The columns of numbers that name or place the station, and so never change for a series."""
+    found = []
+    for column in others[:_SEARCHED]:
+        name = table.name(column)
+        leads = not name and time is not None and column < time.columns[0]
+        if table.kinds[column] != "text" and (leads or _STATION & set(timenames.words(name))):
+            pairs = pd.DataFrame(table.cells[:: 1 + len(table.cells) // 5000, [*ids, column]])
+            count = len(pairs.iloc[:, :-1].drop_duplicates()) if ids else 1
+            if len(pairs.drop_duplicates()) == count and len(table.cells) > count:
+                found.append(column)
+    left = [n for n in others if n not in found and table.kinds[n] == "number"]
+    return found if left else []
+
+
+def find_ids(table: Table, time: Time | None, others: list[int]) -> list[int]:
+    """The columns that name the series of a long table; none for a wide one."""
+    if time is None or len(others) < 2:
+        return []
+    text = [column for column in others if table.kinds[column] == "text"]
+    named = [c for c in others if _ID_NAMES.fullmatch(table.name(c).lower())]
+    repeats = pd.Index(time.stamps).duplicated(keep=False)
+
+    def labels(column: int) -> bool:
+        return 3 * len(pd.unique(table.cells[:, column])) <= len(table.cells)
+
+    if repeats.mean() < 0.3:
+        if len(others) == 2 and text and labels(text[0]) and _in_runs(table.cells[:, text[0]]):
+            return text[:1]
+        return [c for c in named if labels(c) and (c in text or len(others) == 2)][:1]
+    first = [c for c in others[:-1][:_SEARCHED] if table.kinds[c] != "missing"]
+    candidates = [c for c in dict.fromkeys([*named, *text, *first]) if c in text or labels(c)]
+    for chosen in [*([column] for column in candidates), text, candidates]:
+        keys = pd.DataFrame(table.cells[:, chosen], dtype=object).assign(time=time.stamps)
+        if chosen and keys.duplicated().mean() < 0.1:
+            is_measured = all(c not in text and c not in named for c in chosen)
+            if not is_measured or all(map(str.isdigit, table.sample(chosen[0]))):
+                return chosen
+    return [column for column in candidates if column in text or column in named][:1]
+
+
+def find_values(table: Table, others: list[int], long: bool) -> list[int]:
+    """The columns of numbers; for a long table, the one that holds the values."""
+    values = [
+        n
+        for n in others
+        if table.kinds[n] == "number" or (table.kinds[n] == "missing" and table.name(n))
+    ]
+    if long:
+        values = [column for column in values if table.kinds[column] == "number"] or values
+    if not values:
+        words = [column for column in others if table.kinds[column] == "text"]
+        if any(kind == "number" for kind in table.kinds) and not others:
+            raise InputError("it has no column of values beside time; set `dim` to none")
+        cause = f" ({table.listed(words, 3)} holds text)" if words else ""
+        raise InputError(f"it has no column of values{cause}; check that it is a table of series")
+    if long and len(values) > 1:
+        chosen = [column for column in values if table.name(column).lower() in _VALUE_NAMES]
+        if len(chosen) != 1:
+            names = table.listed(values, 40)
+            raise InputError(f"it has several columns of values; set `var` to one of {names}")
+        return chosen
+    return values
+
+
+def require_words(table: Table, time: Time | None, unused: list[int], values: list[int]) -> None:
+    """Columns of words are left out; refuse those that may be times or values."""
+    for column in unused:
+        if table.kinds[column] != "text":
+            continue
+        cells = pd.unique(table.cells[:, column])[:2000]
+        numeric = any(numbers.looks_numeric(cell.strip("$€£¥%°()<> ")) for cell in cells)
+        if time is None or (numeric and not _STATION & set(timenames.words(table.name(column)))):
+            cell = next((x for x in cells if x and not numbers.looks_numeric(x)), cells[0])
+            place = table.place(int((table.cells[:, column] == cell).argmax()), column)
+            rows = ", or `layout` to rows if each row is a series" * (time is None and not column)
+            raise InputError(
+                f"{cell!r} ({place}) is neither a number nor a date; correct it, or set `var` to "
+                f"one of {table.listed(values)}{rows}"
+            )
+
+
+def _in_runs(cells: NDArray) -> bool:
+    """Whether each word fills one stretch of rows, as a name does and a remark does not."""
+    return bool(np.all(cells != "") and np.sum(cells[1:] != cells[:-1]) < len(pd.unique(cells)))
+
+
+def _is_flag(table: Table, column: int, others: list[int]) -> bool:
+    name, kind = table.name(column), table.kinds[column]
+    if not _FLAG.search(name) and (kind == "number" or column == others[0]):
+        return False
+    sample = table.sample(column)
+    if _FLAG.search(name):
+        # A ticker's symbol or a site's code stands before the values; a flag, after them.
+        if kind == "text":
+            return any(table.kinds[n] == "number" for n in others if n < column)
+        return len(set(sample)) <= 12 and all(len(cell) <= 4 for cell in sample)
+    if table.kinds[column - 1] == "text" or column - 1 not in others or _ID_NAMES.match(name):
+        return False
+    return not name and all(len(cell) <= 2 or cell.lower() == "provisional" for cell in sample)
+
+
+def _counts_rows(table: Table, column: int, time: Time | None) -> bool:
+    """Whether this is the index that pandas and R put first, or a logger's count of records."""
+    name = table.name(column).lower()
+    if not name and not column and any(each.name for each in table.headings):
+        return all(cell.isdigit() for cell in table.sample(0))
+    counter = re.fullmatch(r"#|no\.?|nr\.?|n|i|index|obs|row(names)?|record|unnamed: 0|№", name)
+    if time is None or not (counter or (not name and column < time.columns[0])):
+        return False
+    return set(np.diff(table.numbers(column, slice(500)))) == {1}
+
+
+def _clocks(stamps: NDArray) -> list[tuple[NDArray, float]]:
+    """Other ways to write these times, and how far from each a column may be."""
+    if stamps.dtype.kind != "M":
+        return [(stamps, 0.51)] if np.ptp(stamps) > 10 and np.all(stamps > 1000) else []
+    days = (stamps - np.datetime64(0, "D")) / np.timedelta64(1, "D")
+    index = pd.DatetimeIndex(stamps)
+    year, month, day = index.year, index.month, index.day
+    coarse = np.all(day == day[0])  # a month's number may be that of its middle or its end
+    found = [(1970 + days / 365.2425, 0.09 if coarse else 0.006), (100 * year + month, 0)]
+    found += [(10000 * year + 100 * month + day, 0), (86400 * days, 86400)]
+    for epoch in (timenames.JULIAN, timenames.MODIFIED_JULIAN, times.EXCEL):
+        found.append((days + epoch, 31 if coarse else 1))
+    if len(stamps) > 40:  # fewer small numbers may agree by chance
+        weekday, gps_week = index.day_of_week, (days - 3657) // 7
+        small = (year, month, day, index.day_of_year, index.hour, weekday, weekday + 1, gps_week)
+        found += [(each, 0) for each in (*small, (weekday + 1) % 7, (weekday + 1) % 7 + 1)]
+    return [(np.asarray(each), slack) for each, slack in found if np.ptp(np.asarray(each))]
+
+
+def _tells_time(
+    table: Table, column: int, time: Time, rows: NDArray, clocks: list[tuple[NDArray, float]]
+) -> bool:
+    name, kind = table.name(column), table.kinds[column]
+    squeezed = "".join(timenames.words(name))
+    by_name = len(squeezed) > 2 and (parts.named(name) or _CALENDAR.fullmatch(squeezed))
+    if kind != "number":
+        return kind == "date" or bool(by_name) or (kind == "text" and times.sounds_like_time(name))
+    values = table.numbers(column, rows)
+    if any(np.mean(np.abs(values - each) <= slack) > 0.98 for each, slack in clocks):
+        return True
+    if by_name and squeezed not in ("min", "sec", "mon") and np.all(values == np.rint(values)):
+        return True
+    if time.taken_as == "age" and {"depth", "tiefe", "top", "bottom"} & set(timenames.words(name)):
+        return times.advances(values, evenly=False)
+    if time.taken_as == "age" and timenames.age_unit(name) is not None:
+        return True
+    if {"days", "months", "years"} & set(timenames.words(name)):
+        return times.advances(values, evenly=True) and len(values) > 20
+    steady = times.advances(table.numbers(column, slice(500)), evenly=True)
+    return steady and times.sounds_like_time(name)

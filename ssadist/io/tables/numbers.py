@@ -1,0 +1,151 @@
+"""Text cells as numbers: decimal marks, thousands separators, flags, and words for "missing"."""
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ssadist._errors import InputError
+
+_MISSING = frozenset(
+    "na n/a n.a. n.a nan -nan null none nil nat missing nd n.d. n/d <na> k.a. н/д нд #n/a #na #nv "
+    "#н/д #div/0! #value! #num! – — … (na) \\n × [x] [z]".split()
+) | {""}
+#: Signs alone, and a colon with the flag that says why.
+_MISSING_SIGNS = r"\*+|-+|\.+|/+|\?+|##+|: ?[a-z@]{0,3}"
+_GROUPING = "[ '’\u00a0\u202f\u2009]"
+#: Marks of quality. No letter here may be a multiplier, as in 5k or 2M, or a side, as in 12S.
+FLAG = r"[*#†‡]{1,3}|[)\]]|[(\[][A-Za-z]{1,3}[)\]]|[a-finpr-suvxz]{1,3}|[ACEFPRUV]"
+_FLAGGED = rf"(\d) ?(?:{FLAG})$"
+_NUMBER = re.compile(
+    rf"[-+\u2212]?(\d|[.,]\d)(\d|[.,\uff0e]|{_GROUPING}\d{{3}})*([eEdD][-+]?\d+)?( ?({FLAG}))?"
+    r"|[-+]?(?i:inf|infinity)"
+)
+_IS_SIGNS = re.compile(_MISSING_SIGNS)
+_AT_ONCE = 1 << 19
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING or _IS_SIGNS.fullmatch(cell) is not None
+
+
+def looks_numeric(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def roughly(cells: NDArray) -> NDArray:
+    """Plain numbers with either decimal mark, and NaN for all else."""
+    text = pc.replace_substring(pa.array(cells, pa.large_string()), ",", ".")
+    plain = pc.match_substring_regex(text, r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?$")
+    return _floats(pc.if_else(plain, text, pa.scalar("nan", pa.large_string())))
+
+
+def parse(
+    cells: NDArray,
+    delimiter: str,
+    decimal: str | None,
+    missing: Sequence[str],
+    place: Callable[[int, int], str],
+) -> tuple[NDArray, int]:
+    """The numbers in a 2-D array of cells, and how many had a flag. `place` locates a cell."""
+    flat, lenient = cells.ravel(), "text" in missing
+
+    def at(index: int) -> str:
+        return f"{flat[index]!r} ({place(*divmod(int(index), cells.shape[1]))})"
+
+    starts = range(0, len(flat), _AT_ONCE)
+    cleaned = [_cleaned(flat[start : start + _AT_ONCE], missing) for start in starts]
+    text = pa.chunked_array([part for part, _ in cleaned], pa.large_string())
+    wrong = {mark: ~_matches(text, _pattern(mark)) for mark in ".,"}
+    neither = wrong["."] & wrong[","]
+    if neither.any() and not lenient:
+        words = pd.unique(flat[neither])
+        plain = len(words) == 1 and repr(words[0]) == f"'{words[0]}'"
+        raise InputError(
+            f"{at(int(neither.argmax()))} is text among numbers; correct it, or set `missing` to "
+            + (repr(words[0]) if plain else f"text, for all {neither.sum()} such cells")
+        )
+    comma, point = wrong["."] & ~neither, wrong[","] & ~neither
+    if decimal is None and comma.any() and point.any():
+        raise InputError(
+            f"{at(int(comma.argmax()))} has a decimal comma but {at(int(point.argmax()))} a "
+            f"decimal point; correct one, or set `decimal` to "
+            f"{',' if comma.sum() > point.sum() else '.'!r} and `missing` to text"
+        )
+    if decimal is None and (comma.any() or point.any()):
+        decimal = "," if comma.any() else "."
+    if neither.any():
+        text = pc.if_else(neither, pa.scalar("nan", pa.large_string()), text)
+    mark = decimal or _settle(text, delimiter, at)
+    if wrong[mark].any() and not lenient:
+        raise InputError(
+            f"{at(int(wrong[mark].argmax()))} is no number with `decimal` {mark!r}; unset it"
+        )
+    values = np.empty(len(flat))
+    for start in starts:
+        rows = slice(start, start + _AT_ONCE)
+        part = pc.if_else(wrong[mark][rows], pa.scalar("nan", pa.large_string()), text[rows])
+        part = pc.replace_substring(part, "," if mark == "." else ".", "")
+        values[rows] = _floats(pc.replace_substring(part, ",", "."))
+    return values.reshape(cells.shape), sum(flags for _, flags in cleaned)
+
+
+def codes(missing: Sequence[str]) -> list[float]:
+    """Those of the markers for a missing value that are numbers."""
+    plain = [marker.lower().replace("\u2212", "-").replace(",", ".") for marker in missing]
+    return [float(each) for each in plain if re.fullmatch(r"[-+]?\d+(\.\d*)?(e[-+]?\d+)?", each)]
+
+
+def _floats(text: pa.Array) -> NDArray:
+    return np.array(pc.utf8_ltrim(text, "+").cast(pa.float64()))
+
+
+def _cleaned(cells: NDArray, missing: Sequence[str]) -> tuple[pa.Array, int]:
+    """In lower case, with "nan" for what is missing, and without flags or grouping spaces."""
+    text = pa.array(cells, pa.large_string())
+    if pc.all(pc.match_substring_regex(text, r"^-?\d[\d.,]*$")).as_py():
+        return text, 0
+    words = pa.array([*_MISSING, *(m.lower() for m in missing)], pa.large_string())
+    absent = pc.is_in(pc.utf8_lower(text), words)
+    absent = pc.or_(absent, pc.match_substring_regex(text, f"^(?:{_MISSING_SIGNS})$"))
+    text = pc.if_else(absent, pa.scalar("nan", pa.large_string()), text)
+    if flags := int(_matches(text, _FLAGGED).sum()):
+        text = pc.replace_substring_regex(text, _FLAGGED, r"\1")
+    text = pc.replace_substring(pc.utf8_lower(text), "\u2212", "-")
+    if _matches(text, _GROUPING).any():
+        text = pc.replace_substring_regex(text, rf"{_GROUPING}(\d{{3}})", r"\1")
+    if _matches(text, r"\dd[-+]\d").any():  # Fortran's exponent
+        text = pc.replace_substring_regex(text, r"(\d)d([-+]\d)", r"\1e\2")
+    return text, flags
+
+
+def _pattern(mark: str) -> str:
+    point, group = (r"\.", ",") if mark == "." else (",", r"\.")
+    whole = rf"(\d+|[1-9]\d{{0,2}}({group}\d{{3}})+|[1-9]\d?({group}\d\d)+{group}\d{{3}})"
+    return rf"^[-+]?(({whole}({point}\d*)?|{point}\d+)(e[-+]?\d+)?|nan|inf|infinity)$"
+
+
+def _matches(text: pa.Array, pattern: str) -> NDArray:
+    return np.asarray(pc.match_substring_regex(text, pattern), bool)
+
+
+def _settle(text: pa.Array, delimiter: str, at: Callable[[int], str]) -> str:
+    """The decimal mark, where every separator has three digits after it, as in 1.234."""
+    commas, points = _matches(text, ","), _matches(text, r"\.")
+    if not (commas.any() or points.any()) or delimiter == ",":
+        return "."
+    if commas.any() != points.any():
+        # Whole numbers in the hundreds beside them are what thousands look like; -999 is not.
+        hundreds = (_matches(text, r"^[-+]?\d{3}$") & ~_matches(text, "^-?999$")).any()
+        seen, other = (",", ".") if commas.any() else (".", ",")
+        usual = seen == ("," if delimiter == ";" else ".")
+        if usual != hundreds:
+            return seen if usual else other
+    raise InputError(
+        f"{at(int((commas | points).argmax()))} may have a decimal mark or a thousands "
+        "separator; set `decimal` to '.' or ','"
+    )

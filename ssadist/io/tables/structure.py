@@ -1,0 +1,243 @@
+"""Finding the table in a grid of cells: its header and body, without titles, notes and blanks."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ssadist._errors import InputError
+from ssadist.io.tables import headings, turning
+from ssadist.io.tables.cells import Grid
+from ssadist.io.tables.kinds import Kind, absent_words, is_year, kind_of, kinds_of
+from ssadist.io.tables.table import Heading, Table, TableOptions
+
+#: Rows are told apart by their first cells.
+_LOOKED_AT = 40
+_SUMMARY = re.compile(
+    r"(grand )?(totals?|sum|summe|mean|mittel|av(era)?ge?|median|min(imum)?|max(imum)?|normals?"
+    r"|std?\.? ?(dev)?|count|итого|всего|среднее|合計|合计|平均)\b.*",
+    re.IGNORECASE,
+)
+
+
+def find_table(grid: Grid, options: TableOptions) -> Table:
+    """The table that `grid` holds, with a row per time step."""
+    absent = absent_words(options.missing)
+    filled = (grid.cells != "").any(axis=1)
+    quoted_gap = ~filled & (grid.widths == 1) & (grid.cells.shape[1] == 1)  # a line of ""
+    blanks = grid.lines[~filled & ~quoted_gap]
+    if len(blanks) and not grid.typed:
+        grid = grid[filled | quoted_gap]
+    if not len(grid.lines):
+        raise InputError("it is empty; give a file with a column of numbers")
+    if (turned := turning.series_in_rows(grid, options)) is not None:
+        return turned
+    if grid.typed:
+        named = headings.distinct([Heading(name) for name in grid.cells[0]])
+        return _table(named, grid[1:], absent)
+
+    first, last = _Profile.of(grid, absent).body()
+    above, body, below = grid[:first], grid[first : last + 1], grid[last + 1 :]
+    named, header = headings.find(above, body)
+    body = _without_headers(body, above[np.isin(above.lines, header)])
+    lines = above.texts() | grid.comments | below.texts()
+    notes = [lines[line].strip() for line in sorted(set(lines) - set(header))]
+    table = _table(named, body, absent)
+    count = sum(map(bool, notes))
+    return replace(
+        table,
+        notes=notes,
+        blanks=blanks[(blanks > body.lines[0]) & (blanks < body.lines[-1])].tolist(),
+        misfits=_misfits(named, body, absent),
+        aside=[f"{count} line{'s' * (count > 1)} of notes"] * bool(count),
+    )
+
+
+def _table(named: list[Heading], body: Grid, absent: frozenset[str]) -> Table:
+    if not body.cells.size:
+        raise InputError("it has no rows; give a file with a column of numbers")
+    used = np.flatnonzero((body.cells != "").any(axis=0) | [bool(each.name) for each in named])
+    if not len(used):
+        raise InputError("it is empty; give a file with a column of numbers")
+    cells = body.cells if len(used) == len(named) else body.cells[:, used]
+    kept = [named[column] for column in used]
+    return Table(kept, cells, body.lines, kinds_of(cells, absent), body.delimiter, zone=body.zone)
+
+
+@dataclass(frozen=True)
+class _Profile:
+    """What the rows of the body look like. Its key is the first column of numbers or dates."""
+
+    grid: Grid
+    absent: frozenset[str]
+    #: What each such column holds.
+    numeric: dict[int, Kind]
+    width: int
+    filled: int
+    keyed_by_year: bool
+
+    @classmethod
+    def of(cls, grid: Grid, absent: frozenset[str]) -> "_Profile":
+        """Learnt from the rows of that width which holds most of the numbers."""
+        sample = grid[:: 1 + len(grid.lines) // 300]
+        cells = sample.cells[:, :_LOOKED_AT]
+        counts = np.array(
+            [sum(kind_of(cell, absent) in ("number", "date") for cell in row) for row in cells]
+        )
+        if not counts.any():
+            counts = np.ones(len(counts), int)
+        width = int(np.bincount(sample.widths, counts).argmax())
+        core = cells[(sample.widths == width) & (counts > 0)]
+        core = core[len(core) // 3 :]
+        kinds = kinds_of(core, absent)
+        if "number" not in kinds and "date" not in kinds:  # they are few, or far to the right
+            kinds = kinds_of(grid.cells[len(grid.lines) // 2 :], absent)
+        numeric: dict[int, Kind] = {n: k for n, k in enumerate(kinds) if k in ("number", "date")}
+        if not numeric:
+            raise InputError("it has no column of numbers; check that it is a table of series")
+        for column in list(numeric)[:-1]:  # names of which some are numbers
+            if column < core.shape[1] and numeric[column] == "number":
+                words = Counter(kind_of(cell, absent) == "text" for cell in core[:, column])
+                if words[True] > max(5, words[False] / 4):
+                    del numeric[column]
+        key = grid.cells[np.isin(grid.lines, sample.lines[len(cells) // 3 :]), next(iter(numeric))]
+        years = np.mean([is_year(cell) for cell in key]) > 0.6
+        filled = int(np.median(np.count_nonzero(core != "", axis=1)))
+        return cls(grid, absent, numeric, width, filled, bool(years))
+
+    def body(self) -> tuple[int, int]:
+        """The first and last rows: from those that surely belong, out through those that may."""
+        rows = range(len(self.grid.lines))
+        first = next((n for n in rows if self._fits(n) and not self._header_follows(n)), None)
+        if first is None:
+            first = next((n for n in rows if {"number", "date"} & {*self._kinds(n)}), None)
+        if first is None:
+            raise InputError("it has no rows of numbers; check that it is a table of series")
+        last = next((n for n in reversed(rows[first:]) if self._fits(n)), first)
+        while first and self._may_open(first - 1):
+            first -= 1
+        last = next((n for n in reversed(rows[last:]) if not self._is_note(n)), last)
+        return first, last
+
+    def _kinds(self, row: int) -> list[Kind]:
+        inside = 0 <= row < len(self.grid.lines)
+        cells = self.grid.cells[row, list(self.numeric)] if inside else []
+        return [kind_of(cell, self.absent) for cell in cells]
+
+    def _key(self, row: int) -> str:
+        return str(self.grid.cells[row, next(iter(self.numeric))])
+
+    def _words(self, row: int) -> list[str]:
+        return [cell for cell in self.grid.cells[row, :_LOOKED_AT] if cell]
+
+    def _is_header(self, row: int) -> bool:
+        return "text" in self._kinds(row) and set(self._kinds(row)) <= {"text", "missing"}
+
+    def _fits(self, row: int) -> bool:
+        kinds, wanted = self._kinds(row), list(self.numeric.values())
+        return (
+            kinds[0] == wanted[0]
+            and all(kind in (own, "missing") for kind, own in zip(kinds, wanted, strict=True))
+            and self.grid.widths[row] == self.width
+            and 2 * len(self._words(row)) > self.filled
+        )
+
+    def _header_follows(self, row: int) -> bool:
+        """Metadata may look like a few rows of the body, but then the real header comes below."""
+        if len(self.numeric) < 2:
+            return False
+        ahead = range(row + 1, min(row + 6, len(self.grid.lines) // 2))
+        return any(
+            set(self._kinds(n)) == {"text"}
+            and len(self._words(n)) >= self.filled
+            and not any(self._words(n) == self._words(m) for m in range(max(0, row - 3), row))
+            and self._fits(n + 1)
+            for n in ahead
+        )
+
+    def _is_prose(self, row: int) -> bool:
+        kinds = [kind_of(cell, self.absent) for cell in self._words(row)]
+        misplaced = self.grid.widths[row] != self.width or self._kinds(row)[0] == "text"
+        return misplaced and kinds.count("text") > kinds.count("number") + kinds.count("date")
+
+    def _is_stray_number(self, row: int) -> bool:
+        """The first and last year above a wide table, or the code for "missing" below it."""
+        words = self._words(row)
+        if self.filled > 4 and len(words) == 2 and all(map(is_year, words)):
+            return row + 1 < len(self.grid.lines) and self._key(row + 1) == words[0]
+        is_time = is_year(self._key(row)) if self.keyed_by_year else "date" in self._kinds(row)
+        return self.filled > 2 and len(words) == 1 and not is_time
+
+    def _may_open(self, row: int) -> bool:
+        """Whether the row above the body belongs to it, though it does not fit."""
+        kinds, lines = self._kinds(row), self.grid.lines
+        if self._is_header(row) or headings.is_units(self._words(row)):
+            return False
+        if len(self.numeric) == 1:
+            return kinds != ["missing"] or len(self._words(row)) >= self.filled - 1
+        if self._is_prose(row) or self._is_stray_number(row):
+            return False
+        if any(line in self.grid.comments for line in range(lines[row], lines[row + 1])):
+            return False
+        if kinds[0] == "missing":
+            # A header with nothing above its time column, or a row whose first series starts late.
+            below = range(row + 1, min(row + 200, len(lines)))
+            late = any(self._kinds(n)[0] == "missing" for n in below)
+            return "text" not in kinds and late
+        if kinds[0] == "text":
+            # A header that names its series by numbers, or a row of a series named by a word.
+            timed = self.keyed_by_year or "date" in self.numeric.values()
+            if timed and not re.search(r"\d", self._key(row)):
+                return False
+            return self._is_header(row - 1) or any(
+                self._kinds(n)[:1] == ["text"] and "number" in self._kinds(n)
+                for n in (row - 1, row + 1)
+            )
+        return True
+
+    def _is_note(self, row: int) -> bool:
+        """Whether a row at the bottom is a footnote or a summary."""
+        kinds, words = self._kinds(row), self._words(row)
+        if self._fits(row) or not words:
+            return False
+        if self.grid.cells.shape[1] == 1:
+            return kinds == ["text"] and len(words[0].split()) > 1
+        if set(kinds) <= {"text", "missing"}:
+            return any(kind_of(word, self.absent) == "text" for word in words) or self.filled > 2
+        summary = kinds[0] == "text" and _SUMMARY.fullmatch(self._key(row))
+        return bool(summary) or self._is_prose(row) or self._is_stray_number(row)
+
+
+def _without_headers(body: Grid, header: Grid) -> Grid:
+    """Long tables repeat their header, and rule off their parts."""
+    suspects = [cell for cell in header.cells[:, 0] if cell]
+    repeated = np.zeros(len(body.lines), bool)
+    for cell in suspects:
+        for row in np.flatnonzero(body.cells[:, 0] == cell):
+            repeated[row] = any(np.array_equal(body.cells[row], each) for each in header.cells)
+    if body.delimiter == " " and len(header.lines):  # with the lines that stand above it
+        for row in np.flatnonzero(repeated)[::-1]:
+            for above in range(row - 1, max(0, row - 3), -1):
+                if any(kind_of(cell) in ("number", "date") for cell in body.cells[above]):
+                    break
+                repeated[above] = True
+    return body[~repeated] if repeated.any() and not repeated.all() else body
+
+
+def _misfits(named: list[Heading], body: Grid, absent: frozenset[str]) -> dict[int, str]:
+    """The lines whose fields cannot be matched to columns. Words may trail where spaces divide."""
+    width = max((n + 1 for n, each in enumerate(named) if each.name), default=0)
+    spaced, found = body.delimiter.startswith(" "), {}
+    if spaced:
+        width = width or int(np.bincount(body.widths).argmax())
+        kinds = kinds_of(body.cells[:, :width], absent)
+        needed = max(
+            (n + 1 for n, kind in enumerate(kinds) if kind in ("number", "date")), default=0
+        )
+        for row in np.flatnonzero(body.widths < needed):
+            found[int(body.lines[row])] = f"has {body.widths[row]} fields, not {width}"
+    for row in np.flatnonzero((body.cells[:, width:] != "").any(axis=1)) if width else ():
+        if not spaced or any(kind_of(cell) == "number" for cell in body.cells[row, width:]):
+            found[int(body.lines[row])] = "has more fields than the others or the header"
+    return found

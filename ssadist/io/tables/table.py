@@ -1,0 +1,120 @@
+"""What the stages pass on: the options, and the named columns of text."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ssadist._errors import InputError
+from ssadist.io.averaging import Step
+from ssadist.io.dates import DateOrder
+from ssadist.io.ordering import Irregular
+from ssadist.io.tables import numbers
+from ssadist.io.tables.kinds import Kind
+
+Duplicates = Literal["refuse", "first", "last", "mean"]
+BlankRows = Literal["refuse", "skip", "missing"]
+BadRows = Literal["refuse", "skip"]
+Layout = Literal["columns", "rows"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableOptions:
+    """The keywords of `read` that concern tables."""
+
+    var: str | None
+    dim: str | None
+    id_column: str | None
+    layout: Layout | None
+    sheet: str | None
+    encoding: str | None
+    decimal: str | None
+    date_order: DateOrder | None
+    zone: str | None
+    missing: Sequence[str]
+    duplicates: Duplicates
+    irregular: Irregular
+    step: Step | None
+    blank_rows: BlankRows
+    bad_rows: BadRows
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A column's name, which is "" if it has none; its unit; and what else `var` may call it."""
+
+    name: str = ""
+    unit: str = ""
+    aliases: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of text, with a row per time step and the line that each row came from."""
+
+    headings: list[Heading]
+    cells: NDArray
+    lines: NDArray
+    kinds: list[Kind]
+    delimiter: str
+    #: The comments, titles and footnotes.
+    notes: Sequence[str] = ()
+    #: The numbers of the blank lines among the rows.
+    blanks: Sequence[int] = ()
+    #: Why the fields of a row cannot be matched to the columns, by its line.
+    misfits: dict[int, str] = field(default_factory=dict)
+    #: The line of each column, if the series lay in rows. All but time are then series.
+    turned_from: Sequence[int] = ()
+    #: What was left out in finding the table, in words.
+    aside: Sequence[str] = ()
+    zone: str | None = None
+
+    @property
+    def width(self) -> int:
+        return len(self.headings)
+
+    def name(self, column: int) -> str:
+        return self.headings[column].name
+
+    def label(self, column: int) -> str:
+        return self.name(column) or f"column {column + 1}"
+
+    def listed(self, columns: Sequence[int], most: int = 12) -> str:
+        return ", ".join(map(self.label, columns[:most])) + (", ..." * (len(columns) > most))
+
+    def place(self, row: int, column: int) -> str:
+        if len(self.turned_from):
+            return f"line {self.turned_from[column]}, value {row + 1}"
+        name = self.name(column)
+        return f"line {self.lines[row]}, column {repr(name) if name else column + 1}"
+
+    def rows(self, kept: NDArray) -> "Table":
+        return replace(self, cells=self.cells[kept], lines=self.lines[kept])
+
+    def sample(self, column: int) -> NDArray:
+        """Some cells from all over a column, but none that is empty."""
+        cells = self.cells[:: 1 + len(self.cells) // 200, column]
+        return cells[cells != ""]
+
+    def numbers(self, column: int, rows: slice | NDArray = slice(None)) -> NDArray:
+        """A column's plain numbers, and NaN for its other cells."""
+        codes, distinct = pd.factorize(self.cells[rows, column])
+        return np.asarray(numbers.roughly(distinct)[codes])
+
+    def find(self, name: str, option: str) -> int:
+        """The column of that name; failing that, in any letter case or by another of its names."""
+        labels = [self.label(column) for column in range(self.width)]
+        if name in labels:
+            return labels.index(name)
+        wanted = name.strip().lower()
+        for names in ([(label,) for label in labels], [each.aliases for each in self.headings]):
+            found = [n for n, own in enumerate(names) if wanted in map(str.lower, own)]
+            if len(found) == 1:
+                return found[0]
+        fitting = [n for n in range(self.width) if option != "var" or self.kinds[n] == "number"]
+        raise InputError(
+            f"it has no column {name!r}; set `{option}` to one of {self.listed(fitting)}"
+        )

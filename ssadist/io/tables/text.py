@@ -1,0 +1,81 @@
+"""Bytes as lines of text, in any usual encoding."""
+
+import codecs
+import re
+from contextlib import suppress
+
+from ssadist._errors import InputError
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_EASTERN = ("gb18030", "cp932", "euc_jp", "cp950", "cp949")
+_EASTERN_TIME = re.compile(r"\d[年月日년월]|年[月份,\t]|日[期付時]|[时時][间間刻]|月份|날짜|일시")
+
+
+def lines_of(content: bytes, encoding: str | None) -> list[str]:
+    text = _decode(content, encoding).removeprefix("\ufeff").rstrip("\x1a\x00")
+    if "\r" in text:
+        text = re.sub(r"\r+\n|\r", "\n", text)
+    return text.removesuffix("\n").split("\n")
+
+
+def _decode(content: bytes, encoding: str | None) -> str:
+    if encoding is None:
+        encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    if encoding is None and content[:4000].count(0) > len(content[:4000]) / 4:
+        encoding = (
+            "utf-16-le" if content[1:4000:2].count(0) > content[:4000:2].count(0) else "utf-16-be"
+        )
+    if encoding is None and b"\0" in content[:4000].rstrip(b"\0"):
+        raise InputError(
+            "it is not text, NetCDF, Zarr, Excel or Parquet; convert it to one of them"
+        )
+    try:
+        return content.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"there is no encoding {encoding!r}; try one like cp1252") from None
+    except UnicodeDecodeError as error:
+        if encoding is not None:
+            raise InputError(
+                f"it is not in {encoding} (byte {error.start}); name its own, or set `encoding` to "
+                "latin-1"
+            ) from None
+        if eastern := _eastern(content):
+            return _decode(content, eastern)
+        accents = re.sub("[\0-\x7f]+", "", content.decode(errors="replace"))
+        if 2 * accents.count("\ufffd") < len(accents):  # one name would come out as two
+            line = content.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"it is mostly UTF-8, but line {line} is not; correct that line, or set `encoding` "
+                "to latin-1"
+            ) from None
+    return _decode(content, _code_page(content))
+
+
+def _eastern(content: bytes) -> str | None:
+    """The Chinese, Japanese or Korean encoding in which the text has words for dates."""
+    start = content[: content.find(b"\n", 1 << 16) + 1 or None]
+    counts = {}
+    for encoding in _EASTERN:
+        with suppress(UnicodeDecodeError):
+            counts[encoding] = len(_EASTERN_TIME.findall(start.decode(encoding)))
+    return max(counts, key=counts.__getitem__) if any(counts.values()) else None
+
+
+def _code_page(content: bytes) -> str:
+    """Cyrillic fills whole words with high bytes; Western accents stand among plain letters."""
+    words = re.findall(rb"[A-Za-z\xc0-\xff]+", content[: 1 << 20])
+    words = [word for word in words if not word.isascii()]
+    cyrillic = sum(len(word) for word in words if len(word) > 1 and min(word) >= 0xC0)
+    western = sum(len(word) for word in words if min(word) < 0xC0)
+    if cyrillic and western and max(cyrillic, western) < 2 * min(cyrillic, western):
+        from charset_normalizer import from_bytes
+
+        best = from_bytes(b" ".join(words), cp_isolation=["cp1251", "cp1252"]).best()
+        if best is not None:
+            return best.encoding
+    return "cp1251" if cyrillic > western else "cp1252"

@@ -1,0 +1,246 @@
+"""Which columns of a table tell the time, and the time of each row."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from ssadist._errors import InputError
+from ssadist.io import dates, stamps, timenames
+from ssadist.io.tables import numbers, parts
+from ssadist.io.tables.kinds import is_year, kind_of
+from ssadist.io.tables.table import Table, TableOptions
+
+#: The day on which 1970 began, by Excel's count.
+EXCEL = 25569.0
+_ZONES = {
+    name: hours + summer
+    for pair, hours in {
+        "GMT BST": 0, "WET WEST": 0, "CET CEST": 1, "MEZ MESZ": 1, "EET EEST": 2, "AEST AEDT": 10,
+        "NZST NZDT": 12, "AST ADT": -4, "EST EDT": -5, "CST CDT": -6, "MST MDT": -7, "PST PDT": -8,
+        "AKST AKDT": -9,
+    }.items()
+    for summer, name in enumerate(pair.split())
+}  # fmt: skip
+_UNCERTAIN = {"error", "err", "unc", "uncertainty", "sd", "sigma", "min", "max", "lower", "upper"}
+
+
+@dataclass(frozen=True)
+class Time:
+    """The time of each row, as dates or numbers, with NaT or NaN where a row has none."""
+
+    name: str
+    stamps: NDArray
+    columns: tuple[int, ...]
+    #: How numbers were taken, if not as they stand.
+    taken_as: str = ""
+    attrs: dict[str, str] = field(default_factory=dict)
+    #: How far ahead of UTC the clock of each row was.
+    offsets: NDArray | None = None
+    short_years: bool = False
+
+    @property
+    def is_years(self) -> bool:
+        return self.attrs == {"units": "year"} and bool(np.nanmax(self.stamps % 1, initial=0) == 0)
+
+    def rows(self, kept: NDArray) -> "Time":
+        offsets = None if self.offsets is None else self.offsets[kept]
+        return replace(self, stamps=self.stamps[kept], offsets=offsets)
+
+
+def find(table: Table, options: TableOptions) -> Time | None:
+    """A column of dates comes first, then a year with its parts, then a column of numbers."""
+    dim = options.dim
+    if dim == "none" and not len(table.turned_from):
+        return None
+    if len(table.turned_from):
+        timed = table.name(0) == "time" and table.turned_from[0] == table.lines[0]
+        return _of_column(table, 0, dim or "time", options) if timed else None
+    split = parts.of_date(table)
+    is_chosen = dim is not None and (
+        dim != "time" or "time" in (x.name.lower() for x in table.headings)
+    )
+    column = table.find(dim, "dim") if dim and is_chosen else _dated_column(table)
+    if column is not None and not is_chosen and _is_constant(table, column):
+        if split or (table.name(column) and not sounds_like_time(table.name(column))):
+            column = None  # the date of an update
+    if split and (column is None or column in split.values() or _is_clock(table, column, dim)):
+        time = Time(dim or "time", parts.dates_of(table, split), tuple(split.values()))
+        if not split.keys() & {"day", "day of year"}:
+            return time
+    elif column is None and (column := _numeric_column(table)) is None:
+        return None
+    else:
+        time = _of_column(table, column, dim or table.name(column) or "time", options)
+    return _with_clock(table, time) if time.stamps.dtype.kind == "M" else time
+
+
+def advances(values: NDArray, evenly: bool) -> bool:
+    """Whether numbers nearly always move one way, as time does and measurements do not."""
+    steps = np.diff(values[np.isfinite(values)])
+    steps = steps[steps != 0]
+    if not len(steps) or 2 * np.isfinite(values).sum() < len(values):
+        return False
+    if not evenly:
+        return bool(abs(np.sign(steps).mean()) > 0.8)
+    usual = np.median(steps)
+    return bool(usual and np.mean(np.abs(steps / usual - 1) < 0.15) > 0.7)
+
+
+def sounds_like_time(name: str) -> bool:
+    words = set(timenames.words(name))
+    squeezed = "".join(timenames.words(name))
+    return bool(
+        words & (timenames.TIME_WORDS | timenames.YEAR_WORDS | {"julian", "days", "months"})
+        or re.search(r"^(dec|frac)\w*(year|yr|date)|^y(ea)?r(dec|frac)|^messdatum", squeezed)
+        or timenames.age_unit(name) is not None
+    )
+
+
+def _is_constant(table: Table, column: int) -> bool:
+    return len(set(table.sample(column))) == 1
+
+
+def _is_clock(table: Table, column: int, dim: str | None) -> bool:
+    return dim == "time" and table.kinds[column] != "date"
+
+
+def _dated_column(table: Table) -> int | None:
+    dated = [column for column, kind in enumerate(table.kinds) if kind == "date"]
+    varying = [column for column in dated if not _is_constant(table, column)] or dated
+    named = [n for n in varying if table.name(n).lower() in timenames.TIME_NAMES]
+    return next(iter(named or varying), None)
+
+
+def _numeric_column(table: Table) -> int | None:
+    """The first that is named for time; of those that count alike, the finest."""
+    if table.width == 1:
+        return None
+    found = []
+    for column in range(table.width)[:60]:
+        name, unit = table.name(column), table.headings[column].unit
+        plainly = re.split(r"[ (\[]", name.lower())[0] in timenames.TIME_NAMES
+        if plainly or sounds_like_time(f"{name} {unit}"):
+            values = table.numbers(column, slice(5000))
+            steady = advances(values, evenly=len(name) == 1)  # T may be a temperature
+            if steady or (plainly and len(name) > 1) or _is_compact(table, column):
+                sure = not _UNCERTAIN & set(timenames.words(name))
+                count = len(np.unique(values)) if steady else 0
+                dated = bool({"mjd", "jd"} & set(timenames.words(name)))
+                found.append((sure, plainly or steady, count, dated, -column))
+    if found:
+        first = max(found, key=lambda each: (*each[:2], each[-1]))
+        best = max(found)
+        return -(best if best[2] > 1.2 * first[2] or best[3] else first)[-1]
+    for column in range(min(4, table.width - 1)):
+        if table.kinds[column] == "number" and not _is_constant(table, column):
+            values = table.numbers(column, slice(5000))
+            years = np.mean([is_year(re.split("[.,]", x)[0]) for x in table.sample(column)]) > 0.9
+            if _is_compact(table, column, named=False) and advances(values, evenly=False):
+                return column
+            counter = table.name(column).lower() in ("", "index", "n", "i")
+            if (years or counter) and advances(values, evenly=True):
+                return column
+            break
+    return None
+
+
+def _is_compact(table: Table, column: int, named: bool = True) -> bool:
+    """Whether the cells are compact dates, which may come in any order."""
+    sample = table.sample(column)
+    if named and set(timenames.words(table.name(column))) & timenames.DATE_WORDS:
+        return table.kinds[column] == "number"
+    compact = r"(1[6-9]|2[01])\d\d(0[1-9]|1[0-2])(\d\d){0,4}"
+    return len(sample) > 0 and all(re.fullmatch(compact, cell) for cell in sample)
+
+
+def _of_column(table: Table, column: int, name: str, options: TableOptions) -> Time:
+    codes, cells = pd.factorize(table.cells[:, column])
+
+    def place(index: int, _: int = 0) -> str:
+        return table.place(int((codes == index).argmax()), column)
+
+    title = f"{table.name(column)} {table.headings[column].unit}"
+    counted = timenames.age_unit(title) is not None or re.search("(?i)jd|julian|since", title)
+    found = None if counted else dates.parse(cells, options.date_order, place)
+    if found is None and table.kinds[column] == "date":
+        found = dates.parse(cells, options.date_order, place)
+    if found is not None:
+        offsets = None if found.offsets is None else found.offsets[codes]
+        return Time(name, found.local[codes], (column,), "", {}, offsets, found.short_years)
+    if table.kinds[column] != "number":
+        index = next((n for n, cell in enumerate(cells) if kind_of(cell) == "text"), 0)
+        numeric = [n for n, kind in enumerate(table.kinds) if kind == "number"]
+        raise InputError(
+            f"{cells[index]!r} ({place(index)}) is not a time; correct it, or set `dim` to none "
+            f"to count the rows{', or to another column' * (len(numeric) > 1)}"
+        )
+    try:
+        values, _ = numbers.parse(cells[:, None], table.delimiter, None, ["text"], place)
+    except InputError:
+        if options.decimal is None:
+            raise
+        values, _ = numbers.parse(cells[:, None], table.delimiter, options.decimal, ["text"], place)
+    values = np.where(np.abs(values[:, 0]) < 1e18, values[:, 0], np.nan)
+    time = _of_numbers(Time(name, values, (column,)), title)
+    return replace(time, stamps=time.stamps[codes])
+
+
+def _of_numbers(time: Time, title: str) -> Time:
+    """Numbers that count days or seconds from a known start are dates."""
+    values, words = time.stamps, set(timenames.words(title))
+    known = np.sort(values[np.isfinite(values)])
+    if not len(known):
+        return time
+    if (age := timenames.age_unit(title)) is not None:
+        return replace(time, taken_as="age", attrs={"units": age} if age else {})
+    if (epoch := timenames.julian_epoch(title, known)) is not None:
+        kind = "Julian days" if epoch == timenames.JULIAN else "modified Julian days"
+        return replace(time, stamps=stamps.of_days(values, epoch), taken_as=kind)
+    if since := re.search(r"(?i)(day|hour|minute|second)s? since \d{4}-\d\d?-\d\d?[ T\d:]*", title):
+        try:
+            ends = xr.decode_cf(xr.Dataset({"t": ("n", [0, 1], {"units": since[0].strip()})})).t
+            start, end = (np.datetime64(str(each), "s").astype(float) for each in ends.to_numpy())
+        except (ValueError, OverflowError):
+            return time
+        days = (start + values * (end - start)) / 86400
+        return replace(time, stamps=stamps.of_days(days, 0), taken_as=since[0].strip())
+    usual = np.median(np.diff(known)) if len(known) > 1 else 0
+    is_date = bool(words & timenames.DATE_WORDS or words & {"excel", "serial"})
+    by_calendar = 28 <= usual <= 31 and len(set(np.diff(known))) > 1
+    by_clock = 0 < usual < 0.6 and any(abs(usual * n - 1) < 0.01 for n in (8, 24, 48, 96, 144))
+    recent = known[0] > 18000 and (words & {"day", "week", "month"} or by_calendar or by_clock)
+    if known[0] > 3000 and known[-1] < 80000 and (is_date or recent):
+        return replace(time, stamps=stamps.of_days(values, EXCEL), taken_as="Excel's day numbers")
+    for scale in (1, 1000):
+        named = is_date or words & {"unix", "epoch"}
+        if (1e8 if named else 6e8) < known[0] / scale and known[-1] / scale < 2.5e9:
+            if named or "time" in words:
+                seconds = np.rint(values * (1e6 / scale)).astype("m8[us]")
+                return replace(time, stamps=np.datetime64(0, "us") + seconds, taken_as="Unix time")
+    counts = timenames.counted_unit(time.name, re.sub(r"^.*?[(\[]|^\S+ ", "", title).strip())
+    named = words & timenames.YEAR_WORDS or counts == "years"
+    unitless = words <= timenames.DATE_WORDS | {"time", "period", "decimal", "dec", "column"}
+    if named or (1000 <= known[0] <= known[-1] <= 2500 and (unitless or known[0] > 1600)):
+        if named or (usual <= 10 and not counts and not words & {"step", "index", "n", "i", "t"}):
+            return replace(time, attrs={"units": "year"})
+    return replace(time, attrs={"units": counts[:-1]}) if counts else time
+
+
+def _with_clock(table: Table, time: Time) -> Time:
+    """Add the time of day, and the zone, from columns of their own."""
+    known = time.stamps[~np.isnat(time.stamps)]
+    if np.all(known == known.astype("M8[D]")):
+        clock, used = parts.clock_of(table, time.stamps, time.columns)
+        time = replace(time, stamps=time.stamps + clock, columns=(*time.columns, *used))
+    for column in range(table.width)[:60]:
+        if table.kinds[column] == "text" and set(table.sample(column)) <= set(_ZONES):
+            codes, names = pd.factorize(table.cells[:, column])
+            if len(names) == 2 and set(names) <= set(_ZONES) and time.offsets is None:
+                offsets = np.array([_ZONES[name] for name in names], "m8[h]")[codes]
+                if column - 1 in time.columns:
+                    return replace(time, offsets=offsets, columns=(*time.columns, column))
+    return time

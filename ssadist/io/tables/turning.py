@@ -1,0 +1,195 @@
+"""Tables with a row per series, and time in the headings or nowhere."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssadist._errors import InputError
+from ssadist.io import dates, timenames
+from ssadist.io.tables import headings
+from ssadist.io.tables.cells import Grid
+from ssadist.io.tables.kinds import Kind, absent_words, kind_of
+from ssadist.io.tables.table import Heading, Table, TableOptions
+
+_YEAR = re.compile(r"(?i)(?:[xyf]|yr|year|fy)?[_ ]?((?:1[5-9]|2[0-2])\d\d)(?:\.0| ?[(\[].*|\*)?")
+_COMPACT = re.compile(r"[Xx]?((?:1[89]|20)\d\d(?:0[1-9]|1[0-2])(?:[0-3]\d)?)")
+_COUNTED = re.compile(r"(\D*)(\d{1,9})")
+_NUMERIC = ("number", "missing")
+
+
+@dataclass(frozen=True)
+class _Header:
+    """The row above the series, or -1; the columns of values, and their times if they have any."""
+
+    row: int
+    columns: list[int]
+    times: list[str] | None = None
+
+
+def series_in_rows(grid: Grid, options: TableOptions) -> Table | None:
+    """The table with a column per series, if they lie in rows."""
+    if options.layout == "columns":
+        return None
+    absent, forced = absent_words(options.missing), options.layout == "rows"
+    for row in range(min(50, len(grid.lines) - 1)):
+        kinds = [kind_of(cell, absent) for cell in grid.cells[row, :60]]
+        if kinds[0] in ("number", "date") and not forced:
+            if kinds.count("number") > 1:
+                return None
+            continue
+        header = _of_times(grid, row) or _of_counts(grid, row, forced)
+        if header is not None:
+            if forced or _has_names(grid, header):
+                return _turned(grid, header, options)
+            return None
+        if kinds.count("number") > (1 if forced else 3):
+            break
+    header = _of_nothing(grid, absent, forced)
+    return None if header is None else _turned(grid, header, options)
+
+
+def _of_times(grid: Grid, row: int) -> _Header | None:
+    cells = grid.cells[row]
+    found = {n: match[1] for n, cell in enumerate(cells) if (match := _YEAR.fullmatch(cell))}
+    steps = np.diff([int(year) for year in found.values()])
+    one_way = np.all(steps > 0) or np.all(steps < 0)
+    if len(found) < 4 or not one_way or np.mean(steps == np.median(steps)) < 0.6:
+        found = {n: m[1] for n, cell in enumerate(cells) if (m := _COMPACT.fullmatch(cell))}
+    spelt = {n: cell for n, cell in enumerate(cells) if kind_of(cell) == "date"}
+    found = max(found, spelt, key=len)
+    if len(found) < 4 or 4 * len(found) < np.count_nonzero(cells != ""):
+        return None
+    if any(kind_of(cell) == "date" for cell in grid.cells[row + 1, list(found)[:20]]):
+        return None
+    return _Header(row, list(found), list(found.values()))
+
+
+def _of_counts(grid: Grid, row: int, forced: bool) -> _Header | None:
+    """Headings such as V1, V2 and so on. The names may stand under the first of them."""
+    found = {n: m for n, cell in enumerate(grid.cells[row]) if (m := _COUNTED.fullmatch(cell))}
+    prefixes = {match[1].lower() for match in found.values()}
+    if (
+        len(found) < 8
+        or len(prefixes) > 1
+        or set(np.diff([int(m[2]) for m in found.values()])) != {1}
+    ):
+        return None
+    usual = prefixes.pop().strip("_ ") in ("v", "d", "t", "f", "day", "week", "step", "time")
+    if not (forced or usual or len(found) > max(31, len(grid.lines))):
+        return None
+    kinds = [kind_of(cell) for cell in grid.cells[row + 1]]
+    start = next((n for n in found if kinds[n] in _NUMERIC), None)
+    return None if start is None else _Header(row, [n for n in found if n >= start])
+
+
+def _of_nothing(grid: Grid, absent: frozenset[str], forced: bool) -> _Header | None:
+    """With no header to tell, a few long rows that begin with a name are series."""
+    count, width = grid.cells.shape
+    if not forced and width <= max(count, 20):
+        return None
+    for row in range(min(50, count)):
+        kinds = [kind_of(cell, absent) for cell in grid.cells[row]]
+        start = next((n for n, kind in enumerate(kinds) if kind == "number"), width)
+        if start < width and set(kinds[start:]) <= set(_NUMERIC):
+            start = max((n + 1 for n in range(start) if kinds[n] != "missing"), default=0)
+            header = _Header(row - 1, list(range(start, width)))
+            unheaded = not row or 2 * np.count_nonzero(grid.cells[row - 1] != "") < width
+            named = kind_of(grid.cells[min(row + 1, count - 1), 0]) == "text"
+            return header if forced or (unheaded and named and _has_names(grid, header)) else None
+    if forced:
+        raise InputError("it has no row of numbers; set `layout` to columns")
+    return None
+
+
+def _has_names(grid: Grid, header: _Header) -> bool:
+    """Whether what stands before the values names series, and does not tell the time."""
+    start = header.columns[0]
+    before = grid.cells[header.row + 1, :start]
+    kinds = [kind_of(cell) for cell in before]
+    titles = [cell.lower() for cell in grid.cells[header.row, :start]] if header.row >= 0 else []
+    timed = set(titles) & (timenames.TIME_NAMES | timenames.YEAR_WORDS)
+    if header.times is not None:
+        dated = kind_of(header.times[0]) == "date"
+        return dated or "text" in kinds or not (timed or "date" in kinds or not any(titles))
+    monthly = any(cell.lower() in dates.MONTHS for cell in before)
+    return "text" in kinds and not (timed or monthly or "date" in kinds)
+
+
+def _turned(grid: Grid, header: _Header, options: TableOptions) -> Table:
+    start, absent = header.columns[0], absent_words(options.missing)
+    body = _series_rows(grid[header.row + 1 :], header.columns, absent)
+    titles = list(grid.cells[header.row]) if header.row >= 0 else [""] * grid.cells.shape[1]
+    outside = grid[
+        ~np.isin(grid.lines, [*body.lines, *grid.lines[header.row :][: header.row >= 0]])
+    ]
+    notes = [*outside.texts().values(), *grid.comments.values()]
+    aside = [f"{len(notes)} line{'s' * (len(notes) > 1)} of notes"] * bool(notes)
+
+    end = max(header.columns[-1] + 1, len(np.trim_zeros(np.array(titles) != "", "b")))
+    misfit = (body.cells[:, end:] != "").any(axis=1)
+    if grid.delimiter.startswith(" ") and header.times is not None:
+        misfit |= body.widths < end
+    if misfit.any():
+        if options.bad_rows == "refuse" or misfit.all():
+            remedy = "check the header" if misfit.all() else "set `bad_rows` to skip"
+            raise InputError(
+                f"line {body.lines[misfit][0]} does not fit the header; correct it, or {remedy}"
+            )
+        body, aside = body[~misfit], [*aside, f"{misfit.sum()} bad rows"]
+    names, named_by = _names(body, titles[:start], options.id_column)
+    unused = sorted(set(range(len(titles))) - {*header.columns, *named_by})
+    aside = [titles[n] for n in unused if titles[n]][:6] + aside
+
+    cells, lines = body.cells[:, header.columns].T, body.lines.tolist()
+    kinds: list[Kind] = ["number"] * len(names)
+    if header.times is None:
+        cells = cells[: len(np.trim_zeros((cells != "").any(axis=1), "b"))]
+    else:
+        cells = np.column_stack([np.array(header.times, object), cells])
+        names, kinds = ["time", *names], [kind_of(header.times[0]), *kinds]
+        lines.insert(0, int(grid.lines[header.row]))
+    named = headings.distinct([Heading(name) for name in names])
+    rows = np.full(len(cells), lines[0])
+    return Table(named, cells, rows, kinds, grid.delimiter, notes, turned_from=lines, aside=aside)
+
+
+def _series_rows(grid: Grid, columns: list[int], absent: frozenset[str]) -> Grid:
+    """From the first to the last row with a number, and the empty series that adjoin them."""
+
+    def kinds(row: int) -> set[Kind]:
+        return {kind_of(cell, absent) for cell in set(grid.cells[row, columns])}
+
+    def adjoins(row: int, beside: int) -> bool:
+        if not 0 <= row < len(grid.lines) or abs(grid.lines[row] - grid.lines[beside]) > 1:
+            return False
+        own, other = (grid.cells[n, : columns[0]] != "" for n in (row, beside))
+        full = grid.widths[row] > columns[-1]
+        return bool(full and np.array_equal(own, other) and kinds(row) == {"missing"})
+
+    rows = range(len(grid.lines))
+    first = next((n for n in rows if "number" in kinds(n)), None)
+    if first is None:
+        raise InputError("it has no row of numbers; check that it is a table of series")
+    last = next(n for n in reversed(rows) if "number" in kinds(n))
+    while adjoins(first - 1, first):
+        first -= 1
+    while adjoins(last + 1, last):
+        last += 1
+    return grid[first : last + 1]
+
+
+def _names(body: Grid, titles: list[str], id_column: str | None) -> tuple[list[str], list[int]]:
+    """From the first column that tells the rows apart, or else from all the words that vary."""
+    labels: NDArray = body.cells[:, : len(titles)]
+    if id_column is not None:
+        named = [Heading(title) for title in titles]
+        used = [Table(named, labels, body.lines, [], "").find(id_column, "id_column")]
+    else:
+        counts = [len(set(column)) for column in labels.T]
+        words = [n for n, column in enumerate(labels.T) if "text" in map(kind_of, column[:50])]
+        apart = [n for n in (*words, *range(len(titles))[:1]) if counts[n] == len(labels)]
+        used = [n for n in apart if all(labels[:, n])][:1] or [n for n in words if counts[n] > 1]
+    names = ["/".join(filter(None, row)) for row in labels[:, used]]
+    return [name or f"line {line}" for name, line in zip(names, body.lines, strict=True)], used
