@@ -145,6 +145,7 @@ def _absolute(numbers: xr.DataArray, axis: xr.DataArray) -> xr.Variable | None:
     declared = re.search(r"yyyy-?mm|%y", title.lower())
     if " since " in units or not (declared or timeaxis.is_time(axis)):
         return None
+    found: NDArray | None
     if re.match(r"year as %y", units):
         found = stamps.of_parts(np.floor(values))
     elif (epoch := timenames.julian_epoch(title, values)) is not None:

@@ -63,7 +63,7 @@ def of_digits(numbers: NDArray, daily: bool, calendar: str) -> NDArray | None:
         return of_parts(months // 100, months % 100, day) + clock
     parts = np.column_stack([months // 100, months % 100, day]).astype(int).tolist()
     try:
-        days = np.array([cftime.datetime(*each, calendar=calendar) for each in parts])
+        days = np.array([cftime.datetime(y, m, d, calendar=calendar) for y, m, d in parts])
     except ValueError:
         return None
     return days + clock.astype(object)

@@ -26,9 +26,10 @@ def read_as_advised(path, **options):
         except InputError as error:
             if " set `" not in str(error):
                 raise
-            advised = advice_in(str(error))
-            if "missing" in advised:
-                advised["missing"] = sorted({*advised["missing"], *options.get("missing", ())})
-            assert options | advised != options, f"the advice does not work: {error}"
-            options |= advised
+            message = str(error)
+        advised = advice_in(message)
+        if "missing" in advised:
+            advised["missing"] = sorted({*advised["missing"], *options.get("missing", ())})
+        assert options | advised != options, f"the advice does not work: {message}"
+        options |= advised
     raise AssertionError(f"the advice does not end: {options}")

@@ -82,7 +82,8 @@ case(
     "psl",
     " 1950 1955\n"
     + by_year("{y:5}{months}", "8.2f", "  -9.90".rjust(8))
-    + "  -9.90\n  Nino 3.4 index, 5N-5S\n 1981-2010 base, from https://example.org/x\n units=degC\n",
+    + "  -9.90\n  Nino 3.4 index, 5N-5S\n 1981-2010 base, from https://example.org/x\n"
+    " units=degC\n",
     MONTHS,
 )
 case(
@@ -194,7 +195,8 @@ case(
 # Time in parts.
 case(
     "gml text",
-    "# Missing months are denoted by\n# -99.99\n#\n#            decimal     average   interpolated\n"
+    "# Missing months are denoted by\n# -99.99\n#\n"
+    "#            decimal     average   interpolated\n"
     "#             date\n"
     + rows("{t.year} {t.month:3} {year:11.3f} {a:>11} {b:>11}", MONTHS, gap="-99.99"),
     MONTHS,
@@ -202,7 +204,8 @@ case(
 )
 case(
     "gml flask",
-    "# number_of_header_lines: 3\n# value:_FillValue : -999.99\n# data_fields: site year month value\n"
+    "# number_of_header_lines: 3\n# value:_FillValue : -999.99\n"
+    "# data_fields: site year month value\n"
     + rows("MLO {t.year} {t.month:2} {a:>8}", MONTHS, gap="-999.99"),
     MONTHS,
 )
@@ -210,7 +213,8 @@ case("silso csv", rows("{t:%Y;%m};{year:.3f};{a:>6};{b:>6}", MONTHS, gap="NaN"),
 case(
     "met office station",
     "Hillside\nLocation 507800E 176700N, Lat 51.479 Lon -0.449, 25m amsl\nEstimated data is marked "
-    "with a * after the value.\nMissing data (more than 2 days missing in month) is marked by  ---.\n"
+    "with a * after the value.\nMissing data (more than 2 days missing in month) is marked "
+    "by  ---.\n"
     "   yyyy  mm   tmax    tmin    rain\n              degC    degC      mm\n"
     + rows(
         "   {t.year}  {t.month:2} {a:>6}  {b:>6}* {c:>6} ", MONTHS[:69], gap="---", values=V[:69]
@@ -239,7 +243,8 @@ case(
 )
 case(
     "nsidc",
-    "Year, Month, Day,     Extent,    Missing, Source Data\nYYYY,    MM,  DD, 10^6 sq km, 10^6 sq km, Source data"
+    "Year, Month, Day,     Extent,    Missing, Source Data\n"
+    "YYYY,    MM,  DD, 10^6 sq km, 10^6 sq km, Source data"
     " product web sites\n"
     + rows("{t:%Y,    %m,  %d}, {a:>10}, {b:>10},\" ['ftp://x/1', 'ftp://x/2']\"", DAYS),
     DAYS,
@@ -248,8 +253,8 @@ case(
 case(
     "iers",
     "   EARTH ORIENTATION PARAMETER (EOP) PRODUCT CENTER\n   FORMAT(3(I4),I7,2(F11.6))\n\n"
-    '      Date      MJD      x          y\n                         "          "\n     (0h UTC)\n\n'
-    + rows("{t.year}{t.month:4}{t.day:4}{mjd:7.0f}{a:>11}{b:>11}", DAYS, ".6f", "NaN"),
+    '      Date      MJD      x          y\n                         "          "\n     (0h UTC)\n'
+    "\n" + rows("{t.year}{t.month:4}{t.day:4}{mjd:7.0f}{a:>11}{b:>11}", DAYS, ".6f", "NaN"),
     DAYS,
     V[:, :2],
 )
@@ -303,8 +308,10 @@ case(
 )
 case(
     "eca&d",
-    "EUROPEAN CLIMATE ASSESSMENT, file created on 22-07-2020\n\nFILE FORMAT (MISSING VALUE CODE IS -9999):\n\n"
-    "01-06 SOUID: Source identifier\n08-15 DATE : Date YYYYMMDD\n23-27 Q_TG : Quality code (0='valid'; 9='missing')\n\n"
+    "EUROPEAN CLIMATE ASSESSMENT, file created on 22-07-2020\n\n"
+    "FILE FORMAT (MISSING VALUE CODE IS -9999):\n\n"
+    "01-06 SOUID: Source identifier\n08-15 DATE : Date YYYYMMDD\n"
+    "23-27 Q_TG : Quality code (0='valid'; 9='missing')\n\n"
     "STAID, SOUID,    DATE,   TG, Q_TG\n"
     + rows("  162,100522,{t:%Y%m%d},{a:>6},    0", DAYS, gap="-9999"),
     DAYS,
@@ -321,8 +328,8 @@ case(
 )
 case(
     "ncei",
-    "Contiguous U.S., Average Temperature\nUnits: Degrees\nBase Period: 1901-2000\nMissing: -99\nDate,Value,Anomaly\n"
-    + rows("{t:%Y%m},{a},{b}", MONTHS, gap="-99"),
+    "Contiguous U.S., Average Temperature\nUnits: Degrees\nBase Period: 1901-2000\nMissing: -99\n"
+    "Date,Value,Anomaly\n" + rows("{t:%Y%m},{a},{b}", MONTHS, gap="-99"),
     MONTHS,
     V[:, :2],
 )
@@ -340,9 +347,10 @@ case("hadcrut 4", rows("{t:%Y/%m} {a:>8} {b:>8}", MONTHS, gap="NaN"), MONTHS, V[
 case("fred", "DATE,UNRATE\n" + rows("{t:%F},{a}", MONTHS, gap="."), MONTHS)
 case(
     "fred text",
-    "Title:               Unemployment Rate\nDate Range:          1950-01-01 to 1955-12-01\nLast Updated:        2020-01-10 7:44 AM CST\n"
-    "Notes:               People 16 years of age and older, in 1 of the 50 states\n\nDATE        VALUE\n"
-    + rows("{t:%F} {a:>6}", MONTHS, gap="."),
+    "Title:               Unemployment Rate\nDate Range:          1950-01-01 to 1955-12-01\n"
+    "Last Updated:        2020-01-10 7:44 AM CST\n"
+    "Notes:               People 16 years of age and older, in 1 of the 50 states\n\n"
+    "DATE        VALUE\n" + rows("{t:%F} {a:>6}", MONTHS, gap="."),
     MONTHS,
 )
 case(
@@ -356,7 +364,8 @@ case(
 )
 case(
     "usgs, instantaneous",
-    "# 15s\nagency_cd\tsite_no\tdatetime\ttz_cd\t69928_00060\t69928_00060_cd\n5s\t15s\t20d\t6s\t14n\t10s\n"
+    "# 15s\nagency_cd\tsite_no\tdatetime\ttz_cd\t69928_00060\t69928_00060_cd\n"
+    "5s\t15s\t20d\t6s\t14n\t10s\n"
     + rows(
         "USGS\t01646500\t{t:%F %H:%M}\t{t:%Z}\t{a}\tP",
         FALL := pd.date_range("2021-11-06", periods=N, freq="h", tz="America/New_York"),
@@ -402,7 +411,8 @@ case("date and clock", "Date Time Level\n" + rows("{t:%d/%m/%Y %H:%M} {a}", HOUR
 case(
     "jma daily",
     (
-        "ダウンロードした時刻：2021/01/01 10:00:00\n\n,東京,東京,東京\n年月日,平均気温(℃),平均気温(℃),平均気温(℃)\n,,,\n,,品質情報,均質番号\n"
+        "ダウンロードした時刻：2021/01/01 10:00:00\n\n,東京,東京,東京\n"
+        "年月日,平均気温(℃),平均気温(℃),平均気温(℃)\n,,,\n,,品質情報,均質番号\n"
         + rows("{t.year}/{t.month}/{t.day},{a},8,1", DAYS)
     ).encode("cp932"),
     DAYS,
@@ -491,8 +501,8 @@ for heading in (
     case(heading, f"{heading},d18O\n" + rows("{t},{a}", AGES), AGES)
 case(
     "pangaea",
-    "/* DATA DESCRIPTION:\nCitation:\tSomeone (2005): A core, 3 sites\nSize:\t144 data points\n*/\nDepth sed [m]\tAge [ka BP]\tδ18O [‰ PDB]\n"
-    + rows("{n}.05\t{t}\t{a}", AGES),
+    "/* DATA DESCRIPTION:\nCitation:\tSomeone (2005): A core, 3 sites\nSize:\t144 data points\n*/\n"
+    "Depth sed [m]\tAge [ka BP]\tδ18O [‰ PDB]\n" + rows("{n}.05\t{t}\t{a}", AGES),
     AGES,
 )
 case(

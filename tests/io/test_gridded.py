@@ -28,7 +28,7 @@ def test_bounds_and_grid_mappings_are_not_data():
         ssadist.read(sample_field(name)) for name in ("ostia_monthly.nc", "A1B_north_america.nc")
     )
     assert (sst.name, model.name) == ("surface_temperature", "air_temperature")
-    assert [ssadist.extract(each).attrs["window"] for each in (sst, model)] == [24, 120]
+    assert [ssadist.decompose(each).attrs["window"] for each in (sst, model)] == [24, 120]
 
 
 def test_several_variables_are_listed(tmp_path):

@@ -152,7 +152,7 @@ def _as_comment(line: str) -> str | None:
 
 def _take_comments(lines: list[str]) -> dict[int, str]:
     """The comments, whose lines are left blank, as are those of nothing but spaces."""
-    comments = {}
+    comments: dict[int, str] = {}
     for opening, closing in _BLOCKS.items():
         if lines[0].startswith(opening):
             end = next((n + 1 for n, line in enumerate(lines) if closing in line), 0)

@@ -90,7 +90,8 @@ def _is_buoy_record(table: Table) -> bool:
 
 def _in_notes(notes: Sequence[str]) -> tuple[dict[float, str], set[float]]:
     """The numbers that notes call missing, or give alone, as spelt; and all that they mention."""
-    declared, mentioned = {}, set()
+    declared: dict[float, str] = {}
+    mentioned = set()
     for note in notes:
         spelt = [each.replace("\u2212", "-") for each in _NUMBER.findall(note)]
         mentioned |= set(map(float, spelt))

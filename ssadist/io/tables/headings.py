@@ -29,18 +29,18 @@ def find(above: Grid, body: Grid) -> tuple[list[Heading], list[int]]:
     texts |= {n: text for n, text in body.comments.items() if n < body.lines[0]}
     nearest = [n for n in sorted(texts, reverse=True) if re.search(r"\w", texts[n])][:_NEAREST]
     rows = {}
-    for place, line in enumerate(nearest):
-        comment = line in body.comments
+    for place, number in enumerate(nearest):
+        comment = number in body.comments
         if body.delimiter.startswith(" "):
-            row = _spaced(texts[line], body, sure=not place and not comment)
+            row = _spaced(texts[number], body, sure=not place and not comment)
         elif comment:
-            row = _commented(texts[line], body)
+            row = _commented(texts[number], body)
         else:
-            row = list(above.cells[np.searchsorted(above.lines, line)])
+            row = list(above.cells[np.searchsorted(above.lines, number)])
         # Prose may have as many words as the table has columns.
         doubtful = (comment and place) or (body.delimiter.startswith(" ") and place > 1)
         if row is not None and (not doubtful or _names_time(row) or is_units(row)):
-            rows[line] = (row + [""] * len(used))[: len(used)]
+            rows[number] = (row + [""] * len(used))[: len(used)]
 
     line = _names_line(rows, body, used)
     if line is None:

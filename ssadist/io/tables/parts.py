@@ -97,7 +97,7 @@ def clock_of(table: Table, days: NDArray, used: Collection[int]) -> tuple[NDArra
     """The time of day of each row, and the columns that tell it."""
     repeats = bool(pd.Index(days[:5000]).has_duplicates)
     for column in range(table.width)[:60]:
-        sample = table.sample(column) if table.kinds[column] == "text" else []
+        sample = list(table.sample(column)) if table.kinds[column] == "text" else []
         if len(sample) and np.mean([bool(_CLOCK.fullmatch(cell)) for cell in sample]) > 0.8:
             if repeats or (column - 1 in used and len(set(sample)) == 1):
                 codes, cells = pd.factorize(table.cells[:, column])
@@ -134,8 +134,8 @@ def _within(table: Table, column: int, low: float, high: float, whole: bool = Tr
 
 
 def _are_months(table: Table, column: int) -> bool:
-    sample = table.sample(column) if table.kinds[column] == "text" else []
-    return len(set(sample)) > 1 and np.mean([bool(month_of(cell)) for cell in sample]) > 0.9
+    sample = list(table.sample(column)) if table.kinds[column] == "text" else []
+    return len(set(sample)) > 1 and sum(map(bool, map(month_of, sample))) > 0.9 * len(sample)
 
 
 def _add_named(table: Table, parts: Parts, part: str) -> None:
@@ -174,7 +174,7 @@ def _counts_years(table: Table, column: int) -> bool:
     if np.mean([is_year(cell) for cell in table.cells[:500, column]]) < 0.9:
         return False
     steps = np.abs(np.diff(table.numbers(column, slice(500))))
-    return len(steps) > 2 and np.mean(steps == 0) > 0.45 and np.mean(steps <= 1) > 0.9
+    return bool(len(steps) > 2 and np.mean(steps == 0) > 0.45 and np.mean(steps <= 1) > 0.9)
 
 
 def _by_place(table: Table, year: int) -> Parts:

@@ -121,9 +121,9 @@ class _Profile:
         return first, last
 
     def _kinds(self, row: int) -> list[Kind]:
-        inside = 0 <= row < len(self.grid.lines)
-        cells = self.grid.cells[row, list(self.numeric)] if inside else []
-        return [kind_of(cell, self.absent) for cell in cells]
+        if not 0 <= row < len(self.grid.lines):
+            return []
+        return [kind_of(cell, self.absent) for cell in self.grid.cells[row, list(self.numeric)]]
 
     def _key(self, row: int) -> str:
         return str(self.grid.cells[row, next(iter(self.numeric))])

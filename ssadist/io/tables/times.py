@@ -216,13 +216,13 @@ def _of_numbers(time: Time, title: str) -> Time:
     if known[0] > 3000 and known[-1] < 80000 and (is_date or recent):
         return replace(time, stamps=stamps.of_days(values, EXCEL), taken_as="Excel's day numbers")
     for scale in (1, 1000):
-        named = is_date or words & {"unix", "epoch"}
+        named = is_date or bool(words & {"unix", "epoch"})
         if (1e8 if named else 6e8) < known[0] / scale and known[-1] / scale < 2.5e9:
             if named or "time" in words:
                 seconds = np.rint(values * (1e6 / scale)).astype("m8[us]")
                 return replace(time, stamps=np.datetime64(0, "us") + seconds, taken_as="Unix time")
     counts = timenames.counted_unit(time.name, re.sub(r"^.*?[(\[]|^\S+ ", "", title).strip())
-    named = words & timenames.YEAR_WORDS or counts == "years"
+    named = bool(words & timenames.YEAR_WORDS) or counts == "years"
     unitless = words <= timenames.DATE_WORDS | {"time", "period", "decimal", "dec", "column"}
     if named or (1000 <= known[0] <= known[-1] <= 2500 and (unitless or known[0] > 1600)):
         if named or (usual <= 10 and not counts and not words & {"step", "index", "n", "i", "t"}):

@@ -41,13 +41,13 @@ def table_of(lines: list[str]) -> Table:
             kinds += words[-1:] * (words[0] == "@attribute")
             frequency = words[-1] if words[0] == "@frequency" else frequency
         elif line and not line.startswith("#"):
-            *attributes, values = line.split(":")
+            *attributes, listed = line.split(":")
             if len(attributes) != len(kinds):
                 raise InputError(f"line {number} does not fit the @attribute lines; correct it")
             own = dict(zip(kinds[::-1], attributes[::-1], strict=True))
             names.append(own.get("string") or f"line {number}")
             starts.append(own.get("date", ""))
-            series.append([value.strip() for value in values.split(",")])
+            series.append([value.strip() for value in listed.split(",")])
             places.append(number)
     if not series:
         raise InputError("it has no rows; give a file with a column of numbers")
