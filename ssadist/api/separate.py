@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from math import prod
 from typing import Any, Literal
 
 import numpy as np
@@ -12,19 +13,21 @@ from numpy.typing import NDArray
 from ssadist._errors import InputError
 from ssadist._operations import SMALL_DECOMPOSITION, Operation, Trial
 from ssadist.engine.blocks import Variable
-from ssadist.engine.lifting import lift
+from ssadist.engine.lifting import Input, lift
 from ssadist.engine.planning import Cost
+from ssadist.engine.reducing import reduce_series
 from ssadist.findings.quantities import (
     of_components,
 )
 from ssadist.kernels.linear.decomposition import signs
 from ssadist.kernels.parametric import esprit
-from ssadist.kernels.separation import oblique
+from ssadist.kernels.separation import oblique, varimax
 from ssadist.labelled import arguments
 from ssadist.labelled.layout import COMPONENT, Layout, inherit, places
 
 Method = Literal["eossa", "fossa", "varimax"]
 _PAIR = ("new_component", "old_component")
+_FEWER = "separate fewer `components`"
 
 
 def separate(
@@ -100,6 +103,7 @@ def separate(
         fit,
         None if gamma is None else arguments.number("gamma", gamma, 0),
         bool(normalize),
+        not layout.vertical and len(layout.dims) == 1,
     )
 
     shared, own = (
@@ -118,8 +122,10 @@ def separate(
     )
     if method == "varimax":
         products = (pieces["products"], (*layout.channels, *_PAIR))
+        shapes = _cross_spectra(decomposition, layout, chosen)
     else:
         products = (layout.channel_sum(pieces, "products"), _PAIR)
+        shapes = (layout.channel_sum(pieces, "roughness"), _PAIR)
     outputs = {
         "sigma": _like(decomposition["sigma"], (COMPONENT,)),
         shared_name: _like(*shared),
@@ -133,11 +139,11 @@ def separate(
             layout.vectors(decomposition, layout.shared),
             (decomposition["sigma"], (COMPONENT,)),
             products,
-            (layout.channel_sum(pieces, "roughness"), _PAIR),
+            shapes,
         ],
         outputs,
         cost=Cost(
-            1e-3, 24 * products[0].size / decomposition["norm"].size, "separate fewer `components`"
+            1e-3, 24 * products[0].size / decomposition["norm"].size, _FEWER
         ),
         screen=layout.joint_status(decomposition),
     )
@@ -182,6 +188,23 @@ def _products(own: NDArray, chosen: NDArray) -> dict[str, NDArray]:
     return {"products": vectors @ vectors.swapaxes(1, 2), "roughness": steps @ steps.swapaxes(1, 2)}
 
 
+def _cross_spectra(decomposition: xr.Dataset, layout: Layout, chosen: NDArray) -> Input:
+    """Of the channels' own vectors, along their last dimension."""
+    name, dims = layout.own
+    own = decomposition[name].isel({COMPONENT: chosen})
+    count, length = len(chosen), own.sizes[dims[-1]]
+    sizes = {"band": varimax.band_count(length), **dict.fromkeys(_PAIR, count)}
+    summary = reduce_series(
+        varimax.cross_spectra,
+        partial(np.sum, axis=0),
+        [(own, (COMPONENT, dims[-1]))],
+        (*layout.channels, *dims[:-1]),
+        sizes,
+        Cost(1e-5 + 3e-8 * count * length, 160 * prod(sizes.values()), _FEWER),
+    )
+    return summary if own.chunks is not None else summary.compute(), tuple(sizes)
+
+
 def _mix(own: NDArray, mixing: NDArray, chosen: NDArray) -> dict[str, NDArray]:
     own = own.copy()
     own[:, chosen] = (mixing @ _flat(own[:, chosen])).reshape(own[:, chosen].shape)
@@ -196,6 +219,7 @@ class _Rotation:
     fit: esprit.Fit
     gamma: float | None
     normalize: bool
+    long_pieces: bool
 
     def apply(
         self,
@@ -203,10 +227,13 @@ class _Rotation:
         unscaled: NDArray,
         sigma: NDArray,
         products: NDArray,
-        roughness: NDArray,
+        shapes: NDArray,
         chosen: NDArray,
     ) -> dict[str, Any]:
-        """The new shared vectors and norms, and the mixing of each channel's own vectors."""
+        """The new shared vectors and norms, and the mixing of each channel's own vectors.
+
+        `shapes` holds the own vectors' roughness or, for varimax, their cross spectra.
+        """
         shared, sigma, count = shared.copy(), sigma.copy(), len(chosen)
         clusters, mixing = np.full(sigma.shape, -1), np.tile(np.eye(count), (len(sigma), 1, 1))
         for row, vectors in enumerate(_flat(shared)):
@@ -227,13 +254,16 @@ class _Rotation:
             elif self.method == "fossa":
                 turn = oblique.fossa(
                     values,
-                    to_right @ roughness[row][square] @ to_right.T,
+                    to_right @ shapes[row][square] @ to_right.T,
                     self.gamma,
                     self.normalize,
                 )
             else:
-                turn = oblique.varimax(
-                    values, (to_right @ pieces @ to_right.T)[pieces.any(axis=(1, 2))]
+                rotate = varimax.over_channels_and_bands if self.long_pieces else varimax.structured
+                turn = rotate(
+                    values,
+                    (to_right @ pieces @ to_right.T)[pieces.any(axis=(1, 2))],
+                    to_right @ shapes[row][:, live][:, :, live] @ to_right.T,
                 )
             left, right = turn.T @ to_left, np.linalg.inv(turn) * values @ to_right
             lengths = (

@@ -122,34 +122,6 @@ def fossa(sigma: NDArray, roughness: NDArray, gamma: float | None, normalize: bo
     return (sigma / weights)[:, None] * np.linalg.eigh(matrix)[1][:, ::-1]
 
 
-def varimax(sigma: NDArray, products: NDArray) -> NDArray:
-    """Groth and Ghil's structured varimax. `products` holds those of each channel's piece of V.
-
-    The rotation makes each component's variance as uneven over the channels as it can, by exact
-    turns in one plane after another. Components come by decreasing size.
-    """
-    count = len(sigma)
-    loads = np.moveaxis(products * np.outer(sigma, sigma) / sigma[0] ** 2, 0, -1).copy()
-    rotation = np.eye(count)
-    for _ in range(500):
-        largest = 0.0
-        for i, j in zip(*np.triu_indices(count, 1), strict=True):
-            z = loads[i, i] - loads[j, j] + 2j * loads[i, j]
-            pull = np.sum(z * z) - np.sum(z) ** 2 / len(z)
-            if abs(pull) <= 1e-13 * np.sum((loads[i, i] + loads[j, j]) ** 2):
-                continue
-            angle, pair = np.angle(pull) / 4, [i, j]
-            turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
-            loads[pair] = np.tensordot(turn, loads[pair], 1)
-            loads[:, pair] = turn @ loads[:, pair]
-            rotation[pair] = turn @ rotation[pair]
-            largest = max(largest, abs(angle))
-        if largest < 1e-10:
-            break
-    mixing = (rotation * sigma).T
-    return mixing[:, np.argsort(-np.linalg.norm(mixing, axis=0), kind="stable")]
-
-
 def as_svd(sigma: NDArray, left: NDArray, right: NDArray) -> tuple[NDArray, NDArray, NDArray]:
     """The SVD of a sum of terms, from the Gram matrices of their `left` and `right` vectors.
 
