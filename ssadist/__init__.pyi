@@ -9,6 +9,7 @@ from .api.fit_noise import fit_noise as fit_noise
 from .api.forecast import forecast as forecast
 from .api.group import group as group
 from .api.mcssa import mcssa as mcssa
+from .api.phase_composites import phase_composites as phase_composites
 from .api.read import read as read
 from .api.reconstruct import reconstruct as reconstruct
 from .api.roots import roots as roots

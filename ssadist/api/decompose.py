@@ -15,7 +15,7 @@ from ssadist._operations import SMALL_DECOMPOSITION, Operation, Trial
 from ssadist.api.roots import OPERATION as ROOTS
 from ssadist.engine.lifting import lift
 from ssadist.engine.screening import Screen
-from ssadist.findings.lines import Lines
+from ssadist.findings.lines import Lines, cautions
 from ssadist.findings.quantities import (
     Quantity,
     of_components,
@@ -24,6 +24,7 @@ from ssadist.findings.quantities import (
 )
 from ssadist.kernels.linear import fields
 from ssadist.kernels.linear.embedding import Variant
+from ssadist.kernels.linear.trajectory import uncovered_shares
 from ssadist.labelled import arguments, joint
 from ssadist.labelled.joint import Job
 from ssadist.labelled.layout import COMPONENT, Layout
@@ -37,7 +38,12 @@ from ssadist.labelled.series import (
     require_dims,
     source_of,
 )
-from ssadist.labelled.windows import field_window, require_complete_window
+from ssadist.labelled.windows import (
+    MUCH_UNCOVERED,
+    field_window,
+    require_complete_window,
+    warn_of_uncovered,
+)
 
 Method = Literal["basic", "toeplitz"]
 Center = Literal["row", "column", "double"]
@@ -117,9 +123,11 @@ def decompose(
         `sigma(component)`; the unit vectors `eigenvector(component, lag)` and
         `factor(component, position)`, NaN at cells that they do not use; the matrix's Frobenius
         `norm`, so that a component's share is ``(sigma / norm) ** 2``; the input as `observed`;
-        `lag_scale` and `channel_scale` where they are not 1; and `status`. With `pca`, the matrix
-        is that of the reduced channels, and `pattern_share(pattern)` is each pattern's share of
-        the whole variance.
+        `lag_scale` and `channel_scale` where they are not 1; and `status`. For series,
+        `uncovered_share` is the share of the values that gaps leave in no complete window, and that
+        cannot be rebuilt; over a tenth draws a warning, or for lazy data a caution in the summary.
+        With `pca`, the matrix is that of the reduced channels, and `pattern_share(pattern)` is each
+        pattern's share of the whole variance.
 
     References
     ----------
@@ -219,6 +227,8 @@ def decompose(
     }
     result = result.assign_coords({COMPONENT: np.arange(job.rank)})
     if collection is not None:
+        if array.chunks is None:
+            warn_of_uncovered(result)
         return collection.describe(result, "decompose", *inputs, **options)
     result = describe(result, "decompose", array, *inputs, dim=dims, **options)
     return result.assign_attrs(source_of(array))
@@ -226,7 +236,11 @@ def decompose(
 
 def _kernel(batch: NDArray, window: NDArray, rank: int, variant: Variant) -> dict[str, Any]:
     found = fields.decompose_each(batch, window, rank, variant)
-    return vars(found) | {"observed": batch, "status": joint.too_short(found.sigma)}
+    return vars(found) | {
+        "observed": batch,
+        "uncovered_share": uncovered_shares(batch, window),
+        "status": joint.too_short(found.sigma),
+    }
 
 
 def _shown(basis: Any) -> Any:
@@ -314,6 +328,10 @@ def _findings(result: xr.Dataset) -> Lines:
         yield "patterns", f"the leading {result.sizes['pattern']} hold {held} of the variance"
     if "roots" in result.attrs:
         yield from ROOTS.findings(result)
+    if "uncovered_share" in result:
+        words = "over a tenth of the values lie in no complete window, and cannot be rebuilt"
+        for _, said in cautions(result, {words: result["uncovered_share"] > MUCH_UNCOVERED}):
+            yield "caution about gaps", f"{said}; fill the gaps first, or shorten the window"
 
 
 def _quantities(result: xr.Dataset) -> Iterator[Quantity]:

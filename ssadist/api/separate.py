@@ -50,7 +50,8 @@ def separate(
     method
         eossa gives each cluster of ESPRIT roots its own components, the slowest first; with
         ``group(method="frequency")`` after it, that is autoEOSSA. fossa parts harmonics of equal
-        amplitude, the fastest first. varimax unmixes MSSA modes that live in different channels.
+        amplitude, the fastest first. varimax unmixes MSSA modes that live in different channels,
+        the largest first, and with the two of each pair side by side.
     components
         Those to replace, by default all; choose the signal's. The others stay as they are.
     clusters
@@ -142,9 +143,7 @@ def separate(
             shapes,
         ],
         outputs,
-        cost=Cost(
-            1e-3, 24 * products[0].size / decomposition["norm"].size, _FEWER
-        ),
+        cost=Cost(1e-3, 24 * products[0].size / decomposition["norm"].size, _FEWER),
         screen=layout.joint_status(decomposition),
     )
     status = decomposition["status"] if layout.channels else solved["status"]

@@ -22,6 +22,7 @@ from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
 from ssadist.kernels.linear import compression, fields, solvers
 from ssadist.kernels.linear.embedding import Variant
+from ssadist.kernels.linear.trajectory import uncovered_shares
 from ssadist.labelled.layout import COMPONENT, Layout
 from ssadist.labelled.patterns import Channels
 from ssadist.labelled.series import units_of
@@ -79,6 +80,8 @@ class Job:
             outputs["lag_scale"] = Variable(layout.lags, "what each row was divided by")
         if "observed" in names and (self.variant.standardize or layout.channels):
             outputs["channel_scale"] = Variable((), "what the channel was divided by")
+        if "observed" in names and len(layout.dims) == 1:
+            outputs["uncovered_share"] = Variable((), "share of the values in no complete window")
         return outputs
 
     def tile_sizes(self) -> dict[str, int] | None:
@@ -275,5 +278,6 @@ def _project_kernel(channels: NDArray, *recipe: NDArray, **job: Any) -> dict[str
         "eigenvector": found.factor,
         "lag_scale": found.column_scale,
         "observed": channels,
+        "uncovered_share": uncovered_shares(channels, job["window"]),
         "status": np.where(empty, Status.TOO_SHORT, Status.OK),
     }

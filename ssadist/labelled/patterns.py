@@ -42,6 +42,8 @@ class Channels:
     over: tuple[str, ...]
     weights: xr.DataArray
     standardize: bool = False
+    #: A small lazy result that the data come from, and that a further pass need not compute anew.
+    made_from: xr.DataArray | None = None
 
     @property
     def size(self) -> int:
@@ -91,7 +93,7 @@ class Channels:
         return lift(
             self._anomalies.reduced,
             [
-                (read_again(self.data, after), dims),
+                (read_again(self.data, after, self.made_from), dims),
                 (self.weights, ()),
                 (found["principal"], (PATTERN, *dims)),
             ],
@@ -138,7 +140,7 @@ class Channels:
                 screen=_ALWAYS,
             )
             probes.append((further["probes"], dims))
-            data = read_again(self.data, further["status"])
+            data = read_again(self.data, further["status"], self.made_from)
             summaries.append(self._summary(data, probes[-1:], width))
         return summaries, probes
 

@@ -1,5 +1,6 @@
 """Windows of any shape: checking them, and finding one that fits between holes."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
+from ssadist.engine.status import has_result
 from ssadist.kernels.linear.trajectory import Trajectory
 from ssadist.labelled import arguments
 
+MUCH_UNCOVERED = 0.1
 _FIELD_WINDOW = 12
 
 
@@ -59,3 +62,18 @@ def require_complete_window(data: xr.DataArray, dims: tuple[str, ...], window: N
         f"every placement of a window of {' x '.join(map(str, window.shape))} covers a "
         f"missing value; {remedy}"
     )
+
+
+def warn_of_uncovered(decomposition: xr.Dataset) -> None:
+    """Tell the caller of `decompose` if much of some series lies in no complete window."""
+    shares = decomposition["uncovered_share"].to_numpy()
+    much = (shares > MUCH_UNCOVERED) & has_result(decomposition["status"].to_numpy())
+    if much.any():
+        told = f"{shares[much].max():.0%} of the values"
+        if much.size > 1:
+            told = f"up to {told} of {much.sum()} series"
+        warnings.warn(
+            f"gaps leave few complete windows, so {told} cannot be rebuilt; use "
+            "ssadist.fill_gaps first, or a shorter `window`",
+            stacklevel=3,
+        )

@@ -9,8 +9,9 @@ import ssadist
 from ssadist._operations import NewFigure
 from ssadist.findings.phrases import step_of
 from ssadist.findings.quantities import part_names
+from ssadist.labelled import arguments
 from ssadist.labelled.layout import Layout
-from ssadist.report import components, labels, maps, series
+from ssadist.report import components, composites, labels, maps, series
 
 
 def parts(one: xr.Dataset, new: NewFigure) -> None:
@@ -54,6 +55,20 @@ def filled(one: xr.Dataset, new: NewFigure) -> None:
     ax.plot(time, values, color=labels.OBSERVED, linewidth=1, label="series")
     ax.plot(time[marked], values[marked], ".", color=labels.ACCENT, label="filled")
     labels.legend(ax)
+
+
+def own_cycle(one: xr.Dataset, new: NewFigure) -> None:
+    composites.phase_composites(one, axes=new(2.6).subplots())
+    if "channels" not in one.attrs:
+        composites.index(one, new(2.6).subplots())
+
+
+def shared_cycle(result: xr.Dataset, new: NewFigure) -> None:
+    if channels := arguments.names(result.attrs.get("channels")):
+        one = result.isel(dict.fromkeys([*result["period"].dims, *channels[:-2]], 0))
+        rows, columns, height = composites.layout(one)
+        composites.phase_composites(one, axes=new(height).subplots(rows, columns))
+        composites.index(one, new(2.6).subplots())
 
 
 def own_components(one: xr.Dataset, new: NewFigure) -> None:

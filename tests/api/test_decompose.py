@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ssadist
+from ssadist.findings.lines import summary
 from tests.support import (
     antidiagonal_means,
     assert_close,
@@ -201,7 +202,8 @@ def test_holes_everywhere_get_a_window_that_works():
     series[::17] = np.nan
     with pytest.raises(ValueError, match="`window` of 16 or less works"):
         ssadist.decompose(series, window=30)
-    assert ssadist.decompose(series, window=16).status == 0
+    with pytest.warns(UserWarning, match="15% of the values cannot be rebuilt"):
+        assert ssadist.decompose(series, window=16).status == 0
 
 
 @pytest.mark.parametrize(
@@ -242,3 +244,16 @@ def test_a_component_in_two_groups_leaves_the_residual_once():
     found = ssadist.decompose(grid().isel(lat=1, lon=1))
     twice = ssadist.reconstruct(found, {"a": [0, 1], "b": [1, 2]})
     assert_close(twice.residual, ssadist.reconstruct(found, {"a": [0, 1, 2]}).residual)
+
+
+@pytest.mark.parametrize("channels", [None, "series"])
+def test_a_warning_when_gaps_leave_few_complete_windows(channels):
+    values = np.array([wave(400, 12)] * 2)
+    values[1, 70::30] = np.nan
+    data = xr.DataArray(values, dims=("series", "time"))
+    with pytest.warns(UserWarning, match="up to 82% of the values of 1 series cannot be rebuilt"):
+        found = ssadist.decompose(data, window=60, rank=2, channels=channels)
+    assert_close(found.uncovered_share, [0, 1 - 70 / 389])
+    assert ssadist.reconstruct(found, [[0, 1]]).group_0[1].count() == 70
+    lazy = ssadist.decompose(data.chunk(series=1), window=60, rank=2, channels=channels)
+    assert "cannot be rebuilt in 1 series" in summary(lazy)["caution about gaps"]

@@ -86,6 +86,25 @@ def test_varimax_unmixes_modes_of_equal_variance(chunks):
     )
 
 
+@pytest.mark.parametrize("stacking", ["horizontal", "vertical"])
+@pytest.mark.parametrize("periods", [(8, 15), (10, 12), (9, 9.6, 10.3)])
+def test_varimax_keeps_each_pair_together(stacking, periods):
+    """Travelling waves of equal size, in neighbouring stretches of the channels."""
+    places = np.arange(12 * len(periods))
+    truth = [
+        np.array([wave(300, period, np.exp(-((x - 6 - 12 * n) ** 2) / 20), x / 3) for x in places])
+        for n, period in enumerate(periods)
+    ]
+    noise = np.random.default_rng(0).normal(0, 0.01, truth[0].shape)
+    data = xr.DataArray(sum(truth) + noise, dims=("station", "time"))
+    found = ssadist.decompose(data, channels="station", window=40, rank=8, stacking=stacking)
+    pairs = np.arange(2 * len(periods)).reshape(-1, 2).tolist()
+    parts = ssadist.reconstruct(ssadist.separate(found, method="varimax"), pairs)
+    for each in truth:
+        errors = [np.linalg.norm(part - each) for part in parts.drop_vars("status").values()]
+        assert min(errors) < 0.05 * np.linalg.norm(each)
+
+
 @pytest.mark.parametrize("method", ["ls", "tls"])
 @pytest.mark.parametrize("direction", ["column", "row"])
 def test_esprit_matches_rssa(method, direction):

@@ -202,3 +202,15 @@ def scatter(vectors: NDArray, mask: NDArray, fill: float) -> NDArray:
 def gather(fields: NDArray, mask: NDArray) -> NDArray:
     """The marked cells of each field, as a vector."""
     return fields.reshape(len(fields), mask.size) if mask.all() else fields[:, mask]
+
+
+def uncovered_shares(batch: NDArray, window: NDArray) -> NDArray:
+    """The share of each series' values that lie in no complete window, and cannot be rebuilt."""
+    shares = np.zeros(len(batch))
+    for row in np.flatnonzero(np.isnan(batch).reshape(len(batch), -1).any(axis=1)):
+        trajectory = Trajectory(batch[row : row + 1], window)
+        transform = convolver(batch.shape[1:])
+        product = transform.forward(trajectory.complete[0] * 1.0) * transform.forward(window * 1.0)
+        covered = transform.inverse(product, batch.shape[1:]) > 0.5
+        shares[row] = 1 - np.count_nonzero(covered) / np.count_nonzero(~trajectory.missing)
+    return shares
