@@ -1,46 +1,48 @@
-"""`fill_gaps`: the gaps inside each series, filled by iterative SSA."""
+"""`fill_gaps`: the gaps of each series, filled from the series itself or from its neighbours."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from ssadist._errors import InputError
 from ssadist._operations import Operation, Trial
-from ssadist.engine.blocks import Variable
-from ssadist.engine.lifting import lift
-from ssadist.engine.planning import Cost
-from ssadist.engine.screening import Screen
-from ssadist.findings.lines import Lines, cautions, usable
-from ssadist.findings.quantities import (
-    Quantity,
-    of_variable,
-)
-from ssadist.kernels.lowrank.gaps import Filling, Start, fill_each
-from ssadist.labelled import arguments
-from ssadist.labelled.joint import solving_cost
+from ssadist.engine.status import Status
+from ssadist.findings.lines import Lines, cautions, typical, usable
+from ssadist.findings.quantities import Quantity, of_variable
+from ssadist.kernels.lowrank import neighbours
+from ssadist.kernels.lowrank.gaps import Filling, Start
+from ssadist.labelled import arguments, filling_jobs
+from ssadist.labelled.channels import require_channels
+from ssadist.labelled.gaps import calendar_periods
 from ssadist.labelled.series import Collection, Data, Duration
 
-_SHORTEST = 8
+Method = Literal["iterative", "sequential", "simultaneous"]
+_GAP_SHARE = 0.5
 
 
 def fill_gaps(
     data: Data,
     *,
     dim: str | None = None,
+    channels: str | Iterable[str] | None = None,
+    method: Method = "iterative",
     window: int | Duration | None = None,
     rank: int | None = None,
-    max_gap_share: float = 0.5,
+    components: Iterable[int] | None = None,
+    max_gap_share: float = _GAP_SHARE,
     iterations: int = 200,
     tolerance: float = 1e-6,
     start: Start = "linear",
     seed: int = 0,
 ) -> xr.Dataset:
-    """Fill the gaps inside each series by iterative SSA. Observed values never change.
+    """Fill the gaps of each series, by itself or from its neighbours. Observed values never change.
 
-    Missing values before the first observation and after the last stay missing.
+    A series by itself is filled by iterative SSA, or by kriging where that would be far worse than
+    a seasonal mean or a straight line. Its missing ends stay missing. With `channels`, every cell
+    that was ever observed is filled whole. What touches zero and is never negative is not filled
+    below zero.
 
     Parameters
     ----------
@@ -48,31 +50,49 @@ def fill_gaps(
         A DataArray, a Series, a DataFrame with a series per column, or a 1-D array.
     dim
         The time dimension, if it is not found.
+    channels
+        The dimensions whose series fill each other, such as latitude and longitude.
+    method
+        sequential forecasts into each gap from both sides; simultaneous fits each lagged vector.
+
+        Both use the subspace of `components` of the complete lagged vectors, and do not iterate.
     window
         The window length L. By default a multiple of the seasonal cycle that suits each series.
     rank
         How many components rebuild the series. By default chosen by cross-validation.
+    components
+        Which components rebuild it, if not the first `rank`.
     max_gap_share
         Series with a larger share of gaps are skipped, and come back as they were.
+
+        With `channels` none is skipped.
     iterations
         The most iterations.
     tolerance
         Stop when no filled value moves by this many standard deviations of the series.
+
+        With `channels`, when their mean square move is this share of the variance.
     start
-        The first guess: linear interpolation, or the mean.
+        The first guess for a series by itself: linear interpolation, or the mean.
     seed
         Fixes which values cross-validation hides.
 
     Returns
     -------
     Dataset
-        `filled`; `was_filled`; `signal_rank`, which is 0 where there was no gap or the first guess
-        did best; `converged`; and `status`.
+        `filled`; `was_filled`; `fill_error`, the root mean square error on values that
+        cross-validation hid; `signal_rank`, which is 0 where there was no gap or no component
+        helped; `converged`; and `status`. That is `gaps_guessed` where a season was all but never
+        observed or one gap takes over a quarter of the record, and `masked` for a cell that was
+        never seen. Cells of one tile of a field share their rank and their error.
 
     References
     ----------
     Kondrashov and Ghil, Spatio-temporal filling of missing points in geophysical data sets,
-    doi:10.5194/npg-13-151-2006.
+    doi:10.5194/npg-13-151-2006. Beckers and Rixen, EOF calculations and data filling from
+    incomplete oceanographic datasets, doi:10.1175/1520-0426(2003)020<1839:ECADFF>2.0.CO;2.
+    Golyandina and Osipov, The "Caterpillar"-SSA method for analysis of time series with missing
+    values, doi:10.1016/j.jspi.2006.05.014.
 
     Examples
     --------
@@ -82,79 +102,100 @@ def fill_gaps(
     >>> ssadist.fill_gaps(series).filled.values[58:63].round(3)
     array([0.5  , 0.866, 1.   , 0.866, 0.5  ])
     """
-    collection = Collection.of(data, dim, _SHORTEST)
+    arguments.choice("method", method, Method)
     arguments.choice("start", start, Start)
+    over = arguments.names(channels)
+    collection = Collection.of(data, dim, 2 if over else filling_jobs.SHORTEST)
+    share = arguments.number("max_gap_share", max_gap_share, 0, 1)
+    settings: dict[str, Any] = {
+        "iterations": arguments.integer("iterations", iterations, 1),
+        "tolerance": arguments.number("tolerance", tolerance, 0),
+        "seed": arguments.seed(seed),
+        "periods": calendar_periods(collection),
+    }
+    options = {"rank": rank, "iterations": iterations, "tolerance": tolerance, "seed": seed}
+    if over:
+        require_channels(collection, over)
+        unused = {
+            "method": method != "iterative",
+            "window": window is not None,
+            "components": components is not None,
+            "max_gap_share": share < _GAP_SHARE,
+            "start": start != "linear",
+        }
+        for name in filter(unused.__getitem__, unused):
+            raise InputError(f"`{name}` is for a series by itself; drop it, or `channels`")
+        if rank is not None:
+            most = min(collection.length, int(np.prod([collection.data.sizes[d] for d in over])))
+            rank = arguments.integer("rank", rank, 1, most - 1, "fewer than the channels and steps")
+        result = filling_jobs.together(collection, over, neighbours.Settings(rank, **settings))
+        return collection.describe(result, "fill_gaps", channels=over, **options)
+
     given = collection.steps("window", window, whole=True)
     longest = collection.window(given)
-    if rank is not None:
-        rank = arguments.integer(
-            "rank",
-            rank,
-            1,
-            min(longest, collection.length - longest + 1) - 1,
-            f"the window is {longest}",
-        )
-    filling = Filling(
-        rank,
-        arguments.integer("iterations", iterations, 1),
-        arguments.number("tolerance", tolerance, 0),
-        start,
-        arguments.seed(seed),
-    )
-    share = arguments.number("max_gap_share", max_gap_share, 0, 1)
-    once = solving_cost(longest, collection.length - longest + 1, rank or 20)
-    result = lift(
-        partial(_kernel, window_for=collection.window_for(given), filling=filling),
-        [collection.input],
-        {
-            "filled": collection.part("the series with its gaps filled", falls_back_to_input=True),
-            "was_filled": Variable(
-                (collection.dim,), "whether the value was filled in", dtype="bool"
-            ),
-            "signal_rank": Variable((), "components used", dtype="int16"),
-            "converged": Variable((), "whether the iterations settled", dtype="bool"),
-        },
-        cost=Cost(50 * once.seconds, once.memory),
-        screen=Screen(
-            max(_SHORTEST, (given or 0) + 1, 2 * (rank or 0) + 2), largest_gap_share=share
-        ),
-    )
+    chosen = _components(rank, components, longest, collection.length)
+    if chosen is None and method != "iterative":
+        raise InputError(f"the {method} `method` needs the signal's `components` or its `rank`")
+    filling = Filling(chosen, start=start, **settings)
     return collection.describe(
-        result,
+        filling_jobs.each_alone(collection, method, given, filling, share),
         "fill_gaps",
         window is None,  # then each series has its own
+        method=None if method == "iterative" else method,
         window=longest,
-        rank=rank,
+        components=None if components is None else chosen,
         max_gap_share=share,
-        iterations=iterations,
-        tolerance=tolerance,
         start=start,
-        seed=seed,
+        **options,
     )
 
 
-def _kernel(batch: NDArray, window_for: Callable[[int], int], filling: Filling) -> dict[str, Any]:
-    found = fill_each(batch, window_for(batch.shape[1]), filling)
-    return vars(found) | {"signal_rank": found.rank, "was_filled": np.isnan(batch)}
+def _components(rank: Any, components: Any, window: int, length: int) -> tuple[int, ...] | None:
+    most, why = min(window, length - window + 1) - 1, f"the window is {window}"
+    if components is None:
+        return None if rank is None else tuple(range(arguments.integer("rank", rank, 1, most, why)))
+    if rank is not None:
+        raise InputError("give `rank` or `components`, not both")
+    listed = list(components) if isinstance(components, Iterable) else [components]
+    if not listed:
+        raise InputError("`components` is empty; name at least one")
+    return tuple(sorted({arguments.integer("components", n, 0, most - 1, why) for n in listed}))
 
 
 def _findings(result: xr.Dataset) -> Lines:
     counts = usable(result, result["was_filled"].sum(result.attrs["dim"]))
     where = f" in {np.count_nonzero(counts)} series" if len(counts) > 1 and counts.any() else ""
     yield "values filled", f"{int(counts.sum())}{where}"
-    yield from cautions(result, {"the iterations did not settle": result["converged"] == 0})
+    if "fill_error" in result and (error := typical(result, result["fill_error"])) != "none":
+        yield "error on hidden values", error
+    if "channels" in result.attrs and (empty := int((result["status"] == Status.MASKED).sum())):
+        yield "never seen", f"{empty} cells, which stay empty and have the status masked"
+    doubts = {
+        "the iterations did not settle": result["converged"] == 0,
+        "the data say nothing of some gaps, whose fill is a guess": (
+            result["status"] == int(Status.GAPS_GUESSED)
+        ),
+    }
+    yield from cautions(result, doubts)
 
 
 def _quantities(result: xr.Dataset) -> Iterator[Quantity]:
     yield Quantity("Values filled", result["was_filled"].sum(result.attrs["dim"]), "count")
-    yield of_variable("Components used", result["signal_rank"])
+    if "channels" not in result.attrs:
+        if "fill_error" in result:
+            yield of_variable("Error on hidden values", result["fill_error"])
+        yield of_variable("Components used", result["signal_rank"])
 
 
 OPERATION = Operation(
-    command="Fill the gaps inside every series.",
+    command="Fill the gaps of every series, or of a field.",
     example="stations.csv filled.csv",
     findings=_findings,
     quantities=_quantities,
     figures=["filled"],
-    trials=[Trial({"rank": 4})],
+    trials=[
+        Trial({"rank": 4}),
+        Trial({"method": "sequential", "window": 24, "rank": 4}, "sequential"),
+        Trial({"method": "simultaneous", "window": 24, "rank": 4}, "simultaneous"),
+    ],
 )

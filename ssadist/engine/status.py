@@ -19,11 +19,13 @@ class Status(IntEnum):
     INFINITE = 7
     NO_CONTINUATION = 8
     NO_CORRECTION = 9
+    GAPS_GUESSED = 10
 
 
 def has_result(status: Any) -> Any:
     """Whether series with this status have values."""
-    return (status == int(Status.OK)) | (status == int(Status.GAPS_FILLED))
+    filled = (status == int(Status.GAPS_FILLED)) | (status == int(Status.GAPS_GUESSED))
+    return (status == int(Status.OK)) | filled
 
 
 def flag_attrs(flags: Iterable[IntEnum]) -> dict[str, Any]:

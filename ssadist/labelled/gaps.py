@@ -7,6 +7,7 @@ from typing import Literal
 from numpy.typing import NDArray
 
 from ssadist.engine.screening import Screen
+from ssadist.io import calendars
 from ssadist.kernels.lowrank.gaps import Filling, fill_each
 from ssadist.labelled import arguments
 from ssadist.labelled.series import Collection
@@ -21,12 +22,19 @@ def screen_for(collection: Collection, shortest: int, gaps: Gaps, max_gap_share:
     share = arguments.number("max_gap_share", max_gap_share, 0, 1)
     if gaps == "skip":
         return Screen(shortest)
+    filling = Filling(periods=calendar_periods(collection))
     return Screen(
         shortest,
-        fill=partial(_filled, window_for=collection.window_for(None)),
+        fill=partial(_filled, window_for=collection.window_for(None), filling=filling),
         largest_gap_share=share,
     )
 
 
-def _filled(batch: NDArray, window_for: Callable[[int], int]) -> NDArray:
-    return fill_each(batch, window_for(batch.shape[1]), Filling()).filled
+def calendar_periods(collection: Collection) -> tuple[float, ...]:
+    """The year, week and day of the time axis, in steps."""
+    axis = collection.data[collection.dim]
+    return tuple(cycle.period for cycle in calendars.cycles(axis, collection.sampling))
+
+
+def _filled(batch: NDArray, window_for: Callable[[int], int], filling: Filling) -> NDArray:
+    return fill_each(batch, window_for(batch.shape[1]), filling).filled

@@ -1,0 +1,160 @@
+"""The jobs behind `fill_gaps`: each series by itself, and a field in overlapping tiles."""
+
+from collections.abc import Callable
+from functools import partial
+from math import ceil, prod
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ssadist.engine import tiling
+from ssadist.engine.blocks import Variable
+from ssadist.engine.lifting import STATUS, lift
+from ssadist.engine.planning import Cost
+from ssadist.engine.screening import Screen
+from ssadist.engine.status import Status
+from ssadist.kernels.lowrank import holes, neighbours, subspace
+from ssadist.kernels.lowrank.gaps import Filling, fill_each
+from ssadist.labelled.joint import solving_cost
+from ssadist.labelled.series import Collection, units_of
+
+SHORTEST = 8
+#: A tile holds about so many values, or so many channels if that is more. It follows from the
+#: field's shape alone, so the fill does not depend on chunks or workers.
+TILE_VALUES, _LEAST_TILE = 1 << 21, 400
+_MARGIN = 6  # a tile's side over its margin
+
+
+def each_alone(
+    collection: Collection, method: str, window: int | None, filling: Filling, share: float
+) -> xr.Dataset:
+    longest, rank = collection.window(window), max(filling.components or [-1]) + 1
+    once = solving_cost(longest, collection.length - longest + 1, rank or 20)
+    kernel: Any = _iterated if method == "iterative" else partial(_from_subspace, way=method)
+    return lift(
+        partial(kernel, window_for=collection.window_for(window), filling=filling),
+        [collection.input],
+        _outputs(collection, ()),
+        cost=Cost(50 * once.seconds, once.memory),
+        screen=Screen(max(SHORTEST, (window or 0) + 1, 2 * rank + 2), largest_gap_share=share),
+    )
+
+
+def _outputs(collection: Collection, over: tuple[str, ...]) -> dict[str, Variable]:
+    dims, units = (*over, collection.dim), units_of(collection.data)
+    return {
+        "filled": Variable(
+            dims, "the series with its gaps filled", units, falls_back_to_input=True
+        ),
+        "was_filled": Variable(dims, "whether the value was filled in", dtype="bool"),
+        "fill_error": Variable(over, "root mean square error on hidden values", units),
+        "signal_rank": Variable(over, "components used", dtype="int16"),
+        "converged": Variable(over, "whether the iterations settled", dtype="bool"),
+    }
+
+
+def _iterated(batch: NDArray, window_for: Callable[[int], int], filling: Filling) -> dict[str, Any]:
+    found = fill_each(batch, window_for(batch.shape[1]), filling)
+    return {
+        "filled": found.filled,
+        "was_filled": np.isnan(batch),
+        "fill_error": found.error,
+        "signal_rank": found.rank,
+        "converged": found.converged,
+        "status": np.where(found.guessed, Status.GAPS_GUESSED, Status.OK),
+    }
+
+
+def _from_subspace(
+    batch: NDArray, window_for: Callable[[int], int], filling: Filling, way: subspace.Way
+) -> dict[str, Any]:
+    filled, status, components = batch.copy(), np.zeros(len(batch), int), filling.components or ()
+    for row, series in enumerate(batch):
+        try:
+            found = subspace.fill(series, window_for(len(series)), components, way)
+        except subspace.TooFewWindowsError:
+            status[row] = Status.TOO_SHORT
+            continue
+        if np.isnan(found).any():
+            status[row] = Status.NO_CONTINUATION
+            continue
+        filled[row] = holes.kept_from_negative(found, series)
+        if holes.are_blind(np.isnan(series), filling.periods):
+            status[row] = Status.GAPS_GUESSED
+    was_filled = np.isnan(batch) & ~np.isnan(filled)
+    return {
+        "filled": filled,
+        "was_filled": was_filled,
+        "fill_error": np.full(len(batch), np.nan),
+        "signal_rank": len(components) * was_filled.any(axis=1),
+        "converged": ~np.isnan(filled).any(axis=1),
+        "status": status,
+    }
+
+
+def together(
+    collection: Collection, over: tuple[str, ...], settings: neighbours.Settings
+) -> xr.Dataset:
+    """Each tile is filled by one task, which sees a margin of its neighbours."""
+    data, dim = collection.data, collection.dim
+    over = tuple(str(each) for each in data.dims if each in over)
+    sizes = {each: data.sizes[each] for each in over}
+    tile, margins = _tile_sizes(sizes, collection.length)
+    counts = [ceil(sizes[each] / tile[each]) for each in over]
+    tiles = tiling.tile(data.chunk({dim: -1, **tile}), tile, counts, margins, margins)
+    values = collection.length * prod(tiles.sizes[each] for each in over)
+    found = lift(
+        partial(_fill_tiles, settings=settings),
+        [(tiles, (*over, dim))],
+        _outputs(collection, over) | {"own": Variable(over, "", dtype="int8")},
+        cost=Cost(0.01 + 5e-6 * values, 8 * 12 * values, "cut the record into shorter ones"),
+        screen=xr.DataArray(np.int8(Status.OK)),
+    )
+    found["status"] = found["own"].where(found["status"] == int(Status.OK), found["status"])
+    found["status"].attrs = {"long_name": STATUS.long_name, **STATUS.attrs}
+    inner = {each: slice(n, n + tile[each]) for each, n in zip(over, margins, strict=True)}
+    joined = {
+        name: tiling.untile(variable.isel(inner), sizes).transpose(
+            *data.dims, missing_dims="ignore"
+        )
+        for name, variable in found.drop_vars("own").items()
+    }
+    result = xr.Dataset(joined).assign_coords(data.coords)
+    return result if data.chunks is not None else result.compute(scheduler="synchronous")
+
+
+def _tile_sizes(sizes: dict[str, int], length: int) -> tuple[dict[str, int], list[int]]:
+    """Tiles as near to square as may be, and their margins."""
+    most, counts = max(_LEAST_TILE, TILE_VALUES // length), dict.fromkeys(sizes, 1)
+    while True:
+        tile = {dim: ceil(size / counts[dim]) for dim, size in sizes.items()}
+        margins = [tile[dim] // _MARGIN if counts[dim] > 1 else 0 for dim in sizes]
+        if prod(n + 2 * margin for n, margin in zip(tile.values(), margins, strict=True)) <= most:
+            return tile, margins
+        counts[max(tile, key=tile.__getitem__)] += 1
+
+
+def _fill_tiles(batch: NDArray, settings: neighbours.Settings) -> dict[str, Any]:
+    tiles = [_fill_tile(tile, settings) for tile in batch]
+    return {name: np.array([each[name] for each in tiles]) for name in tiles[0]}
+
+
+def _fill_tile(tile: NDArray, settings: neighbours.Settings) -> dict[str, NDArray]:
+    infinite, gaps = np.isinf(tile).any(axis=-1), np.isnan(tile)
+    found = neighbours.fill(np.where(infinite[..., None], np.nan, tile), settings)
+    filled = np.where(infinite[..., None], tile, found.filled)
+    done = Status.GAPS_GUESSED if found.guessed else Status.GAPS_FILLED
+    status = np.select(
+        [infinite, gaps.all(axis=-1), gaps.any(axis=-1)], [Status.INFINITE, Status.MASKED, done]
+    )
+    used = (status == Status.OK) | (status == done)
+    return {
+        "filled": filled,
+        "was_filled": gaps & ~np.isnan(filled),
+        "fill_error": np.where(used, found.error, np.nan),
+        "signal_rank": np.where(used, found.rank, -1),
+        "converged": used & found.converged,
+        "own": status,
+    }
