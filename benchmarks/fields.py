@@ -1,14 +1,8 @@
 """Fields: filling under moving clouds beside DINEOF, and the level and power of the field test."""
 
-import argparse
-from pathlib import Path
-
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
-from scipy import ndimage, signal
-
-import ssadist
+from scipy import ndimage
 
 
 def clouds(shape: tuple[int, ...], size: tuple[float, ...], seed: int) -> NDArray:

@@ -28,7 +28,7 @@ _MARGIN = 6  # a tile's side over its margin
 
 
 def each_alone(
-    collection: Collection, method: str, window: int | None, filling: Filling, share: float
+    collection: Collection, method: Any, window: int | None, filling: Filling, share: float
 ) -> xr.Dataset:
     longest, rank = collection.window(window), max(filling.components or [-1]) + 1
     once = solving_cost(longest, collection.length - longest + 1, rank or 20)
