@@ -12,7 +12,7 @@ from ssadist.engine import identity
 from ssadist.io import archives, formats
 from ssadist.io.averaging import Step
 from ssadist.io.dates import DateOrder
-from ssadist.io.gridded import GridOptions, read_gridded
+from ssadist.io.gridded import GridOptions, read_gridded, read_unpacked
 from ssadist.io.locations import Location
 from ssadist.io.ordering import Irregular
 from ssadist.io.tables import numbers
@@ -119,10 +119,10 @@ def read(
     places = given.matches()
     kinds = {formats.identify(place) for place in places}
     shown = os.fspath(path) if given.is_local else given
+    chosen = GridOptions(var, dim, group, codes, irregular, step)
     if kinds in ({"netcdf"}, {"zarr"}):
         if zone is not None or member is not None:
             raise InputError(f"{shown} is no table; unset `{'member' if member else 'zone'}`")
-        chosen = GridOptions(var, dim, group, codes, irregular, step)
         data, stamps = read_gridded(places, kinds.pop(), chosen)
         if data.nbytes > _KNOWN_BY_VALUES and all(stamps):
             variable = f"{group or ''}/{data.name}".strip("/")
@@ -133,8 +133,6 @@ def read(
         raise InputError(
             f"{given} matches several files that are not all NetCDF; narrow the pattern"
         )
-    elif group is not None:
-        raise InputError(f"{given} is a table, which has no groups; drop `group`")
     else:
         options = TableOptions(
             var=var,
@@ -157,10 +155,11 @@ def read(
         try:
             content = archives.unpacked(content, member)
             if (kind := formats.of_content(content)) == "netcdf":
-                raise InputError(
-                    "it is NetCDF in an archive, which cannot be read in parts; unpack it"
-                )
-            data = read_table(content, kind, options)
+                data = read_unpacked(content, chosen)
+            elif group is not None:
+                raise InputError("it is a table, which has no groups; drop `group`")
+            else:
+                data = read_table(content, kind, options)
         except InputError as error:
             raise InputError(f"{shown}: {error}") from None
     data.encoding["source"] = str(places[0] if len(places) == 1 else given)

@@ -62,6 +62,7 @@ _FORMS = (
     rf"{_SEASON}{_ANY}?(?P<y>\d{{4}})",
     rf"(?P<y>\d{{4}}){_ANY}?{_SEASON}",
     rf"(?P<y>\d{{4}}){_EASTERN}",
+    r"(?P<y>\d{4})年第?(?P<q>[1-4])(?:季度?|四半期)",
     rf"(?P<era>{'|'.join(_ERAS)}) ?(?P<y>\d\d?|元){_EASTERN}",
 )
 # These are numbers too, so they count only where a column is known to hold time.
@@ -98,16 +99,16 @@ class Dates:
     short_years: bool = False
 
     @property
-    def plain(self) -> NDArray:
-        """In UTC; but days and months are those of the local calendar."""
-        if self.offsets is None or self._are_days(self.local):
-            return self.local
-        return self.local - self.offsets
+    def is_in_utc(self) -> bool:
+        """Whether `plain` is. Days and months stay those of the local calendar."""
+        if self.offsets is None:
+            return False
+        known = self.local[~np.isnat(self.local)]
+        return len(np.unique(known - known.astype("M8[D]"))) > 1
 
-    @staticmethod
-    def _are_days(local: NDArray) -> bool:
-        known = local[~np.isnat(local)]
-        return len(np.unique(known - known.astype("M8[D]"))) == 1
+    @property
+    def plain(self) -> NDArray:
+        return self.local - self.offsets if self.is_in_utc else self.local
 
 
 def looks_like_date(cell: str) -> bool:

@@ -1,8 +1,10 @@
 """NetCDF files, sets of them, and Zarr stores, as lazy arrays."""
 
 import re
+import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -57,6 +59,16 @@ def read_gridded(
         return next((f"in {path}" for path, piece in pieces.items() if stamp in piece[time]), "")
 
     return regularise(data, time, options.irregular, options.step, place), stamps
+
+
+def read_unpacked(content: bytes, options: GridOptions) -> xr.DataArray:
+    """A variable of the NetCDF file that an archive held, in memory: no worker could open it."""
+    with tempfile.TemporaryDirectory(prefix="ssadist-", ignore_cleanup_errors=True) as folder:
+        (path := Path(folder, "unpacked.nc")).write_bytes(content)
+        try:
+            return read_gridded([Location(str(path))], "netcdf", options)[0].load(scheduler="sync")
+        except InputError as error:
+            raise InputError(str(error).replace(str(path), "the NetCDF file in it")) from None
 
 
 def _open(place: Location, kind: Format, options: GridOptions, token: str) -> xr.DataArray:

@@ -15,8 +15,13 @@ from ssadist.io.conventions import BOUNDS
 def join(pieces: dict[str, xr.DataArray], time: str) -> xr.DataArray:
     """Join files in order of time, naming those that overlap, leave a hole or do not match."""
     for path, piece in pieces.items():
-        if time not in piece.indexes or not piece.sizes[time]:
+        if (
+            time not in piece.indexes
+            or not piece.sizes[time]
+            or timeaxis.plain(piece[time]) is None
+        ):
             raise InputError(f"{path} has no {time!r} stamps to sort by; leave it out")
+    pieces = _in_one_type(pieces, time)
     try:
         ordered = sorted(pieces.items(), key=lambda item: item[1].indexes[time].min())
     except TypeError:
@@ -34,6 +39,8 @@ def join(pieces: dict[str, xr.DataArray], time: str) -> xr.DataArray:
             )
     data = xr.concat(arrays, time, coords="minimal", compat="override", join="override")
     _join_bounds(data, arrays, time)
+    if data.sizes[time] < 2 or data[time].isnull().any():
+        return data
     try:
         steps = timeaxis.locate(np.unique(data[time].to_numpy()))[1]
     except timeaxis.IrregularError:
@@ -44,6 +51,20 @@ def join(pieces: dict[str, xr.DataArray], time: str) -> xr.DataArray:
             message = f"{absent} time steps are absent between {before} and {after}: they are gaps"
             warnings.warn(message, stacklevel=2)
     return data
+
+
+def _in_one_type(pieces: dict[str, xr.DataArray], time: str) -> dict[str, xr.DataArray]:
+    """Of files in one calendar, those after 2262 or before 1678 are decoded to cftime dates."""
+    found = {getattr(piece.indexes[time], "calendar", None) for piece in pieces.values()}
+    if len(found) != 2 or not found <= {None, "standard", "proleptic_gregorian"} or all(found):
+        return pieces
+    calendar, converted = next(filter(None, found)), {}
+    for path, piece in pieces.items():
+        if piece[time].dtype.kind == "M":
+            piece = piece.convert_calendar(calendar, time, use_cftime=True)
+            piece[time].encoding.pop(BOUNDS, None)
+        converted[path] = piece
+    return converted
 
 
 def _without_own_dates(piece: xr.DataArray) -> xr.DataArray:

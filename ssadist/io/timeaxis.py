@@ -112,7 +112,10 @@ def locate(values: NDArray, axis: xr.DataArray | None = None) -> tuple[Sampling,
     ticks = elapsed(values)
     gaps = np.diff(ticks)
     if values.dtype.kind in "iuf":
-        steps = _count_steps(gaps, values, tolerance=0.15)
+        steps = np.arange(len(values))
+        # Stamps that are rounded, as decimal years of days are, stray from a long even axis.
+        if len(values) < 50 or np.abs(ticks / gaps.mean() - steps).max() > 0.3:
+            steps = _count_steps(gaps, values, tolerance=0.15)
         step = float(ticks[-1] / steps[-1])
         return _of_numbers(values, step, axis), steps
     if values.dtype.kind != "m" and gaps.min() >= 27 * _DAY:

@@ -25,6 +25,7 @@ JULIAN, MODIFIED_JULIAN = 2440587.5, 40587.0
 _AGE = r"\b(ages?|âge|alter|edad|возраст|年代|ago|before present|b 2 k|\w*(yrs?|ka|cal)bp|bp)\b"
 _AGE_UNITS = {
     "ka": r"\b(age|cal)*(ka|kya?|ky(ea)?rs?|kilo ?(years?|annum))(cal)?(bp|b)?\b|千年"
+    r"|\b(age k|millenn?ia)\b"
     r"|\b(thousands?( of)?|1000 ?s?( of)?|10 ?3|k|тыс\w*|tausend) (y(ea)?rs?|a|лет|jahren?)\b",
     "Ma": r"\b(myrs?|mya|millions?( of)? years)\b|\b(age|time|t) ma\b|\bma (bp|ago)\b",
 }

@@ -388,7 +388,8 @@ case(
 )
 case(
     "campbell logger",
-    '"TOA5","Site","CR1000","1234","CR1000.Std.22","CPU:x.CR1","5678","Hourly"\n"TIMESTAMP","RECORD","AirT_Avg","RH"\n"TS","RN","Deg C","%"\n"","","Avg","Smp"\n'
+    '"TOA5","Site","CR1000","1234","CR1000.Std.22","CPU:x.CR1","5678","Hourly"\n'
+    '"TIMESTAMP","RECORD","AirT_Avg","RH"\n"TS","RN","Deg C","%"\n"","","Avg","Smp"\n'
     + rows('"{t:%F %T}",{n},{a},{b}', HOURS, gap='"NAN"'),
     HOURS,
     V[:, :2],

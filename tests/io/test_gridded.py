@@ -1,3 +1,5 @@
+import gzip
+
 import netCDF4
 import numpy as np
 import pandas as pd
@@ -93,6 +95,19 @@ def test_a_hole_between_files_is_named_and_becomes_a_gap(tmp_path):
         data = ssadist.read(save_years(tmp_path, ["2000", "2001", "2003"]))
     assert list(data.indexes["time"]) == list(pd.date_range("2000", periods=48, freq="MS"))
     assert data[24:36].isnull().all()
+
+
+def test_files_on_both_sides_of_the_year_2262_are_joined(tmp_path):
+    time = xr.date_range("2259", periods=72, freq="MS", use_cftime=True)
+    for name, part in {"a": slice(24), "b": slice(24, None)}.items():
+        grid().assign_coords(time=time)[part].to_netcdf(tmp_path / f"{name}.nc")
+    xr.testing.assert_equal(ssadist.read(tmp_path / "?.nc"), grid().assign_coords(time=time))
+
+
+def test_netcdf_in_an_archive(tmp_path):
+    grid().to_netcdf(tmp_path / "in.nc")
+    (tmp_path / "in.gz").write_bytes(gzip.compress((tmp_path / "in.nc").read_bytes()))
+    xr.testing.assert_identical(ssadist.read(tmp_path / "in.gz"), grid())
 
 
 def test_overlapping_files_are_named(tmp_path):

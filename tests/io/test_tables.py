@@ -229,6 +229,39 @@ def test_series_of_unequal_length(read):
     assert_close(data.sel(series="007")[8:], VALUES[8:, 0])
 
 
+@pytest.mark.parametrize(
+    "header", ["date,day,min", "date,mm,hr", "date,age,MA", "year,doy,week", "date,status,code"]
+)
+def test_measurements_whose_names_sound_like_time_are_series(read, header):
+    values = np.random.default_rng(0).integers(1, 25, (60, 2))
+    times = range(1950, 2010) if "year" in header else pd.date_range("2020", periods=60)
+    assert_close(read(f"{header}\n{pd.DataFrame(values, times).to_csv(header=False)}"), values)
+
+
+@pytest.mark.parametrize(
+    ("name", "labels"),
+    [
+        ("age", ["20", "30"]),
+        ("status", ["new", "old"]),
+        ("depth", ["0.5", "1.5"]),
+        ("money", ["M1", "M2"]),
+    ],
+)
+def test_what_tells_rows_of_one_time_apart_names_the_series(read, name, labels):
+    body = rows("long", lambda time: str(1950 + TIMES.get_loc(time)), names=labels)[1:]
+    data = read(text([[name, "year", "x"], *body]))
+    assert_close(data, VALUES)
+    assert list(data.series.values) == labels
+
+
+def test_columns_of_one_name_are_told_apart(read):
+    content = text(
+        [["", "A", "", "B"], ["date", "x", "y", "x"], *([*r, "1"] for r in rows("wide")[1:])]
+    )
+    assert list(read(content).series.values) == ["A x", "y", "B x"]
+    assert_close(read(content, var="A y"), VALUES[:, 1])
+
+
 DAYS = [["date", "x"], *([f"{day:02}/03/2020", str(day)] for day in range(1, 4))]
 
 
@@ -277,6 +310,19 @@ DAYS = [["date", "x"], *([f"{day:02}/03/2020", str(day)] for day in range(1, 4))
             r"'1.234' \(line 2.*`decimal`",
             {"decimal": ","},
             [1234, 2345],
+        ),
+        (
+            "date,x\n2000-01,1\n2000-13,2\n2000-03,3\n2000-04,4,5\n2000-05,5\n2000-06,6\n",
+            r"'2000-13' \(line 3.*`bad_rows` to skip",
+            {"bad_rows": "skip"},
+            [1, np.nan, 3, np.nan, 5, 6],
+        ),
+        ("a,1,2\nb,9,4\nc,5,7\n", "`layout` to rows", {"layout": "rows"}, [[1, 9, 5], [2, 4, 7]]),
+        (
+            "year,x\n2000,1\n2001,2k\n2002,3M\n2003,4\n2004,5\n",
+            "`missing` to text",
+            {"missing": "text"},
+            [1, np.nan, np.nan, 4, 5],
         ),
         ("1,5\n7,25\n3,5\n", "one number or two.*`decimal`", {"decimal": ","}, [1.5, 7.25, 3.5]),
         (

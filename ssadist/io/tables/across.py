@@ -46,7 +46,12 @@ def find(table: Table, time: Time, others: list[int]) -> Across | None:
         if set(counted) == set(range(1, 32)) and np.all(known == known.astype("M8[M]")):
             return _of(counted, "days", "D", 1)
         hourly = set(counted) in (set(range(24)), set(range(1, 25)))
-        if hourly and np.all(known == known.astype("M8[D]")) and _is_daily(known):
+        if (
+            hourly
+            and table.name(counted[1]) != "1"
+            and np.all(known == known.astype("M8[D]"))
+            and _is_daily(known)
+        ):
             return _of(counted, "hours", "h", 0)
         return None
     if not time.is_years:

@@ -4,41 +4,60 @@ import re
 from bisect import bisect_left, bisect_right
 from collections import Counter
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 
+from ssadist.io import dates
 from ssadist.io.tables import numbers
 from ssadist.io.tables.kinds import kind_of
 
 Span = tuple[int, int]
 _WORD = re.compile(r'"[^"]*"(?![^ \t])|[^ \t\u3000]+')
-_MAY_TOUCH = re.compile(r"[\d.*]-[\d.]")
-_PIECE = r"(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eEdD][-+]\d+)?"
-_TOUCHING = re.compile(rf"(?:[-+]?{_PIECE}|\*+)(?:-{_PIECE})+")
-_SIGNED = re.compile(rf"[-+]?{_PIECE}|\*+")
-#: A date, or a span of years.
+_MAY_TOUCH = re.compile(r"\S-[\d.]")
+_NEGATIVE = re.compile(r"-(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eEdD][-+]\d+)?")
+_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?")
+#: A date, or a span of years, that might be several numbers.
 _WHOLE = re.compile(
-    r"\d{4}-(\d\d?(-\d\d?)?|0\d\d|[12]\d{3})|\d\d?-(\d\d?-(\d\d|[12]\d{3})|[12]\d{3})|\d{3}-\d\d-\d\d"
+    r"\d{4}-([01]?\d(-[0-3]?\d)?|0\d\d|[12]\d{3})|[0-3]?\d-([0-3]?\d-\d\d|([0-3]?\d-)?[12]\d{3})"
 )
 _FLAG = re.compile(numbers.FLAG)
 
 
 def tokens(line: str) -> list[str]:
-    """The words of a line. A minus sign that touches a number begins another."""
-    if line.isascii() and '"' not in line and not _MAY_TOUCH.search(line):
-        return line.split()
+    """The words of a line. A minus sign that touches a number or a time begins another word."""
+    if line.isascii() and '"' not in line:
+        words = line.split()
+        if not _MAY_TOUCH.search(line) or not any(_cuts(x) for x in words if "-" in x[1:]):
+            return words
     return [line[start:end].strip('"') for start, end in spans(line)]
 
 
 def spans(line: str) -> list[Span]:
-    found = []
+    found: list[Span] = []
     for word in _WORD.finditer(line):
-        if "-" in word[0][1:] and not _WHOLE.fullmatch(word[0]) and _TOUCHING.fullmatch(word[0]):
-            found += [piece.span() for piece in _SIGNED.finditer(line, *word.span())]
-        else:
-            found.append(word.span())
+        cuts = _cuts(word[0]) if "-" in word[0][1:] else ()
+        found += pairwise([word.start(), *(word.start() + cut for cut in cuts), word.end()])
     return found
+
+
+@lru_cache(1 << 12)
+def _cuts(word: str) -> tuple[int, ...]:
+    """Where the negative numbers begin that end a word, if what they follow is a field too."""
+    cuts, end = [], len(word)
+    for number in reversed(list(_NEGATIVE.finditer(word, 1))):
+        if number.end() != end or (end < 50 and _is_field(word[:end])):
+            break
+        cuts.append(end := number.start())
+    return tuple(cuts[::-1]) if _is_field(word[:end]) else ()
+
+
+def _is_field(word: str) -> bool:
+    if re.fullmatch(r"\d+(-\d+)+", word):
+        return _WHOLE.fullmatch(word) is not None
+    named = word.lower() in dates.MONTHS or word.lower() in dates.SEASONS
+    return named or kind_of(word) != "text" or _CLOCK.fullmatch(word) is not None
 
 
 @dataclass(frozen=True)

@@ -58,7 +58,7 @@ def read_table(content: bytes, kind: Format, options: TableOptions) -> xr.DataAr
     if len(units := {table.headings[column].unit for column in roles.values}) == 1 and all(units):
         data.attrs["units"] = units.pop()
     if skipped:
-        remarks.append(f"{skipped} bad row{'s' * (skipped > 1)}")
+        remarks.append(f"bad rows: {skipped}")
     data.encoding["understood"] = _understood(table, time, roles, data, remarks)
     return data
 
@@ -101,7 +101,9 @@ def _without_bad_rows(
             cause = f"a time is missing ({place})" if numbers.is_missing(spelt.strip()) else cause
         remedy = "set `bad_rows` to skip" + ", or change `date_order`" * bool(options.date_order)
         if bad.all():
-            remedy = "check the header" if misfit.all() else "set `dim` to none to count the rows"
+            remedy = "set `dim` to none to count the rows"
+        if misfit.all():
+            remedy = "set `layout` to columns to take the fields as they stand"
         raise InputError(f"{cause}; correct it, or {remedy}")
     if time is None:
         return replace(table, cells=np.where(bad[:, None], "", table.cells)), None, int(bad.sum())
@@ -119,17 +121,16 @@ def _roles(table: Table, time: Time | None, options: TableOptions) -> _Roles:
         return _Roles(ids, running.columns if running else chosen or others, running)
     if running is None:
         described = set(columns.descriptions(table, time, others)) - set(chosen)
-        others = [column for column in others if column not in described]
     else:
-        others = [column for column in others if column <= min(running.columns)]
+        others, described = [n for n in others if n <= min(running.columns)], set()
     if options.id_column is not None:
         ids = [table.find(options.id_column, "id_column")]
         if time is None:
             raise InputError("a long table needs a time column; name it with `dim`")
     else:
         taken = [*chosen, *(running.columns if running else ())]
-        ids = [column for column in columns.find_ids(table, time, others) if column not in taken]
-    others = [column for column in others if column not in ids]
+        ids = [n for n in columns.find_ids(table, time, others, described) if n not in taken]
+    others = [column for column in others if column not in ids and column not in described]
     fixed = columns.stations(table, time, others, ids)
     others = [column for column in others if column not in fixed]
     one_name = len(ids) == 1 and np.all(table.cells[:, ids[0]] == table.cells[0, ids[0]])
@@ -155,7 +156,7 @@ def _values(
     chosen = table.cells[rows[:, None], grid]
     missing = [*options.missing, *codes.words(table)]
     values, flags = numbers.parse(chosen, table.delimiter, options.decimal, missing, place)
-    found = codes.remove(values, chosen, table, options.missing, place)
+    found = codes.remove(values, chosen, table, grid[0], options.missing, place)
     remarks = [f"the flags on {flags} values"] * bool(flags)
     return values, remarks + [f"{code:.15g} as missing" for code in found]
 
@@ -201,18 +202,14 @@ def _on_axis(
     zone = options.zone or table.zone
     steps, axis = pd.factorize(_instants(time, series, zone), sort=True)
     coordinate = xr.Variable(time.name, _index(axis, zone), {"axis": "T"} | time.attrs)
-    if time.short_years:
+    if time.short_years and not columns.confirms_years(table, time):
         span = " to ".join(str(each.astype("M8[Y]")) for each in axis[[0, -1]])
-        if not any(times.sounds_like_time(each.name) for each in table.headings[2:40]):
-            warnings.warn(f"years have two digits, and are taken as {span}", stacklevel=2)
+        warnings.warn(f"years have two digits, and are taken as {span}", stacklevel=2)
     settle = options.duplicates
-    if options.step is not None:
-        if settle == "refuse":  # rows are averaged at once, so that each has the same weight
-            numbered, starts = averaging.binned(
-                xr.DataArray(coordinate, name=time.name), options.step
-            )
-            steps, settle = numbered[steps], "mean"
-            coordinate = xr.Variable(time.name, starts, coordinate.attrs)
+    if options.step is not None and settle == "refuse":  # at once, so that rows weigh alike
+        numbered, starts = averaging.binned(xr.DataArray(coordinate, name=time.name), options.step)
+        steps, settle = numbered[steps], "mean"
+        coordinate = xr.Variable(time.name, starts, coordinate.attrs)
     placed = _place(values, steps, series, lines, coordinate, settle)
     data = _labelled(placed, coordinate, labels, name, keep_series=bool(ids))
     if options.step is not None and options.duplicates == "refuse":
@@ -301,7 +298,8 @@ def _understood(
         source = "the headings" if len(table.turned_from) else table.listed(time.columns)
         source += f" as {time.taken_as}" if time.taken_as else ""
         source += f" and {len(roles.values)} columns of {roles.across.name}" if roles.across else ""
-        source += " in UTC" * (time.offsets is not None and axis.dtype == "M8[ns]")
+        if dates.Dates(time.stamps, time.offsets).is_in_utc and axis.dtype == "M8[ns]":
+            source += " in UTC"
         step, unit = timeaxis.sampling(axis).label
         ends = (timeaxis.show(stamp) for stamp in axis.to_index()[[0, -1]])
         length = "" if unit == "steps" else f" of {step:.4g} {unit.removesuffix('s' * (step == 1))}"

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from itertools import chain, islice
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ssadist._errors import InputError
 from ssadist.io.tables import aligned, delimiters, numbers
 
-_COMMENT = re.compile(r'"?\s*(#+|//+|%+(?=\s|$)|!+)')
+_COMMENT = re.compile(r'"?\s*(#+|//+|[%!]+(?=\s|$))')
 #: What opens and closes a block of metadata.
 _BLOCKS = {"/*": "*/", "-BEGIN HEADER-": "-END HEADER-"}
 _EDGE = 2000
@@ -181,14 +181,11 @@ def _close_quotes(lines: list[str]) -> None:
 def _grid(rows: Iterable[tuple[int, list[str]]], comments: dict[int, str]) -> Grid:
     """Cells that are alike share one string, which is most of the saving in memory."""
     lines, widths, parts = [], [], []
-    source, count = (row for row in rows if row[0] not in comments), 1
-    while batch := list(islice(source, count)):
-        lines.append(np.array([line for line, _ in batch]))
-        widths.append(np.array([len(row) for _, row in batch]))
-        flat = np.fromiter(chain.from_iterable(row for _, row in batch), object, widths[-1].sum())
-        codes, distinct = pd.factorize(flat)
+    for numbered, counted, flat in _batches(rows, comments):
+        lines.append(np.array(numbered))
+        widths.append(np.array(counted))
+        codes, distinct = pd.factorize(np.array(flat, object))
         parts.append(np.fromiter(map(str.strip, distinct), object, len(distinct))[codes])
-        count = max(1, min(4 * count, 1 << 14, _AT_ONCE // max(1, widths[-1].max())))
     if not lines:
         raise InputError("it is empty; give a file with a column of numbers")
     counts = np.concatenate(widths)
@@ -199,3 +196,22 @@ def _grid(rows: Iterable[tuple[int, list[str]]], comments: dict[int, str]) -> Gr
         cells[start : start + len(own)][np.arange(shape[1]) < own[:, None]] = parts.pop(0)
         start += len(own)
     return Grid(cells, np.concatenate(lines), counts, comments=comments)
+
+
+def _batches(
+    rows: Iterable[tuple[int, list[str]]], comments: dict[int, str]
+) -> Iterator[tuple[list[int], list[int], list[str]]]:
+    """Lines, widths and cells. No row's list is kept: the garbage collector would dwell on them."""
+    lines: list[int] = []
+    widths: list[int] = []
+    flat: list[str] = []
+    for line, row in rows:
+        if line not in comments:
+            lines.append(line)
+            widths.append(len(row))
+            flat += row
+            if len(flat) > _AT_ONCE:
+                yield lines, widths, flat
+                lines, widths, flat = [], [], []
+    if lines:
+        yield lines, widths, flat

@@ -22,8 +22,10 @@ _LIKELY += [sign * float(f"1e{power}") for sign in (1, -1) for power in (20, 30,
 #: Often a code, and often a value.
 _POSSIBLE = [-1, -0.99, -0.999, *(-code for code in _nines([1])), *_nines([2])]
 _SAYS_MISSING = re.compile(
-    r"miss|no[ _-]?(data|value|obs|meas|read|rec)|fill|absen|unavail|not (avail|meas|obs|rec)|undef"
-    r"|invalid|\bgaps?\b|\blost\b|\bn/?a\b|\bnan\b|\bnull\b|\bbad\b|unknown|fehl|ontbre|manqu"
+    r"(?<![a-z])miss(?!issip|ouri|ion)|no[ _-]?(data|value|obs|meas|read|rec)|fill|absen"
+    r"|unavail|not (avail|meas|obs|rec)|undef"
+    r"|invalid|\bgaps?\b|\blost\b|\bn/?a\b|\bnan\b|\bnull\b|\bbad\b|unknown|without"
+    r"|\black|fehl|ontbre|manqu"
     r"|falta|ausen|пропус|отсутств|нет данных|欠測|欠損|缺测|缺失",
     re.IGNORECASE,
 )
@@ -32,6 +34,7 @@ _NUMBER = re.compile(r"(?<![\w.)])[-\u2212]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?(?![\w
 _USGS = "agency_cd", ("ice", "eqp", "ssn", "dis", "bkw", "rat", "mnt", "dry", "fld", "pr", "tst")
 #: The NDBC's buoy records begin like this. They have MM, or a column's own run of nines.
 _NDBC = re.compile(r"(YY){1,2} MM DD hh ")
+_BUOY_VALUES = {"WD": 360, "WDIR": 360, "MWD": 360, "BAR": 1100, "PRES": 1100}
 
 
 def words(table: Table) -> list[str]:
@@ -48,28 +51,34 @@ def remove(
     values: NDArray,
     cells: NDArray,
     table: Table,
+    names: NDArray,
     missing: Sequence[str],
     place: Callable[[int, int], str],
 ) -> list[float]:
-    """Put NaN for codes, and return those that the file gave. Refuse a code that is suspected."""
+    """Put NaN for codes, and return those that the file gave. Refuse a code that is suspected.
+
+    `names` are the columns of the table that the values came from.
+    """
     values[np.isin(values, numbers.codes(missing))] = np.nan
-    declared, mentioned = _in_notes(table.notes)
+    certain, declared, mentioned = _in_notes(table.notes)
     found: set[float] = set()
     suspects: dict[float, tuple[int, int]] = {}
     is_candidate = np.isin(values, [*_LIKELY, *_POSSIBLE, *declared])
     buoy = _is_buoy_record(table)
     for column in np.flatnonzero(is_candidate.any(axis=0)):
         own = values[:, column]
-        for code, count, below, distance in _standing(own, is_candidate[:, column], declared):
+        for code, count, below, distance in _standing(own, is_candidate[:, column]):
             rows = own == code
             likely = code in _LIKELY and distance > 0 and (below or distance > 1)
             possible = code in _POSSIBLE and _stands_out(code, count, distance, own)
             if code in declared:
-                spelt = code < 0 and declared[code] in cells[rows, column]
-                known = code in _LIKELY or spelt or distance > (0 if code < 0 else 3)
+                spelt = declared[code] in set(cells[rows, column])
+                known = code in certain or spelt or distance > (0 if code < 0 else 3)
             else:
                 known = code in mentioned and code != -1 and (likely or possible)
-            if known or (buoy and code in (99, 999, 9999) and distance > 1):
+            if buoy and code in (99, 999, 9999) and distance > 0 and code == np.nanmax(own):
+                known = code > _BUOY_VALUES.get(table.name(names[column]), 0)
+            if known:
                 own[rows] = np.nan
                 found.add(code)
             elif likely or possible:
@@ -88,22 +97,24 @@ def _is_buoy_record(table: Table) -> bool:
     return _NDBC.match(" ".join(each.name for each in table.headings[:5])) is not None
 
 
-def _in_notes(notes: Sequence[str]) -> tuple[dict[float, str], set[float]]:
-    """The numbers that notes call missing, or give alone, as spelt; and all that they mention."""
-    declared: dict[float, str] = {}
-    mentioned = set()
+def _in_notes(notes: Sequence[str]) -> tuple[set[float], dict[float, str | None], set[float]]:
+    """The codes that are certain, the numbers in notes on what is missing, and those in any note.
+
+    A negative number that is the only one in its note comes with its spelling.
+    """
+    certain, mentioned = set(), set()
+    declared: dict[float, str | None] = {}
     for note in notes:
         spelt = [each.replace("\u2212", "-") for each in _NUMBER.findall(note)]
         mentioned |= set(map(float, spelt))
-        alone = len(spelt) == 1 == len(note.split()) and re.search(r"^-|99", spelt[0])
-        if alone or _SAYS_MISSING.search(note):
-            declared |= {float(each): each for each in spelt}
-    return declared, mentioned
+        alone = len(spelt) == 1 == len(note.split()) and re.fullmatch(r"-[\d.]+|99[\d.]*", note)
+        for each in spelt if alone or _SAYS_MISSING.search(note) else ():
+            declared[float(each)] = each if len(spelt) == 1 and float(each) < 0 else None
+            certain |= {float(each)} if alone or float(each) in _LIKELY else set()
+    return certain, declared, mentioned
 
 
-def _standing(
-    values: NDArray, is_candidate: NDArray, declared: dict[float, str]
-) -> Iterator[tuple[float, int, bool, float]]:
+def _standing(values: NDArray, is_candidate: NDArray) -> Iterator[tuple[float, int, bool, float]]:
     """Each candidate, its count, whether it alone is negative, and how far it is from the rest.
 
     The distance is from their range, in their standard deviations.
@@ -125,6 +136,7 @@ def _stands_out(code: float, count: int, distance: float, values: NDArray) -> bo
     """Whether a number that may well be a value is too far out, or the only negative one."""
     if code < 0 and count > 1 and np.count_nonzero(values < 0) == count:
         rest = values[values >= 0]
-        if len(rest) > 20 and (np.quantile(rest, 0.75) > -10 * code or code < -1):
-            return len(np.unique(rest)) > 10
+        if len(rest) > 20 and (np.quantile(rest, 0.75) > -15 * code or code < -1):
+            mirrored = np.count_nonzero((rest > 0) & (rest <= 2))
+            return len(np.unique(rest)) > 10 and (code < -1 or count > mirrored)
     return len(values) > 20 and distance > (3 if count > 1 else 5 if code < 0 else np.inf)

@@ -1,6 +1,7 @@
 """What each column other than time is for: naming a series, describing a row, or values."""
 
 import re
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -62,28 +63,47 @@ def stations(table: Table, time: Time | None, others: list[int], ids: list[int])
     return found if left else []
 
 
-def find_ids(table: Table, time: Time | None, others: list[int]) -> list[int]:
-    """The columns that name the series of a long table; none for a wide one."""
+def confirms_years(table: Table, time: Time) -> bool:
+    """Whether a column of numbers, such as a decimal year, agrees with the years of the dates."""
+    years = time.stamps[:100].astype("M8[Y]").astype(int) + 1970
+    numbers = (table.numbers(column, slice(100)) for column in range(table.width)[:_SEARCHED])
+    return any(len(own) == len(years) and np.all(np.floor(own) == years) for own in numbers)
+
+
+def find_ids(table: Table, time: Time | None, others: list[int], described: set[int]) -> list[int]:
+    """The columns that name the series of a long table; none for a wide one.
+
+    A column that seems to describe the rows, such as "status", serves only if no other does.
+    """
     if time is None or len(others) < 2:
         return []
-    text = [column for column in others if table.kinds[column] == "text"]
-    named = [c for c in others if _ID_NAMES.fullmatch(table.name(c).lower())]
-    repeats = pd.Index(time.stamps).duplicated(keep=False)
+    plain = [column for column in others if column not in described]
+    text = [column for column in plain if table.kinds[column] == "text"]
+    named = [c for c in plain if _ID_NAMES.fullmatch(table.name(c).lower())]
+    steps, axis = pd.factorize(time.stamps)
+
+    @cache
+    def numbered(column: int) -> NDArray:
+        return np.asarray(pd.factorize(table.cells[:, column])[0])
 
     def labels(column: int) -> bool:
-        return 3 * len(pd.unique(table.cells[:, column])) <= len(table.cells)
+        return bool(3 * (numbered(column).max() + 1) <= len(steps))
 
-    if repeats.mean() < 0.3:
-        if len(others) == 2 and text and labels(text[0]) and _in_runs(table.cells[:, text[0]]):
+    if np.mean(np.bincount(steps)[steps] > 1) < 0.3:
+        if len(plain) == 2 and text and labels(text[0]) and _in_runs(table.cells[:, text[0]]):
             return text[:1]
-        return [c for c in named if labels(c) and (c in text or len(others) == 2)][:1]
-    first = [c for c in others[:-1][:_SEARCHED] if table.kinds[c] != "missing"]
+        return [c for c in named if labels(c) and (c in text or len(plain) == 2)][:1]
+    first = [c for c in plain[:-1][:_SEARCHED] if table.kinds[c] != "missing"]
     candidates = [c for c in dict.fromkeys([*named, *text, *first]) if c in text or labels(c)]
-    for chosen in [*([column] for column in candidates), text, candidates]:
-        keys = pd.DataFrame(table.cells[:, chosen], dtype=object).assign(time=time.stamps)
-        if chosen and keys.duplicated().mean() < 0.1:
-            is_measured = all(c not in text and c not in named for c in chosen)
-            if not is_measured or all(map(str.isdigit, table.sample(chosen[0]))):
+    singles = ([column] for column in candidates)
+    for chosen in [*singles, text, candidates, *([n] for n in sorted(described) if labels(n))]:
+        keys = steps
+        for column in chosen:
+            keys = pd.factorize(keys * (numbered(column).max() + 1) + numbered(column))[0]
+        if chosen and keys.max() + 1 > 0.9 * len(steps):
+            # Rounded measurements tell rows apart too, but would leave most of each series empty.
+            cells = len(axis) * np.prod([numbered(column).max() + 1.0 for column in chosen])
+            if set(chosen) <= {*text, *named} or cells < 4 * len(steps):
                 return chosen
     return [column for column in candidates if column in text or column in named][:1]
 
@@ -143,7 +163,7 @@ def _is_flag(table: Table, column: int, others: list[int]) -> bool:
         # A ticker's symbol or a site's code stands before the values; a flag, after them.
         if kind == "text":
             return any(table.kinds[n] == "number" for n in others if n < column)
-        return len(set(sample)) <= 12 and all(len(cell) <= 4 for cell in sample)
+        return len(set(sample)) <= (12 if all(len(cell) <= 4 for cell in sample) else 1)
     if table.kinds[column - 1] == "text" or column - 1 not in others or _ID_NAMES.match(name):
         return False
     return not name and all(len(cell) <= 2 or cell.lower() == "provisional" for cell in sample)
@@ -190,8 +210,9 @@ def _tells_time(
     values = table.numbers(column, rows)
     if any(np.mean(np.abs(values - each) <= slack) > 0.98 for each, slack in clocks):
         return True
-    if by_name and squeezed not in ("min", "sec", "mon") and np.all(values == np.rint(values)):
-        return True
+    steps = np.diff(table.numbers(column, slice(500)))
+    if by_name and len(steps) and np.mean(np.isin(steps, (0, 1, np.median(steps)))) > 0.7:
+        return squeezed not in ("min", "sec")
     if time.taken_as == "age" and {"depth", "tiefe", "top", "bottom"} & set(timenames.words(name)):
         return times.advances(values, evenly=False)
     if time.taken_as == "age" and timenames.age_unit(name) is not None:

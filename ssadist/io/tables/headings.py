@@ -14,9 +14,11 @@ from ssadist.io.tables.kinds import kind_of
 from ssadist.io.tables.table import Heading
 
 _NEAREST = 8
+_PROSE = re.compile(r"(?i) (?=(?:the|of|and|in|for|since|from|to|by|at|is|are|with) )")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|\d+[sdn]|[%‰°]|(deg(rees?)?|°)[ _]?\w*|[kcmµunhMG]?(m|g|s|Pa|W|Wh|V|l|L|bar)"
-    r"[23²³]?|(?![nN]/[aAdD]$)\S{1,8}/\S{1,8}|\D{1,12}(-[123]|\^-?\d)|[CKF]|pp[mbt]v?|psu|PSU|percent|permil|mb|ft"
+    r"[23²³]?|(?![nN]/[aAdD]$)\S{1,8}/\S{1,8}|\D{1,12}(-[123]|\^-?\d)"
+    r"|[CKF]|pp[mbt]v?|psu|PSU|percent|permil|mb|ft"
     r"|in|kts?|knots|cfs|nmi|sec|hours|days|yr|mo|dy|hr|mn|ka|kyr|Ma|(ka|kyr|yr|years) BP|UTC|TS|RN"
     r"|Avg|Smp|Tot|Deg C|[Uu]nits?|[Yy]{4}.*"
 )
@@ -28,7 +30,7 @@ def find(above: Grid, body: Grid) -> tuple[list[Heading], list[int]]:
     texts = above[-200:].texts()
     texts |= {n: text for n, text in body.comments.items() if n < body.lines[0]}
     nearest = [n for n in sorted(texts, reverse=True) if re.search(r"\w", texts[n])][:_NEAREST]
-    rows = {}
+    rows, width = {}, int(np.flatnonzero(used).max(initial=0)) + 1
     for place, number in enumerate(nearest):
         comment = number in body.comments
         if body.delimiter.startswith(" "):
@@ -37,9 +39,11 @@ def find(above: Grid, body: Grid) -> tuple[list[Heading], list[int]]:
             row = _commented(texts[number], body)
         else:
             row = list(above.cells[np.searchsorted(above.lines, number)])
+        if row is None or _is_title(row, width):
+            continue
         # Prose may have as many words as the table has columns.
         doubtful = (comment and place) or (body.delimiter.startswith(" ") and place > 1)
-        if row is not None and (not doubtful or _names_time(row) or is_units(row)):
+        if not doubtful or _names_time(row) or is_units(row):
             rows[number] = (row + [""] * len(used))[: len(used)]
 
     line = _names_line(rows, body, used)
@@ -86,6 +90,16 @@ def is_units(row: list[str]) -> bool:
     return 2 * len(units) > len(cells)
 
 
+def _is_title(row: list[str], width: int) -> bool:
+    """Whether these are phrases that stop short of the last column, or a label and its value."""
+    cells = [cell for cell in row if cell]
+    phrase = any(len(cell.split()) > 2 or ":" in cell for cell in cells)
+    short = (
+        width > 1 and not any(row[width - 1 :]) and not _names_time(cells[:1] * (len(cells) > 1))
+    )
+    return (phrase and short) or (len(cells) == 2 and cells[0].endswith(":"))
+
+
 def _names_line(rows: dict[int, list[str]], body: Grid, used: NDArray) -> int | None:
     """The nearest of the fullest lines, unless that gives units or details of the one above."""
     counts = {
@@ -97,8 +111,11 @@ def _names_line(rows: dict[int, list[str]], body: Grid, used: NDArray) -> int | 
     plain = [n for n in enough if n not in body.comments]
     if not enough:
         some = [n for n in rows if counts[n] > 1 and n not in body.comments]
+        some = [n for n in some if "text" in map(kind_of, rows[n])]
         return max(some, key=counts.__getitem__, default=None)
     candidates = plain if plain and not all(is_units(rows[n]) for n in plain) else enough
+    if _names_time(rows[enough[0]]) and not any(_names_time(rows[n]) for n in candidates):
+        candidates = enough[:1]
     named = [n for n in candidates if not is_units(rows[n])] or [min(candidates[:2])]
     line = max(named, key=counts.__getitem__)
     timed = [n for n in named if counts[n] == counts[line] and _names_time(rows[n])]
@@ -141,10 +158,13 @@ def _spaced(text: str, body: Grid, sure: bool) -> list[str] | None:
     words = aligned.tokens(bare)
     if not any(kind_of(word) == "text" for word in words):
         return None
+    if len(_PROSE.findall(bare)) > 1 and "  " not in bare.strip():
+        if "," not in bare or not _names_time(bare.split(",")):
+            return None
     ways = [
         [each.strip() for each in bare.strip(" ,").split(",")],
         delimiters.fields(bare.replace("\t", "  "), delimiters.WIDE_SPACE),
-        words,
+        [word.rstrip(",") for word in words],
         re.findall(r"[^\s(\[]+(?: ?[(\[][^)\]]*[)\]])?", bare),
     ]
     for count in range(width, least - 1, -1):

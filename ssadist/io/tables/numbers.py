@@ -40,6 +40,7 @@ def looks_numeric(cell: str) -> bool:
 def roughly(cells: NDArray) -> NDArray:
     """Plain numbers with either decimal mark, and NaN for all else."""
     text = pc.replace_substring(pa.array(cells, pa.large_string()), ",", ".")
+    text = pc.utf8_rtrim(text, "年月日时時分秒년월일")
     plain = pc.match_substring_regex(text, r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?$")
     return _floats(pc.if_else(plain, text, pa.scalar("nan", pa.large_string())))
 

@@ -26,7 +26,7 @@ _PARTS = {
     "minute": ("minute minutes min mm mn mi 分", 0, 59, "hour"),
     "second": ("second seconds sec ss s 秒", 0, 60, "minute"),
 }
-_FILLERS = {"utc", "gmt", "lst", "ut", "local", "ad", "ce", "no", "number", "num", "ending"}
+_FILLERS = {"utc", "gmt", "lst", "ut", "local", "ad", "ce", "no", "number", "num", "nu", "ending"}
 _WORDED = re.compile(r"(?:m(\d\d?)|(\d\d?)[月월]|q([1-4])|([1-4])q)")
 _CLOCK = re.compile(r"(\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AaPp][Mm])?)(?: ?- ?\d\d?:\d\d)?")
 #: Two months, such as DJ or DECJAN, stand at the second.
@@ -55,7 +55,7 @@ def named(name: str) -> list[str]:
 def of_date(table: Table) -> Parts:
     """The columns of the year and of what divides it, down to the day; none for a year alone."""
     years = [n for n in range(table.width)[:60] if "year" in named(table.name(n))]
-    years = [n for n in years if table.kinds[n] == "number" and _within(table, n, 0, 9999)]
+    years = [n for n in years if _within(table, n, 0, 9999)]
     for year in years[:1] or filter(lambda n: _counts_years(table, n), range(table.width)[:4]):
         found = {"year": year}
         for part in ("month", "day", "day of year", "week", "quarter"):
@@ -135,7 +135,12 @@ def _within(table: Table, column: int, low: float, high: float, whole: bool = Tr
 
 def _are_months(table: Table, column: int) -> bool:
     sample = list(table.sample(column)) if table.kinds[column] == "text" else []
-    return len(set(sample)) > 1 and sum(map(bool, map(month_of, sample))) > 0.9 * len(sample)
+    if sum(map(bool, map(month_of, sample))) <= 0.9 * len(sample):
+        return False
+    # M1 and M2, or MA and ND, name series unless they go round the year.
+    words = set(table.cells[:500, column])
+    spelt = len(words) > 1 and all(word.lower().strip(".") in dates.MONTHS for word in words)
+    return spelt or {1, 4, 7, 10} <= set(map(month_of, words))
 
 
 def _add_named(table: Table, parts: Parts, part: str) -> None:
@@ -151,9 +156,20 @@ def _add_named(table: Table, parts: Parts, part: str) -> None:
         if part == "hour" and name in ("hr", "h", "hh"):
             high = 24 if not any(len(cell) == 4 for cell in table.sample(column)) else high
         whole = part not in ("day of year", "second") and name not in ("hour", "time")
+        if name not in ("month", "quarter") and _is_measured(table, parts, column):
+            continue
         if name in ("month", "quarter") or _within(table, column, low, high, whole):
             parts[part] = column
             return
+
+
+def _is_measured(table: Table, parts: Parts, column: int) -> bool:
+    """Whether this is the only column of values, or one day in each year, as of a first bloom."""
+    taken = {column, *parts.values()}
+    if not any(kind == "number" and n not in taken for n, kind in enumerate(table.kinds)):
+        return True
+    years = table.cells[:500, parts["year"]] if parts.keys() == {"year"} else ()
+    return len(set(years)) == len(years) > 0
 
 
 def _add_next(table: Table, parts: Parts, part: str) -> None:
@@ -163,7 +179,7 @@ def _add_next(table: Table, parts: Parts, part: str) -> None:
         return
     if _within(table, column, low, 24 if part == "hour" else high):
         known = pd.DataFrame(table.cells[:5000, [*set(parts.values()), column]])
-        divides = known.duplicated().mean() < known.iloc[:, :-1].duplicated().mean() - 0.2
+        divides = len(known.drop_duplicates()) > 1.5 * len(known.iloc[:, :-1].drop_duplicates())
         constant = len(set(table.sample(column))) == 1 and table.cells[0, column].isdigit()
         if divides or (constant and part in ("day", "minute")):
             parts[part] = column
@@ -185,7 +201,9 @@ def _by_place(table: Table, year: int) -> Parts:
         if not 0 <= column < table.width - 1 or not _within(table, column, 1, high):
             return False
         values, turns = table.numbers(column), len(set(table.sample(year))) > 1
-        return np.nanmax(values) >= 0.9 * high if turns else np.nanmax(values) > np.nanmin(values)
+        if turns:
+            return bool(np.nanmax(values) >= 0.9 * high)
+        return np.nanmax(values) > np.nanmin(values) or _within(table, column + 1, 1, 31)
 
     for month, day in ((year + 1, -1), (year - 1, year - 2), (year - 2, year - 1)):
         if counts(month, 12):

@@ -44,12 +44,12 @@ def find_table(grid: Grid, options: TableOptions) -> Table:
     lines = above.texts() | grid.comments | below.texts()
     notes = [lines[line].strip() for line in sorted(set(lines) - set(header))]
     table = _table(named, body, absent)
-    count = sum(map(bool, notes))
+    count, misfits = sum(map(bool, notes)), _misfits(named, body, absent)
     return replace(
         table,
         notes=notes,
         blanks=blanks[(blanks > body.lines[0]) & (blanks < body.lines[-1])].tolist(),
-        misfits=_misfits(named, body, absent),
+        misfits={} if options.layout and len(misfits) == len(body.lines) else misfits,
         aside=[f"{count} line{'s' * (count > 1)} of notes"] * bool(count),
     )
 
@@ -101,8 +101,8 @@ class _Profile:
                 words = Counter(kind_of(cell, absent) == "text" for cell in core[:, column])
                 if words[True] > max(5, words[False] / 4):
                     del numeric[column]
-        key = grid.cells[np.isin(grid.lines, sample.lines[len(cells) // 3 :]), next(iter(numeric))]
-        years = np.mean([is_year(cell) for cell in key]) > 0.6
+        key = min(numeric)
+        years = key < core.shape[1] and np.mean([is_year(cell) for cell in core[:, key]]) > 0.6
         filled = int(np.median(np.count_nonzero(core != "", axis=1)))
         return cls(grid, absent, numeric, width, filled, bool(years))
 
@@ -141,6 +141,7 @@ class _Profile:
             and all(kind in (own, "missing") for kind, own in zip(kinds, wanted, strict=True))
             and self.grid.widths[row] == self.width
             and 2 * len(self._words(row)) > self.filled
+            and not headings.is_units(self._words(row))
         )
 
     def _header_follows(self, row: int) -> bool:
@@ -158,7 +159,8 @@ class _Profile:
 
     def _is_prose(self, row: int) -> bool:
         kinds = [kind_of(cell, self.absent) for cell in self._words(row)]
-        misplaced = self.grid.widths[row] != self.width or self._kinds(row)[0] == "text"
+        own = self._kinds(row)
+        misplaced = self.grid.widths[row] != self.width or own[0] == "text" or own.count("text") > 1
         return misplaced and kinds.count("text") > kinds.count("number") + kinds.count("date")
 
     def _is_stray_number(self, row: int) -> bool:
@@ -166,8 +168,11 @@ class _Profile:
         words = self._words(row)
         if self.filled > 4 and len(words) == 2 and all(map(is_year, words)):
             return row + 1 < len(self.grid.lines) and self._key(row + 1) == words[0]
-        is_time = is_year(self._key(row)) if self.keyed_by_year else "date" in self._kinds(row)
-        return self.filled > 2 and len(words) == 1 and not is_time
+        if len(words) != 1 or self.filled <= 2:
+            return False
+        if self.keyed_by_year:
+            return not is_year(self._key(row))
+        return bool(self.grid.widths[row] == 1) and "date" not in self._kinds(row)
 
     def _may_open(self, row: int) -> bool:
         """Whether the row above the body belongs to it, though it does not fit."""
@@ -180,6 +185,8 @@ class _Profile:
             return False
         if any(line in self.grid.comments for line in range(lines[row], lines[row + 1])):
             return False
+        if self.keyed_by_year and kinds[0] == "number" and not is_year(self._key(row)):
+            return "text" not in kinds and 2 * len(self._words(row)) > self.filled
         if kinds[0] == "missing":
             # A header with nothing above its time column, or a row whose first series starts late.
             below = range(row + 1, min(row + 200, len(lines)))
@@ -204,7 +211,8 @@ class _Profile:
         if self.grid.cells.shape[1] == 1:
             return kinds == ["text"] and len(words[0].split()) > 1
         if set(kinds) <= {"text", "missing"}:
-            return any(kind_of(word, self.absent) == "text" for word in words) or self.filled > 2
+            wordy = any(kind_of(word, self.absent) == "text" for word in words)
+            return wordy or (self.filled > 2 and self.grid.widths[row] < self.width)
         summary = kinds[0] == "text" and _SUMMARY.fullmatch(self._key(row))
         return bool(summary) or self._is_prose(row) or self._is_stray_number(row)
 

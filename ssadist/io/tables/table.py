@@ -92,7 +92,10 @@ class Table:
         return f"line {self.lines[row]}, column {repr(name) if name else column + 1}"
 
     def rows(self, kept: NDArray) -> "Table":
-        return replace(self, cells=self.cells[kept], lines=self.lines[kept])
+        cells = self.cells[kept]
+        filled = (cells != "").any(axis=0)
+        kinds = [kind if filled[n] else "missing" for n, kind in enumerate(self.kinds)]
+        return replace(self, cells=cells, lines=self.lines[kept], kinds=kinds)
 
     def sample(self, column: int) -> NDArray:
         """Some cells from all over a column, but none that is empty."""

@@ -186,6 +186,9 @@ def _of_column(table: Table, column: int, name: str, options: TableOptions) -> T
         values, _ = numbers.parse(cells[:, None], table.delimiter, options.decimal, ["text"], place)
     values = np.where(np.abs(values[:, 0]) < 1e18, values[:, 0], np.nan)
     time = _of_numbers(Time(name, values, (column,)), title)
+    if time.taken_as == "age" and not time.attrs:  # a note may give the unit
+        units = {timenames.age_unit(note[:200]) for note in table.notes[:200]} - {None, ""}
+        time = replace(time, attrs={"units": str(units.pop())}) if len(units) == 1 else time
     return replace(time, stamps=time.stamps[codes])
 
 
@@ -211,7 +214,7 @@ def _of_numbers(time: Time, title: str) -> Time:
     usual = np.median(np.diff(known)) if len(known) > 1 else 0
     is_date = bool(words & timenames.DATE_WORDS or words & {"excel", "serial"})
     by_calendar = 28 <= usual <= 31 and len(set(np.diff(known))) > 1
-    by_clock = 0 < usual < 0.6 and any(abs(usual * n - 1) < 0.01 for n in (8, 24, 48, 96, 144))
+    by_clock = 0 < usual < 0.6 and any(abs(usual * n - 1) < 0.01 for n in (24, 48, 96, 144))
     recent = known[0] > 18000 and (words & {"day", "week", "month"} or by_calendar or by_clock)
     if known[0] > 3000 and known[-1] < 80000 and (is_date or recent):
         return replace(time, stamps=stamps.of_days(values, EXCEL), taken_as="Excel's day numbers")

@@ -114,7 +114,8 @@ def _has_names(grid: Grid, header: _Header) -> bool:
         dated = kind_of(header.times[0]) == "date"
         return dated or "text" in kinds or not (timed or "date" in kinds or not any(titles))
     monthly = any(cell.lower() in dates.MONTHS for cell in before)
-    return "text" in kinds and not (timed or monthly or "date" in kinds)
+    named = "text" in kinds or any(re.search(r"(\b|_)(id|name|series)$", each) for each in titles)
+    return named and not (timed or monthly or "date" in kinds)
 
 
 def _turned(grid: Grid, header: _Header, options: TableOptions) -> Table:
@@ -137,7 +138,7 @@ def _turned(grid: Grid, header: _Header, options: TableOptions) -> Table:
             raise InputError(
                 f"line {body.lines[misfit][0]} does not fit the header; correct it, or {remedy}"
             )
-        body, aside = body[~misfit], [*aside, f"{misfit.sum()} bad rows"]
+        body, aside = body[~misfit], [*aside, f"bad rows: {misfit.sum()}"]
     names, named_by = _names(body, titles[:start], options.id_column)
     unused = sorted(set(range(len(titles))) - {*header.columns, *named_by})
     aside = [titles[n] for n in unused if titles[n]][:6] + aside
@@ -168,11 +169,15 @@ def _series_rows(grid: Grid, columns: list[int], absent: frozenset[str]) -> Grid
         full = grid.widths[row] > columns[-1]
         return bool(full and np.array_equal(own, other) and kinds(row) == {"missing"})
 
+    def has_values(row: int) -> bool:
+        own = [kind_of(cell, absent) for cell in grid.cells[row, columns]]
+        return own.count("number") > own.count("text")
+
     rows = range(len(grid.lines))
-    first = next((n for n in rows if "number" in kinds(n)), None)
+    first = next(filter(has_values, rows), None)
     if first is None:
         raise InputError("it has no row of numbers; check that it is a table of series")
-    last = next(n for n in reversed(rows) if "number" in kinds(n))
+    last = next(filter(has_values, reversed(rows)))
     while adjoins(first - 1, first):
         first -= 1
     while adjoins(last + 1, last):
