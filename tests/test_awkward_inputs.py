@@ -91,7 +91,7 @@ def assert_about_right(name, result):
     result, expected = result.isel(series=1), plain(name).isel(series=1)
     for key in {"trend", "periodic", "signal", "annual", "filled", "forecast"} & set(result):
         if result[key].notnull().any():
-            assert float(abs(result[key] - expected[key]).mean()) < 0.4, key
+            assert np.nanmean(abs(result[key].values - expected[key].values)) < 0.4, key
         else:
             assert result.status != Status.OK
     if name.startswith("extract"):
@@ -154,7 +154,7 @@ def test_a_cftime_axis(name):
 
 def test_no_time_coordinate(name):
     result = run(name, PLAIN.drop_vars("time")).drop_vars(STAMPS, errors="ignore")
-    if name == "extract":  # with no calendar, the year has to be searched for
+    if name in ("extract", "forecast"):  # with no calendar, the year has to be searched for
         assert_about_right(name, result)
     else:
         assert_same(result, plain(name)[list(result)], 1e-9)

@@ -1,8 +1,9 @@
 """`forecast`: series continued along their own time axis."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from math import prod
 from typing import Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ import xarray as xr
 from ssadist._errors import InputError
 from ssadist._operations import SMALL_DECOMPOSITION, Operation, Trial
 from ssadist.api.decompose import decompose
+from ssadist.api.separate import separate
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
@@ -22,13 +24,17 @@ from ssadist.findings.quantities import (
 )
 from ssadist.io import timeaxis
 from ssadist.kernels.forecasting.continuation import Base, Continuation, Direction, Moments
-from ssadist.labelled import arguments, fanning, forecast_jobs
+from ssadist.labelled import arguments, fanning, forecast_jobs, repeating
 from ssadist.labelled.forecast_jobs import ORIGIN, REPETITION, STEP, Extras
 from ssadist.labelled.gaps import DEFAULT_GAP_SHARE, Gaps
 from ssadist.labelled.layout import inherit
 from ssadist.labelled.series import Data, Duration, units_of
 
-Method = Literal["recurrent", "vector", "damped"]
+Method = Literal["auto", "recurrent", "vector", "damped"]
+_HINDCASTS = {
+    "hindcast_error": "observed less forecast from an earlier end",
+    "rmse": "root mean square of those errors",
+}
 
 
 def forecast(
@@ -50,7 +56,7 @@ def forecast(
     gaps: Gaps = "fill",
     max_gap_share: float = DEFAULT_GAP_SHARE,
 ) -> xr.Dataset:
-    """Continue each series, from chosen components or from those that SSA-AidMC identifies.
+    """Continue each series, by itself or from components that you choose.
 
     Parameters
     ----------
@@ -63,16 +69,27 @@ def forecast(
     horizon
         How many steps. By default one seasonal cycle, or 12.
     method
-        recurrent, the default with components, or vector. Or damped, the default without: each
-        oscillation goes on by its own root, and the trend as a smoothed level with a fading slope.
+        With components: recurrent, the default, or vector. Without: auto, the default, or damped.
+
+        auto carries on the oscillations that `extract` finds, and lets those that wander fade. For
+        the rest it combines exponential smoothing, the fitted trend and noise, and SSA's
+        recurrence, by how each did on the series' own past.
+
+        The others, without components, continue what SSA-AidMC identifies. damped takes each
+        oscillation by its own root, and the trend as a smoothed level whose mean slope fades by 5%
+        a step; but if a steady slope or the recurrence halves its squared error on the end of the
+        series, that is used instead.
     interval
-        Also give bootstrap prediction intervals with this coverage, such as 0.95.
+        Also give prediction intervals with this coverage, such as 0.95.
     repetitions
-        How many bootstrap repetitions.
+        How many repetitions of the bootstrap, which gives the intervals of all methods but auto.
     seed
         Fixes the bootstrap, and the surrogates of identification.
     origins
         Also forecast from each of this many earlier ends of the series, and give the errors.
+
+        Nothing after an origin reaches its forecast. Channels and separated components are
+        decomposed and separated again, at origins that count from the end of the time axis.
     base
         Whether the recurrence starts from the rebuilt series or the original one.
     direction
@@ -84,9 +101,9 @@ def forecast(
     dim
         The time dimension of series, if it is not found.
     window
-        The window length L for series. By default a multiple of the seasonal cycle.
+        The window length L for series. By default a multiple of the seasonal cycle; for auto, 16.
     gaps
-        For identification: fill gaps inside a series first, or skip series that have any.
+        Without components: carry a series through its gaps, or skip series that have any.
     max_gap_share
         Series with a larger share of gaps are skipped.
 
@@ -97,7 +114,8 @@ def forecast(
         with `from_own_end`); `explosive`, where something grows more than tenfold; and `status`,
         which is no_continuation if the subspace has none. `origins` adds
         `hindcast_error(origin, step)`, where `origin` counts the values held back, and
-        `rmse(step)`.
+        `rmse(step)`. Without `components`, a series that touches zero and is never negative is not
+        forecast below zero.
 
     References
     ----------
@@ -111,7 +129,7 @@ def forecast(
     >>> ssadist.forecast(found, components=[0, 1], horizon=3).forecast.values.round(6)
     array([13., 21., 34.])
     """
-    method = method or ("damped" if components is None else "recurrent")
+    method = method or ("auto" if components is None else "recurrent")
     arguments.choice("method", method, Method)
     arguments.choice("base", base, Base)
     arguments.choice("direction", direction, Direction)
@@ -136,9 +154,9 @@ def forecast(
             gaps=gaps,
             share=max_gap_share,
         )
-    elif method == "damped":
+    elif method in ("auto", "damped"):
         raise InputError(
-            "the damped `method` identifies its own components; drop it or `components`"
+            f"the {method} `method` identifies its own components; drop it or `components`"
         )
     else:
         if not isinstance(decomposition, xr.Dataset):
@@ -148,9 +166,7 @@ def forecast(
                 else int(np.max(components, initial=0)) + 1
             )
             decomposition = decompose(decomposition, dim=dim, window=window, rank=rank)
-        job = forecast_jobs.chosen(
-            decomposition, components, continuation, interval is not None or origins is not None
-        )
+        job = forecast_jobs.chosen(decomposition, components, continuation, interval is not None)
 
     collection = job.collection
     steps = collection.steps("horizon", horizon, whole=True)
@@ -163,7 +179,13 @@ def forecast(
         arguments.seed(seed),
         0 if origins is None else arguments.integer("origins", origins, 1, collection.length - 3),
     )
-    result = _run(job, extras)
+    result = _run(job, extras if job.hindcasts else replace(extras, origins=0))
+    if extras.origins and not job.hindcasts:
+        assert isinstance(decomposition, xr.Dataset)
+        ahead = partial(
+            forecast, components=components, method=method, base=base, direction=direction
+        )
+        result = result.assign(_hindcasts(decomposition, partial(ahead, moments=moments), extras))
     options = {
         "method": method,
         "components": "identified"
@@ -173,8 +195,8 @@ def forecast(
         else np.array(components),
         "horizon": horizon,
         "interval": interval,
-        "repetitions": interval and repetitions,
-        "seed": seed if interval or components is None else None,
+        "repetitions": repetitions if interval and method != "auto" else None,
+        "seed": seed if (interval or components is None) and method != "auto" else None,
         "origins": origins,
         "from_own_end": bool(from_own_end) or None,
     }
@@ -207,18 +229,19 @@ def _run(job: forecast_jobs.Job, extras: Extras) -> xr.Dataset:
     outputs["explosive"] = Variable((), "whether something grows more than tenfold", dtype="bool")
     sizes = {"ahead": extras.horizon}
     if extras.origins:
-        outputs["hindcast_error"] = Variable(
-            (ORIGIN, STEP), "observed less forecast from an earlier end", units
-        )
-        outputs["rmse"] = Variable((STEP,), "root mean square of those errors", units)
+        outputs["hindcast_error"] = Variable((ORIGIN, STEP), _HINDCASTS["hindcast_error"], units)
+        outputs["rmse"] = Variable((STEP,), _HINDCASTS["rmse"], units)
         sizes |= {ORIGIN: extras.origins, STEP: extras.horizon}
 
+    channels = prod(collection.data.sizes[name] for name in job.joint)
     drawing = job.refitting_seconds * extras.repetitions * bool(extras.interval)
     inputs, memory = (
         list(job.inputs),
-        job.cost.memory + 32 * extras.horizon * extras.repetitions * bool(extras.interval),
+        job.cost.memory
+        + 32 * extras.horizon * (64 + extras.repetitions * channels * bool(drawing)),
     )
     parts = fanning.parts_for(collection.data, collection.dim, drawing, extras.repetitions)
+    parts = 1 if job.joint else parts
     if parts > 1:
         errors = lift(
             partial(forecast_jobs.draw_part, predict=job.predict, extras=extras, parts=parts),
@@ -263,6 +286,42 @@ def _run(job: forecast_jobs.Job, extras: Extras) -> xr.Dataset:
     return result.assign(moved).assign_coords({target: labels})
 
 
+def _hindcasts(
+    decomposition: xr.Dataset, ahead: Callable[..., xr.Dataset], extras: Extras
+) -> dict[str, xr.DataArray]:
+    """By making the decomposition again from the values before each origin."""
+    options = repeating.of_decompose(decomposition, decompose)
+    separation = repeating.of_separate(decomposition, separate)
+    observed, dim = decomposition["observed"], decomposition.attrs["dim"]
+    steps, errors = {STEP: np.arange(1, extras.horizon + 1)}, []
+    for held in range(extras.origins, 0, -1):
+        try:
+            again = decompose(observed.isel({dim: slice(-held)}), **options)
+            again = again if separation is None else separate(again, **separation)
+        except InputError as error:
+            raise InputError(
+                f"`origins` leaves too little to decompose ({error}); lower it"
+            ) from None
+        values = ahead(again, horizon=extras.horizon)["forecast"].drop_vars(dim).rename({dim: STEP})
+        truth = observed.isel({dim: slice(-held, None)}).isel({dim: slice(extras.horizon)})
+        truth = truth.drop_vars([name for name, x in truth.coords.items() if dim in x.dims])
+        truth = truth.pad({dim: (0, extras.horizon - truth.sizes[dim])}).rename({dim: STEP})
+        errors.append(truth - values)
+    error = xr.concat(errors, ORIGIN, coords="minimal").transpose(..., ORIGIN, STEP)
+    error = error.assign_coords({ORIGIN: np.arange(extras.origins, 0, -1), **steps})
+    count = error.count(ORIGIN)
+    found = {
+        "hindcast_error": error,
+        "rmse": ((error**2).sum(ORIGIN) / count.where(count > 0)) ** 0.5,
+    }
+    return {
+        name: each.drop_attrs(deep=False).assign_attrs(
+            units_of(observed), long_name=_HINDCASTS[name]
+        )
+        for name, each in found.items()
+    }
+
+
 def _at_horizon(result: xr.Dataset) -> tuple[xr.Dataset, str]:
     ahead = STEP if result.attrs.get("from_own_end") else result.attrs["dim"]
     when = moment(result[ahead].values[-1])
@@ -289,11 +348,13 @@ def _quantities(result: xr.Dataset) -> Iterator[Quantity]:
 OPERATION = Operation(
     command="Continue every series.",
     example="sales.csv ahead.csv --horizon 18 --interval 0.95",
+    former_defaults={"method": "damped"},
     findings=_findings,
     quantities=_quantities,
     figures=["forecast"],
     trials=[
         Trial({"horizon": 6}),
+        Trial({"horizon": 6, "method": "damped"}, "damped"),
         Trial({"components": range(4), "horizon": 6}, "recurrent", SMALL_DECOMPOSITION),
     ],
 )

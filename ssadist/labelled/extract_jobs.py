@@ -1,6 +1,5 @@
 """The two jobs behind `extract`: the automatic method, and the published ones."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -12,19 +11,16 @@ from numpy.typing import NDArray
 from ssadist._errors import InputError
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
-from ssadist.engine.planning import Cost
 from ssadist.engine.status import flag_attrs
-from ssadist.io import calendars
 from ssadist.kernels.identify import extraction
 from ssadist.kernels.identify.auto import extraction as auto
-from ssadist.kernels.identify.auto.cycles import FEWEST_REPEATS, Cycle, Harmonics
 from ssadist.kernels.identify.auto.state import MOST_SHIFTS, Settings
 from ssadist.kernels.identify.found import Role
 from ssadist.kernels.noise.backgrounds import Background
 from ssadist.kernels.noise.constraints import Constraints
 from ssadist.kernels.noise.fitting import Estimator, Models
 from ssadist.kernels.noise.model import Noise, Order
-from ssadist.labelled import arguments
+from ssadist.labelled.cycles import given_periods, known_cycles, search_cost
 from ssadist.labelled.gaps import Gaps, screen_for
 from ssadist.labelled.layout import COMPONENT
 from ssadist.labelled.noise import DEFAULT_NOISE, noise_outputs, noise_values, order_of, with_lags
@@ -32,9 +28,6 @@ from ssadist.labelled.rules import Rules
 from ssadist.labelled.series import Collection, units_of
 
 MODE, CYCLE, SHIFT = "mode", "cycle", "shift"
-#: How many harmonics of each cycle are always estimated, and how many are tested.
-_HARMONICS = {"year": (6, 26), "week": (3, 84), "day": (6, 48), "given": (1, 12)}
-_MOST_PERIODS = 200
 
 
 @dataclass(frozen=True)
@@ -57,17 +50,18 @@ def automatic(
     """The result, and the options as they were used."""
     if not isinstance(robust, bool | np.bool_ | None):
         raise InputError(f"`robust` must be True, False or None, not {robust!r}")
-    length, given = collection.length, _periods(collection, periods)
-    harmonics = Harmonics.of(_cycles(collection, given), length)
+    length, given = collection.length, given_periods(collection, periods)
+    robust = None if robust is None else bool(robust)
+    settings = Settings.of(known_cycles(collection, given), length, common.alpha, robust)
+    harmonics, most = settings.harmonics, settings.most
     leading = harmonics.period[harmonics.leads]
     window_for = collection.window_for(common.window, common.trend_period)
     trend_period = collection.trend_period(common.trend_period)
     order = order_of(DEFAULT_NOISE if common.noise is None else common.noise)
     fitted = Estimator(order, constraints=Constraints(red=True))
     model = common.noise if isinstance(common.noise, Noise | None) else fitted
-    most = auto.modes_for(length) + len(given)
     options = auto.Options(
-        Settings(harmonics, common.alpha, None if robust is None else bool(robust), most),
+        settings,
         Background(model, 1 / trend_period),
         window_for.given,
         None if common.trend_period is None else trend_period,
@@ -84,11 +78,7 @@ def automatic(
         partial(_automatic, options=options, order=order, window_for=window_for),
         [collection.input, collection.input],
         _outputs(collection, common) | _estimates(collection, len(leading) > 0) | outputs,
-        cost=Cost(
-            3e-3 + 2e-6 * length * (4 + len(leading)),
-            8 * length * (100 + 10 * (len(leading) + most)),
-            "cut or thin the series",
-        ),
+        cost=search_cost(settings, length),
         screen=replace(screen, fill=None),
         sizes=sizes,
     )
@@ -104,46 +94,6 @@ def automatic(
         "noise": common.noise,
         "alpha": common.alpha,
     }
-
-
-def _periods(collection: Collection, periods: Any) -> list[float]:
-    found, longest = [], collection.length / FEWEST_REPEATS
-    for period in np.ravel(periods) if hasattr(periods, "__array__") else _listed(periods):
-        steps = arguments.number("periods", collection.steps("periods", period), -np.inf)
-        if not 2 - 1e-9 <= steps <= longest:
-            raise InputError(
-                f"`periods` has {period}, which is {steps:g} steps; a cycle must last from 2 to "
-                f"{longest:g} steps to be seen in these series"
-            )
-        found.append(steps)
-    if len(found) > _MOST_PERIODS:
-        raise InputError(f"`periods` has {len(found)} values; give at most {_MOST_PERIODS}")
-    return found
-
-
-def _listed(given: Any) -> list[Any]:
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-
-
-def _cycles(collection: Collection, given: list[float]) -> tuple[Cycle, ...]:
-    """A given period that is one of the calendar's, or divides it, starts when that one does."""
-    calendar = {
-        each.name: Cycle(each.period, each.start, *_HARMONICS[each.name])
-        for each in calendars.cycles(collection.data[collection.dim], collection.sampling)
-    }
-    own = []
-    for period in given:
-        cycle = Cycle(period, 0.0, *_HARMONICS["given"])
-        for name, each in list(calendar.items()):
-            number = max(1, round(each.period / period))
-            if abs(1 / period - number / each.period) * collection.length < 0.02:
-                cycle = (
-                    replace(calendar.pop(name), period=period)
-                    if number == 1
-                    else replace(cycle, start=each.start)
-                )
-        own.append(cycle)
-    return (*own, *calendar.values())
 
 
 def _automatic(

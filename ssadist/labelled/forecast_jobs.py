@@ -14,6 +14,8 @@ from ssadist.engine.lifting import Input
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
+from ssadist.kernels.forecasting.automatic import SHORTEST, Automatic
+from ssadist.kernels.forecasting.channels import ByChannels
 from ssadist.kernels.forecasting.continuation import Continuation
 from ssadist.kernels.forecasting.predictors import (
     ByComponents,
@@ -21,19 +23,21 @@ from ssadist.kernels.forecasting.predictors import (
     Prediction,
     Predictor,
 )
+from ssadist.kernels.identify.auto.state import Settings
 from ssadist.kernels.linear.decomposition import Components
 from ssadist.kernels.linear.embedding import Variant
 from ssadist.kernels.noise.model import Order
 from ssadist.kernels.noise.simulation import series_key, stream
+from ssadist.labelled.cycles import known_cycles, search_cost
 from ssadist.labelled.gaps import Gaps, screen_for
 from ssadist.labelled.joint import solving_cost
 from ssadist.labelled.layout import COMPONENT, Layout
 from ssadist.labelled.parts import GROUP, membership
 from ssadist.labelled.rules import Rules
 from ssadist.labelled.series import Collection, Duration
+from ssadist.labelled.significance import DEFAULT_ALPHA
 
 ORIGIN, REPETITION, STEP = "origin", "repetition", "step"
-_SHORTEST = Order(1).shortest
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,12 @@ class Case:
     prediction: Prediction
     leads: NDArray
     shape: tuple[int, ...] = ()
+    #: Whether it is kept from going below zero, if it touches zero and is never negative.
+    floored: bool = False
+
+    @property
+    def lowest(self) -> float:
+        return 0.0 if self.floored and np.nanmin(self.series) == 0 else -np.inf
 
     def aligned(self, values: NDArray, horizon: int) -> NDArray:
         """The wanted steps of each channel."""
@@ -76,8 +86,10 @@ class Job:
     screen: Screen | xr.DataArray
     cost: Cost
     refitting_seconds: float
-    window: int
+    window: int | None
     joint: tuple[str, ...] = ()
+    #: Whether a case's predictor can forecast from an earlier end.
+    hindcasts: bool = True
 
 
 def identified(
@@ -99,31 +111,38 @@ def identified(
             int(source.attrs["window"]),
             source["observed"],
         )
-    collection = Collection.of(source, dim, _SHORTEST)
-    rules = Rules.of(collection, window=collection.steps("window", window, whole=True), seed=seed)
-    settings, cost = rules(collection.length), rules.cost(collection.length)
-    refitting = (
-        1e-4 if method == "damped" else solving_cost(settings.window, collection.length, 10).seconds
-    )
-    shortest = rules.shortest(Order(1))
-    predict = partial(
-        _identified_cases, predictor=ByIdentification(rules, method), shortest=shortest
-    )
+    shortest = SHORTEST if method == "auto" else Order(1).shortest
+    collection = Collection.of(source, dim, shortest)
+    window_for = collection.window_for(collection.steps("window", window, whole=True))
+    length, window = collection.length, window_for.given
+    shortest = max(shortest, (window or 0) + 1)
     screen = screen_for(collection, shortest, gaps, share)
+    predictor: Predictor
+    if method == "auto":
+        search = Settings.of(known_cycles(collection, []), length, DEFAULT_ALPHA)
+        predictor, cost, refitting = Automatic(search, window), search_cost(search, length), 0.0
+    else:
+        rules = Rules.of(collection, window=window, seed=seed)
+        window, cost = rules(length).window, rules.cost(length)
+        refitting = 1e-4 if method == "damped" else solving_cost(window, length, 10).seconds
+        predictor = partial(
+            _filled_first, predictor=ByIdentification(rules, method), fill=screen.fill
+        )
+    predict = partial(_identified_cases, predictor=predictor, shortest=shortest)
     # The series comes twice: the second, uncut, tells where the first ends.
     return Job(
         collection=collection,
         inputs=[collection.input] * 2,
         predict=predict,
-        screen=screen,
+        screen=replace(screen, fill=None),
         cost=cost,
         refitting_seconds=refitting,
-        window=settings.window,
+        window=window,
     )
 
 
 def chosen(
-    decomposition: xr.Dataset, components: Any, continuation: Continuation, refits: bool
+    decomposition: xr.Dataset, components: Any, continuation: Continuation, draws: bool
 ) -> Job:
     layout, attrs = Layout.of(decomposition), decomposition.attrs
     collection = layout.collection(decomposition, "forecast")
@@ -147,11 +166,6 @@ def chosen(
         and complete
         and not any(isinstance(b, str) for b in bases)
     )
-    if refits and (layout.channels or not repeatable):
-        raise InputError(
-            "`interval` and `origins` decompose each series again, which they cannot do for "
-            "channels, given vectors or separated components; drop them"
-        )
     if continuation.moments == "updated" and (
         rows != 1
         or layout.channels
@@ -161,8 +175,9 @@ def chosen(
             "updated `moments` need the recurrent method on single series with centred rows"
         )
 
-    # The side that channels share continues each on its own; the other side, all together.
-    joint = layout.channels if (continuation.direction == "column") == layout.vertical else ()
+    # Channels are seen together if their own side is continued, or if their errors are drawn.
+    together = draws or (continuation.direction == "column") == layout.vertical
+    joint = layout.channels if together else ()
     observed = decomposition["observed"]
     template = decomposition["status"].reset_coords(drop=True)
 
@@ -184,8 +199,9 @@ def chosen(
     ]
     window, rank = decomposition.sizes[layout.lags[0]], decomposition.sizes[COMPONENT]
     continuation = replace(continuation, fixed=variant.fixed_count if complete else 0)
+    predictor = ByComponents(window, variant, continuation, np.empty(0, bool))
     predict = partial(
-        _chosen_cases, predictor=ByComponents(window, variant, continuation, np.empty(0, bool))
+        _chosen_cases, predictor=predictor, vertical=layout.vertical, repeatable=repeatable
     )
     once = solving_cost(window, collection.length - window + 1, rank)
     size = collection.length * int(np.prod([template.sizes[name] for name in joint]))
@@ -196,9 +212,10 @@ def chosen(
         predict=predict,
         screen=screen,
         cost=Cost(once.seconds, 40 * size * rank),
-        refitting_seconds=once.seconds,
+        refitting_seconds=once.seconds * size / collection.length,
         window=window,
         joint=joint,
+        hindcasts=repeatable and not layout.channels,
     )
 
 
@@ -207,19 +224,30 @@ def _leads(series: NDArray, extras: Extras) -> NDArray:
     return trailing * (not extras.from_own_end)
 
 
+def _filled_first(
+    series: NDArray, steps: int, predictor: Predictor, fill: Callable[[NDArray], NDArray] | None
+) -> Prediction:
+    """Gaps are filled here, from this series alone, so that a hindcast knows nothing later."""
+    return predictor(fill(series[None])[0] if fill and np.isnan(series).any() else series, steps)
+
+
 def _identified_cases(
     batch: NDArray, uncut: NDArray, extras: Extras, predictor: Predictor, shortest: int
 ) -> Iterator[Case]:
     def guarded(series: NDArray, steps: int) -> Prediction:
-        if len(series) < shortest:
-            return Prediction(np.full(steps, np.nan), np.nan, lambda random: np.full(steps, np.nan))
+        if np.count_nonzero(~np.isnan(series)) < shortest:
+            return Prediction(np.full(steps, np.nan), np.nan)
         return predictor(series, steps)
 
     for series, lead in zip(batch, _leads(uncut, extras), strict=True):
-        yield Case(series, guarded, predictor(series, extras.horizon + int(lead)), np.array([lead]))
+        prediction = predictor(series, extras.horizon + int(lead))
+        yield Case(series, guarded, prediction, np.array([lead]), floored=True)
 
 
-def _chosen_cases(*inputs: NDArray, extras: Extras, predictor: ByComponents) -> Iterator[Case]:
+def _chosen_cases(
+    *inputs: NDArray, extras: Extras, predictor: ByComponents, vertical: bool, repeatable: bool
+) -> Iterator[Case]:
+    joint = ByChannels(predictor.continuation, vertical)
     for observed, scale, eigenvector, factor, lag_scale, sigma, members in zip(
         *inputs, strict=True
     ):
@@ -234,13 +262,18 @@ def _chosen_cases(*inputs: NDArray, extras: Extras, predictor: ByComponents) -> 
         used = [~np.isnan(v[:, 0, ::-1]) for v in vectors]
         leads = (used[0].argmax(axis=1) + used[1].argmax(axis=1)) * (not extras.from_own_end)
         own = replace(predictor, chosen=members[: np.flatnonzero(members).max(initial=0) + 1] > 0)
-        continued = predictor.continuation(
-            channels / scale, terms, members > 0, extras.horizon + int(leads.max())
-        )
-        continued = replace(
-            continued, rebuilt=continued.rebuilt * scale, values=continued.values * scale
-        )
-        prediction = replace(own.prediction(channels[0], continued), values=continued.values)
+        steps, rank = extras.horizon + int(leads.max()), int(np.count_nonzero(members))
+        continued = joint.continued(channels / scale, terms, members > 0, steps)
+        if count > 1:
+            prediction = joint.prediction(channels / scale, scale, continued, own.window, rank)
+        else:
+            if not repeatable:  # the rebuilt series has that rank, however it was found
+                plain = replace(own.continuation, fixed=0, moments="fixed")
+                own = ByComponents(own.window, Variant(), plain, np.ones(rank, bool))
+            continued = replace(
+                continued, rebuilt=continued.rebuilt * scale, values=continued.values * scale
+            )
+            prediction = replace(own.prediction(channels[0], continued), values=continued.values)
         yield Case(channels[0], own, prediction, leads, shape)
 
 
@@ -259,10 +292,10 @@ def draw_part(
 
 def _errors(case: Case, extras: Extras, part: int = 0, parts: int = 1) -> NDArray:
     errors, key = (
-        np.zeros((extras.repetitions, extras.horizon)),
+        np.zeros((extras.repetitions, *case.shape, extras.horizon)),
         series_key(case.series[~np.isnan(case.series)]),
     )
-    if np.isfinite(case.prediction.values).all():
+    if case.prediction.error and np.isfinite(case.prediction.values).all(axis=-1).any():
         for repetition in range(part, extras.repetitions, parts):
             error = case.prediction.error(stream(extras.seed, "bootstrap", key, repetition))
             errors[repetition] = case.aligned(error, extras.horizon)
@@ -278,16 +311,22 @@ def forecast_batch(
         values = case.aligned(case.prediction.values, extras.horizon)
         continues = np.isfinite(values).all(axis=-1)
         row = {
-            "forecast": np.where(continues[..., None], values, np.nan),
+            "forecast": np.where(continues[..., None], np.maximum(values, case.lowest), np.nan),
             "explosive": case.prediction.growth > np.log(10),
             "status": Status.OK if continues.any() else Status.NO_CONTINUATION,
         }
         if extras.interval:
-            errors = inputs[-1][number] if given_errors else _errors(case, extras)
-            errors = errors[np.isfinite(errors).all(axis=1)]
             tails = np.array([1 - extras.interval, 1 + extras.interval]) / 2
-            bounds = np.quantile(errors, tails, axis=0) if len(errors) else np.full((2, 1), np.nan)
-            row["lower"], row["upper"] = row["forecast"] + bounds
+            if quantile := case.prediction.quantile:
+                bounds = np.array([case.aligned(quantile(tail), extras.horizon) for tail in tails])
+            else:
+                errors = inputs[-1][number] if given_errors else _errors(case, extras)
+                errors = np.where(continues[..., None], errors, 0.0)
+                errors = errors[np.isfinite(errors).reshape(len(errors), -1).all(axis=1)]
+                spread = np.quantile(errors, tails, axis=0) if len(errors) else np.nan
+                bounds = np.array([row["forecast"]] * 2) + spread
+            bounds = np.maximum(bounds, case.lowest)
+            row["lower"], row["upper"] = bounds
         if extras.origins:
             errors = _hindcast_errors(case, extras)
             counts = np.count_nonzero(~np.isnan(errors), axis=0)
@@ -303,9 +342,9 @@ def _hindcast_errors(case: Case, extras: Extras) -> NDArray:
     errors = np.full((extras.origins, extras.horizon), np.nan)
     for row, held in zip(errors, range(extras.origins, 0, -1), strict=True):
         steps = min(held, extras.horizon)
-        if held < len(series) and not np.isnan(series[-held - 1]):
-            row[:steps] = (
-                series[-held:][:steps]
-                - case.predictor(series[:-held], extras.horizon).values[:steps]
-            )
+        known = np.flatnonzero(~np.isnan(series[:-held]))
+        if len(known) and (lead := len(series) - held - known[-1] - 1) <= len(known):
+            past = replace(case, series=series[: known[-1] + 1])
+            values = case.predictor(past.series, extras.horizon + lead).values[lead:]
+            row[:steps] = series[-held:][:steps] - np.maximum(values, past.lowest)[:steps]
     return errors

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from benchmarks import kinds
 
 import ssadist
+from benchmarks import kinds
 from ssadist import Noise
 from tests.support import assert_close, monthly, published_series, wave
 
@@ -242,11 +242,12 @@ def test_an_outlier_is_flagged_and_stays_in_the_residual():
     assert not ssadist.extract(monthly(spoilt), robust=False).outlier.any()
 
 
-def test_a_level_shift_has_its_date_and_size():
-    data = monthly(wave(240, 12) - 3.0 * (np.arange(240) >= 150) + 0.4 * red(0.3, 240))
+@pytest.mark.parametrize("since", [4, 150, 236])
+def test_a_level_shift_has_its_date_and_size(since):
+    data = monthly(wave(240, 12) - 6.0 * (np.arange(240) >= since) + 0.4 * red(0.3, 240))
     shifts = ssadist.extract(data).dropna("shift", subset=["shift_size"])
-    assert list(shifts.shift_time.values) == [np.datetime64("2012-07-01")]
-    assert shifts.shift_size[0] == pytest.approx(-3, abs=0.25)
+    assert list(shifts.shift_time.values) == [data.time.values[since]]
+    assert shifts.shift_size[0] == pytest.approx(-6, abs=0.6)
 
 
 @pytest.mark.parametrize("length", [36, 239, 400])

@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -182,7 +184,7 @@ def test_a_series_that_ends_early_is_forecast_for_the_same_dates(components):
     )
 
 
-@pytest.mark.parametrize("method", [None, "recurrent", "vector"])
+@pytest.mark.parametrize("method", [None, "damped", "recurrent", "vector"])
 def test_identified_components_forecast_a_noisy_signal(method):
     truth = 50 + 0.1 * np.arange(212) + wave(212, 12, 3) + wave(212, 4.3)
     series = truth[:200] + 0.3 * ssadist.simulate_noise(Noise(), length=200).values
@@ -191,7 +193,7 @@ def test_identified_components_forecast_a_noisy_signal(method):
     )
 
 
-@pytest.mark.parametrize("options", [{"components": range(3), "window": 24}, {}])
+@pytest.mark.parametrize("options", [{"components": range(3), "window": 24}, {"method": "damped"}])
 def test_intervals_cover_about_as_often_as_they_say(options):
     series = (
         ssadist.simulate_noise(Noise(phi=0.4), length=126, size=60, seed=1) + 10 + wave(126, 12, 3)
@@ -213,10 +215,63 @@ def test_fanned_repetitions_give_the_same_interval(client, monkeypatch):
     assert_same(lazy.compute(), ssadist.forecast(series, **options))
 
 
-@pytest.mark.parametrize("options", [{"components": range(3), "window": 24}, {}])
+@pytest.mark.parametrize(
+    "options", [{"components": range(3), "window": 24}, {}, {"method": "damped"}]
+)
 def test_a_rolling_origin_knows_only_its_past(options):
     series = ssadist.simulate_noise(Noise(), length=100).values + 10 + wave(100, 12, 3)
     result = ssadist.forecast(series, horizon=4, origins=10, **options)
     expected = series[93:97] - ssadist.forecast(series[:93], horizon=4, **options).forecast
     assert_close(result.hindcast_error.sel(origin=7), expected)
     assert_close(result.rmse, np.sqrt((result.hindcast_error**2).mean("origin")))
+
+
+def stations(length, seed=0):
+    """Six channels that share a wave and half of their noise."""
+    random = np.random.default_rng(seed)
+    waves = [wave(length, 9, 2, phase) for phase in range(6)]
+    noise = 0.5 * random.normal(size=(6, length)) + 0.5 * random.normal(size=length)
+    return xr.DataArray(waves + noise, dims=("station", "time"))
+
+
+@pytest.mark.parametrize("stacking", ["horizontal", "vertical"])
+@pytest.mark.parametrize("direction", ["column", "row"])
+def test_intervals_of_channels_are_as_wide_as_their_errors(stacking, direction):
+    data = stations(80)
+    data[5] = np.nan
+    found = ssadist.decompose(data, channels="station", window=30, rank=2, stacking=stacking)
+    options = {"components": [0, 1], "horizon": 6, "direction": direction}
+    result = ssadist.forecast(found, interval=0.8, repetitions=100, **options)
+    assert_close(result.forecast, ssadist.forecast(found, **options).forecast)
+    noise = 2 * 1.2816 * np.sqrt(0.5)
+    assert 0.9 * noise < (result.upper - result.lower)[:5].mean() < 1.25 * noise
+    assert result.lower[5].isnull().all()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"standardize": True, "weights": xr.DataArray(np.arange(1.0, 7), dims="station")}],
+)
+def test_hindcasts_of_channels_decompose_the_past_alone(options):
+    data, options = stations(60), {"channels": "station", "window": 20, "rank": 4, **options}
+    ahead = {"components": range(3), "horizon": 3}
+    with nothing_computes() if len(options) == 3 else nullcontext():
+        result = ssadist.forecast(ssadist.decompose(data.chunk(), **options), origins=4, **ahead)
+    expected = ssadist.forecast(ssadist.decompose(data[:, :56], **options), **ahead).forecast
+    assert_close(result.hindcast_error.sel(origin=4), data[:, 56:59].values - expected)
+    assert_close(result.rmse, np.sqrt((result.hindcast_error**2).mean("origin")))
+
+
+def test_separated_components_have_intervals_and_hindcasts():
+    truth = wave(106, 7) + wave(106, 11)
+    series = truth + 0.1 * np.random.default_rng(0).normal(size=106)
+
+    def apart(known):
+        return ssadist.separate(ssadist.decompose(series[:known], window=40), components=range(4))
+
+    options = {"components": range(4), "horizon": 6}
+    result = ssadist.forecast(apart(100), interval=0.95, repetitions=100, origins=2, **options)
+    assert float((result.upper - result.lower).mean()) == pytest.approx(0.42, rel=0.25)
+    slow = ssadist.forecast(apart(100), components=[0, 1], horizon=2, origins=2)
+    expected = series[98:100] - ssadist.forecast(apart(98), components=[0, 1], horizon=2).forecast
+    assert_close(slow.hindcast_error.sel(origin=2), expected)

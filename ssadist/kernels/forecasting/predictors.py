@@ -23,11 +23,13 @@ _CLEARLY_BETTER = 0.5
 
 @dataclass(frozen=True)
 class Prediction:
-    """The values ahead, their logarithmic `growth`, and one draw of truth less forecast."""
+    """The values ahead and their logarithmic `growth`. What is to come is known by its `quantile`
+    at any share, or else by draws of the `error`, which is truth less forecast."""
 
     values: NDArray
     growth: float
-    error: Callable[[np.random.Generator], NDArray]
+    error: Callable[[np.random.Generator], NDArray] | None = None
+    quantile: Callable[[float], NDArray] | None = None
 
 
 #: From a series and a number of steps.
@@ -158,9 +160,9 @@ def _refitting(
     """
 
     def error(random: np.random.Generator) -> NDArray:
-        phi, innovations = _red_noise((series - signal)[~np.isnan(signal)])
+        phi, innovations = red_noise((series - signal)[~np.isnan(signal)])
         innovations /= np.sqrt(1 - min(share, 0.5))
-        noise = _autoregress(random.choice(innovations, 50 + len(series) + len(values)), phi)[50:]
+        noise = autoregress(random.choice(innovations, 50 + len(series) + len(values)), phi)[50:]
         end = np.flatnonzero(~np.isnan(signal))[-1] + 1
         return values + noise[end : end + len(values)] - again(signal + noise[: len(series)])
 
@@ -170,17 +172,16 @@ def _refitting(
 def _about_the_mean(series: NDArray, found: Found, steps: int) -> Prediction:
     """The oscillations, and red noise returning to its mean."""
     slow = series - found.periodic
-    phi, innovations = _red_noise(slow - slow.mean())
+    phi, innovations = red_noise(slow - slow.mean())
     fading, innovations = phi ** np.arange(1, steps + 1), innovations * _inflation(found)
 
     def error(random: np.random.Generator) -> NDArray:
-        noise = _autoregress(random.choice(innovations, len(slow) + steps), phi)
+        noise = autoregress(random.choice(innovations, len(slow) + steps), phi)
         past = noise[: len(slow)]
         return (
             noise[len(slow) :]
             - past.mean()
-            - (past[-1] - past.mean())
-            * _red_noise(past - past.mean())[0] ** np.arange(1, steps + 1)
+            - (past[-1] - past.mean()) * red_noise(past - past.mean())[0] ** np.arange(1, steps + 1)
         )
 
     return Prediction(
@@ -234,7 +235,8 @@ def _inflation(found: Found) -> float:
     return float(np.sqrt((1 + share) / (1 - share)))
 
 
-def _red_noise(residual: NDArray) -> tuple[float, NDArray]:
+def red_noise(residual: NDArray) -> tuple[float, NDArray]:
+    """The coefficient of a first-order autoregression, and its shocks."""
     energy = residual @ residual
     phi = float(np.clip(residual[1:] @ residual[:-1] / energy, 0.0, 0.99)) if energy else 0.0
     innovations = residual[1:] - phi * residual[:-1]
@@ -242,7 +244,7 @@ def _red_noise(residual: NDArray) -> tuple[float, NDArray]:
 
 
 @jit
-def _autoregress(innovations: NDArray, phi: float) -> NDArray:
+def autoregress(innovations: NDArray, phi: float) -> NDArray:
     for t in range(1, len(innovations)):
         innovations[t] += phi * innovations[t - 1]
     return innovations

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import fft, linalg
 
 from ssadist._jit import jit
+from ssadist.kernels.noise.autoregression import Autoregression
 from ssadist.kernels.noise.mixture import bin_edges
 
 _ORDER = 24
@@ -28,9 +29,7 @@ class Interpolator:
         self.variances = variances
         # An autoregression with nearly this spectrum has a banded inverse covariance.
         order = min(_ORDER, self.length // 3)
-        bounded = variances + 1e-11 * variances.max()
-        lagged = fft.dct(np.append(bounded, bounded[-1]), 1)[: order + 1]
-        taps = np.append(1, -linalg.solve_toeplitz(lagged[:-1], lagged[1:], check_finite=False))
+        taps = np.append(1, -Autoregression.of(variances, order).weights[::-1])
         self._taps = np.correlate(taps, taps, "full")[order:]
         self._taps[0] *= 1 + 1e-12
         band = _band(self._taps, missing, self.length)

@@ -57,6 +57,11 @@ class Harmonics:
         """Which belong to a cycle that a series of this length holds often enough."""
         return self.period * self.number * FEWEST_REPEATS <= length + 1e-6
 
+    def season(self, length: int) -> int:
+        """The longest cycle of whole steps that fits three times into this length, or 1."""
+        periods = self.period[(self.number == 1) & (3 * self.period <= length)]
+        return round(periods[np.abs(periods - periods.round()) < 1e-6].max(initial=1))
+
     def in_families_of(self, chosen: NDArray) -> NDArray:
         return (self.family[:, None] == self.family[chosen]).any(axis=1)
 

@@ -11,7 +11,7 @@ from scipy import fft, special
 
 from ssadist.kernels.identify.auto import leftovers, modes
 from ssadist.kernels.identify.auto.modes import Mode
-from ssadist.kernels.identify.auto.search import search
+from ssadist.kernels.identify.auto.search import search, standardising
 from ssadist.kernels.identify.auto.state import MOST_SHIFTS, Settings, State
 from ssadist.kernels.identify.auto.trend import trend_of
 from ssadist.kernels.identify.found import Role
@@ -36,11 +36,6 @@ class Options:
     oscillations: bool
 
 
-def modes_for(length: int) -> int:
-    """The most oscillations that are searched for, and reported."""
-    return min(max(length // 32, 16), 128)
-
-
 def components_for(modes: int) -> int:
     """How many components are numbered."""
     return 2 * (modes - 1)
@@ -56,7 +51,7 @@ def extract_each(batch: NDArray, starts: NDArray, options: Options) -> dict[str,
 
 def _extract(series: NDArray, start: int, options: Options) -> dict[str, Any]:
     length, most = len(series), options.search.most
-    centre, scale = _standardising(series)
+    centre, scale = standardising(series)
     background = options.background
     if isinstance(noise := background.model, Noise):
         scaled = Noise(d=noise.d, phi=noise.phi, theta=noise.theta, sigma2=noise.sigma2 / scale**2)
@@ -144,16 +139,6 @@ def _extract(series: NDArray, start: int, options: Options) -> dict[str, Any]:
         "parameters": noise_model.parameters[0],
         "sigma2": scale**2 * noise_model.sigma2[0] * (np.nanmax(series) > np.nanmin(series)),
     }
-
-
-def _standardising(series: NDArray) -> tuple[float, float]:
-    """A centre and a scale that one wild value does not set."""
-    ordered = np.sort(series[~np.isnan(series)])
-    centre, cut = ordered[len(ordered) // 2], len(ordered) // 50 + 1
-    spread = ordered[cut:-cut].std() if len(ordered) > 2 * cut + 1 else 0.0
-    if spread <= 1e-12 * abs(centre):
-        spread = ordered.std()
-    return float(centre), float(max(spread, 1e-7 * abs(centre))) or 1.0
 
 
 def _cycles(state: State, start: int) -> NDArray:

@@ -55,6 +55,17 @@ def modes_of(state: State, window: int | None) -> list[Mode]:
     return found + [_wandering(state, group, window) for group in groups]
 
 
+def passing_lines(state: State) -> dict[Line, int]:
+    """The lines that are only a stretch of a wandering oscillation, each with its peak's number.
+    A line in a peak lasts if it is known, or very sharp."""
+    return {
+        line: group.peaks[0]
+        for group in _groups(state)
+        for line in (group.host, *group.lines)
+        if line is not None and line.cycle < 0 and state.model.evidence(line) < _SHARP
+    }
+
+
 def widening(model: Regression, frequency: float) -> float:
     """What a standard error is multiplied by, for the uncertainty of the noise's own fit."""
     return float(special.stdtrit(model.spectrum.freedom_at(frequency), 0.975) / _Z)

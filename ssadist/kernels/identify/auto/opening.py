@@ -69,6 +69,8 @@ def _strongest(residual: NDArray, seen: int) -> Line | None:
     transform = np.fft.rfft(residual, size)
     powers = transform.real**2 + transform.imag**2
     first = math.ceil((FEWEST_CYCLES - 0.2) * size / length)
+    if first >= size // 2 - 1:
+        return None
     top = first + int(powers[first : size // 2 - 1].argmax())
     if 2 * powers[top] / seen <= max(_RULING, 8 / seen) * total or total < 10 * FLOOR * seen:
         return None

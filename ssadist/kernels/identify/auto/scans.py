@@ -22,7 +22,7 @@ from ssadist.kernels.parametric.harmonics import Line, centred_steps
 
 #: The fewest cycles in the series: of a line, and of an oscillation that wanders.
 FEWEST_CYCLES, FEWEST_WANDERING = 2.7, 3.0
-#: The fewest steps before and after a level shift.
+#: The fewest steps between level shifts.
 SHORTEST_LEVEL = 5
 _NEAREST = 0.6  # to a line of the model, in cycles per series
 _PADDING = 4
@@ -199,7 +199,8 @@ class Scan:
         length, root = self.length, np.sqrt(self.spectrum.total)
         slow = min(_SLOW, max(length // 4, 6))
         chi2 = self._steps(basis, length) * (self._steps(basis, slow) > 3)
-        for time in (0, length, *taken):
+        chi2[:2] = chi2[-1:] = 0.0  # one value alone is an outlier
+        for time in taken:
             chi2[max(0, time - SHORTEST_LEVEL + 1) : time + SHORTEST_LEVEL] = 0.0
         time = int(np.argmax(chi2))
         if chi2[time] < 8:

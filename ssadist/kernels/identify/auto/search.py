@@ -15,6 +15,16 @@ from ssadist.kernels.parametric.regression import MANY, Regression
 _MOST_ROUNDS, _MOST_CLEANINGS = 40, 6
 
 
+def standardising(series: NDArray) -> tuple[float, float]:
+    """A centre and a scale that one wild value does not set."""
+    ordered = np.sort(series[~np.isnan(series)])
+    centre, cut = ordered[len(ordered) // 2], len(ordered) // 50 + 1
+    spread = ordered[cut:-cut].std() if len(ordered) > 2 * cut + 1 else 0.0
+    if spread <= 1e-12 * abs(centre):
+        spread = ordered.std()
+    return float(centre), float(max(spread, 1e-7 * abs(centre))) or 1.0
+
+
 def search(series: NDArray, background: Background, settings: Settings) -> State:
     """For a series of about unit variance, which may have gaps."""
     state = State(model := Regression(series, background), settings)

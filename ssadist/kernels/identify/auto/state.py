@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from ssadist.kernels.identify.auto.cycles import Harmonics
+from ssadist.kernels.identify.auto.cycles import Cycle, Harmonics
 from ssadist.kernels.identify.auto.scans import Scan
 from ssadist.kernels.noise.mixture import Peak
 from ssadist.kernels.parametric.harmonics import Line
@@ -29,6 +29,15 @@ class Settings:
     alpha: float
     robust: bool | None
     most: int
+
+    @classmethod
+    def of(
+        cls, cycles: tuple[Cycle, ...], length: int, alpha: float, robust: bool | None = None
+    ) -> "Settings":
+        """With room for every known harmonic, and for more oscillations in a longer series."""
+        harmonics = Harmonics.of(cycles, length)
+        most = max(min(max(length // 32, 16), 128), len(harmonics.period) + 10)
+        return cls(harmonics, alpha, robust, most)
 
 
 class State:

@@ -1,0 +1,33 @@
+"""The autoregression that has nearly a given spectrum of cosine coefficients."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, linalg
+
+from ssadist.kernels.linear.recursion import recur
+
+
+def covariances(variances: NDArray) -> NDArray:
+    """At the lags from 0 to the length of the series."""
+    return fft.dct(np.append(variances, variances[-1]), 1) / (2 * len(variances))
+
+
+@dataclass(frozen=True)
+class Autoregression:
+    """`weights` run from the oldest lag, and `shocks` is the variance that they leave."""
+
+    weights: NDArray
+    shocks: float
+
+    @classmethod
+    def of(cls, variances: NDArray, order: int) -> "Autoregression":
+        lagged = covariances(variances + 1e-11 * variances.max())[: order + 1]
+        weights = linalg.solve_toeplitz(lagged[:-1], lagged[1:], check_finite=False)
+        return cls(weights[::-1].copy(), float(lagged[0] - weights @ lagged[1:]))
+
+    def growth(self, steps: int) -> NDArray:
+        """The variance of a forecast's error at each step, over that at the first."""
+        shock = np.append(np.zeros(len(self.weights) - 1), 1.0)
+        return np.cumsum(np.append(1, recur(self.weights, shock, steps - 1)) ** 2)
