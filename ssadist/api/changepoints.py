@@ -208,6 +208,7 @@ def changepoints(
         with_false_discovery_control(result, fdr, null.count),
         "changepoints",
         [each is None for each in (window, base_length, test_length)],  # then each series' own
+        bool(matrix),
         method=method,
         **options,
         noise=noise,

@@ -176,6 +176,7 @@ def extract(
         result,
         "extract",
         [each is None for each in (window, rank, test_window)],  # then each series has its own
+        noise_method or "whittle",
         method=method,
         **options,
         oscillations=bool(oscillations) or None,

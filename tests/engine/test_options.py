@@ -111,7 +111,4 @@ def test_results_of_one_identity_are_the_same(name, base, decomposed):
         faults += [
             (first, change) for change, other in others if not expected.equals(other.compute())
         ]
-    if faults and all(set(change) == {"noise_method"} for _, change in faults):
-        assert base == {"method": "thresholds"}
-        pytest.xfail("without a test of the trend, thresholds leaves `noise_method` out")
     assert not faults
