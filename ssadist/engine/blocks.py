@@ -40,9 +40,13 @@ class Variable:
     @property
     def fill(self) -> Any:
         """What stands where there is no value."""
-        return {"f": np.nan, "c": complex(np.nan, np.nan), "i": -1, "b": False}[
-            np.dtype(self.dtype).kind
-        ]
+        return {
+            "f": np.nan,
+            "c": complex(np.nan, np.nan),
+            "i": -1,
+            "b": False,
+            "M": np.datetime64("NaT"),
+        }[np.dtype(self.dtype).kind]
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from ssadist._errors import InputError
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.status import flag_attrs
+from ssadist.io import timeaxis
 from ssadist.kernels.identify import extraction
 from ssadist.kernels.identify.auto import extraction as auto
 from ssadist.kernels.identify.auto.state import MOST_SHIFTS, Settings
@@ -73,16 +74,16 @@ def automatic(
     screen = screen_for(
         collection, max(order.shortest, (common.window or 0) + 1), common.gaps, common.max_gap_share
     )
+    stamps = timeaxis.as_values(collection.data[collection.dim])
     # The series comes twice: the second, uncut, tells where the first begins.
     result = lift(
-        partial(_automatic, options=options, order=order, window_for=window_for),
+        partial(_automatic, options=options, order=order, window_for=window_for, stamps=stamps),
         [collection.input, collection.input],
         _outputs(collection, common) | _estimates(collection, len(leading) > 0) | outputs,
         cost=search_cost(settings, length),
         screen=replace(screen, fill=None),
         sizes=sizes,
     )
-    result["shift_time"] = collection.stamps(result["shift_time"])
     result = _numbered(result)
     if len(leading):
         result = result.assign_coords({CYCLE: (CYCLE, leading, {"long_name": "period in steps"})})
@@ -97,12 +98,18 @@ def automatic(
 
 
 def _automatic(
-    batch: NDArray, uncut: NDArray, options: auto.Options, order: Order, window_for: Any
+    batch: NDArray,
+    uncut: NDArray,
+    options: auto.Options,
+    order: Order,
+    window_for: Any,
+    stamps: NDArray,
 ) -> dict[str, Any]:
     found = auto.extract_each(batch, np.isfinite(uncut).argmax(axis=1), options)
     noise = noise_values(Models(order, found["parameters"], found["sigma2"]))
     window = np.where(found["window"], found["window"], window_for(batch.shape[1]))
-    return found | noise | {"window": window}
+    times = np.append(stamps, Variable((), "", dtype=stamps.dtype.str).fill)[found["shift_time"]]
+    return found | noise | {"window": window, "shift_time": times}
 
 
 def as_published(
@@ -226,6 +233,7 @@ def _outputs(collection: Collection, common: Common) -> dict[str, Variable]:
 
 def _estimates(collection: Collection, has_cycles: bool) -> dict[str, Variable]:
     """What the automatic method adds."""
+    times = timeaxis.as_values(collection.data[collection.dim]).dtype
     units, angle = units_of(collection.data), {"units": "radian"}
     outputs = {
         "outlier": Variable((collection.dim,), "whether the value was set aside", dtype="bool"),
@@ -238,7 +246,7 @@ def _estimates(collection: Collection, has_cycles: bool) -> dict[str, Variable]:
         "trend_slope_error": Variable((), "standard error of the change in one step", units),
         "trend_variance_share": Variable((), "variance of the trend over that of the series"),
         "residual_variance_share": Variable((), "variance of the residual over that of the series"),
-        "shift_time": Variable((SHIFT,), "first time at a new level", dtype="int32"),
+        "shift_time": Variable((SHIFT,), "first time at a new level", dtype=times.str),
         "shift_size": Variable((SHIFT,), "change of level", units),
     }
     if has_cycles:
