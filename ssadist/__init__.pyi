@@ -1,4 +1,5 @@
 from . import plot as plot
+from .api.cadzow import cadzow as cadzow
 from .api.changepoints import changepoints as changepoints
 from .api.cissa import cissa as cissa
 from .api.common_subspace import common_subspace as common_subspace

@@ -1,6 +1,6 @@
 """`decompose`: the embedding and decomposition steps of SSA, for series, fields and channels."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
@@ -24,7 +24,7 @@ from ssadist.findings.quantities import (
 )
 from ssadist.kernels.linear import fields
 from ssadist.kernels.linear.embedding import Variant
-from ssadist.kernels.linear.trajectory import uncovered_shares
+from ssadist.kernels.linear.reconstruction import uncovered_shares
 from ssadist.labelled import arguments, joint
 from ssadist.labelled.joint import Job
 from ssadist.labelled.layout import COMPONENT, Layout
@@ -67,6 +67,7 @@ def decompose(
     standardize: bool = False,
     weights: xr.DataArray | Literal["area"] | None = None,
     pca: int | None = None,
+    circular: str | Sequence[str] | None = None,
 ) -> xr.Dataset:
     """Decompose each series or field, or a set of channels jointly, into rank-one components.
 
@@ -77,7 +78,8 @@ def decompose(
     Parameters
     ----------
     data
-        A DataArray, a Series, a DataFrame with a series per column, or a 1-D array.
+        A DataArray, a Series, a DataFrame with a series per column, or a 1-D array. Complex values,
+        such as a wind's u + iv, give complex SSA, in which one rotation takes one component.
     dim
         The dimension to embed; by default, time. Several give 2D or n-dimensional SSA.
     window
@@ -116,12 +118,17 @@ def decompose(
 
         Results are on the grid all the same, and what the patterns lack goes to the residual. A
         straight line closes gaps; a channel that lacks over a fifth of its values is left out.
+    circular
+        The embedded dimensions that wrap round, such as a global longitude.
+
+        The window then has a placement at every step of them, so that they have no seam.
 
     Returns
     -------
     Dataset
         `sigma(component)`; the unit vectors `eigenvector(component, lag)` and
-        `factor(component, position)`, NaN at cells that they do not use; the matrix's Frobenius
+        `factor(component, position)`, NaN at cells that they do not use, which are the u and v of
+        the terms σ u vᴴ; the matrix's Frobenius
         `norm`, so that a component's share is ``(sigma / norm) ** 2``; the input as `observed`;
         `lag_scale` and `channel_scale` where they are not 1; and `status`. For series,
         `uncovered_share` is the share of the values that gaps leave in no complete window, and that
@@ -145,22 +152,25 @@ def decompose(
     arguments.choice("method", method, Method)
     arguments.choice("center", center, (None, "row", "column", "double"))
     arguments.choice("stacking", stacking, Stacking)
-    array, dims, joined = as_array(data), arguments.names(dim), arguments.names(channels)
+    array = as_array(data, takes_complex=True)
+    dims, joined = arguments.names(dim), arguments.names(channels)
     require_dims(array, "dim", dims)
     collection = None
-    if len(dims) > 1:
-        cells = field_window(window, {name: array.sizes[name] for name in dims})
-    else:
-        collection = Collection.of(array, dims[0] if dims else None, 3)
-        dims = (collection.dim,)
-        cells = field_window(
-            collection.window(None)
-            if window is None
-            else collection.steps("window", window, whole=True),
-            {dims[0]: collection.length},
-        )
+    if len(dims) <= 1:
+        collection = Collection.of(array, dims[0] if dims else None, 3, takes_complex=True)
+        dims, steps = (collection.dim,), collection.steps("window", window, whole=True)
+        window = collection.window(None) if steps is None else steps
+    wrapped = _wrapped(circular, dims)
+    cells = field_window(window, {name: array.sizes[name] for name in dims}, wrapped)
     require_dims(array, "channels", (*dims, *joined))
-    layout = Layout(dims, joined, bool(joined) and stacking == "vertical")
+    layout = Layout(dims, joined, bool(joined) and stacking == "vertical", wrapped)
+    if array.dtype.kind == "c" and (method == "toeplitz" or scale):
+        raise InputError("complex data take neither the toeplitz `method` nor `scale`; drop it")
+    if wrapped and (method == "toeplitz" or row_basis is not None or layout.vertical):
+        raise InputError(
+            "`circular` takes neither the toeplitz `method`, `row_basis` nor vertical `stacking`; "
+            "drop it"
+        )
     if method == "toeplitz" or row_basis is not None or column_basis is not None:
         if joined or len(dims) > 1 or not cells.all():
             raise InputError(
@@ -188,10 +198,11 @@ def decompose(
         "row" if scale else None,
         bool(standardize),
         method == "toeplitz",
+        wrapped,
     )
     job = _job(array, layout, cells, variant, rank)
     if array.chunks is None and pca is None:
-        require_complete_window(array, dims, job.window)
+        require_complete_window(array, layout, job.window)
     inputs: list[Any] = [variant.right_basis, variant.left_basis]
     if joined:
         inputs.append(joint.channel_weights(array, joined, weights))
@@ -224,6 +235,7 @@ def decompose(
         "standardize": bool(standardize) or None,
         "weights": weights if isinstance(weights, str | None) else "given",
         "pca": pca,
+        "circular": [dims[axis] for axis in wrapped] or None,
     }
     result = result.assign_coords({COMPONENT: np.arange(job.rank)})
     if collection is not None:
@@ -237,10 +249,22 @@ def decompose(
 def _kernel(batch: NDArray, window: NDArray, rank: int, variant: Variant) -> dict[str, Any]:
     found = fields.decompose_each(batch, window, rank, variant)
     return vars(found) | {
+        "factor": found.factor.conj(),
         "observed": batch,
-        "uncovered_share": uncovered_shares(batch, window),
+        "uncovered_share": uncovered_shares(batch, window, variant.circular),
         "status": joint.too_short(found.sigma),
     }
+
+
+def _wrapped(circular: Any, dims: tuple[str, ...]) -> tuple[int, ...]:
+    """The numbers of the circular dimensions."""
+    names = arguments.names(circular) if isinstance(circular, Iterable | None) else (circular,)
+    if not set(names) <= set(dims):
+        raise InputError(
+            f"`circular` must name dimensions that are embedded, not {circular!r}; they are "
+            f"{', '.join(dims)}, and `dim` chooses them"
+        )
+    return tuple(axis for axis, dim in enumerate(dims) if dim in names)
 
 
 def _shown(basis: Any) -> Any:
@@ -298,10 +322,10 @@ def _command(
         Also give the period, amplitude and phase of these components.
     """
     found = result = decompose(data, **options)
-    layout = Layout.of(found)
+    layout = Layout.of(found, takes_complex=True)
     if data.nbytes <= _SMALL_INPUT and not layout.vertical and "pca" not in found.attrs:
         cells = np.ones([found.sizes[lag] for lag in layout.lags], bool)
-        require_complete_window(data, layout.dims, cells)
+        require_complete_window(data, layout, cells)
     if roots is not None:
         result = result.assign(
             ssadist.roots(found, components=roots).drop_vars("status").data_vars

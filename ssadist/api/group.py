@@ -114,10 +114,11 @@ def group(
         names = arguments.group_names("bands", bands)
         if any(len(name.split()) != 1 for name in names):
             raise InputError("the names of `bands` become CF flags; write them without spaces")
+        only_shared = layout.channels or layout.circular
         source = source or (
-            "series" if len(layout.dims) == 1 and not layout.channels else layout.shared[0]
+            "series" if len(layout.dims) == 1 and not only_shared else layout.shared[0]
         )  # type: ignore[assignment]
-        arguments.choice("source", source, (layout.shared[0],) if layout.channels else Source)
+        arguments.choice("source", source, (layout.shared[0],) if only_shared else Source)
         sides = {"eigenvector": layout.lags, "factor": layout.positions}
         inputs = [
             sigma,

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._operations import SMALL_DECOMPOSITION, Operation, Trial
-from ssadist.engine.blocks import Variable
+from ssadist.engine.blocks import Variable, computed_as
 from ssadist.findings.quantities import (
     of_parts,
 )
@@ -43,10 +43,11 @@ def reconstruct(decomposition: xr.Dataset, groups: Groups) -> xr.Dataset:
     >>> parts.level.values[:3].round(6)
     array([5., 5., 5.])
     """
-    layout = Layout.of(decomposition)
+    layout = Layout.of(decomposition, takes_complex=True)
     names, members = membership(decomposition, groups)
     units = units_of(decomposition["observed"])
-    outputs = {name: Variable(layout.dims, name, units) for name in [*names, "residual"]}
+    dtype = computed_as(decomposition["observed"].dtype).name
+    outputs = {name: Variable(layout.dims, name, units, dtype) for name in [*names, "residual"]}
     pieces = Pieces(decomposition, layout)
     result = pieces.joined(pieces.lift(partial(_kernel, names=tuple(names)), members, outputs))
     listed = members.chunks is None and members.ndim == 2

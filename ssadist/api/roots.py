@@ -39,6 +39,8 @@ def roots(
     """Describe components as damped cosines, A exp(-damping t) cos(2πt / period + phase).
 
     For MSSA the periods are common, and the amplitudes and phases are maps over the channels.
+    Complex data are described as A exp(-damping t + i (2πt / period + phase)), with one root for
+    each such term. A negative period turns clockwise.
 
     Parameters
     ----------
@@ -75,7 +77,7 @@ def roots(
     >>> [round(first[name].item(), 6) for name in ("period", "damping", "amplitude")]
     [7.5, 0.01, 3.0]
     """
-    layout = Layout.of(decomposition)
+    layout = Layout.of(decomposition, takes_complex=True)
     collection = layout.collection(decomposition, "roots")
     arguments.choice("method", method, Method)
     arguments.choice("direction", direction, (None, "column", "row"))
@@ -91,6 +93,8 @@ def roots(
     chosen = places(decomposition, components)
     vectors, dims = layout.vectors(decomposition, side)
     arguments.integer("components", len(chosen), 1, vectors.sizes[dims[1]] - 1, "their number")
+    if method == "pairs" and vectors.dtype.kind == "c":
+        raise InputError("complex components do not come in pairs; use the `method` ls or tls")
     if method == "pairs" and len(chosen) != 2:
         raise InputError(f"the pairs `method` takes two `components`, not {len(chosen)}")
 
@@ -142,7 +146,12 @@ def roots(
 
 
 def _roots(batch: NDArray, method: Method) -> dict[str, Any]:
-    if method == "pairs":
+    periods = esprit.periods
+    if np.iscomplexobj(batch):
+        fit: esprit.Fit = "tls" if method == "tls" else "ls"
+        found = np.array([esprit.roots(vectors, fit) for vectors in batch])
+        periods, stray = esprit.signed_periods, np.zeros(found.shape, bool)
+    elif method == "pairs":
         turns = np.exp(
             2j
             * np.pi
@@ -153,7 +162,7 @@ def _roots(batch: NDArray, method: Method) -> dict[str, Any]:
     else:
         found = np.array([esprit.roots(vectors, method) for vectors in batch])
         stray = np.array([esprit.strays(vectors) for vectors in batch])
-    return {"period": esprit.periods(found), "damping": -esprit.growth_rates(found), "stray": stray}
+    return {"period": periods(found), "damping": -esprit.growth_rates(found), "stray": stray}
 
 
 def _waves(batch: NDArray, periods: NDArray, dampings: NDArray) -> dict[str, Any]:
@@ -168,7 +177,10 @@ def _findings(result: xr.Dataset) -> Lines:
         return
     if result["period"].size == result.sizes[ROOT]:  # of one series, or common to the channels
         periods = result["period"].to_numpy()[result["stray"].to_numpy() == 0]
-        told = [duration(each, result) for each in periods if np.isfinite(each)]
+        told = [
+            duration(abs(each), result) + " clockwise" * bool(each < 0)
+            for each in periods[np.isfinite(periods)]
+        ]
         yield "periods", ", ".join(dict.fromkeys(told)) or "none"
     stray = (result["stray"] == 1).any(ROOT)
     yield from cautions(result, {"a root is stray (from noise, or half of a pair)": stray})

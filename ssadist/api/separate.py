@@ -1,6 +1,6 @@
 """`separate`: better separated components, within the span of some that are mixed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from math import prod
@@ -16,16 +16,20 @@ from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import Input, lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.reducing import reduce_series
+from ssadist.engine.status import Status
+from ssadist.findings.lines import Lines, cautions
 from ssadist.findings.quantities import (
     of_components,
 )
+from ssadist.kernels.linear.batches import stack_mappings
 from ssadist.kernels.linear.decomposition import signs
 from ssadist.kernels.parametric import esprit
-from ssadist.kernels.separation import oblique, varimax
+from ssadist.kernels.separation import iterative, oblique, varimax
 from ssadist.labelled import arguments
+from ssadist.labelled.joint import solving_cost
 from ssadist.labelled.layout import COMPONENT, Layout, inherit, places
 
-Method = Literal["eossa", "fossa", "varimax"]
+Method = Literal["eossa", "fossa", "iossa", "varimax"]
 _PAIR = ("new_component", "old_component")
 _FEWER = "separate fewer `components`"
 
@@ -40,6 +44,9 @@ def separate(
     fit: esprit.Fit = "ls",
     gamma: float | None = None,
     normalize: bool = True,
+    groups: Sequence[Sequence[int]] | None = None,
+    kappa: float | None = 2.0,
+    iterations: int = 200,
 ) -> xr.Dataset:
     """Replace some components by others with the same sum that are better separated.
 
@@ -50,32 +57,44 @@ def separate(
     method
         eossa gives each cluster of ESPRIT roots its own components, the slowest first; with
         ``group(method="frequency")`` after it, that is autoEOSSA. fossa parts harmonics of equal
-        amplitude, the fastest first. varimax unmixes MSSA modes that live in different channels,
-        the largest first, and with the two of each pair side by side.
+        amplitude, the fastest first. iossa iterates until each of `groups` has a matrix of its own
+        rank, which parts periods that are too close for the window. varimax unmixes MSSA modes that
+        live in different channels, the largest first, and with the two of each pair side by side.
     components
         Those to replace, by default all; choose the signal's. The others stay as they are.
     clusters
         For eossa: the number of clusters. By default as few as `tolerance` allows.
     tolerance
-        For eossa: the share of the roots' spread that may remain within clusters (δ).
+        For eossa: the share of the roots' spread that may remain within clusters (δ). For iossa:
+        stop when no group has further to go than this many standard deviations of their sum.
     fit
         For eossa: least squares or total least squares.
     gamma
         For fossa: the weight of the derivative. By default it alone counts.
     normalize
         For fossa: give all components the same weight.
+    groups
+        For iossa: the components of each part, as in ``[[0, 1], [2, 3]]``. Each group keeps its
+        numbers.
+    kappa
+        For iossa: each group is made this many times as large as the next, so that parts of equal
+        size can be told apart. None leaves their sizes alone.
+    iterations
+        For iossa: the most iterations.
 
     Returns
     -------
     Dataset
         A decomposition. Its new components are not orthogonal, and `sigma` holds their norms. eossa
-        adds `cluster(component)`, which is -1 for those that were not replaced.
+        adds `cluster(component)`, which is -1 for those that were not replaced; iossa adds
+        `converged`. It needs all the channels of one decomposition in a worker's memory.
 
     References
     ----------
     Golyandina, Dudnik and Shlemov, Intelligent identification of trend components in singular
-    spectrum analysis. Groth and Ghil, Multivariate singular spectrum
-    analysis and the road to phase synchronization, doi:10.1103/PhysRevE.84.036206.
+    spectrum analysis. Golyandina and Shlemov, Variations of singular spectrum analysis for
+    separability improvement, doi:10.4310/SII.2015.v8.n3.a3. Groth and Ghil, Multivariate singular
+    spectrum analysis and the road to phase synchronization, doi:10.1103/PhysRevE.84.036206.
 
     Examples
     --------
@@ -89,6 +108,11 @@ def separate(
     layout = Layout.of(decomposition)
     arguments.choice("method", method, Method)
     arguments.choice("fit", fit, esprit.Fit)
+    if (groups is not None) != (method == "iossa") or not (groups is None or components is None):
+        raise InputError("the iossa `method` needs `groups`, and the others take `components`")
+    decomposition = decomposition.drop_vars(["cluster", "converged"], errors="ignore")
+    if method == "iossa":
+        return _iterative(decomposition, layout, groups, kappa, iterations, tolerance)
     chosen = np.sort(places(decomposition, components))
     (shared_name, shared_dims), (own_name, own_dims) = layout.shared, layout.own
     if method != "varimax":
@@ -114,7 +138,7 @@ def separate(
     cost = Cost(1e-4 + 1e-8 * count * int(np.prod([decomposition.sizes[dim] for dim in own_dims])))
     square = {name: Variable(_PAIR, name) for name in ("products", "roughness")}
     pieces = lift(
-        partial(_products, chosen=chosen),
+        partial(_products, chosen=chosen, circular=bool(layout.circular)),
         [own],
         square,
         cost=cost,
@@ -154,7 +178,7 @@ def separate(
         cost=cost,
         screen=status,
     )
-    result = decomposition.drop_vars("cluster", errors="ignore").assign(
+    result = decomposition.assign(
         {name: solved[name] for name in ("sigma", shared_name, *["cluster"] * (method == "eossa"))}
         | {own_name: mixed["own"], "status": mixed["status"]}
     )
@@ -173,6 +197,78 @@ def separate(
     )
 
 
+def _iterative(
+    decomposition: xr.Dataset,
+    layout: Layout,
+    groups: Any,
+    kappa: Any,
+    iterations: Any,
+    tolerance: Any,
+) -> xr.Dataset:
+    if "lag_scale" in decomposition:
+        raise InputError("iossa takes no normalised rows; decompose without `scale`")
+    nested = _nested(decomposition, groups)
+    method = iterative.Iossa(
+        nested,
+        None if kappa is None else arguments.number("kappa", kappa, 1),
+        arguments.integer("iterations", iterations, 1),
+        arguments.number("tolerance", tolerance, 0),
+        layout.circular,
+    )
+    sides = {
+        layout.own[0]: (*layout.channels, COMPONENT, *layout.own[1]),
+        layout.shared[0]: (COMPONENT, *layout.shared[1]),
+        "sigma": (COMPONENT,),
+    }
+    columns, rows = (
+        prod(decomposition.sizes[dim] for dim in sides[name] if dim != COMPONENT)
+        for name in (layout.own[0], layout.shared[0])
+    )
+    once = solving_cost(rows, columns, sum(map(len, nested)))
+    solved = lift(
+        partial(_iterate, method=method, names=tuple(sides)),
+        [(decomposition[name], dims) for name, dims in sides.items()],
+        {name: _like(decomposition[name], dims) for name, dims in sides.items()}
+        | {"converged": Variable((), "whether the iterations settled", dtype="bool")},
+        cost=Cost(min(iterations, 30) * len(nested) * once.seconds, 2 * once.memory),
+        screen=layout.joint_status(decomposition),
+    )
+    if layout.channels:
+        status = decomposition["status"]
+        solved["status"] = status.where(solved["status"] != Status.FAILED, solved["status"])
+    labels = decomposition[COMPONENT].to_numpy()
+    return inherit(
+        decomposition.assign(solved.data_vars).drop_attrs(deep=False),
+        decomposition,
+        "separate",
+        separation="iossa",
+        separated=[labels[list(group)].tolist() for group in nested],
+        kappa="none" if kappa is None else kappa,
+        iterations=iterations,
+        tolerance=tolerance,
+    )
+
+
+def _nested(decomposition: xr.Dataset, groups: Any) -> tuple[tuple[int, ...], ...]:
+    """Where the components of each group stand."""
+    listed = groups.values() if isinstance(groups, Mapping) else groups
+    nested = tuple(
+        tuple(sorted(places(decomposition, group, "groups").tolist()))
+        for group in (listed if isinstance(listed, Iterable) else ())
+    )
+    together = [place for group in nested for place in group]
+    if len(nested) < 2 or not all(nested) or len(set(together)) < len(together):
+        raise InputError(
+            f"`groups` must be two or more lists of components, with none in two, not {groups!r}"
+        )
+    return nested
+
+
+def _iterate(*batches: NDArray, method: iterative.Iossa, names: tuple[str, ...]) -> dict[str, Any]:
+    results = (method(*each) for each in zip(*batches, strict=True))
+    return stack_mappings([dict(zip((*names, "converged"), each, strict=True)) for each in results])
+
+
 def _like(variable: xr.DataArray, dims: tuple[str, ...]) -> Variable:
     return Variable(dims, variable.attrs.get("long_name", ""), variable.attrs)
 
@@ -181,9 +277,10 @@ def _flat(vectors: NDArray) -> NDArray:
     return vectors.reshape(*vectors.shape[:2], -1)
 
 
-def _products(own: NDArray, chosen: NDArray) -> dict[str, NDArray]:
-    vectors = np.nan_to_num(_flat(own[:, chosen]))
-    steps = np.nan_to_num(np.diff(_flat(own[:, chosen])))
+def _products(own: NDArray, chosen: NDArray, circular: bool) -> dict[str, NDArray]:
+    flat = _flat(own[:, chosen])
+    vectors = np.nan_to_num(flat)
+    steps = np.nan_to_num(np.roll(flat, -1, axis=-1) - flat if circular else np.diff(flat))
     return {"products": vectors @ vectors.swapaxes(1, 2), "roughness": steps @ steps.swapaxes(1, 2)}
 
 
@@ -284,9 +381,22 @@ class _Rotation:
         }
 
 
+def _findings(result: xr.Dataset) -> Lines:
+    if "converged" in result:
+        yield from cautions(result, {"the iterations did not settle": result["converged"] == 0})
+
+
 OPERATION = Operation(
+    findings=_findings,
     quantities=of_components,
     shared_figures=["shared_components"],
     figures=["own_components"],
-    trials=[Trial(decomposed=SMALL_DECOMPOSITION)],
+    trials=[
+        Trial(decomposed=SMALL_DECOMPOSITION),
+        Trial(
+            {"method": "iossa", "groups": [[0, 3], [1, 2]], "iterations": 5},
+            "iossa",
+            SMALL_DECOMPOSITION,
+        ),
+    ],
 )

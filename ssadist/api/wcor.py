@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._operations import SMALL_DECOMPOSITION, Operation, Trial
-from ssadist.engine.blocks import Variable
+from ssadist.engine.blocks import Variable, computed_as
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.kernels.linear import reconstruction
@@ -21,7 +21,8 @@ def wcor(decomposition: xr.Dataset, *, groups: Groups | None = None) -> xr.DataA
     """The signed weighted correlations between rebuilt components.
 
     Each value is weighted by how often it appears in the trajectory matrix. Components that belong
-    together have a correlation near 1, and those that are well separated one near 0.
+    together have a correlation near 1, and those that are well separated one near 0. For complex
+    data it is the correlation's modulus.
 
     Parameters
     ----------
@@ -44,14 +45,15 @@ def wcor(decomposition: xr.Dataset, *, groups: Groups | None = None) -> xr.DataA
     array([[1., 0.],
            [0., 1.]])
     """
-    layout = Layout.of(decomposition)
+    layout = Layout.of(decomposition, takes_complex=True)
     labels: Any = decomposition[COMPONENT].to_numpy()
     if groups is None:
         dim, members = COMPONENT, xr.DataArray(np.eye(len(labels)), dims=(GROUP, COMPONENT))
     else:
         dim, (labels, members) = GROUP, membership(decomposition, groups)
     pieces = Pieces(decomposition, layout)
-    outputs = {"products": Variable(_PAIR, "weighted inner products")}
+    dtype = computed_as(decomposition["observed"].dtype).name
+    outputs = {"products": Variable(_PAIR, "weighted inner products", dtype=dtype)}
     products = pieces.summed(
         pieces.lift(_products, members, outputs, dict.fromkeys(_PAIR, len(labels))), "products"
     )

@@ -132,6 +132,7 @@ _TEXTS: dict[Any, _Text] = {
     ("decompose", "dim"): (list[str], _several, "Repeat the flag, or write y,x."),
     ("decompose", "window"): (list[str], _lengths, "Write several as 9,9, or one as a duration."),
     "channels": (list[str], _several, "Repeat the flag, or write lat,lon."),
+    "circular": (list[str], _several, "Repeat the flag, or write y,x."),
     "components": (str, _components, "Write them as 0,3-5."),
     "roots": (str, _components, "Write them as 1,2."),
     "groups": (

@@ -228,7 +228,7 @@ def _template(result: xr.Dataset) -> xr.Dataset:
     for name, variable in result.variables.items():
         if variable.chunks is None:
             continue
-        fill = {"f": np.nan, "i": -1}.get(variable.dtype.kind, 0)
+        fill = {"f": np.nan, "c": complex(np.nan, np.nan), "i": -1}.get(variable.dtype.kind, 0)
         encoding = variable.encoding | {
             "chunks": tuple(lengths[0] for lengths in variable.chunks),
             "fill_value": int(Status.NOT_COMPUTED) if name == "status" else fill,

@@ -9,6 +9,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ssadist.engine.blocks import computed_as
+
 
 def tile_dims(count: int) -> tuple[str, ...]:
     """The names of the dimensions that number the tiles."""
@@ -24,7 +26,9 @@ def tile(
 ) -> xr.DataArray:
     """Cut `counts` tiles of `sizes`, each with margins from its neighbours, NaN beyond the edge."""
     others = [dim for dim in field.dims if dim not in sizes]
-    array = da.asarray(field.variable.transpose(*others, *sizes).data).astype(float)
+    array = da.asarray(field.variable.transpose(*others, *sizes).data).astype(
+        dtype := computed_as(field.dtype)
+    )
     lengths, first = tuple(sizes.values()), len(others)
     short = [
         n * size - field.sizes[dim] for n, (dim, size) in zip(counts, sizes.items(), strict=True)
@@ -46,7 +50,7 @@ def tile(
         *(wide, (*others, *numbers)),
         new_axes=cells,
         adjust_chunks=dict.fromkeys(numbers, 1),
-        meta=np.empty((0,) * (array.ndim + len(sizes))),
+        meta=np.empty((0,) * (array.ndim + len(sizes)), dtype),
     )
     coords = {name: value for name, value in field.coords.items() if set(value.dims) <= set(others)}
     return xr.DataArray(tiles, coords, (*others, *numbers, *cells), field.name, field.attrs)

@@ -48,7 +48,7 @@ def storable(result: xr.Dataset) -> xr.Dataset:
 
 
 def _plain(variable: xr.Variable, load: bool) -> xr.Variable:
-    if variable.chunks is not None and not load and variable.dtype.kind in "biufM":
+    if variable.chunks is not None and not load and variable.dtype.kind in "biufcM":
         return variable
     variable = variable.compute()
     values: Any = variable.to_numpy()

@@ -75,7 +75,7 @@ def of_components(result: xr.Dataset) -> Iterator[Quantity]:
     if isinstance(result.attrs.get("dim"), str):
         vertical = result.attrs.get("stacking") == "vertical"
         side, along = ("eigenvector", "lag") if vertical else ("factor", "position")
-        sizes = (result[side] ** 2).sum(along) ** 0.5 * result["sigma"]
+        sizes = (abs(result[side]) ** 2).sum(along) ** 0.5 * result["sigma"]
         for n in result["component"].values[:4]:
             size = sizes.sel(component=n, drop=True)
             yield Quantity(f"Size of component {n}", size, "singular value")
@@ -97,4 +97,4 @@ def part_names(result: xr.Dataset) -> list[str]:
 
 def _spread(part: xr.DataArray, dim: str) -> xr.DataArray:
     count = part.count(dim).clip(min=1)
-    return (((part - part.sum(dim) / count) ** 2).sum(dim) / count) ** 0.5
+    return ((abs(part - part.sum(dim) / count) ** 2).sum(dim) / count) ** 0.5

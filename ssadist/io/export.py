@@ -43,7 +43,9 @@ def to_csv(result: xr.Dataset, path: Path) -> None:
         ):
             for number, piece in enumerate(_pieces(result[names])):
                 rows = piece if target == path else piece.dropna(how="all", subset=names).copy()
-                _as_text(rows).to_csv(file, index=False, header=not number, lineterminator="\n")
+                _as_text(_as_real(rows)).to_csv(
+                    file, index=False, header=not number, lineterminator="\n"
+                )
 
 
 def _pieces(table: xr.Dataset) -> Iterator[pd.DataFrame]:
@@ -60,6 +62,15 @@ def _pieces(table: xr.Dataset) -> Iterator[pd.DataFrame]:
     table = table.drop_vars([name for name, value in table.coords.items() if not value.ndim])
     for start in range(0, size, step):
         yield table.isel({order[0]: slice(start, start + step)}).to_dataframe(order).reset_index()
+
+
+def _as_real(frame: pd.DataFrame) -> pd.DataFrame:
+    """A complex column as two."""
+    for name in frame.select_dtypes(complex):
+        place, values = list(frame).index(name), frame.pop(name).to_numpy()
+        frame.insert(place, f"{name}_imag", values.imag, allow_duplicates=True)
+        frame.insert(place, f"{name}_real", values.real, allow_duplicates=True)
+    return frame
 
 
 def _as_text(frame: pd.DataFrame) -> pd.DataFrame:

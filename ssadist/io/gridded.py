@@ -102,7 +102,7 @@ def _choose(raw: xr.Dataset, var: str | None, path: Location) -> str:
         str(name)
         for name, variable in raw.data_vars.items()
         if variable.ndim
-        and variable.dtype.kind in "iuf"
+        and variable.dtype.kind in "iufc"
         and name not in described
         and not re.search(r"_(bnds|bounds)$", str(name))
     ]
@@ -128,7 +128,7 @@ def _chunks(data: xr.DataArray, dim: str | None) -> dict[Any, Any]:
     """Chunks made of whole stored chunks, holding whole series where that takes little memory."""
     preferred = data.encoding.get("preferred_chunks") or {}
     stored = {name: min(preferred.get(name, 1), size) for name, size in data.sizes.items()}
-    if not data.size or data.dtype.kind not in "iuf":
+    if not data.size or data.dtype.kind not in "iufc":
         return dict.fromkeys(data.dims, -1)
     wanted: dict[Any, Any] = dict.fromkeys(data.dims, "auto")
     try:
@@ -141,7 +141,7 @@ def _chunks(data: xr.DataArray, dim: str | None) -> dict[Any, Any]:
         tuple(wanted.values()),
         data.shape,
         limit=_CHUNK_BYTES,
-        dtype=data.dtype if data.dtype.kind == "f" else float,  # once it is decoded
+        dtype=data.dtype if data.dtype.kind in "fc" else float,  # once it is decoded
         previous_chunks=tuple(stored.values()) if preferred else None,
     )
     return dict(zip(data.dims, chunks, strict=True))

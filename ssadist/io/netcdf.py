@@ -54,7 +54,7 @@ def write(result: xr.Dataset, path: Path, fills: Mapping[Any, int]) -> None:
         records = _records(result, time)
         for name, listed in _coordinates(result, records or time).items():
             result.variables[name].encoding["coordinates"] = listed or None
-        result.to_netcdf(partial, engine="netcdf4", unlimited_dims=records)
+        result.to_netcdf(partial, engine="netcdf4", unlimited_dims=records, auto_complex=True)
 
 
 def _time(result: xr.Dataset) -> list[str]:

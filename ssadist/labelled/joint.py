@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ssadist._errors import InputError
 from ssadist.engine import planning, tiling
-from ssadist.engine.blocks import Variable
+from ssadist.engine.blocks import Variable, computed_as
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.reducing import read_again, reduce_series
@@ -22,7 +22,7 @@ from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
 from ssadist.kernels.linear import compression, fields, solvers
 from ssadist.kernels.linear.embedding import Variant
-from ssadist.kernels.linear.trajectory import uncovered_shares
+from ssadist.kernels.linear.reconstruction import uncovered_shares
 from ssadist.labelled.layout import COMPONENT, Layout
 from ssadist.labelled.patterns import Channels
 from ssadist.labelled.series import units_of
@@ -48,9 +48,13 @@ class Job:
     @property
     def sizes(self) -> dict[str, int]:
         """The lengths of the new dimensions."""
-        own = [n - w + 1 for n, w in zip(self.axes.values(), self.window.shape, strict=True)]
+        own = self.variant.positions(tuple(self.axes.values()), self.window.shape)
         shared = dict(zip(self.layout.shared[1], self.window.shape, strict=True))
         return {COMPONENT: self.rank} | shared | dict(zip(self.layout.own[1], own, strict=True))
+
+    @property
+    def dtype(self) -> str:
+        return computed_as(self.data.dtype).name
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -66,14 +70,16 @@ class Job:
 
     def outputs(self, names: tuple[str, ...]) -> dict[str, Variable]:
         """The named variables, and the scales that belong with them."""
-        layout, units = self.layout, units_of(self.data)
+        layout, units, dtype = self.layout, units_of(self.data), self.dtype
         sized = {} if self.variant.scale or self.variant.standardize else units
         known = {
             "sigma": Variable((COMPONENT,), "singular value", sized),
-            "eigenvector": Variable((COMPONENT, *layout.lags), "left singular vector"),
-            "factor": Variable((COMPONENT, *layout.positions), "right singular vector"),
+            "eigenvector": Variable((COMPONENT, *layout.lags), "left singular vector", dtype=dtype),
+            "factor": Variable(
+                (COMPONENT, *layout.positions), "right singular vector", dtype=dtype
+            ),
             "norm": Variable((), "Frobenius norm of the trajectory matrix", sized),
-            "observed": Variable(layout.dims, "the input", units),
+            "observed": Variable(layout.dims, "the input", units, dtype),
         }
         outputs = {name: known[name] for name in names}
         if self.variant.scale and "eigenvector" in names:
@@ -90,12 +96,13 @@ class Job:
         small_window = self.window.size <= _LARGEST_SUMMARY and not self.variant.standardize
         if not chunks or len(self.axes) < 2 or not small_window:
             return None
-        tile = {dim: max(chunks[dim]) for dim in self.axes}
-        while (
-            8 * (self.rank + 2) * prod(tile.values()) > planning.block_bytes()
-            and max(tile.values()) > 1
+        whole = {self.layout.dims[axis] for axis in self.variant.circular}
+        tile = {dim: n if dim in whole else max(chunks[dim]) for dim, n in self.axes.items()}
+        cut = [dim for dim in tile if dim not in whole]
+        while 8 * (self.rank + 2) * prod(tile.values()) > planning.block_bytes() and any(
+            tile[dim] > 1 for dim in cut
         ):
-            longest = max(tile, key=tile.__getitem__)
+            longest = max(cut, key=tile.__getitem__)
             tile[longest] = ceil(tile[longest] / 2)
         if tile == self.axes:
             return None
@@ -181,7 +188,7 @@ def _solve_channels(job: Job, data: xr.DataArray, weights: xr.DataArray) -> xr.D
 def of_tiles(job: Job, tile: dict[str, int]) -> xr.Dataset:
     """One field, as tiles that overlap by the window so that each placement is in exactly one."""
     counts = [ceil(job.axes[dim] / size) for dim, size in tile.items()]
-    margins = [length - 1 for length in job.window.shape]
+    margins = [0 if a in job.variant.circular else n - 1 for a, n in enumerate(job.window.shape)]
     cut = partial(tiling.tile, sizes=tile, counts=counts, before=[0] * len(tile), after=margins)
     over = tiling.tile_dims(len(tile))
     weights = xr.DataArray(np.ones(counts), dims=over)
@@ -190,7 +197,7 @@ def of_tiles(job: Job, tile: dict[str, int]) -> xr.Dataset:
     positions = dict(zip(job.layout.positions, tile.values(), strict=True))
     pieces = _project(job, cut(data), weights, solved, positions)
     factor = tiling.untile(pieces["factor"], {dim: job.sizes[dim] for dim in positions})
-    observed = data.astype(float).chunk(tile).drop_attrs(deep=False).drop_encoding()
+    observed = data.astype(job.dtype).chunk(tile).drop_attrs(deep=False).drop_encoding()
     attrs = {"long_name": "the input", **units_of(job.data)}
     return solved.drop_vars(["filters", "shifts"]).assign(
         factor=factor.transpose(COMPONENT, *positions, ...), observed=observed.assign_attrs(attrs)
@@ -222,8 +229,8 @@ def _solve_in_tree(
 def _lift_solve(job: Job, kernel: Any, inputs: Any, cost: Cost, screen: Any) -> xr.Dataset:
     name, dims = job.layout.shared
     outputs = job.outputs(("sigma", name, "norm")) | {
-        "filters": Variable((COMPONENT, *dims), "filters"),
-        "shifts": Variable((COMPONENT, _SHIFT), "shifts"),
+        "filters": Variable((COMPONENT, *dims), "filters", dtype=job.dtype),
+        "shifts": Variable((COMPONENT, _SHIFT), "shifts", dtype=job.dtype),
     }
     sizes = {dim: job.sizes[dim] for dim in (COMPONENT, *dims)} | {
         _SHIFT: 2 + job.variant.right_count
@@ -263,7 +270,8 @@ def _solve_summary(batch: NDArray, **job: Any) -> dict[str, Any]:
 
 
 def _shared(solution: Any) -> dict[str, Any]:
-    return vars(solution) | {"factor": solution.eigenvector, "status": too_short(solution.sigma)}
+    factor = solution.eigenvector.conj()
+    return vars(solution) | {"factor": factor, "status": too_short(solution.sigma)}
 
 
 def _summarise_tiles(tiles: NDArray, weights: NDArray, **job: Any) -> NDArray:
@@ -276,8 +284,9 @@ def _project_kernel(channels: NDArray, *recipe: NDArray, **job: Any) -> dict[str
     empty = np.isnan(found.factor[:, 0]).reshape(len(channels), -1).all(axis=1)
     return vars(found) | {
         "eigenvector": found.factor,
+        "factor": found.factor.conj(),
         "lag_scale": found.column_scale,
         "observed": channels,
-        "uncovered_share": uncovered_shares(channels, job["window"]),
+        "uncovered_share": uncovered_shares(channels, job["window"], job["variant"].circular),
         "status": np.where(empty, Status.TOO_SHORT, Status.OK),
     }

@@ -14,7 +14,7 @@ from ssadist.engine.status import has_result
 from ssadist.engine.store import options_of
 from ssadist.io.conventions import bounds_name
 from ssadist.labelled import arguments
-from ssadist.labelled.series import Collection, describe
+from ssadist.labelled.series import COMPLEX_REFUSAL, Collection, describe
 
 COMPONENT, FREQUENCY = "component", "frequency"
 
@@ -26,9 +26,11 @@ class Layout:
     dims: tuple[str, ...]
     channels: tuple[str, ...] = ()
     vertical: bool = False
+    #: Which of `dims` wrap round, by their numbers.
+    circular: tuple[int, ...] = ()
 
     @classmethod
-    def of(cls, decomposition: Any) -> "Layout":
+    def of(cls, decomposition: Any, takes_complex: bool = False) -> "Layout":
         needed = {"sigma", "eigenvector", "factor", "observed", "status"}
         if not (
             isinstance(decomposition, xr.Dataset)
@@ -40,8 +42,15 @@ class Layout:
         attrs = decomposition.attrs
         if not attrs.get("ssadist_complete", True):
             raise InputError("this decomposition is unfinished; run the job that began it again")
+        if decomposition["factor"].dtype.kind == "V":
+            raise InputError("this decomposition is complex; open its file with auto_complex=True")
+        if decomposition["factor"].dtype.kind == "c" and not takes_complex:
+            raise InputError(COMPLEX_REFUSAL)
+        dims, channels, circular = (
+            arguments.names(attrs.get(key)) for key in ("dim", "channels", "circular")
+        )
         vertical = attrs.get("stacking") == "vertical"
-        return cls(arguments.names(attrs["dim"]), arguments.names(attrs.get("channels")), vertical)
+        return cls(dims, channels, vertical, tuple(map(dims.index, circular)))
 
     def named(self, prefix: str) -> tuple[str, ...]:
         return (prefix,) if len(self.dims) == 1 else tuple(f"{prefix}_{dim}" for dim in self.dims)
@@ -65,11 +74,13 @@ class Layout:
         return ("eigenvector", self.lags) if self.vertical else ("factor", self.positions)
 
     def vectors(self, decomposition: xr.Dataset, side: tuple[str, tuple[str, ...]]) -> Input:
-        """One side's vectors, with the normalising of the lags undone."""
+        """One side's vectors, ready to multiply: unnormalised lags, and conjugate factors."""
         name, dims = side
         vectors = decomposition[name]
         if name == "eigenvector" and "lag_scale" in decomposition:
             vectors = vectors * decomposition["lag_scale"]
+        if name == "factor" and vectors.dtype.kind == "c":
+            vectors = vectors.conj()
         return vectors, (COMPONENT, *dims)
 
     def joint_status(self, decomposition: xr.Dataset) -> xr.DataArray:
@@ -88,7 +99,7 @@ class Layout:
         """The decomposed series, for what makes no sense for fields."""
         if len(self.dims) > 1:
             raise InputError(f"{what} needs a decomposition along one dimension, not of fields")
-        return Collection.of(decomposition["observed"], self.dims[0], 1)
+        return Collection.of(decomposition["observed"], self.dims[0], 1, takes_complex=True)
 
 
 def inherit(

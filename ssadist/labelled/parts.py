@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from ssadist._errors import InputError
 from ssadist.engine import tiling
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
+from ssadist.kernels.linear.reconstruction import unwrapped
 from ssadist.labelled import arguments
 from ssadist.labelled.layout import COMPONENT, Layout, places
 
@@ -60,8 +62,9 @@ class Pieces:
             or not any(len(chunks.get(p, ())) > 1 for p in positions)
         ):
             return None
-        margins = zip(positions, self.layout.lags, strict=True)
-        return {p: max(*chunks[p], self.decomposition.sizes[lag]) for p, lag in margins}
+        sizes, margins = self.decomposition.sizes, zip(positions, self.layout.lags, strict=True)
+        tile = {p: max(*chunks[p], sizes[lag]) for p, lag in margins}
+        return tile | {positions[axis]: sizes[positions[axis]] for axis in self.layout.circular}
 
     def lift(
         self,
@@ -72,22 +75,24 @@ class Pieces:
     ) -> xr.Dataset:
         """Call ``kernel(observed, scale, sigma, eigenvector, factor, members, crop)`` by piece.
 
-        `crop` selects the piece itself from what its vectors rebuild; a tile's reach further.
+        `crop` selects the piece itself from what its vectors rebuild; those of a tile, or of a
+        circular dimension, reach further.
         """
         whole, layout = self.decomposition, self.layout
-        observed, factor = whole["observed"], whole["factor"]
-        crop: tuple[Any, ...] = (...,)
+        observed, factor = whole["observed"], layout.vectors(whole, ("factor", layout.positions))[0]
+        crop = [slice(None)] * len(layout.dims)
         if (tile := self.tile) is not None:
-            margins, none = [whole.sizes[lag] - 1 for lag in layout.lags], [0] * len(tile)
+            none, lags = [0] * len(tile), enumerate(layout.lags)
+            margins = [0 if axis in layout.circular else whole.sizes[lag] - 1 for axis, lag in lags]
             cells = dict(zip(layout.dims, tile.values(), strict=True))
             counts = [ceil(whole.sizes[dim] / size) for dim, size in cells.items()]
             observed = tiling.tile(observed, cells, counts, none, none)
             factor = tiling.tile(factor.chunk({COMPONENT: -1}), tile, counts, margins, none)
-            crop = (..., *(slice(m, m + n) for m, n in zip(margins, tile.values(), strict=True)))
+            crop = [slice(m, m + n) for m, n in zip(margins, tile.values(), strict=True)]
         size = prod(observed.sizes[dim] for dim in layout.dims)
         count = members.sizes[GROUP]
         return lift(
-            partial(kernel, crop=crop),
+            partial(_on_piece, kernel=kernel, crop=crop, circular=layout.circular),
             [
                 (observed, layout.dims),
                 (whole.get("channel_scale", xr.DataArray(1.0)), ()),
@@ -123,3 +128,12 @@ class Pieces:
         if (tile := self.tile) is None:
             return self.layout.channel_sum(result, name)
         return result[name].sum(tiling.tile_dims(len(tile)))
+
+
+def _on_piece(
+    *inputs: NDArray, kernel: Callable[..., Any], crop: list[slice], circular: tuple[int, ...]
+) -> Any:
+    *first, eigenvector, factor, members = inputs
+    factor, inner = unwrapped(factor, eigenvector.shape[2:], circular)
+    both = (inner[1 + axis] if axis in circular else part for axis, part in enumerate(crop))
+    return kernel(*first, eigenvector, factor, members, crop=(..., *both))

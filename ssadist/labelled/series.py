@@ -22,11 +22,15 @@ Data: TypeAlias = xr.DataArray | pd.Series | pd.DataFrame | ArrayLike
 #: Text such as "10 years" or "12.42h", or a time difference.
 Duration: TypeAlias = str | timedelta
 
+COMPLEX_REFUSAL = (
+    "this needs real numbers, and the data are complex; take their real and imaginary parts one at "
+    "a time, or keep to decompose, reconstruct, wcor, roots, and forecast with `components`"
+)
 _PLAIN_TREND_PERIOD = 24
 _WINDOW_CAP = 120
 
 
-def as_array(data: Data) -> xr.DataArray:
+def as_array(data: Data, takes_complex: bool = False) -> xr.DataArray:
     """Any accepted input as a DataArray of numbers, whose time runs forwards."""
     if isinstance(data, xr.Dataset):
         raise InputError(f"pass one variable, not a Dataset; it has {', '.join(map(str, data))}")
@@ -41,7 +45,9 @@ def as_array(data: Data) -> xr.DataArray:
         data = xr.DataArray(data, dims="time")
     if _is_quantity(data.data):
         data = data.copy(False, data.data.magnitude).assign_attrs(units=str(data.data.units))
-    if data.dtype.kind not in "biuf":
+    if data.dtype.kind == "c" and not takes_complex:
+        raise InputError(COMPLEX_REFUSAL)
+    if data.dtype.kind not in "biufc":
         raise InputError(f"the data must be real numbers, not {data.dtype}; convert them first")
     if not data.size or not data.ndim:
         raise InputError(
@@ -64,11 +70,12 @@ def _from_pandas(data: pd.Series | pd.DataFrame) -> xr.DataArray:
     if attrs:
         frame = frame.pint.dequantify().set_axis(frame.columns, axis=1)
     for name, dtype in frame.dtypes.items():
-        if dtype.kind not in "biuf" and len(frame):
+        if dtype.kind not in "biufc" and len(frame):
             raise InputError(
                 f"the column {name!r} holds {dtype}, not numbers; make it the index, or drop it"
             )
-    values = frame.to_numpy(dtype=float, na_value=np.nan)
+    is_complex = any(dtype.kind == "c" for dtype in frame.dtypes)
+    values = frame.to_numpy(dtype=complex if is_complex else float, na_value=np.nan)
     dim = str(data.index.name or "time")
     time = {dim: xr.Variable(dim, data.index.to_flat_index(), {"axis": "T"})}
     if isinstance(data, pd.Series):
@@ -96,8 +103,10 @@ class Collection:
     sampling: timeaxis.Sampling
 
     @classmethod
-    def of(cls, data: Data, dim: str | None, shortest: int) -> "Collection":
-        array = as_array(data)
+    def of(
+        cls, data: Data, dim: str | None, shortest: int, takes_complex: bool = False
+    ) -> "Collection":
+        array = as_array(data, takes_complex)
         dim = timeaxis.find_time(array) if dim is None else dim
         require_dims(array, "dim", (dim,))
         array = ordering.with_dates(array, dim)

@@ -9,14 +9,15 @@ from numpy.typing import NDArray
 
 from ssadist._errors import InputError
 from ssadist.engine.status import has_result
-from ssadist.kernels.linear.trajectory import Trajectory
+from ssadist.kernels.linear.trajectory import Trajectory, wrap
 from ssadist.labelled import arguments
+from ssadist.labelled.layout import Layout
 
 MUCH_UNCOVERED = 0.1
 _FIELD_WINDOW = 12
 
 
-def field_window(window: Any, sizes: dict[str, int]) -> NDArray:
+def field_window(window: Any, sizes: dict[str, int], circular: tuple[int, ...] = ()) -> NDArray:
     """The cells of the window, from its lengths or its own cells."""
     if window is None:
         window = [max(1, min(size // 2, _FIELD_WINDOW)) for size in sizes.values()]
@@ -30,15 +31,17 @@ def field_window(window: Any, sizes: dict[str, int]) -> NDArray:
         raise InputError(f"`window` needs a length for each of {', '.join(sizes)}, not {lengths}")
     slack = len(sizes) == 1  # a window that leaves one row or one column decomposes nothing
     for length, (dim, size) in zip(lengths, sizes.items(), strict=True):
-        arguments.integer("window", length, 1 + slack, size - slack, f"{dim!r} has {size} steps")
+        longest = size if circular else size - slack
+        arguments.integer("window", length, 1 + slack, longest, f"{dim!r} has {size} steps")
     cells = np.ones(lengths, bool) if cells is None else cells
     if not cells.any():
         raise InputError("`window` marks no cell; set some to True")
     return cells
 
 
-def require_complete_window(data: xr.DataArray, dims: tuple[str, ...], window: NDArray) -> None:
+def require_complete_window(data: xr.DataArray, layout: Layout, window: NDArray) -> None:
     """Refuse a window that covers a missing value wherever it is put, and suggest another."""
+    dims = layout.dims
     values = data.transpose(..., *dims).to_numpy()
     holes = np.isnan(values).reshape(-1, *values.shape[-len(dims) :])
     counts = holes.reshape(len(holes), -1).sum(axis=1)
@@ -47,7 +50,9 @@ def require_complete_window(data: xr.DataArray, dims: tuple[str, ...], window: N
 
     def fits(cells: NDArray) -> bool:
         marked = (np.where(holes[n : n + 1], np.nan, 0.0) for n in np.argsort(counts))
-        return any(Trajectory(each, cells).shape[1] for each in marked)
+        return any(
+            Trajectory(wrap(each, cells.shape, layout.circular), cells).shape[1] for each in marked
+        )
 
     if fits(window):
         return

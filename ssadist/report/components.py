@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 from ssadist._errors import InputError
 from ssadist.labelled.layout import COMPONENT, Layout, places
 from ssadist.report import labels
-from ssadist.report.labels import SIGNAL
+from ssadist.report.labels import ACCENT, SIGNAL
 
 
 def spectrum(decomposition: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """The singular values on a logarithmic scale: a harmonic is a step of two."""
-    Layout.of(decomposition)
+    Layout.of(decomposition, takes_complex=True)
     sigma, ax = labels.single(decomposition["sigma"], COMPONENT), labels.axes_or_new(ax)
     ax.plot(sigma[COMPONENT], sigma, "o-", color=SIGNAL, markersize=4, linewidth=1)
     if (sigma > 0).any():
@@ -34,7 +34,8 @@ def eigenvectors(
 ) -> NDArray:
     """A panel for each eigenvector, by default the first 12: a curve, or an image for a field.
 
-    For MSSA these are the vectors that the channels share.
+    For MSSA these are the vectors that the channels share. A complex curve's imaginary part is
+    red, and a complex image shows its real part.
     """
     vectors, titles = _shared(decomposition, components)
     if vectors.ndim > 3:
@@ -46,11 +47,13 @@ def eigenvectors(
     for ax, vector, title in zip(panels, vectors, titles, strict=False):
         reach = np.nanmax(np.abs(vector), initial=1e-12)
         if vector.ndim == 1:
-            ax.plot(vector, color=SIGNAL, linewidth=1.2)
+            ax.plot(vector.real, color=SIGNAL, linewidth=1.2)
+            if np.iscomplexobj(vector):
+                ax.plot(vector.imag, color=ACCENT, linewidth=1.2)
             ax.axhline(0, color="0.85", linewidth=0.8, zorder=0)
             ax.set_ylim(-1.1 * reach, 1.1 * reach)
         else:
-            ax.imshow(vector, cmap="RdBu_r", vmin=-reach, vmax=reach, origin="lower")
+            ax.imshow(vector.real, cmap="RdBu_r", vmin=-reach, vmax=reach, origin="lower")
         ax.set(xticks=[], yticks=[])
         ax.set_title(title, fontsize="medium")
     return panels
@@ -61,6 +64,8 @@ def pairs(
 ) -> NDArray:
     """Each eigenvector against the next: a harmonic draws a polygon, a circle or a spiral."""
     vectors, titles = _shared(decomposition, components, 13)
+    if np.iscomplexobj(vectors):
+        raise InputError("complex components do not come in pairs; plot their eigenvectors")
     if len(vectors) < 2:
         raise InputError("pairs need at least two `components`")
     panels, numbers = _panels(axes, len(vectors) - 1, 2.2), [title.split()[0] for title in titles]
@@ -98,11 +103,13 @@ def wcor(correlations: xr.DataArray, *, ax: Axes | None = None) -> Axes:
 def _shared(
     decomposition: xr.Dataset, components: Sequence[int] | None, usual: int = 12
 ) -> tuple[NDArray, list[str]]:
-    name, dims = Layout.of(decomposition).shared
+    name, dims = Layout.of(decomposition, takes_complex=True).shared
     chosen = decomposition.isel(
         {COMPONENT: places(decomposition, components)[: usual if components is None else None]}
     )
-    vectors = labels.single(chosen[name], COMPONENT, *dims)
+    vectors = labels.single(chosen[name].real, COMPONENT, *dims)
+    if chosen[name].dtype.kind == "c":
+        vectors = vectors + 1j * labels.single(chosen[name].imag, COMPONENT, *dims)
     sigma, norm = (
         labels.single(chosen["sigma"], COMPONENT).values,
         labels.single(chosen["norm"]).item(),

@@ -1,9 +1,11 @@
 """The figures that an operation can name for its report. Each draws one series' result."""
 
+from functools import partial
 from math import ceil
 
 import numpy as np
 import xarray as xr
+from matplotlib.figure import Figure
 
 import ssadist
 from ssadist._operations import NewFigure
@@ -18,6 +20,10 @@ def parts(one: xr.Dataset, new: NewFigure) -> None:
     """Where a series or a 2D field was split into parts."""
     if "residual" not in one:
         return
+    if one["residual"].dtype.kind == "c":
+        for title, half in (("real part", one.real), ("imaginary part", one.imag)):
+            parts(half, partial(_titled, new=new, title=title))
+        return
     names = part_names(one)
     if isinstance(one.attrs.get("dim"), str):
         series.parts(one, axes=new(0.5 + 1.45 * len(names)).subplots(len(names), sharex=True))
@@ -25,6 +31,12 @@ def parts(one: xr.Dataset, new: NewFigure) -> None:
         axes = np.ravel(new(0.5 + 3 * len(names)).subplots(len(names)))
         for ax, name in zip(axes, names, strict=True):
             maps.map(one[name].thin(ceil(max(one[name].shape) / 1000)), ax=ax)
+
+
+def _titled(height: float, new: NewFigure, title: str) -> Figure:
+    figure = new(height)
+    figure.suptitle(title, fontsize="medium")
+    return figure
 
 
 def mcssa(one: xr.Dataset, new: NewFigure) -> None:
@@ -83,7 +95,7 @@ def shared_components(result: xr.Dataset, new: NewFigure) -> None:
 
 def _components(one: xr.Dataset, new: NewFigure) -> None:
     one = one.isel(dict.fromkeys(one["norm"].dims, 0))
-    layout, figure = Layout.of(one), new(3.4)
+    layout, figure = Layout.of(one, takes_complex=True), new(3.4)
     if layout.channels or one["factor"].size > 5e7:
         components.spectrum(one, ax=figure.subplots())
     else:

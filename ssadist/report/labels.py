@@ -38,6 +38,8 @@ def require(result: Any, operation: str, *names: str) -> None:
 
 def single(array: xr.DataArray, *dims: str) -> xr.DataArray:
     """The array of one series, in memory, over `dims`."""
+    if array.dtype.kind == "c":
+        raise InputError("this plot shows real numbers; give it the result's .real or .imag")
     if extra := [dim for dim in array.dims if dim not in dims and array.sizes[dim] > 1]:
         choice = ", ".join(f"{dim}=0" for dim in extra)
         raise InputError(f"this plot shows one series; select it first, as in .isel({choice})")

@@ -38,7 +38,13 @@ def open_result(path: str, storage_options: dict[str, Any] | None = None) -> xr.
         return store.open()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", xr.SerializationWarning)
-        result = xr.open_dataset(store.place.path, chunks="auto", decode_timedelta=False)
+        result = xr.open_dataset(
+            store.place.path,
+            chunks="auto",
+            decode_timedelta=False,
+            engine="netcdf4",
+            auto_complex=True,
+        )
     if "ssadist_operation" not in result.attrs:
         raise InputError(f"{path} is not the result of an ssadist command; run one on it first")
     return result

@@ -46,7 +46,7 @@ class Continuation:
         chosen = chosen & (terms.sigma > 1e-12 * terms.sigma.max())
         sigma, members = np.tile(terms.sigma, (channels, 1)), np.tile(chosen, (channels, 1, 1))
         rebuilt = rebuild(sigma, terms.eigenvector, terms.factor, members)[:, 0]
-        failed = Continued(rebuilt, np.full((channels, horizon), np.nan), np.nan)
+        failed = Continued(rebuilt, np.full((channels, horizon), np.nan * rebuilt.flat[0]), np.nan)
         by_column = self.direction == "column"
         along, across = (
             (terms.eigenvector, terms.factor) if by_column else (terms.factor, terms.eigenvector)
@@ -59,7 +59,7 @@ class Continuation:
         vectors = along.swapaxes(0, 1)[:, used]
         other = across[live][0][:, ~np.isnan(across[live][0, 0])]
         weights = terms.sigma * other[:, -1]
-        steady = np.ptp(other, axis=1) <= 1e-9 * np.abs(other).max(axis=1)
+        steady = np.abs(other - other[:, :1]).max(axis=1) <= 1e-9 * np.abs(other).max(axis=1)
         means = chosen & steady & (np.arange(len(chosen)) < self.fixed)
         plane = Plane.spanned(
             vectors[chosen & ~means],

@@ -54,7 +54,7 @@ class Plane:
     @cached_property
     def _slack(self) -> NDArray:
         last = (self.basis / self.scale)[:, self.ends - 1]
-        return np.eye(len(last)) - last @ last.T
+        return np.eye(len(last)) - last.conj() @ last.T
 
     @property
     def continues(self) -> bool:
@@ -64,7 +64,7 @@ class Plane:
     @cached_property
     def _coordinates(self) -> NDArray:
         """From the known entries of a vector, less the offset's, to its coordinates."""
-        return np.linalg.solve(self._slack, (self.basis / self.scale**2)[:, self._head])
+        return np.linalg.solve(self._slack, (self.basis.conj() / self.scale**2)[:, self._head])
 
     @cached_property
     def shift(self) -> NDArray:
@@ -85,7 +85,7 @@ class Plane:
         last, newest = self.ends - 1, np.cumsum(lags) - 1
         if len(series) == 1 and not self.offset.any():
             return recur(self.recurrence, known, horizon)[None]
-        result = np.empty((len(series), horizon))
+        result = np.empty((len(series), horizon), known.dtype)
         for step in range(horizon):
             coordinates = self._coordinates @ (known - self.offset[self._head])
             result[:, step] = self.offset[last] + coordinates @ self.basis[:, last]
@@ -97,11 +97,11 @@ class Plane:
         """Continue the `last` lagged vector by whole vectors, then average antidiagonals."""
         lengths = np.diff(self.ends, prepend=0)
         drift = self._coordinates @ (self.offset[self._head + 1] - self.offset[self._head])
-        path = np.empty((horizon + lengths.max(), len(self.basis)))
-        path[0] = self.basis / self.scale**2 @ (last - self.offset)
+        path = np.empty((horizon + lengths.max(), len(self.basis)), last.dtype)
+        path[0] = self.basis.conj() / self.scale**2 @ (last - self.offset)
         for step in range(1, len(path)):
             path[step] = self.shift @ path[step - 1] + drift
-        result = np.empty((len(lengths), horizon))
+        result = np.empty((len(lengths), horizon), last.dtype)
         for row, end, length in zip(result, self.ends, lengths, strict=True):
             piece = slice(end - length, end)
             row[:] = self.offset[piece].sum()

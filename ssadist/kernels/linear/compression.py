@@ -1,6 +1,6 @@
 """A small stand-in for a trajectory matrix with very many columns.
 
-A stand-in F of a matrix Z has F Fᵀ = Z Zᵀ and at most as many columns as rows, so it has the same
+A stand-in F of a matrix Z has F Fᴴ = Z Zᴴ and at most as many columns as rows, so it has the same
 singular values and left vectors. Stand-ins of blocks of columns merge into one for all of them.
 Unlike a plain sum of covariances, they keep small anomalies on a large offset.
 """
@@ -16,7 +16,8 @@ def compress(trajectory: Trajectory, extra: NDArray) -> NDArray:
     """A square stand-in for the trajectory matrix with the rows `extra` below it."""
     lags, columns = trajectory.shape
     size = lags + len(extra)
-    if columns > 4 * size and (stand_in := _by_covariance(trajectory, extra)) is not None:
+    quick = columns > 4 * size and not np.iscomplexobj(trajectory.values)
+    if quick and (stand_in := _by_covariance(trajectory, extra)) is not None:
         return merge([stand_in])
     stand_in, done = np.zeros((size, size)), 0
     for slab in trajectory.columns():

@@ -39,9 +39,9 @@ class Components:
     @classmethod
     def of(cls, eigenvector: NDArray, projection: NDArray) -> "Components":
         """From unit eigenvectors and their factors before normalising, which are overwritten."""
-        sigma = np.sqrt(np.einsum("ij,ij->i", projection, projection))
+        sigma = np.sqrt(np.einsum("ij,ij->i", projection, projection.conj()).real)
         flip = signs(eigenvector)
-        projection *= divide(flip, sigma)[:, None]
+        projection *= divide(flip.conj(), sigma)[:, None]
         return cls(sigma, eigenvector * flip[:, None], projection)
 
 
@@ -49,7 +49,7 @@ class Components:
 class Solution:
     """The shared side of a decomposition, and the recipe for the factors of any block of columns.
 
-    They are ``filters @ X + shifts @ extra``, with `extra` as in `Embedding`.
+    They are ``conj(filters) @ X + shifts @ extra``, with `extra` as in `Embedding`.
     """
 
     sigma: NDArray
@@ -60,12 +60,21 @@ class Solution:
     norm: float
 
 
-@jit
 def signs(vectors: NDArray) -> NDArray:
     """The sign rule: a vector's first entry that exceeds 0.6 of its largest is positive.
 
     The largest entry itself will not do: a sine has several, and rounding would pick among them.
+    A complex vector's "sign" is a number of modulus 1.
     """
+    if not np.iscomplexobj(vectors):
+        return _real_signs(vectors)
+    sizes = np.abs(vectors)
+    first = np.argmax(sizes > 0.6 * sizes.max(axis=1, keepdims=True), axis=1)
+    return np.exp(-1j * np.angle(vectors[np.arange(len(vectors)), first]))
+
+
+@jit
+def _real_signs(vectors: NDArray) -> NDArray:
     result = np.ones(len(vectors))
     for row in range(len(vectors)):
         largest = 0.0
@@ -177,7 +186,7 @@ class _Remainder:
 
 
 def _without(vectors: NDArray, basis: NDArray) -> NDArray:
-    return vectors - (vectors @ basis.T) @ basis if len(basis) else vectors
+    return vectors - (vectors @ basis.conj().T) @ basis if len(basis) else vectors
 
 
 def _orthonormal(vectors: NDArray) -> tuple[NDArray, NDArray]:
@@ -213,7 +222,7 @@ def _solve(
         given, shifts = np.vstack([1 / scale, given]), np.vstack([np.eye(len(extra))[1], shifts])
     lengths = np.linalg.norm(given, axis=1, keepdims=True)
     filters = np.vstack([left, _without(candidates, left)]) / scale
-    along_right = filters @ matrix.combine(right).T
+    along_right = filters.conj() @ matrix.combine(right).T
     shifts = np.vstack([shifts * lengths, np.pad(-along_right @ to_right, ((0, 0), (2, 0)))])
     filters = np.vstack([np.zeros_like(given), filters])
     eigenvector = np.vstack([divide(given, lengths), left, candidates])
@@ -221,7 +230,7 @@ def _solve(
     sigma = np.linalg.norm(matrix.project(filters) + shifts @ extra, axis=1)
     flip = signs(eigenvector)[:, None]
     unit = divide(flip, sigma[:, None])
-    parts = (sigma, eigenvector * flip, filters * unit, shifts * unit)
+    parts = (sigma, eigenvector * flip, filters * unit, shifts * unit.conj())
     sigma, eigenvector, filters, shifts = (padded(part, rank) for part in parts)
     return Solution(sigma, eigenvector, filters, shifts, scale, norm)
 

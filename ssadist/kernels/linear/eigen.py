@@ -1,4 +1,4 @@
-"""The leading eigenvectors of a symmetric matrix.
+"""The leading eigenvectors of a symmetric or Hermitian matrix.
 
 LAPACK reduces the matrix to tridiagonal form. Its tridiagonal solvers then take one eigenvalue at a
 time, bound by the latency of division; here all wanted eigenvalues advance together in SIMD lanes.
@@ -21,10 +21,10 @@ def leading_eigenvectors(matrix: NDArray, count: int, floor: float) -> NDArray:
     Reads the upper triangle of a positive semi-definite `matrix`.
     """
     size = len(matrix)
-    trace = matrix.trace()
+    trace = matrix.trace().real
     if not trace > 0:
         return np.empty((0, size))
-    if 2 * count <= size:
+    if 2 * count <= size and not np.iscomplexobj(matrix):
         reflectors, diagonal, off, tau, _ = lapack.dsytrd(matrix.T, lower=1, lwork=8 * size)
         vectors = _tridiagonal_eigenvectors(diagonal / trace, off / trace, count, floor)
         defect = vectors @ vectors.T

@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ssadist.kernels.linear.fourier import convolver, divide
-from ssadist.kernels.linear.trajectory import Trajectory
+from ssadist.kernels.linear.fourier import convolver, divide, squared
+from ssadist.kernels.linear.trajectory import Trajectory, wrap
 
 
 @dataclass(frozen=True)
@@ -15,6 +15,7 @@ class Variant:
     """What is done to the trajectory matrix besides its SVD.
 
     A basis is a number of polynomials (1 is centring) or an array with a vector per row.
+    `circular` numbers the embedded axes that wrap round.
     """
 
     right_basis: int | NDArray = 0
@@ -22,6 +23,7 @@ class Variant:
     scale: Literal["row", "column"] | None = None
     standardize: bool = False
     toeplitz: bool = False
+    circular: tuple[int, ...] = ()
 
     @property
     def right_count(self) -> int:
@@ -39,6 +41,11 @@ class Variant:
     @property
     def is_basic(self) -> bool:
         return not (self.fixed_count or self.scale or self.toeplitz)
+
+    def positions(self, axes: tuple[int, ...], window: tuple[int, ...]) -> tuple[int, ...]:
+        """How many placements the window has along each axis."""
+        pairs = enumerate(zip(axes, window, strict=True))
+        return tuple(n if axis in self.circular else n - w + 1 for axis, (n, w) in pairs)
 
     def largest_rank(self, rows: int, columns: int) -> int:
         if self.toeplitz:
@@ -69,13 +76,13 @@ def embed(
         counts = np.count_nonzero(~np.isnan(flat), axis=1)
         means = divide(np.nansum(flat, axis=1), counts)
         flat = flat - means[:, None]
-        channel_scale = deviations(divide(np.nansum(flat**2, axis=1), counts), np.abs(means))
+        channel_scale = deviations(divide(np.nansum(squared(flat), axis=1), counts), np.abs(means))
     if weights is not None:
         channel_scale = channel_scale / np.sqrt(weights)
     if variant.standardize or weights is not None:
         values = (flat / channel_scale[:, None]).reshape(values.shape)
 
-    trajectory = Trajectory(values, window)
+    trajectory = Trajectory(wrap(values, window.shape, variant.circular), window)
     offsets = trajectory.per_column(means / channel_scale)
     if variant.scale == "column":
         means, variances = trajectory.moments("column")

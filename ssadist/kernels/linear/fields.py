@@ -11,7 +11,7 @@ from ssadist.kernels.linear.batches import stack
 from ssadist.kernels.linear.compression import compress
 from ssadist.kernels.linear.decomposition import Components, Solution, padded
 from ssadist.kernels.linear.embedding import Embedding, Variant, embed
-from ssadist.kernels.linear.trajectory import Trajectory, scatter
+from ssadist.kernels.linear.trajectory import Trajectory, scatter, wrap
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ def decompose_each(batch: NDArray, window: NDArray, rank: int, variant: Variant)
 
 def _decompose(values: NDArray, window: NDArray, rank: int, variant: Variant) -> Components:
     if variant.is_basic:
-        trajectory = Trajectory(values, window)
+        trajectory = Trajectory(wrap(values, window.shape, variant.circular), window)
         if trajectory.shape[1]:
             found = decomposition.basic(trajectory, rank)
             return Components(
@@ -81,7 +81,7 @@ def solve_summaries(batch: NDArray, window: NDArray, rank: int, variant: Variant
     solutions = []
     for stand_in in batch:
         ones = stand_in[np.count_nonzero(window)]
-        if round(ones @ ones) > variant.right_count:
+        if round(np.vdot(ones, ones).real) > variant.right_count:
             solutions.append(decomposition.solve_stand_in(stand_in, window, variant, rank))
         else:
             solutions.append(_unsolved(window, rank, variant))
@@ -97,9 +97,9 @@ def project_channels(
     variant: Variant,
 ) -> Projected:
     """The factors of each channel of a batch, by the recipe of the solution that it belongs to."""
-    positions = tuple(n - w + 1 for n, w in zip(channels.shape[1:], window.shape, strict=True))
+    positions = variant.positions(channels.shape[1:], window.shape)
     result = Projected(
-        np.empty((len(channels), filters.shape[1], *positions)),
+        np.empty((len(channels), filters.shape[1], *positions), channels.dtype),
         np.empty(len(channels)),
         np.ones((len(channels), *positions)),
     )

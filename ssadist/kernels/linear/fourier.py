@@ -63,7 +63,28 @@ class Convolver:
         return self.inverse(transformed * spectrum, shape)
 
 
-convolver = lru_cache(maxsize=4)(Convolver)
+class _ComplexConvolver(Convolver):
+    """The same for complex arrays, whose filters are conjugated as they slide."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._padded = tuple(fft.next_fast_len(n) for n in shape)
+
+    def forward(self, values: NDArray) -> NDArray:
+        return fft.fftn(values, self._padded, range(-len(self._padded), 0))
+
+    def inverse(self, spectrum: NDArray, shape: tuple[int, ...]) -> NDArray:
+        values = fft.ifftn(spectrum, axes=range(-len(shape), 0), overwrite_x=True)
+        return values[(..., *map(slice, shape))]
+
+
+@lru_cache(maxsize=4)
+def convolver(shape: tuple[int, ...], is_complex: bool = False) -> Convolver:
+    return _ComplexConvolver(shape) if is_complex else Convolver(shape)
+
+
+def squared(values: NDArray) -> NDArray:
+    """The squared modulus."""
+    return (values * values.conj()).real
 
 
 def power_shares(values: NDArray, ndim: int = 1) -> NDArray:

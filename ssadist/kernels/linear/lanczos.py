@@ -1,4 +1,4 @@
-"""Thick-restart Lanczos iterations (Wu and Simon) on products with X Xᵀ.
+"""Thick-restart Lanczos iterations (Wu and Simon) on products with X Xᴴ.
 
 SciPy's ARPACK and PROPACK build a basis of fixed size before they look at a residual. A product
 here is four long FFTs, so this solver looks after each one and stops at once.
@@ -42,7 +42,7 @@ def left_vectors(matrix: Matrix, rank: int, trusted: float) -> NDArray:
 def _complete(vectors: NDArray, count: int, random: np.random.Generator) -> NDArray:
     """Random orthonormal vectors in the complement of `vectors`."""
     fresh = random.random((count, vectors.shape[1])) - 0.5
-    fresh -= (fresh @ vectors.T) @ vectors
+    fresh = fresh - (fresh @ vectors.conj().T) @ vectors
     return fresh / np.linalg.norm(fresh) if count == 1 else np.linalg.qr(fresh.T)[0].T
 
 
@@ -57,17 +57,17 @@ def _one_pass(
 ) -> tuple[NDArray, NDArray]:
     """Up to `count` converged eigenpairs above `floor`, in the complement of `locked`."""
     size = min(2 * count + 20, len(start) - len(locked))
-    basis, projected = np.empty((size, len(start))), np.zeros((size, size))
+    vector = matrix.combine(matrix.project(start[None]))[0]
+    basis, projected = np.empty((size, len(start)), vector.dtype), np.zeros((size, size))
     basis[0], used = start, 0
     for step in range(1, 2000 + 200 * count):
         used += 1
-        vector = matrix.combine(matrix.project(basis[used - 1 : used]))[0]
         # The last two vectors hold nearly all of the overlap; a second sweep takes the rest.
         projected[used - 1] = 0.0
         for first in (max(used - 2, 0), 0):
-            overlap = basis[first:used] @ vector
+            overlap = _overlap(basis[first:used], vector)
             vector -= overlap @ basis[first:used]
-            projected[used - 1, first:used] += overlap
+            projected[used - 1, first:used] += overlap.real
         length = _orthogonalise(vector, locked, basis[:used], np.abs(overlap).max())
 
         values, mixing = np.linalg.eigh(projected[:used, :used])
@@ -85,7 +85,12 @@ def _one_pass(
             basis[:used] = mixing[:, :used].T @ basis
             projected[:used, :used] = np.diag(values[:used])
         basis[used] = vector / length
+        vector = matrix.combine(matrix.project(basis[used : used + 1]))[0]
     raise np.linalg.LinAlgError("the Lanczos iterations did not converge")
+
+
+def _overlap(basis: NDArray, vector: NDArray) -> NDArray:
+    return (basis @ vector.conj()).conj()
 
 
 def _orthogonalise(vector: NDArray, locked: NDArray, basis: NDArray, removed: float) -> float:
@@ -94,8 +99,8 @@ def _orthogonalise(vector: NDArray, locked: NDArray, basis: NDArray, removed: fl
     if not len(locked) and length >= 10 * removed:
         return length
     for _ in range(4):
-        vector -= (locked @ vector) @ locked
-        vector -= (basis @ vector) @ basis
+        vector -= _overlap(locked, vector) @ locked
+        vector -= _overlap(basis, vector) @ basis
         before, length = length, float(np.linalg.norm(vector))
         if length > before / 2:
             return length

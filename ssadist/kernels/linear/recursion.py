@@ -10,7 +10,7 @@ from ssadist._jit import jit
 def recur(weights: NDArray, past: NDArray, count: int) -> NDArray:
     """The next `count` values of a linear recurrence whose `weights` run from the oldest lag."""
     order = len(weights)
-    values = np.empty(order + count)
+    values = np.empty(order + count, weights.dtype)
     for t in range(order):
         values[t] = past[len(past) - order + t]
     for t in range(count):

@@ -39,11 +39,11 @@ def by_covariance(matrix: Matrix, rank: int) -> NDArray:
     if len(found) == rank:
         return found
     dense = matrix.dense()
-    rest = dense - found.T @ (found @ dense)
+    rest = dense - found.T @ (found.conj() @ dense)
     if np.linalg.norm(rest) > 1e-11 * np.linalg.norm(dense):
         more = _trusted_vectors(Dense(rest), rank - len(found))
         if len(found) + len(more) == rank:
-            return np.concatenate([found, more - (more @ found.T) @ found])
+            return np.concatenate([found, more - (more @ found.conj().T) @ found])
     return by_svd(Dense(dense), rank)
 
 
@@ -57,5 +57,5 @@ def _trusted_vectors(matrix: Matrix, rank: int) -> NDArray:
     if rows <= 1.25 * columns:
         return leading_eigenvectors(matrix.gram(), rank, TRUSTED)
     dense = matrix.dense()
-    right = leading_eigenvectors(dense.T @ dense, rank, TRUSTED)
+    right = leading_eigenvectors(dense.conj().T @ dense, rank, TRUSTED)
     return np.linalg.qr(dense @ right.T)[0].T

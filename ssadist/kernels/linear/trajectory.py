@@ -1,6 +1,9 @@
 """The trajectory operator: one idea for series, fields, channels and holes.
 
 Every placement of the window that covers no missing value, in every channel, is a column.
+
+Complex values are embedded as they are. A term of the matrix is σ u wᵀ, so the w that the kernels
+call a factor is the conjugate of the right singular vector.
 """
 
 from collections.abc import Iterator
@@ -14,7 +17,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ssadist.kernels.linear.covariance import lag_covariance
-from ssadist.kernels.linear.fourier import convolver
+from ssadist.kernels.linear.fourier import convolver, squared
 
 _SLAB = 1 << 20  # entries handled at once
 
@@ -26,16 +29,16 @@ class Matrix(Protocol):
     def shape(self) -> tuple[int, int]: ...
 
     def project(self, left: NDArray) -> NDArray:
-        """Xᵀu for each u."""
+        """uᴴX for each u."""
 
     def combine(self, right: NDArray) -> NDArray:
-        """X v for each v."""
+        """X conj(w) for each w."""
 
     def dense(self) -> NDArray:
         """X itself."""
 
     def gram(self) -> NDArray:
-        """X Xᵀ, of which only the upper triangle counts."""
+        """X Xᴴ, of which only the upper triangle counts."""
 
 
 @dataclass(frozen=True)
@@ -49,16 +52,16 @@ class Dense:
         return self.values.shape
 
     def project(self, left: NDArray) -> NDArray:
-        return left @ self.values
+        return left.conj() @ self.values
 
     def combine(self, right: NDArray) -> NDArray:
-        return right @ self.values.T
+        return right.conj() @ self.values.T
 
     def dense(self) -> NDArray:
         return self.values
 
     def gram(self) -> NDArray:
-        return self.values @ self.values.T
+        return self.values @ self.values.conj().T
 
 
 class Trajectory:
@@ -73,14 +76,16 @@ class Trajectory:
         self.column_scale: NDArray | None = None
         self._axes = values.shape[1:]
         self._positions = tuple(n - w + 1 for n, w in zip(self._axes, window.shape, strict=True))
-        self._convolver = convolver(self._axes)
+        self._convolver = convolver(self._axes, np.iscomplexobj(values))
+        self._dtype = np.result_type(values, float)
         self.values = values
         self.complete = np.ones((len(values), *self._positions), bool)
         self.missing = np.isnan(values)
         if self.missing.any():
             self.values = np.where(self.missing, 0.0, values)
-            holes = self._convolver.forward(self.missing * 1.0)
-            self.complete = self._convolver.correlate(holes, window * 1.0, self._positions) < 0.5
+            counter = convolver(self._axes)
+            holes = counter.forward(self.missing * 1.0)
+            self.complete = counter.correlate(holes, window * 1.0, self._positions) < 0.5
         self.shape = (int(np.count_nonzero(window)), int(np.count_nonzero(self.complete)))
 
     @cached_property
@@ -92,7 +97,7 @@ class Trajectory:
         return [vectors[start : start + step] for start in range(0, len(vectors), step)]
 
     def project(self, left: NDArray) -> NDArray:
-        result = np.empty((len(left), self.shape[1]))
+        result = np.empty((len(left), self.shape[1]), self._dtype)
         for source, target in zip(self._in_slabs(left), self._in_slabs(result), strict=True):
             filters = scatter(source, self.window, 0.0)[:, None]
             slid = self._convolver.correlate(self._spectrum, filters, self._positions)
@@ -102,7 +107,7 @@ class Trajectory:
     def combine(self, right: NDArray) -> NDArray:
         if self.column_scale is not None:
             right = right / self.column_scale
-        result = np.empty((len(right), self.shape[0]))
+        result = np.empty((len(right), self.shape[0]), self._dtype)
         for source, target in zip(self._in_slabs(right), self._in_slabs(result), strict=True):
             product = self._convolver.forward(scatter(source, self.complete, 0.0))
             np.conjugate(product, out=product)
@@ -129,8 +134,9 @@ class Trajectory:
 
     def gram(self) -> NDArray:
         lags = self.shape[0]
-        if self.window.shape != (lags,) or self.column_scale is not None:
-            return sum((slab.T @ slab for slab in self.columns()), np.zeros((lags, lags)))
+        plain = self.column_scale is None and self._dtype.kind == "f"
+        if self.window.shape != (lags,) or not plain:
+            return sum((slab.T @ slab.conj() for slab in self.columns()), np.zeros((lags, lags)))
         if self.shape[1] == self.complete.size:
             starts = np.arange(len(self.values)) * self._axes[0]
             counts = np.full(len(starts), self._positions[0])
@@ -144,22 +150,23 @@ class Trajectory:
         """The mean and the variance of each row or column, before any scaling."""
         level = self.values.sum() / max(np.count_nonzero(~self.missing), 1)
         powers = []
-        for power in (1, 2):
-            matrix = self._with((self.values - level) ** power)
+        for power in (anomalies := self.values - level, squared(anomalies)):
+            matrix = self._with(power)
             matrix.column_scale = None
             product = matrix.combine if side == "row" else matrix.project
             count = self.shape[side == "row"]
             powers.append(product(np.ones((1, count)))[0] / max(count, 1))
-        variances = powers[1] - powers[0] ** 2
-        variances[variances < 1e-14 * powers[1].max(initial=0.0)] = 0.0
+        variances = powers[1].real - squared(powers[0])
+        variances[variances < 1e-14 * powers[1].real.max(initial=0.0)] = 0.0
         return level + powers[0], variances
 
     def norm(self) -> float:
         """The Frobenius norm."""
         if self.column_scale is None and self.shape == (self.window.size, self.complete.size):
-            return float(np.sqrt(np.sum(self.values**2 * cover(self._axes, self.window.shape))))
+            counts = cover(self._axes, self.window.shape)
+            return float(np.sqrt(np.sum(squared(self.values) * counts)))
         means, variances = self.moments("column")
-        squares = self.shape[0] * (variances + means**2)
+        squares = self.shape[0] * (variances + squared(means))
         scale = 1.0 if self.column_scale is None else self.column_scale
         return float(np.sqrt(np.sum(squares / scale**2)))
 
@@ -190,11 +197,19 @@ def cover(axes: tuple[int, ...], window: tuple[int, ...]) -> NDArray:
     return counts
 
 
+def wrap(values: NDArray, window: tuple[int, ...], circular: tuple[int, ...]) -> NDArray:
+    """Repeat the start of each `circular` axis of the window at its end, for circular SSA."""
+    widths = [(0, (length - 1) * (axis in circular)) for axis, length in enumerate(window)]
+    leading = [(0, 0)] * (values.ndim - len(window))
+    return np.pad(values, leading + widths, "wrap") if circular else values
+
+
 def scatter(vectors: NDArray, mask: NDArray, fill: float) -> NDArray:
     """Lay each vector out on the marked cells of `mask`."""
     if vectors.shape[1] == mask.size:
         return vectors.reshape(len(vectors), *mask.shape)
-    fields = np.full((len(vectors), *mask.shape), fill)
+    is_complex = np.iscomplexobj(vectors)
+    fields = np.full((len(vectors), *mask.shape), fill * (1 + 0j) if is_complex else fill)
     fields[:, mask] = vectors
     return fields
 
@@ -202,15 +217,3 @@ def scatter(vectors: NDArray, mask: NDArray, fill: float) -> NDArray:
 def gather(fields: NDArray, mask: NDArray) -> NDArray:
     """The marked cells of each field, as a vector."""
     return fields.reshape(len(fields), mask.size) if mask.all() else fields[:, mask]
-
-
-def uncovered_shares(batch: NDArray, window: NDArray) -> NDArray:
-    """The share of each series' values that lie in no complete window, and cannot be rebuilt."""
-    shares = np.zeros(len(batch))
-    for row in np.flatnonzero(np.isnan(batch).reshape(len(batch), -1).any(axis=1)):
-        trajectory = Trajectory(batch[row : row + 1], window)
-        transform = convolver(batch.shape[1:])
-        product = transform.forward(trajectory.complete[0] * 1.0) * transform.forward(window * 1.0)
-        covered = transform.inverse(product, batch.shape[1:]) > 0.5
-        shares[row] = 1 - np.count_nonzero(covered) / np.count_nonzero(~trajectory.missing)
-    return shares

@@ -70,7 +70,10 @@ def pair_frequency(first: NDArray, second: NDArray) -> float:
 
 
 def amplitudes(series: NDArray, period: NDArray, damping: NDArray) -> NDArray:
-    """A e^(i phase) of each damped cosine at step 0, by least squares; conjugates share one."""
+    """A e^(i phase) of each damped cosine at step 0, by least squares; conjugates share one.
+
+    In a complex series, each root has an exponential of its own.
+    """
     steps = np.flatnonzero(~np.isnan(series))
     if not len(steps):
         raise FloatingPointError("the components have overflowed")
@@ -82,16 +85,28 @@ def amplitudes(series: NDArray, period: NDArray, damping: NDArray) -> NDArray:
     waves = np.exp(
         2j * np.pi * steps[:, None] / pairs[:, 0] - pairs[:, 1] * (steps[:, None] - start)
     )
-    cosine, sine = np.split(
-        np.linalg.lstsq(np.hstack([waves.real, waves.imag]), series[steps], rcond=1e-11)[0], 2
-    )
-    return ((cosine - 1j * sine) * np.exp(np.minimum(pairs[:, 1] * start, 700)))[place.ravel()]
+    if np.iscomplexobj(series):
+        fitted = np.linalg.lstsq(waves, series[steps], rcond=1e-11)[0]
+    else:
+        both = np.hstack([waves.real, waves.imag])
+        cosine, sine = np.split(np.linalg.lstsq(both, series[steps], rcond=1e-11)[0], 2)
+        fitted = cosine - 1j * sine
+    return (fitted * np.exp(np.minimum(pairs[:, 1] * start, 700)))[place.ravel()]
 
 
 def periods(found: NDArray) -> NDArray:
     """The period of each root in steps; infinite for a positive one."""
     with np.errstate(divide="ignore"):
         return 2 * np.pi / np.abs(np.angle(found))
+
+
+def signed_periods(found: NDArray) -> NDArray:
+    """The same for a complex series, where a negative period turns clockwise."""
+    angles = np.angle(found)
+    angles[np.abs(angles) < 1e-13] = 0.0  # rounding must not choose a trend's direction
+    angles[angles < 1e-13 - np.pi] = np.pi
+    with np.errstate(divide="ignore"):
+        return 2 * np.pi / angles
 
 
 def growth_rates(found: NDArray) -> NDArray:
