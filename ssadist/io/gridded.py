@@ -106,6 +106,7 @@ def _choose(raw: xr.Dataset, var: str | None, path: Location) -> str:
         and name not in described
         and not re.search(r"_(bnds|bounds)$", str(name))
     ]
+    real = [name for name in real if raw[name].dtype.kind != "c"] or real
     if var is not None:
         if var not in raw.data_vars:
             raise InputError(

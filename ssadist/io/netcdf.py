@@ -54,7 +54,8 @@ def write(result: xr.Dataset, path: Path, fills: Mapping[Any, int]) -> None:
         records = _records(result, time)
         for name, listed in _coordinates(result, records or time).items():
             result.variables[name].encoding["coordinates"] = listed or None
-        result.to_netcdf(partial, engine="netcdf4", unlimited_dims=records, auto_complex=True)
+        is_complex = any(each.dtype.kind == "c" for each in result.variables.values())
+        result.to_netcdf(partial, engine="netcdf4", unlimited_dims=records, auto_complex=is_complex)
 
 
 def _time(result: xr.Dataset) -> list[str]:

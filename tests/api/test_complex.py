@@ -12,7 +12,7 @@ from ssadist.kernels.linear import solvers
 from tests.operations import OPERATIONS
 from tests.support import antidiagonal_means, assert_close, hankel, monthly, nothing_computes
 
-TAKE_IT = ("decompose", "reconstruct", "wcor", "roots", "forecast-recurrent")
+TAKE_IT = ("decompose", "reconstruct", "wcor", "roots")
 
 
 def turning(length, period, size=1.0, damping=0.0):
@@ -154,6 +154,11 @@ def test_a_table_has_a_column_for_each_part(tmp_path):
     ssadist.write(parts, tmp_path / "out.csv")
     table = pd.read_csv(tmp_path / "out.csv")
     assert_close(table.signal_real + 1j * table.signal_imag, parts.signal)
+
+
+def test_a_netcdf_file_is_read(tmp_path):
+    monthly(noisy(24)).to_netcdf(tmp_path / "in.nc", auto_complex=True)
+    assert_close(ssadist.read(tmp_path / "in.nc"), noisy(24))
 
 
 def test_the_command_and_its_report(tmp_path, capsys):
