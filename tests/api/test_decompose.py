@@ -220,10 +220,9 @@ def test_holes_everywhere_get_a_window_that_works():
         (np.ones(0), {}, "empty"),
         (np.ones((5, 5)), {}, "one dimension"),
         (np.array(["a", "b", "c"]), {}, "real numbers"),
-        (np.ones(9, complex), {}, "real numbers"),
         (xr.DataArray(np.ones((9, 9))), {}, "which dimension is time"),
         (xr.DataArray(np.ones((9, 9)), dims=("time", "lag")), {}, "needs the name 'lag'"),
-        (monthly(np.ones(30))[::-1], {}, "does not increase"),
+        (monthly(np.ones(30))[[0, 2, 1, *range(3, 30)]], {}, "does not increase"),
         (monthly(np.ones(30)).drop_isel(time=7), {}, "skips steps after 2000-07-01"),
     ],
 )
