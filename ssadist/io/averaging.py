@@ -125,8 +125,9 @@ def _counted(axis: xr.DataArray, places: NDArray) -> tuple[NDArray, NDArray]:
 def _of_numbers(axis: xr.DataArray, step: float) -> tuple[NDArray, NDArray]:
     with np.errstate(over="ignore", invalid="ignore"):
         numbers, every = _counted(axis, np.floor(axis.to_numpy().astype(float) / step + 1e-9))
-    whole = step.is_integer() and step < 1e9
-    return numbers, every * int(step) if whole else np.round(every * step, 12)
+    if step >= 1e9:
+        return numbers, every * step
+    return numbers, every * int(step) if step.is_integer() else np.round(every * step, 12)
 
 
 def _of_months(axis: xr.DataArray, values: NDArray, months: int) -> tuple[NDArray, NDArray]:

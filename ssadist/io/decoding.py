@@ -150,7 +150,7 @@ def _absolute(numbers: xr.DataArray, axis: xr.DataArray) -> xr.Variable | None:
         found = stamps.of_parts(np.floor(values))
     elif (epoch := timenames.julian_epoch(title, values)) is not None:
         found = stamps.of_days(values, epoch)
-    elif declared or (not units and re.fullmatch(r"[12]\d{5}(\d\d)?", f"{values.min():.0f}")):
+    elif declared or _are_digits(values, units):
         calendar = str(axis.attrs.get("calendar", "standard")).lower()
         found = stamps.of_digits(values, "%d" in units or "dd" in units, calendar)
     else:
@@ -161,6 +161,12 @@ def _absolute(numbers: xr.DataArray, axis: xr.DataArray) -> xr.Variable | None:
         return None
     found = stamps.in_calendar(found) if found.dtype.kind == "M" else found
     return _dated(numbers, found)
+
+
+def _are_digits(values: NDArray, units: str) -> bool:
+    """Whether they may be dates. No count in other units passes for more than 31 of them."""
+    compact = re.fullmatch(r"[12]\d{5}(\d\d)?", f"{values.min():.0f}") is not None
+    return compact and (not units or bool(len(values) > 31 and np.all(values % 1 == 0)))
 
 
 def _dated(numbers: xr.DataArray, dates: NDArray) -> xr.Variable:

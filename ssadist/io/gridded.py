@@ -13,7 +13,7 @@ from dask.array.core import normalize_chunks
 from dask.base import tokenize
 
 from ssadist._errors import InputError
-from ssadist.io import conventions, decoding, joining, opening, timeaxis
+from ssadist.io import conventions, decoding, joining, opening, timeaxis, timenames
 from ssadist.io.averaging import Step
 from ssadist.io.formats import Format
 from ssadist.io.locations import Location
@@ -76,6 +76,7 @@ def _open(place: Location, kind: Format, options: GridOptions, token: str) -> xr
     # Names along a dimension, stored as characters, have one dimension too many to be its index.
     spelt = [dim for dim in raw.dims if dim in raw.variables and raw.variables[dim].ndim == 2]
     raw = raw.assign_coords(xr.decode_cf(xr.Dataset({k: raw.variables[k] for k in spelt})).coords)
+    raw = _with_dates_as_time(raw)
     name, dim = _choose(raw, options.var, place), options.dim
     if dim is not None and dim not in raw[name].dims:
         choices = ", ".join(map(str, raw[name].dims))
@@ -93,6 +94,15 @@ def _with_inherited(group: xr.Dataset, *above: xr.Dataset) -> xr.Dataset:
             if fits and name not in group.variables:
                 group = group.assign_coords({name: variable})
     return group
+
+
+def _with_dates_as_time(raw: xr.Dataset) -> xr.Dataset:
+    """A variable such as date(time) stands in for the coordinate that its dimension lacks."""
+    for name, variable in raw.data_vars.items():
+        if variable.ndim == 1 and str(name).lower() in timenames.DATE_WORDS:
+            if (dim := variable.dims[0]) not in raw.variables and timeaxis.is_time(raw[dim]):
+                return raw.drop_vars([name]).assign_coords({dim: variable.variable})
+    return raw
 
 
 def _choose(raw: xr.Dataset, var: str | None, path: Location) -> str:

@@ -41,6 +41,11 @@ def words(name: object) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", spaced.lower())
 
 
+def without_unit(name: str) -> str:
+    """The name up to its first bracket, unless it begins with one."""
+    return name[:1] + re.split(r"[(\[]", name[1:], maxsplit=1)[0].rstrip()
+
+
 def age_unit(name: object) -> str | None:
     """The unit of an age: "" if it is not stated, and None if this is no age.
 

@@ -104,6 +104,12 @@ def test_files_on_both_sides_of_the_year_2262_are_joined(tmp_path):
     xr.testing.assert_equal(ssadist.read(tmp_path / "?.nc"), grid().assign_coords(time=time))
 
 
+def test_a_variable_of_dates_serves_a_dimension_with_no_coordinate(tmp_path):
+    months = 100 * grid().time.dt.year + grid().time.dt.month
+    xr.Dataset({"sst": grid(), "date": months}).drop_vars("time").to_netcdf(tmp_path / "in.nc")
+    xr.testing.assert_equal(ssadist.read(tmp_path / "in.nc"), grid())
+
+
 def test_netcdf_in_an_archive(tmp_path):
     grid().to_netcdf(tmp_path / "in.nc")
     (tmp_path / "in.gz").write_bytes(gzip.compress((tmp_path / "in.nc").read_bytes()))

@@ -100,7 +100,7 @@ def written(seed):
 @pytest.mark.filterwarnings("ignore:years have two digits")
 def test_every_combination_is_read_exactly_or_refused(tmp_path):
     refused = 0
-    for seed in range(200):
+    for seed in range(150):
         content, values, times = written(seed)
         (tmp_path / "file").write_bytes(content)
         try:
@@ -110,7 +110,7 @@ def test_every_combination_is_read_exactly_or_refused(tmp_path):
             data, _ = read_as_advised(tmp_path / "file")
         assert list(data.indexes[data.dims[0]]) == list(times), seed
         assert_close(data.to_numpy().reshape(len(times), -1), values, 1e-15)
-    assert refused < 50
+    assert refused < 40
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -364,6 +364,10 @@ def test_what_is_ambiguous_is_refused_with_the_option_that_settles_it(
         ("１．５\n2.5\n3.5\n", "'１．５' (line 1"),
         ("id,year,x\nZü,2000,1\nZü,2001,2\n".encode() + b"Z\xfc,2002,3\n", "but line 4 is not"),
         ("date x y\n2000-01 1 2\n2000-02 3\n2000-03 4 5\n", "line 3 has 2 fields"),
+        (
+            text([[f"V{n}" for n in range(9)], ["a", "x", *"1234567"], *[["b", *"12345678"]] * 3]),
+            "'x' (line 2, value 1)",
+        ),
         ("date,x,y\n2000-01,1,$5\n2000-02,2,$6\n", "'$5' (line 2"),
     ],
 )

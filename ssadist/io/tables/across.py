@@ -58,7 +58,7 @@ def find(table: Table, time: Time, others: list[int]) -> Across | None:
         return None
     worded: dict[str, dict[int, int]] = {"months": {}, "seasons": {}, "quarters": {}}
     for column in others[::-1]:
-        name = re.sub(r"\s*[(\[].*", "", table.name(column)).lower()
+        name = timenames.without_unit(table.name(column)).lower()
         # The names of months may share a prefix or a suffix, as in tmax_jan.
         month = parts.month_of(name) or next(
             (dates.MONTHS[word] for word in timenames.words(name) if word in dates.MONTHS), None

@@ -141,7 +141,7 @@ def _roles(table: Table, time: Time | None, options: TableOptions) -> _Roles:
         return _Roles(ids, running.columns, running)
     values = chosen or columns.find_values(table, others, long=bool(ids))
     if not chosen and not ids:
-        columns.require_words(table, time, [n for n in others if n not in values], values)
+        columns.require_words(table, time, sorted(set(others) - set(values)), values)
     return _Roles(ids, values)
 
 

@@ -138,5 +138,5 @@ def _stands_out(code: float, count: int, distance: float, values: NDArray) -> bo
         rest = values[values >= 0]
         if len(rest) > 20 and (np.quantile(rest, 0.75) > -15 * code or code < -1):
             mirrored = np.count_nonzero((rest > 0) & (rest <= 2))
-            return len(np.unique(rest)) > 10 and (code < -1 or count > mirrored)
+            return bool(len(np.unique(rest)) > 10 and (code < -1 or count > mirrored))
     return len(values) > 20 and distance > (3 if count > 1 else 5 if code < 0 else np.inf)

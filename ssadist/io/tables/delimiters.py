@@ -44,7 +44,7 @@ def find(lines: list[str], decimal: str | None) -> str:
     body = plainest if len(plainest) > max(2, len(body) / 4) else body  # without prose
     top = [line for line in lines[:_SAMPLE] if line.strip()]
     for delimiter in ("\t", ";", "|", ",", WIDE_SPACE, " "):
-        if delimiter == decimal:
+        if delimiter == decimal or 2 * sum(delimiter in x.strip(" ") for x in body) < len(body):
             continue
         widths = Counter(len(row) for _, row in rows(body, delimiter))
         several = sum(count for width, count in widths.items() if width > 1)

@@ -223,7 +223,7 @@ def _qualified(names: list[str], units: list[str], others: list[list[str]]) -> l
                 full[n] = " ".join(filter(None, [*(row[n] for row in telling), name]))
     found = []
     for n, (name, unit) in enumerate(zip(names, units, strict=True)):
-        aliases = [name, re.sub(r"\s*[(\[].*", "", name), f"{name} {unit}"]
+        aliases = [name, timenames.without_unit(name), f"{name} {unit}"]
         aliases += [f"{a} {b}" for row in others for a, b in ((row[n], name), (name, row[n]))]
         unit = "" if re.fullmatch(r"\d+[sdn]|-", unit) else unit.strip("()[] ")
         found.append(Heading(full[n], unit, tuple(aliases)))

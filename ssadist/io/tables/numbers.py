@@ -108,7 +108,7 @@ def _floats(text: pa.Array) -> NDArray:
 def _cleaned(cells: NDArray, missing: Sequence[str]) -> tuple[pa.Array, int]:
     """In lower case, with "nan" for what is missing, and without flags or grouping spaces."""
     text = pa.array(cells, pa.large_string())
-    if pc.all(pc.match_substring_regex(text, r"^-?\d[\d.,]*$")).as_py():
+    if _matches(text, r"^-?\d+([.,]\d+)?$").all():
         return text, 0
     words = pa.array([*_MISSING, *(m.lower() for m in missing)], pa.large_string())
     absent = pc.is_in(pc.utf8_lower(text), words)

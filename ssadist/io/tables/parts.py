@@ -122,7 +122,7 @@ def clock_of(table: Table, days: NDArray, used: Collection[int]) -> tuple[NDArra
 
 
 def _key(name: str) -> str:
-    words = timenames.words(re.sub(r"(?<=.)[(\[].*", "", name))
+    words = timenames.words(timenames.without_unit(name))
     key = "".join(word for word in words if word not in _FILLERS)
     return "hh" if key == "hh24" else key
 

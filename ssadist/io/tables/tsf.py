@@ -32,7 +32,7 @@ def is_tsf(lines: list[str]) -> bool:
 
 
 def table_of(lines: list[str]) -> Table:
-    """A column per series, from the earliest start to the latest end."""
+    """A column per series, on the steps of the earliest. Each starts in the step of its date."""
     kinds: list[str] = []
     frequency, names, starts, series, places = "", [], [], [], []
     for number, line in enumerate(map(str.strip, lines), 1):

@@ -10,13 +10,12 @@ from ssadist._errors import InputError
 from ssadist.io import dates, timenames
 from ssadist.io.tables import headings
 from ssadist.io.tables.cells import Grid
-from ssadist.io.tables.kinds import Kind, absent_words, kind_of
+from ssadist.io.tables.kinds import Kind, absent_words, kind_of, kinds_of
 from ssadist.io.tables.table import Heading, Table, TableOptions
 
 _YEAR = re.compile(r"(?i)(?:[xyf]|yr|year|fy)?[_ ]?((?:1[5-9]|2[0-2])\d\d)(?:\.0| ?[(\[].*|\*)?")
 _COMPACT = re.compile(r"[Xx]?((?:1[89]|20)\d\d(?:0[1-9]|1[0-2])(?:[0-3]\d)?)")
 _COUNTED = re.compile(r"(\D*)(\d{1,9})")
-_NUMERIC = ("number", "missing")
 
 
 @dataclass(frozen=True)
@@ -36,8 +35,12 @@ def series_in_rows(grid: Grid, options: TableOptions) -> Table | None:
     for row in range(min(50, len(grid.lines) - 1)):
         kinds = [kind_of(cell, absent) for cell in grid.cells[row, :60]]
         if kinds[0] in ("number", "date") and not forced:
-            if kinds.count("number") > 1:
-                return None
+            if kinds.count("number") > 1:  # a header only if it is all years, unlike the next row
+                header = _of_times(grid, row)
+                years = header is not None and len(header.columns) == grid.widths[row] >= 8
+                if header is None or not years or _YEAR.fullmatch(grid.cells[row + 1, 0]):
+                    return None
+                return _turned(grid, header, options)
             continue
         header = _of_times(grid, row) or _of_counts(grid, row, forced)
         if header is not None:
@@ -79,9 +82,16 @@ def _of_counts(grid: Grid, row: int, forced: bool) -> _Header | None:
     usual = prefixes.pop().strip("_ ") in ("v", "d", "t", "f", "day", "week", "step", "time")
     if not (forced or usual or len(found) > max(31, len(grid.lines))):
         return None
-    kinds = [kind_of(cell) for cell in grid.cells[row + 1]]
-    start = next((n for n in found if kinds[n] in _NUMERIC), None)
-    return None if start is None else _Header(row, [n for n in found if n >= start])
+    start = _after_names(grid, row + 1)
+    columns = [n for n in found if n >= start]
+    return _Header(row, columns) if columns else None
+
+
+def _after_names(grid: Grid, row: int) -> int:
+    """The first column of values. One row cannot tell, for its first value may be mistyped."""
+    kinds = kinds_of(grid.cells[row : row + 200, :20], frozenset())
+    first = next((n for n, kind in enumerate(kinds) if kind == "number"), len(kinds))
+    return max((n + 1 for n in range(first) if kinds[n] != "missing"), default=0)
 
 
 def _of_nothing(grid: Grid, absent: frozenset[str], forced: bool) -> _Header | None:
@@ -91,9 +101,9 @@ def _of_nothing(grid: Grid, absent: frozenset[str], forced: bool) -> _Header | N
         return None
     for row in range(min(50, count)):
         kinds = [kind_of(cell, absent) for cell in grid.cells[row]]
-        start = next((n for n, kind in enumerate(kinds) if kind == "number"), width)
-        if start < width and set(kinds[start:]) <= set(_NUMERIC):
-            start = max((n + 1 for n in range(start) if kinds[n] != "missing"), default=0)
+        if kinds.count("number") > (1 if width > 3 else 0):
+            if (start := _after_names(grid, row)) == width:
+                break
             header = _Header(row - 1, list(range(start, width)))
             unheaded = not row or 2 * np.count_nonzero(grid.cells[row - 1] != "") < width
             named = kind_of(grid.cells[min(row + 1, count - 1), 0]) == "text"
