@@ -1,7 +1,7 @@
-"""`mcssa`: is there anything in a series but noise?"""
+"""`mcssa`: is there anything in a series, or in a whole field, but noise?"""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from math import ceil, log2
 from typing import Any, Literal
@@ -18,7 +18,7 @@ from ssadist.engine.lifting import Input, lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
-from ssadist.findings.lines import Lines, commonest, rejections, usable
+from ssadist.findings.lines import MOST_LISTED, Lines, commonest, rejections, usable
 from ssadist.findings.phrases import duration, percent
 from ssadist.findings.quantities import (
     Quantity,
@@ -27,15 +27,17 @@ from ssadist.findings.quantities import (
     of_test,
 )
 from ssadist.kernels.linear.fourier import Band, in_bands
-from ssadist.kernels.montecarlo import bases, tables, testing
+from ssadist.kernels.montecarlo import bases, fields, tables, testing
 from ssadist.kernels.montecarlo.bases import BasisName
 from ssadist.kernels.montecarlo.surrogates import CACHE_BYTES, block_size
 from ssadist.kernels.montecarlo.testing import Design, Tally
 from ssadist.kernels.noise.constraints import Constraints
 from ssadist.kernels.noise.fitting import Method
 from ssadist.kernels.noise.model import Noise
-from ssadist.labelled import arguments, fanning
-from ssadist.labelled.gaps import DEFAULT_GAP_SHARE, Gaps, screen_for
+from ssadist.labelled import arguments, fanning, field_testing
+from ssadist.labelled.channels import require_channels
+from ssadist.labelled.gaps import DEFAULT_GAP_SHARE, Gaps, calendar_periods, screen_for
+from ssadist.labelled.joint import channel_weights
 from ssadist.labelled.layout import FREQUENCY
 from ssadist.labelled.noise import (
     DEFAULT_NOISE,
@@ -46,6 +48,7 @@ from ssadist.labelled.noise import (
     order_of,
     with_lags,
 )
+from ssadist.labelled.patterns import Channels
 from ssadist.labelled.series import Collection, Data, Duration, units_of
 from ssadist.labelled.significance import (
     DEFAULT_ALPHA,
@@ -62,6 +65,10 @@ def mcssa(
     data: Data,
     *,
     dim: str | None = None,
+    channels: str | Iterable[str] | None = None,
+    pca: int | None = None,
+    weights: xr.DataArray | Literal["area"] | None = None,
+    standardize: bool = False,
     window: int | Duration | None = None,
     noise: str | Noise = DEFAULT_NOISE,
     noise_method: Method = "whittle",
@@ -78,10 +85,13 @@ def mcssa(
     gaps: Gaps = "fill",
     max_gap_share: float = DEFAULT_GAP_SHARE,
 ) -> xr.Dataset:
-    """Test each series against red or long-memory noise, by Monte Carlo SSA.
+    """Test each series, or a whole field, against red or long-memory noise, by Monte Carlo SSA.
 
     The series' power along each basis vector is compared with that of simulated noise, the
     surrogates. The multiple test errs at most `alpha` of the time over all vectors together.
+
+    With `channels` there is one test, of the power summed over the field's principal components,
+    each with a noise of its own. The calendar's cycles are then tested, but kept out of the noise.
 
     Parameters
     ----------
@@ -89,6 +99,16 @@ def mcssa(
         A DataArray, a Series, a DataFrame with a series per column, or a 1-D array.
     dim
         The time dimension, if it is not found.
+    channels
+        The dimensions whose series are tested together (MSSA), such as latitude and longitude.
+    pca
+        Test only so many leading spatial patterns, of the field's whitened noise. By default all.
+    weights
+        Of the channels: area for the cosine of latitude.
+
+        Or a DataArray.
+    standardize
+        Give each channel unit variance first.
     window
         The length L of the basis vectors. By default half the window of the other operations.
     noise
@@ -126,6 +146,9 @@ def mcssa(
     max_gap_share
         Series with a larger share of gaps are skipped.
 
+        With `channels` it is at most 0.2, and straight lines close the gaps: for large ones, use
+        `fill_gaps` first.
+
     Returns
     -------
     Dataset
@@ -133,14 +156,17 @@ def mcssa(
         `upper` bound under the noise, `frequency_p_value` and `significant`. The noise as `d`,
         `phi`, `theta` and `sigma2`, and `status`. Eigenvectors add `vector_frequency(frequency)`
         and the corrected level `formal_alpha`, which is NaN if no correction exists. `fdr` adds
-        `q_value` and `discovery`.
+        `q_value` and `discovery`. `channels` adds the `channel_count` of those that were used; the
+        noise is then that of their mean spectrum, and the peak is where most power is significant.
 
     References
     ----------
     Poteshkin, Applying Monte Carlo SSA to Time Series Analysis, algorithms 1, 2 and 5. Allen and
     Smith, Monte Carlo SSA: detecting irregular oscillations in the presence of colored noise,
     doi:10.1175/1520-0442(1996)009<3373:MCSDIO>2.0.CO;2. Benjamini and Hochberg, Controlling the
-    false discovery rate, doi:10.1111/j.2517-6161.1995.tb02031.x.
+    false discovery rate, doi:10.1111/j.2517-6161.1995.tb02031.x. Allen and Robertson,
+    Distinguishing modulated oscillations from coloured noise in multivariate datasets,
+    doi:10.1007/s003820050142.
 
     Examples
     --------
@@ -166,6 +192,17 @@ def mcssa(
         else checked_estimator(order, noise_method, "noise_method", length, excluded, Constraints())
     )
     null = checked_null(model, surrogates, alpha, seed, shared_null, remove_mean)
+    if over := arguments.names(channels):
+        require_channels(collection, over)
+        unused = {
+            "basis": basis != "cos",
+            "noise_method": noise_method != "whittle",
+            "remove_mean": not remove_mean,
+        }
+        for name in filter(unused.__getitem__, unused):
+            raise InputError(f"a field is tested with the default `{name}`; drop it, or `channels`")
+    elif pca is not None or weights is not None or standardize:
+        raise InputError("`pca`, `weights` and `standardize` are for a field; give its `channels`")
     calibrations = _calibrations(calibrations, basis, test, window, null.count, alpha)
     design = Design(
         window=window,
@@ -178,25 +215,11 @@ def mcssa(
     )
 
     screen = screen_for(collection, max(order.shortest, window + 1), gaps, max_gap_share)
-    simulating, cost = _costs(design, collection)
-    inputs = [collection.input]
-    if (
-        parts := fanning.parts_for(
-            collection.data, collection.dim, simulating, ceil(null.count / block_size(length))
-        )
-    ) > 1:
-        inputs += _fanned_tallies(
-            collection, design, screen, parts, Cost(simulating / parts, cost.memory, cost.advice)
-        )
-    outputs, sizes = noise_outputs(order, collection.data)
-    result = lift(
-        partial(_kernel, design=design),
-        inputs,
-        _outputs(design, units_of(collection.data, 2)) | outputs,
-        cost=cost,
-        screen=screen,
-        sizes={FREQUENCY: window} | sizes,
-    )
+    if over:
+        field = _field(collection, over, weights, bool(standardize), screen.largest_gap_share)
+        result = _together(field, field.pattern_count(pca), design, noise, collection)
+    else:
+        result = _each(collection, design, noise, screen)
     if basis == "cos":
         result = result.assign_coords(
             {
@@ -213,6 +236,11 @@ def mcssa(
     return collection.describe(
         with_false_discovery_control(with_lags(result), fdr, calibrations or null.count),
         "mcssa",
+        *([field.weights] if over else []),
+        channels=over or None,
+        pca=pca,
+        weights=weights if isinstance(weights, str | None) else "given",
+        standardize=standardize or None,
         window=window,
         noise=noise,
         noise_method=None if isinstance(noise, Noise) else noise_method,
@@ -229,6 +257,59 @@ def mcssa(
         gaps=gaps,
         max_gap_share=max_gap_share,
     )
+
+
+def _each(collection: Collection, design: Design, noise: str | Noise, screen: Screen) -> xr.Dataset:
+    simulating, cost = _costs(design, collection)
+    inputs, pieces = [collection.input], ceil(design.null.count / block_size(collection.length))
+    if (parts := fanning.parts_for(collection.data, collection.dim, simulating, pieces)) > 1:
+        inputs += _fanned_tallies(
+            collection, design, screen, parts, Cost(simulating / parts, cost.memory, cost.advice)
+        )
+    outputs, sizes = noise_outputs(order_of(noise), collection.data)
+    return lift(
+        partial(_kernel, design=design),
+        inputs,
+        _outputs(design, units_of(collection.data, 2)) | outputs,
+        cost=cost,
+        screen=screen,
+        sizes={FREQUENCY: design.window} | sizes,
+    )
+
+
+def _field(
+    collection: Collection, over: tuple[str, ...], weights: Any, standardize: bool, share: float
+) -> Channels:
+    """The channels that have at most this `share` of gaps."""
+    data, dim = collection.data, collection.dim
+    if share > DEFAULT_GAP_SHARE:
+        raise InputError(
+            f"with `channels`, `max_gap_share` is at most {DEFAULT_GAP_SHARE}; fill the field's "
+            "gaps first"
+        )
+    if share < DEFAULT_GAP_SHARE:
+        data = data if data.chunks is None else data.chunk({dim: -1} | dict.fromkeys(over, "auto"))
+        data = data.where(data.isnull().mean(dim) <= share)
+    if standardize:
+        data = data.drop_attrs(deep=False)
+    return Channels(data, dim, over, channel_weights(data, over, weights), standardize)
+
+
+def _together(
+    field: Channels, patterns: int, design: Design, noise: str | Noise, collection: Collection
+) -> xr.Dataset:
+    joint = fields.Design(
+        window=design.window,
+        noise=design.null.noise,
+        patterns=patterns,
+        count=design.null.count,
+        seed=design.null.seed,
+        alpha=design.alpha,
+        excluded=design.excluded,
+        periods=calendar_periods(collection),
+        single=design.single,
+    )
+    return field_testing.tested(field, joint, noise, _outputs(design, units_of(field.data, 2)))
 
 
 _NO_CORRECTION = (
@@ -353,9 +434,24 @@ def _findings(result: xr.Dataset) -> Lines:
     common = list(commonest(periods, 4 * result.attrs["window"]))
     if common and len(marked) == 1:
         yield "strongest period", f"about {duration(common[0][0], result, 2)}"
+        if "channel_count" in result and (bands := _significant_periods(result)):
+            yield "significant periods", bands
     elif common:
         told = (f"{duration(period, result, 2)} ({percent(share)})" for period, share in common)
         yield "their strongest periods", ", ".join(told)
+    if "channel_count" in result:
+        yield "channels tested", f"{usable(result, result['channel_count']).max():.0f}"
+
+
+def _significant_periods(result: xr.Dataset) -> str:
+    """Each run of significant frequencies of one test."""
+    marked, periods = usable(result, result["significant"])[0] == 1, 1 / result[FREQUENCY].values
+    runs = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+    told = [
+        " to ".join(dict.fromkeys(duration(periods[n], result, 2) for n in (end - 1, first)))
+        for first, end in runs
+    ]
+    return ", ".join(told[:MOST_LISTED]) + ", …" * (len(told) > MOST_LISTED)
 
 
 def _quantities(result: xr.Dataset) -> Iterator[Quantity]:
@@ -367,7 +463,7 @@ def _quantities(result: xr.Dataset) -> Iterator[Quantity]:
 
 
 OPERATION = Operation(
-    command="Test every series against red or long-memory noise.",
+    command="Test every series, or a field, against red or long-memory noise.",
     example="sst.nc tests.zarr --noise 'arfima(1,d,0)'",
     findings=_findings,
     quantities=_quantities,

@@ -1,0 +1,109 @@
+"""The job behind `mcssa(channels=...)`: reduce the field, fan out its surrogates, conclude."""
+
+from collections.abc import Mapping
+from functools import partial
+from math import ceil
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ssadist.engine import planning
+from ssadist.engine.blocks import Variable
+from ssadist.engine.lifting import lift
+from ssadist.engine.planning import Cost
+from ssadist.engine.status import Status
+from ssadist.kernels.linear.batches import stack_mappings
+from ssadist.kernels.montecarlo import fields
+from ssadist.kernels.montecarlo.fields import Design
+from ssadist.kernels.noise.fitting import Models
+from ssadist.labelled import fanning
+from ssadist.labelled.layout import FREQUENCY
+from ssadist.labelled.noise import noise_outputs, noise_values, order_of
+from ssadist.labelled.patterns import PATTERN, Channels
+
+_KEPT, _LINE, _SURROGATE = "kept_pattern", "calendar_line", "surrogate"
+_LONGER_STEPS = "average the field into longer steps or fewer cells"
+
+
+def tested(
+    channels: Channels, design: Design, noise: Any, outputs: Mapping[str, Variable]
+) -> xr.Dataset:
+    """`outputs` are those of any Monte Carlo test, and `noise` is the option."""
+    dim, length, count = channels.dim, channels.length, channels.pattern_count(None)
+    memory = 8 * 10 * count * length
+    planning.require_memory(memory, planning.worker_memory(), _LONGER_STEPS)
+    found = channels.leading(count)
+    described, lags = noise_outputs(order_of(noise), channels.data)
+    prepared = lift(
+        partial(_prepare, design=design, noise=noise),
+        [(found["principal"], (PATTERN, dim)), (found["channel_count"], ())],
+        {
+            "coefficients": Variable((_KEPT, dim), ""),
+            "kept": Variable((dim,), ""),
+            "line_squares": Variable((_LINE,), ""),
+            **described,
+        },
+        cost=Cost(0.01 + 1e-9 * count**2 * length, memory, _LONGER_STEPS),
+        screen=found["status"],
+        sizes={_KEPT: design.patterns, _LINE: len(design.lines(length)) + 1} | lags,
+    )
+    inputs = [(prepared["coefficients"], (_KEPT, dim)), (prepared["kept"], (dim,))]
+
+    one = 5e-4 + design.patterns * (5e-6 + length * (5e-8 + 3e-10 * design.window))
+    parts = fanning.parts_for(prepared["kept"], dim, design.count * one, design.count)
+    each = ceil(design.count / parts)
+    parts = ceil(design.count / each)
+    numbers = fanning.part_numbers(parts)
+    cost = Cost(each * one, 8 * 16 * design.patterns * length, "lower `pca` or `surrogates`")
+    simulated = lift(
+        partial(_simulate, design=design, each=each),
+        [*inputs, numbers if prepared["kept"].chunks else (numbers[0].compute(), ())],
+        {"ratios": Variable((_SURROGATE, FREQUENCY), "")},
+        cost=cost,
+        screen=prepared["status"],
+        sizes={_SURROGATE: each, FREQUENCY: design.window},
+    )
+    result = lift(
+        partial(_conclude, design=design),
+        [
+            *inputs,
+            (prepared["line_squares"], (_LINE,)),
+            (simulated["ratios"], (fanning.PART, _SURROGATE, FREQUENCY)),
+        ],
+        outputs,
+        cost=Cost(one, cost.memory + 8 * 6 * design.count * design.window, cost.advice),
+        screen=simulated["status"].max(fanning.PART),
+    )
+    return result.assign(prepared[list(described)].data_vars).assign(
+        channel_count=found["channel_count"]
+    )
+
+
+def _prepare(batch: NDArray, counts: NDArray, design: Design, noise: Any) -> dict[str, Any]:
+    found = stack_mappings([vars(fields.prepare(principal, design)) for principal in batch])
+    models = Models(order_of(noise), found["parameters"], found["sigma2"] / np.maximum(counts, 1))
+    return found | noise_values(models) | {"status": np.where(counts, Status.OK, Status.MASKED)}
+
+
+def _simulate(
+    batch: NDArray, kept: NDArray, parts: NDArray, design: Design, each: int
+) -> dict[str, NDArray]:
+    ratios = np.full((len(batch), each, design.window), np.nan)
+    for row, part in enumerate(parts.astype(int)):
+        numbers = np.arange(part * each, min((part + 1) * each, design.count))
+        ratios[row, : len(numbers)] = fields.simulate(batch[row], kept[row] > 0, design, numbers)
+    return {"ratios": ratios}
+
+
+def _conclude(
+    batch: NDArray, kept: NDArray, squares: NDArray, ratios: NDArray, design: Design
+) -> dict[str, NDArray]:
+    tables = ratios.reshape(len(batch), -1, design.window)[:, : design.count]
+    return stack_mappings(
+        [
+            fields.conclude(batch[row], kept[row] > 0, squares[row, :-1], tables[row], design)
+            for row in range(len(batch))
+        ]
+    )
