@@ -97,10 +97,10 @@ TESTS: dict[str, tuple[dict[str, Any], dict[str, Any], int]] = {
 }
 
 
-def testing(share: float = 1.0, surrogates: int = 59) -> None:
+def rejections() -> None:
     print("| Field | Fields | Rejected at 5% |\n|---|---|---|")
     for name, (field, test, count) in TESTS.items():
-        count, options = round(share * count), {"surrogates": surrogates, **test}
+        options = {"surrogates": 59, **test}  # 3 in 60 is just 5%
         found = [
             ssadist.mcssa(red_field(seed=seed, **field), channels="channel", seed=seed, **options)
             for seed in range(count)
@@ -113,4 +113,4 @@ def testing(share: float = 1.0, surrogates: int = 59) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.fields", description=__doc__)
     parser.add_argument("table", choices=["filling", "testing"])
-    {"filling": filling, "testing": testing}[parser.parse_args().table]()
+    {"filling": filling, "testing": rejections}[parser.parse_args().table]()
