@@ -200,7 +200,7 @@ def test_quarters_and_plain_decimal_or_early_years(read, stamps, window):
         "when,x\n" + "".join(f"{stamp},{n**2 % 7}\n" for n, stamp in enumerate(stamps) if n != 9)
     )
     assert list(np.flatnonzero(data.isnull())) == [9]
-    assert ssadist.decompose(data).attrs["window"] == window
+    assert ssadist.decompose(data.fillna(0)).attrs["window"] == window
 
 
 def test_two_digit_years_run_through_the_century(read):

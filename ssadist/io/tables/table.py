@@ -19,6 +19,7 @@ Duplicates = Literal["refuse", "first", "last", "mean"]
 BlankRows = Literal["refuse", "skip", "missing"]
 BadRows = Literal["refuse", "skip"]
 Layout = Literal["columns", "rows"]
+_SPREAD = np.sort(np.arange(200) * (5**0.5 - 1) / 2 % 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,8 +99,9 @@ class Table:
         return replace(self, cells=cells, lines=self.lines[kept], kinds=kinds)
 
     def sample(self, column: int) -> NDArray:
-        """Some cells from all over a column, but none that is empty."""
-        cells = self.cells[:: 1 + len(self.cells) // 200, column]
+        """Some filled cells from all over a column, unevenly, so as to keep step with no cycle."""
+        count = len(self.cells)
+        cells = self.cells[slice(None) if count <= 200 else (count * _SPREAD).astype(int), column]
         return cells[cells != ""]
 
     def numbers(self, column: int, rows: slice | NDArray = slice(None)) -> NDArray:

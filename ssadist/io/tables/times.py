@@ -112,6 +112,7 @@ def _dated_column(table: Table) -> int | None:
     dated = [column for column, kind in enumerate(table.kinds) if kind == "date"]
     varying = [column for column in dated if not _is_constant(table, column)] or dated
     named = [n for n in varying if table.name(n).lower() in timenames.TIME_NAMES]
+    named = named or [column for column in varying if sounds_like_time(table.name(column))]
     return next(iter(named or varying), None)
 
 
