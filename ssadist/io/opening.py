@@ -71,7 +71,7 @@ def _zarr(place: Location) -> Callable[[str | None], xr.Dataset]:
 def _netcdf(place: Location) -> Callable[[str | None], xr.Dataset]:
     if place.is_local:
         _require_whole(place.path, place)
-        options = _RAW | {"engine": "netcdf4", "auto_complex": True}
+        options: dict[str, Any] = _RAW | {"engine": "netcdf4", "auto_complex": True}
         return lambda group: xr.open_dataset(place.path, group=group, **options)
     store, manager = _remote(place)
     return lambda group: xr.open_dataset(store(manager, group=group, mode="r"), **_RAW)
