@@ -192,6 +192,7 @@ OPERATION = Operation(
     example="stations.csv filled.csv",
     findings=_findings,
     quantities=_quantities,
+    shared_figures=["filled_maps"],
     figures=["filled"],
     trials=[
         Trial({"rank": 4}),

@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from math import ceil
 
 import numpy as np
@@ -10,7 +12,8 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ssadist.engine.status import has_result
-from ssadist.findings.lines import MOST_LISTED, Lines, cautions, commonest
+from ssadist.findings import variance
+from ssadist.findings.lines import MOST_LISTED, Lines, cautions, commonest, usable
 from ssadist.findings.phrases import (
     Clock,
     estimate,
@@ -21,7 +24,8 @@ from ssadist.findings.phrases import (
     unit_of,
     with_units,
 )
-from ssadist.findings.quantities import Quantity, of_noise, of_period, of_variable
+from ssadist.findings.quantities import Quantity, of_period, of_shortfalls
+from ssadist.labelled.significance import q_values
 
 #: A residual whose p-value is below this counts as more than noise.
 NOT_NOISE = 0.01
@@ -37,7 +41,7 @@ def findings(result: xr.Dataset) -> Lines:
         stride = ceil((status.size / _MOST_SERIES) ** (1 / status.ndim))
         sample = result.isel(dict.fromkeys(status.dims, slice(None, None, stride)))
         yield from _of_many(sample if has_result(sample["status"]).any() else result, clock)
-    yield from _cautions(result)
+    yield from cautions(result, _doubts(result))
 
 
 def _known(result: xr.Dataset, clock: Clock) -> dict[int, float]:
@@ -87,6 +91,7 @@ def _of_one(one: xr.Dataset, clock: Clock) -> Lines:
     slope, error = float(one["trend_slope"]), float(one["trend_slope_error"])
     doubt = "" if abs(slope) > critical(level) * error else ", not significant"
     yield "trend", f"{estimate(span * slope, span * error, '+')}{units} {per}{doubt}"
+    yield from _variance(one, clock)
     shifts = [
         f"{number(size, 3, '+')}{units} at {moment(time)}"
         for time, size in zip(one["shift_time"].values, one["shift_size"].values, strict=True)
@@ -111,10 +116,9 @@ def _oscillation(mode: xr.Dataset, clock: Clock, units: str) -> str:
 
 def _of_many(result: xr.Dataset, clock: Clock) -> Lines:
     units, level = unit_of(result["trend"]), result.attrs.get("alpha", 0.05)
-    dims, usable = result["status"].dims, has_result(result["status"].values)
 
     def rows(name: str) -> NDArray:
-        return result[name].transpose(*dims, ...).values[usable]
+        return usable(result, result[name])
 
     for place, period in _known(result, clock).items():
         sure = rows("cycle_p_value")[:, place] <= level
@@ -136,12 +140,14 @@ def _of_many(result: xr.Dataset, clock: Clock) -> Lines:
     if "trend_slope" not in result:
         return
     span, per = clock.rate
-    slope, bound = rows("trend_slope"), critical(level) * rows("trend_slope_error")
+    slope, sure = rows("trend_slope"), usable(result, _is_discovered(result))
     yield (
         "trend",
         f"{spread(span * slope, f'{units} {per}', '+')}; rises significantly in "
-        f"{percent((slope > bound).mean())}, falls in {percent((slope < -bound).mean())}",
+        f"{percent(np.mean(sure & (slope > 0)))}, falls in {percent(np.mean(sure & (slope < 0)))} "
+        f"(false discovery rate {level:g})",
     )
+    yield from _variance(result, clock)
     if share := np.isfinite(rows("shift_size")).any(axis=1).mean():
         yield "level shifts", f"in {percent(share)} of series"
 
@@ -151,22 +157,53 @@ def critical(level: float) -> float:
     return float(-special.ndtri(level / 2))
 
 
-def _cautions(result: xr.Dataset) -> Lines:
+def _is_discovered(result: xr.Dataset) -> xr.DataArray:
+    """Which slopes are significant, with false discoveries controlled over all the series."""
+    if "trend_slope" in result:
+        score = abs(result["trend_slope"]) / result["trend_slope_error"].clip(min=1e-150)
+        p_value = 2 * xr.apply_ufunc(special.ndtr, -score, dask="allowed")
+    else:
+        p_value = result["trend_p_value"]
+    return q_values(p_value) <= result.attrs.get("alpha", 0.05)
+
+
+def _variance(result: xr.Dataset, clock: Clock) -> Lines:
+    """The mean share of each part, the largest first."""
+    names = ["period", "variance_share", "trend_variance_share", "residual_variance_share"]
+    few = result[[*names, "status"]].compute()
+    parts = {"trend": few[names[2]], **dict(variance.shares(few, clock)), "residual": few[names[3]]}
+    means = {name: float(usable(few, share).mean()) for name, share in parts.items()}
+    largest = sorted(means, key=means.__getitem__, reverse=True)
+    if told := [f"{name} {percent(means[name])}" for name in largest if means[name] >= 0.005]:
+        yield "variance" if few["status"].size == 1 else "variance, on average", ", ".join(told)
+
+
+def _doubts(result: xr.Dataset) -> dict[str, xr.DataArray]:
     doubts = {"the search stopped short": result["converged"] == 0}
     if "residual_p_value" in result:
         words = f"the residual is more than noise (p < {NOT_NOISE})"
         doubts[words] = result["residual_p_value"] < NOT_NOISE
-    return cautions(result, doubts)
+    return doubts
 
 
 def quantities(result: xr.Dataset) -> Iterator[Quantity]:
-    first = result.isel(mode=0, drop=True)
-    yield from cycles(result)
-    amplitude = first["amplitude"].fillna(0).assign_attrs(first["amplitude"].attrs)
-    yield of_variable("Amplitude of the leading oscillation", amplitude, cmap="magma_r")
-    yield of_period("Period of the leading oscillation", first["period"], result)
+    clock = Clock.of(result)
     yield slope(result)
-    yield from of_noise(result, result.attrs.get("noise", ""))
+    yield from cycles(result)
+    for name, share in variance.with_noise(result, clock):
+        title = f"Variance in the {name}"
+        if "periods" in name:
+            title = f"Variance at {name}, noise included"
+        style = {"cmap": "YlGnBu", "vmin": 0}
+        yield Quantity(title, 100 * share, "%", style=style, optional=True)
+    period, amplitude = result["period"], result["amplitude"].fillna(-1)
+    for cycle in clock.cycles:
+        amplitude = amplitude.where(~variance.is_harmonic(period, cycle.period, clock.length), -1)
+    strongest = period.fillna(0).where((amplitude == amplitude.max("mode")) & (amplitude > 0), 0)
+    strongest = strongest.max("mode")
+    title = f"Period of the strongest {'other ' * bool(clock.cycles)}oscillation"
+    yield replace(of_period(title, strongest.where(strongest > 0), result), optional=True)
+    yield of_shortfalls(result, _doubts(result))
 
 
 def cycles(result: xr.Dataset) -> Iterator[Quantity]:
@@ -185,22 +222,34 @@ def cycles(result: xr.Dataset) -> Iterator[Quantity]:
             float(steps): clock.peak(period, steps, roughly=True).partition(" ")[2]
             for steps in np.linspace(0, period, 4 if period > 7.5 else int(period), endpoint=False)
         }
-        style = {"cmap": "twilight_shifted", "vmin": 0, "vmax": period}
-        yield Quantity(f"Peak of the {name}", cycle["cycle_peak"], "peak", style=style, ticks=ticks)
+        style = {"cmap": "seasons", "vmin": 0, "vmax": period}
+        yield Quantity(
+            f"Peak of the {name}",
+            cycle["cycle_peak"],
+            "peak",
+            style=style,
+            ticks=ticks,
+            told=partial(clock.peak, period),
+        )
 
 
 def slope(result: xr.Dataset) -> Quantity:
     trend, level = result["trend"], result.attrs.get("alpha", 0.05)
-    marked: xr.DataArray | None
     if "trend_slope" in result:
         change = result["trend_slope"]
-        marked = abs(change) > critical(level) * result["trend_slope_error"]
     else:
         dim = result.attrs["dim"]
         steps = xr.DataArray(np.arange(trend.sizes[dim]), dims=dim).where(trend.notnull())
         steps = steps - steps.sum(dim) / steps.count(dim).clip(min=1)
         change = (steps * trend).sum(dim) / (steps**2).sum(dim).clip(min=1)
-        marked = result["trend_p_value"] <= level if result.attrs["test_trend"] else None
+    tested = "trend_slope" in result or result.attrs["test_trend"]
     span, per = Clock.of(result).rate
     label = f"{trend.attrs.get('units', 'change')} {per}"
-    return Quantity("Slope of the trend", span * change, label, marked)
+    return Quantity(
+        "Slope of the trend",
+        span * change,
+        label,
+        _is_discovered(result) if tested else None,
+        is_signed=True,
+        marks=f"significant at a false discovery rate of {level:g}",
+    )

@@ -1,12 +1,13 @@
 """One number per series, which a report shows as a map or a distribution. All stay lazy."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ssadist.engine.status import Status, has_result
 from ssadist.engine.store import in_order
 from ssadist.findings.phrases import step_of, with_units
 
@@ -23,6 +24,16 @@ class Quantity:
     is_period: bool = False
     #: Names for some of the values.
     ticks: dict[float, str] = field(default_factory=dict)
+    #: Puts any value into words.
+    told: Callable[[float], str] | None = None
+    #: What the marks mean.
+    marks: str = "significant"
+    #: Whether its sign matters, so that its colours must part at 0.
+    is_signed: bool = False
+    #: Left out if it is 0 or missing everywhere.
+    optional: bool = False
+    #: Whether the values only number kinds, which `ticks` names. Any series may have one.
+    is_kind: bool = False
 
 
 def of_variable(title: str, values: xr.DataArray, **style: Any) -> Quantity:
@@ -42,6 +53,18 @@ def of_test(result: xr.Dataset, level: float) -> Quantity:
     return Quantity("Evidence against noise", evidence, "-log10 p", marked, {"cmap": "YlOrRd"})
 
 
+def of_shortfalls(result: xr.Dataset, doubts: Mapping[str, xr.DataArray]) -> Quantity:
+    """The first doubt of each series, or that it has no result though it has data."""
+    status = result["status"]
+    names = ["nothing to report", *doubts, "no result"]
+    kind = xr.zeros_like(status, float)
+    for number, doubt in reversed(list(enumerate(doubts.values(), 1))):
+        kind = kind.where(~doubt, number)
+    kind = kind.where(has_result(status), len(names) - 1).where(status != int(Status.MASKED))
+    ticks = {float(number): name for number, name in enumerate(names)}
+    return Quantity("Where the method fell short", kind, "", ticks=ticks, is_kind=True)
+
+
 def of_noise(result: xr.Dataset, model: str) -> Iterator[Quantity]:
     """The parameters that were fitted, for a `model` as the result's options record it."""
     model = model.lower().replace(" ", "")
@@ -59,7 +82,9 @@ def of_parts(result: xr.Dataset) -> Iterator[Quantity]:
     if "residual" in result and isinstance(dim := result.attrs.get("dim"), str):
         for name in part_names(result):
             label = with_units(name, result[name].attrs)
-            yield Quantity(f"Standard deviation of {name}", _spread(result[name], dim), label)
+            yield Quantity(
+                f"Standard deviation of {name}", variance_of(result[name], dim) ** 0.5, label
+            )
 
 
 def of_roots(result: xr.Dataset) -> Iterator[Quantity]:
@@ -95,6 +120,7 @@ def part_names(result: xr.Dataset) -> list[str]:
     ]
 
 
-def _spread(part: xr.DataArray, dim: str) -> xr.DataArray:
+def variance_of(part: xr.DataArray, dim: str) -> xr.DataArray:
+    """With no warning for a series that has no values."""
     count = part.count(dim).clip(min=1)
-    return ((abs(part - part.sum(dim) / count) ** 2).sum(dim) / count) ** 0.5
+    return (abs(part - part.sum(dim) / count) ** 2).sum(dim) / count

@@ -51,20 +51,24 @@ def with_false_discovery_control(
             "`surrogates` would let it find one",
             stacklevel=3,
         )
-    if p.chunks is None:
-        values = _adjusted(p.to_numpy())
-    else:
-        values = p.data.rechunk(-1).map_blocks(_adjusted, meta=p.data._meta).rechunk(p.data.chunks)
+    values = q_values(p).data
     return result.assign(
         q_value=(p.dims, values, {"long_name": "p-value adjusted for the false discovery rate"}),
         discovery=(p.dims, values <= rate, {"long_name": "whether q_value is at most fdr"}),
     )
 
 
-def _adjusted(p: NDArray) -> NDArray:
-    from statsmodels.stats.multitest import fdrcorrection  # slow to import
+def q_values(p: xr.DataArray) -> xr.DataArray:
+    """Benjamini and Hochberg's adjusted p-values, lazily if `p` is."""
+    if p.chunks is None:
+        return p.copy(data=_adjusted(p.to_numpy()))
+    whole = p.data.rechunk(-1).map_blocks(_adjusted, meta=p.data._meta)
+    return p.copy(data=whole.rechunk(p.data.chunks))
 
-    adjusted, tested = np.full(p.shape, np.nan), ~np.isnan(p)
-    if tested.any():
-        adjusted[tested] = fdrcorrection(p[tested])[1]
-    return adjusted
+
+def _adjusted(p: NDArray) -> NDArray:
+    """Every summary needs this, and importing it from SciPy or statsmodels takes a second."""
+    count = np.count_nonzero(~np.isnan(p))
+    order, adjusted = np.argsort(p, axis=None)[:count][::-1], np.full(p.size, np.nan)
+    adjusted[order] = np.minimum.accumulate(p.ravel()[order] * count / np.arange(count, 0, -1))
+    return adjusted.reshape(p.shape)

@@ -11,6 +11,7 @@ import ssadist
 from ssadist._operations import NewFigure
 from ssadist.findings.phrases import step_of
 from ssadist.findings.quantities import part_names
+from ssadist.io import timeaxis
 from ssadist.labelled import arguments
 from ssadist.labelled.layout import Layout
 from ssadist.report import components, composites, labels, maps, series
@@ -67,6 +68,26 @@ def filled(one: xr.Dataset, new: NewFigure) -> None:
     ax.plot(time, values, color=labels.OBSERVED, linewidth=1, label="series")
     ax.plot(time[marked], values[marked], ".", color=labels.ACCENT, label="filled")
     labels.legend(ax)
+
+
+def filled_maps(result: xr.Dataset, new: NewFigure) -> None:
+    """A field before and after, at a step with as many gaps as is usual for a step that has any."""
+    dim, channels = result.attrs["dim"], arguments.names(result.attrs.get("channels"))
+    if len(channels) != 2 or min(result.sizes[each] for each in channels) < 2:
+        return
+    one = result.isel({each: 0 for each in result["status"].dims if each not in channels})
+    one = one.thin({each: ceil(one.sizes[each] / 500) for each in channels})
+    one = one.thin({dim: ceil(one.sizes[dim] / 50)})
+    counts = one["was_filled"].sum(channels).values
+    if len(steps := np.argsort(counts)[np.count_nonzero(counts == 0) :]):
+        one = one.isel({dim: steps[len(steps) // 2]}).compute()
+        after, when = one["filled"], timeaxis.show(one[dim].values[()])
+        scale = maps.scale(*np.nanpercentile(after, [1, 99]))
+        panels = new(min(1.6 + 15 * maps.shape(after), 8)).subplots(2)
+        for ax, name in zip(panels, ("observed", "filled"), strict=True):
+            field = after if name == "filled" else after.where(one["was_filled"] == 0)
+            maps.map(field, ax=ax, label=labels.named(name, after.attrs), **scale)
+        panels[0].set_title(labels.text(when), loc="left", fontsize="medium")
 
 
 def own_cycle(one: xr.Dataset, new: NewFigure) -> None:

@@ -22,12 +22,13 @@ from ssadist._operations import Drawing, Operation, declared
 from ssadist.engine import status as statuses
 from ssadist.engine.store import Store, options_of
 from ssadist.findings.lines import summary
-from ssadist.findings.phrases import estimate, step_of
+from ssadist.findings.phrases import estimate, number, step_of
 from ssadist.findings.quantities import Quantity
 from ssadist.io import export, formats, timeaxis
-from ssadist.report import figures, overview
+from ssadist.report import figures, geography, overview
 
 _MOST_SERIES = 100_000
+_MOST_ROWS = 40  # series that are listed, and not shown as distributions
 _WIDTH = 9.5
 
 
@@ -69,6 +70,7 @@ def write(result: xr.Dataset, path: Path) -> None:
     quantities = [
         Quantity(**vars(q) | {"values": v, "marked": m})
         for q, v, m in zip(quantities, values, marks, strict=True)
+        if not q.optional or (v.fillna(0) != 0).any()
     ]
 
     sections = []
@@ -81,13 +83,15 @@ def write(result: xr.Dataset, path: Path) -> None:
         sections.append(_overview(sample, quantities, shown, note))
     if images := _drawn(operation.shared_figures, result, lacking):
         sections.append({"title": "What the channels share", "images": images})
-    for title, place in _representatives(shown, quantities):
+    alone = "The field" if "channels" in result.attrs and not shown.ndim else "The series"
+    for title, place in _representatives(shown, quantities, alone):
         one = sample.isel(place)
         sections.append(
             {
                 "title": title + _where(one, place),
+                "findings": _own_findings(one, lacking) if place else {},
                 "facts": _facts(one),
-                "modes": _modes(one),
+                "table": _modes(one),
                 "images": _drawn(operation.figures, one, lacking),
             }
         )
@@ -120,6 +124,13 @@ def _if_whole(lacking: set[str]) -> Iterator[None]:
         yield
     except (KeyError, InputError) as error:
         lacking.add(str(error.args[0]).split(". ")[0])
+
+
+def _own_findings(one: xr.Dataset, lacking: set[str]) -> dict[str, str]:
+    """Of one series of a collection, unless its channels were taken together."""
+    with _if_whole(lacking):
+        return {} if "channels" in one.attrs else summary(one)
+    return {}
 
 
 def _drawn(drawings: Sequence[Drawing], result: xr.Dataset, lacking: set[str]) -> list[Any]:
@@ -156,15 +167,18 @@ def _overview(
     sample: xr.Dataset, quantities: list[Quantity], status: xr.DataArray, note: str
 ) -> dict[str, Any]:
     if _is_grid(status):
-        height = float(np.clip(8 * status.shape[0] / status.shape[1], 2.2, 4.6))
-        drawn = [Figure(figsize=(_WIDTH, height), layout="constrained") for _ in quantities]
+        rows, height = overview.map_layout(status, _WIDTH)
+        drawn = [Figure(figsize=(_WIDTH, height), layout="compressed") for _ in quantities]
         for figure, quantity in zip(drawn, quantities, strict=True):
-            overview.draw_map(figure.subplots(), quantity, status)
+            overview.draw_map(figure.subplots(rows), quantity, status)
         return {
             "title": "Maps",
             "note": f"Grey cells have no result. {note}",
             "images": list(map(_image, drawn)),
         }
+    if status.size <= _MOST_ROWS:
+        return _listed(sample, quantities, status)
+    quantities = [quantity for quantity in quantities if not quantity.is_kind]
     rows = ceil(len(quantities) / 2)
     figure = Figure(figsize=(_WIDTH, 2.7 * rows), layout="constrained")
     for place, quantity in enumerate(quantities):
@@ -174,8 +188,34 @@ def _overview(
     return {"title": "Distributions", "note": note, "images": [_image(figure)]}
 
 
+def _listed(sample: xr.Dataset, quantities: list[Quantity], status: xr.DataArray) -> dict[str, Any]:
+    """A row for each of a few series."""
+
+    def cell(quantity: Quantity, place: dict[Any, int]) -> str:
+        value = float(quantity.values.isel(place))
+        if quantity.is_kind:
+            return quantity.ticks[value] if value > 0 else ""
+        if np.isnan(value) or not statuses.has_result(status.isel(place)):
+            return ""
+        if quantity.told is not None:
+            return quantity.told(value)
+        star = " *" * (quantity.marked is not None and bool(quantity.marked.isel(place)))
+        whole = value.is_integer() and abs(value) < 1e7
+        return (f"{value:.0f}" if whole else number(value, 3, "+" * quantity.is_signed)) + star
+
+    header = [q.title + f": {q.label}" * bool(q.label and not q.told) for q in quantities]
+    rows = [["", *header, "Status"]]
+    for index in np.ndindex(status.shape):
+        place = dict(zip(status.dims, index, strict=True))
+        name = ", ".join(_shown(sample[dim].values[n]) for dim, n in place.items())
+        state = statuses.Status(int(status[index])).name.lower().replace("_", " ")
+        rows.append([name, *(cell(quantity, place) for quantity in quantities), state])
+    marks = [f"* {q.marks}." for q in quantities if q.marked is not None and q.marked.any()]
+    return {"title": "Each series", "note": " ".join(marks), "table": rows}
+
+
 def _representatives(
-    status: xr.DataArray, quantities: list[Quantity]
+    status: xr.DataArray, quantities: list[Quantity], alone: str
 ) -> Iterator[tuple[str, dict[Any, int]]]:
     """The series at the top, in the middle and at the bottom of the first quantity."""
     usable = np.flatnonzero(statuses.has_result(status.values))
@@ -195,7 +235,7 @@ def _representatives(
             index: titles[index] for index in (ranked[-1], ranked[len(ranked) // 2], ranked[0])
         }
     else:
-        chosen = dict.fromkeys(usable[:1], "The series")
+        chosen = dict.fromkeys(usable[:1], alone)
     for index, title in chosen.items():
         yield (
             title,
@@ -205,10 +245,16 @@ def _representatives(
 
 def _where(one: xr.Dataset, place: dict[Any, int]) -> str:
     names = [
-        f"{dim} {_shown(one[dim].values[()]) if dim in one.coords else index}"
-        for dim, index in place.items()
+        _name(one[dim]) if dim in one.coords else f"{dim} {index}" for dim, index in place.items()
     ]
     return f": {', '.join(names)}" if names else ""
+
+
+def _name(label: xr.DataArray) -> str:
+    for names, is_such in (("SN", geography.is_latitude), ("WE", geography.is_longitude)):
+        if is_such(label):
+            return geography.degrees(round(float(label), 2), names)
+    return f"{label.name} {_shown(label.values[()])}"
 
 
 def _shown(value: Any) -> str:
