@@ -2,8 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import stats
 
 import ssadist
+from ssadist.findings import extraction
 from ssadist.findings.lines import commonest, summary
 from ssadist.findings.phrases import estimate
 from tests.support import grid, monthly, wave
@@ -69,3 +71,39 @@ def test_periods_count_as_one_to_the_resolution_of_the_record():
 
 def test_masked_series_have_no_findings():
     assert not summary(ssadist.extract(xr.full_like(grid(), np.nan)))
+
+
+def test_slopes_are_marked_only_after_false_discovery_control():
+    result = ssadist.extract(grid())
+    scores = np.array([[np.nan, 5, 2.8, 2.0], [0.1, -0.3, -4, 0.5], [1, 0, 0.2, 0.4]])
+    result["trend_slope"][:] = scores * result["trend_slope_error"]
+    expected = stats.false_discovery_control(2 * stats.norm.sf(abs(scores.ravel()[1:]))) <= 0.05
+    assert list(expected[:3]) == [True, True, False]  # 2.0 would pass by itself
+    assert list(extraction.slope(result.chunk(lon=2)).marked.values.ravel()[1:]) == list(expected)
+    assert "rises significantly in 18%, falls in 9%" in summary(result)["trend"]
+
+
+@pytest.mark.parametrize("method", ["auto", "aidmc"])
+def test_the_variance_is_shared_among_the_year_and_bands_of_periods(method):
+    values = wave(480, 12, 2) + wave(480, 6, 1) + wave(480, 19, 2**0.5) + NOISE[:480]
+    result = ssadist.extract(monthly(values), method=method)
+    found = {each.title: float(each.values) for each in extraction.quantities(result)}
+    # Variances of 2.5, of 1, and of 1 that is spread evenly over the frequencies.
+    assert found["Variance in the annual cycle"] == pytest.approx(100 * 2.5 / 4.5, abs=4)
+    title = "Variance at periods {}, noise included".format
+    assert found[title("under 2 years")] == pytest.approx(100 * (1 + 11 / 12) / 4.5, abs=4)
+    assert found[title("of 2 to 8 years")] == pytest.approx(100 / 16 / 4.5, abs=1)
+    assert found["Period of the strongest other oscillation"] == pytest.approx(19, abs=0.1)
+
+
+def test_shortfalls_tell_doubts_from_failures_and_from_land():
+    data = grid()
+    data[3, 1, 1] = np.inf
+    result = ssadist.extract(data)
+    result["residual_p_value"][:] = 0.5
+    result["converged"][2, 2] = False
+    *_, kinds = extraction.quantities(result)
+    named = [
+        kinds.ticks.get(kinds.values[place].item()) for place in [(0, 0), (0, 1), (1, 1), (2, 2)]
+    ]
+    assert named == [None, "nothing to report", "no result", "the search stopped short"]

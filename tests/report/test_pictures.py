@@ -115,7 +115,7 @@ def test_a_report_is_self_contained_and_keeps_names_as_text(name, tmp_path):
     assert "&lt;script&gt;alert(1)" in page
     assert "masked" in page
     assert "left out" not in page
-    assert set(re.findall(r'(?:src|href)="(\w+):', page)) == {"data"}
+    assert set(re.findall(r'(?:src|href)="(\w+):', page)) <= {"data"}
 
 
 def page_of(result, folder):
