@@ -13,8 +13,8 @@ from ssadist.api.decompose import Stacking, decompose
 from ssadist.api.reconstruct import reconstruct
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
+from ssadist.engine.passes import read_again
 from ssadist.engine.planning import Cost
-from ssadist.engine.reducing import read_again
 from ssadist.engine.status import has_result
 from ssadist.findings.lines import Lines, cautions, typical
 from ssadist.findings.phrases import duration, number, unit_of
@@ -92,7 +92,7 @@ def phase_composites(
     )
 
     def again(after: xr.Dataset) -> xr.Dataset:
-        return read_again(rebuilt, after["status"], shared) if layout.channels else rebuilt
+        return read_again(rebuilt, [after], shared) if layout.channels else rebuilt
 
     second = again(clock)
     fitted = lift(

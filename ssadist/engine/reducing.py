@@ -8,12 +8,9 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import xarray as xr
-from dask.base import is_dask_collection, tokenize
-from dask.graph_manipulation import bind
 from numpy.typing import NDArray
 
 from ssadist.engine.blocks import computable, computed_as, one_thread
-from ssadist.engine.identity import Labelled
 from ssadist.engine.lifting import Input, blocks_token, in_blocks, plan_blocks
 from ssadist.engine.planning import Cost
 
@@ -73,20 +70,6 @@ def reduce_series(
     )
     coords = {name: value for name, value in data.coords.items() if set(value.dims) <= set(kept)}
     return xr.DataArray(root, coords, (*kept, *sizes), name="summary")
-
-
-def read_again(data: Labelled, after: xr.DataArray, kept: xr.DataArray | None = None) -> Labelled:
-    """The data, read once `after` is computed; else Dask would keep them all between passes.
-
-    Data that are themselves a result are computed anew, but for what went into `kept`.
-    """
-    arrays = dict(data.data_vars) if isinstance(data, xr.Dataset) else {None: data}
-    values = {name: array.data for name, array in arrays.items()}
-    if after.chunks is None or not any(map(is_dask_collection, values.values())):
-        return data
-    omit = None if kept is None or kept.chunks is None else kept.data
-    values = bind(values, after.data, omit=omit, seed=tokenize(after.data))
-    return data.copy(data=values if isinstance(data, xr.Dataset) else values[None])
 
 
 @dataclass(frozen=True)

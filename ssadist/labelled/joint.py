@@ -16,8 +16,9 @@ from ssadist._errors import InputError
 from ssadist.engine import planning, tiling
 from ssadist.engine.blocks import Variable, computed_as
 from ssadist.engine.lifting import lift
+from ssadist.engine.passes import read_again
 from ssadist.engine.planning import Cost
-from ssadist.engine.reducing import read_again, reduce_series
+from ssadist.engine.reducing import reduce_series
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
 from ssadist.kernels.linear import compression, fields, solvers
@@ -158,16 +159,16 @@ def _is_latitude(name: str, coordinate: xr.DataArray) -> bool:
 def of_channels(job: Job, weights: xr.DataArray) -> xr.Dataset:
     """MSSA."""
     solved = _solve_channels(job, job.data, weights)
-    pieces = _project(job, read_again(job.data, solved["norm"]), weights, solved, job.sizes)
+    pieces = _project(job, read_again(job.data, [solved]), weights, solved, job.sizes)
     return solved.drop_vars(["filters", "shifts", "status"]).assign(pieces.data_vars)
 
 
 def of_patterns(job: Job, channels: Channels, count: int) -> xr.Dataset:
     """MSSA of what the leading patterns hold of the channels. That takes one more pass."""
     found = channels.leading(count)
-    first = channels.reduced(found, found["status"])
+    first = channels.reduced(found)
     solved = _solve_channels(job, first["reduced"], first["weight"])
-    second = channels.reduced(found, solved["norm"])
+    second = channels.reduced(found, solved)
     pieces = _project(job, second["reduced"], second["weight"], solved, job.sizes)
     result = solved.drop_vars(["filters", "shifts", "status"]).assign(pieces.data_vars)
     return result.assign(
@@ -193,7 +194,7 @@ def of_tiles(job: Job, tile: dict[str, int]) -> xr.Dataset:
     over = tiling.tile_dims(len(tile))
     weights = xr.DataArray(np.ones(counts), dims=over)
     solved = _solve_in_tree(job, cut(job.data), weights, over, _summarise_tiles)
-    data = read_again(job.data, solved["norm"])
+    data = read_again(job.data, [solved])
     positions = dict(zip(job.layout.positions, tile.values(), strict=True))
     pieces = _project(job, cut(data), weights, solved, positions)
     factor = tiling.untile(pieces["factor"], {dim: job.sizes[dim] for dim in positions})

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from ssadist.engine.blocks import Variable, computed_as
 from ssadist.engine.lifting import Input, lift
+from ssadist.engine.passes import read_again
 from ssadist.engine.planning import Cost
-from ssadist.engine.reducing import read_again, reduce_series
+from ssadist.engine.reducing import reduce_series
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
 from ssadist.kernels.linear import patterns
@@ -83,17 +84,17 @@ class Channels:
         kernel = partial(_solve_probed, passes=len(summaries), count=count)
         return self._solved(kernel, [*summaries, *probes], count, rows, rows * length)
 
-    def reduced(self, found: xr.Dataset, after: xr.DataArray) -> xr.Dataset:
+    def reduced(self, found: xr.Dataset, *after: xr.Dataset) -> xr.Dataset:
         """What the patterns that were `found` hold of each channel, with its mean, as `reduced`.
 
         Also each channel as `observed`, its `status`, and its `weight` for a decomposition of the
-        reduced ones. Lazy data are read anew once `after` is computed.
+        reduced ones. Lazy data are read anew `after` any other results.
         """
         count, dims = found.sizes[PATTERN], (self.dim,)
         return lift(
             self._anomalies.reduced,
             [
-                (read_again(self.data, after, self.made_from), dims),
+                (read_again(self.data, [found, *after], self.made_from), dims),
                 (self.weights, ()),
                 (found["principal"], (PATTERN, *dims)),
             ],
@@ -140,7 +141,7 @@ class Channels:
                 screen=_ALWAYS,
             )
             probes.append((further["probes"], dims))
-            data = read_again(self.data, further["status"], self.made_from)
+            data = read_again(self.data, [further], self.made_from)
             summaries.append(self._summary(data, probes[-1:], width))
         return summaries, probes
 
