@@ -13,7 +13,7 @@ from ssadist._errors import InputError
 from ssadist._operations import SMALL_DECOMPOSITION, Operation, Trial
 from ssadist.api.decompose import decompose
 from ssadist.api.separate import separate
-from ssadist.engine.blocks import Variable
+from ssadist.engine.blocks import Variable, computed_as
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.findings.lines import Lines, cautions, typical
@@ -65,7 +65,7 @@ def forecast(
     components
         The components to continue. By default they are identified for each series.
 
-        The result of `group` stands for all that it labelled.
+        The result of `group` stands for all that it labelled. Complex data need them.
     horizon
         How many steps. By default one seasonal cycle, or 12.
     method
@@ -220,7 +220,8 @@ def forecast(
 def _run(job: forecast_jobs.Job, extras: Extras) -> xr.Dataset:
     collection, units = job.collection, units_of(job.collection.data)
     ahead = (*job.joint, "ahead")
-    outputs = {"forecast": Variable(ahead, "forecast", units)}
+    dtype = computed_as(collection.data.dtype).name
+    outputs = {"forecast": Variable(ahead, "forecast", units, dtype)}
     if extras.interval:
         outputs |= {
             name: Variable(ahead, f"{name} end of the prediction interval", units)
@@ -229,7 +230,9 @@ def _run(job: forecast_jobs.Job, extras: Extras) -> xr.Dataset:
     outputs["explosive"] = Variable((), "whether something grows more than tenfold", dtype="bool")
     sizes = {"ahead": extras.horizon}
     if extras.origins:
-        outputs["hindcast_error"] = Variable((ORIGIN, STEP), _HINDCASTS["hindcast_error"], units)
+        outputs["hindcast_error"] = Variable(
+            (ORIGIN, STEP), _HINDCASTS["hindcast_error"], units, dtype
+        )
         outputs["rmse"] = Variable((STEP,), _HINDCASTS["rmse"], units)
         sizes |= {ORIGIN: extras.origins, STEP: extras.horizon}
 
@@ -312,7 +315,7 @@ def _hindcasts(
     count = error.count(ORIGIN)
     found = {
         "hindcast_error": error,
-        "rmse": ((error**2).sum(ORIGIN) / count.where(count > 0)) ** 0.5,
+        "rmse": ((abs(error) ** 2).sum(ORIGIN) / count.where(count > 0)) ** 0.5,
     }
     return {
         name: each.drop_attrs(deep=False).assign_attrs(
@@ -325,12 +328,19 @@ def _hindcasts(
 def _at_horizon(result: xr.Dataset) -> tuple[xr.Dataset, str]:
     ahead = STEP if result.attrs.get("from_own_end") else result.attrs["dim"]
     when = moment(result[ahead].values[-1])
-    return result.isel({ahead: -1}, drop=True), f"step {when}" if ahead == STEP else when
+    last = result.isel({ahead: -1}, drop=True)
+    if last["forecast"].dtype.kind == "c":
+        last["forecast"] = abs(last["forecast"]).assign_attrs(last["forecast"].attrs)
+    return last, f"step {when}" if ahead == STEP else when
+
+
+def _heading(result: xr.Dataset) -> str:
+    return "Modulus of the forecast" if result["forecast"].dtype.kind == "c" else "Forecast"
 
 
 def _findings(result: xr.Dataset) -> Lines:
     last, when = _at_horizon(result)
-    yield f"forecast for {when}", typical(result, last["forecast"])
+    yield f"{_heading(result).lower()} for {when}", typical(result, last["forecast"])
     if "lower" in result:
         heading = f"its {100 * result.attrs['interval']:g}% interval"
         if result["status"].size == 1:
@@ -342,7 +352,7 @@ def _findings(result: xr.Dataset) -> Lines:
 
 
 def _quantities(result: xr.Dataset) -> Iterator[Quantity]:
-    yield of_variable("Forecast at the horizon", _at_horizon(result)[0]["forecast"])
+    yield of_variable(f"{_heading(result)} at the horizon", _at_horizon(result)[0]["forecast"])
 
 
 OPERATION = Operation(

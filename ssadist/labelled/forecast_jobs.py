@@ -26,6 +26,7 @@ from ssadist.kernels.forecasting.predictors import (
 from ssadist.kernels.identify.auto.state import Settings
 from ssadist.kernels.linear.decomposition import Components
 from ssadist.kernels.linear.embedding import Variant
+from ssadist.kernels.linear.fourier import squared
 from ssadist.kernels.noise.model import Order
 from ssadist.kernels.noise.simulation import series_key, stream
 from ssadist.labelled.cycles import known_cycles, search_cost
@@ -144,8 +145,15 @@ def identified(
 def chosen(
     decomposition: xr.Dataset, components: Any, continuation: Continuation, draws: bool
 ) -> Job:
-    layout, attrs = Layout.of(decomposition), decomposition.attrs
+    layout, attrs = Layout.of(decomposition, takes_complex=True), decomposition.attrs
     collection = layout.collection(decomposition, "forecast")
+    if layout.circular:
+        raise InputError("a circle has no end to continue from; decompose without `circular`")
+    if collection.data.dtype.kind == "c" and (draws or continuation.moments == "updated"):
+        raise InputError(
+            "complex data take neither an `interval` nor updated `moments`; `origins` measures "
+            "their errors"
+        )
     groups = components if isinstance(components, xr.DataArray) else {"components": components}
     members = membership(decomposition, groups)[1].any(GROUP)
     bases = [
@@ -192,7 +200,7 @@ def chosen(
         spread(observed, layout.dims),
         spread(decomposition.get("channel_scale", xr.DataArray(1.0)), ()),
         spread(*layout.vectors(decomposition, ("eigenvector", layout.lags))),
-        spread(decomposition["factor"], (COMPONENT, *layout.positions)),
+        spread(*layout.vectors(decomposition, ("factor", layout.positions))),
         spread(lag_scale, layout.lags),
         (decomposition["sigma"], (COMPONENT,)),
         (members, (COMPONENT,)),
@@ -254,7 +262,7 @@ def _chosen_cases(
         shape, count = scale.shape, scale.size
         channels = observed.reshape(count, -1)
         scale, vectors = (
-            scale.reshape(count, 1),
+            np.nan_to_num(scale, nan=1.0).reshape(count, 1),
             [v.reshape(count, len(sigma), -1) for v in (eigenvector, factor)],
         )
         terms = Components(sigma, vectors[0], vectors[1], lag_scale=lag_scale.reshape(count, -1))
@@ -331,7 +339,9 @@ def forecast_batch(
             errors = _hindcast_errors(case, extras)
             counts = np.count_nonzero(~np.isnan(errors), axis=0)
             row["hindcast_error"] = errors
-            row["rmse"] = np.sqrt(np.nansum(errors**2, axis=0) / np.where(counts, counts, np.nan))
+            row["rmse"] = np.sqrt(
+                np.nansum(squared(errors), axis=0) / np.where(counts, counts, np.nan)
+            )
         rows.append(row)
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
@@ -339,7 +349,7 @@ def forecast_batch(
 def _hindcast_errors(case: Case, extras: Extras) -> NDArray:
     """Rolling-origin evaluation: each forecast knows only the values before its origin."""
     series = case.series[: np.flatnonzero(~np.isnan(case.series))[-1] + 1]
-    errors = np.full((extras.origins, extras.horizon), np.nan)
+    errors = np.full((extras.origins, extras.horizon), np.nan * series[-1])
     for row, held in zip(errors, range(extras.origins, 0, -1), strict=True):
         steps = min(held, extras.horizon)
         known = np.flatnonzero(~np.isnan(series[:-held]))

@@ -13,7 +13,7 @@ from ssadist.labelled.layout import Layout
 
 
 def of_decompose(decomposition: xr.Dataset, decompose: Callable[..., Any]) -> dict[str, Any]:
-    attrs, layout = decomposition.attrs, Layout.of(decomposition)
+    attrs, layout = decomposition.attrs, Layout.of(decomposition, takes_complex=True)
     if any(isinstance(attrs.get(f"{side}_basis"), str) for side in ("row", "column")):
         raise InputError(
             "`origins` decomposes shorter series, which given vectors do not fit; drop it, or "
@@ -33,8 +33,9 @@ def of_separate(decomposition: xr.Dataset, separate: Callable[..., Any]) -> dict
     if "separation" not in attrs:
         return None
     options = _recorded(attrs, separate) | {"method": attrs["separation"]}
-    if "groups" in options and attrs["separation"] == "iossa":
-        return options | {"groups": json.loads(options["groups"])}
+    if attrs["separation"] == "iossa":
+        kappa = None if attrs["kappa"] == "none" else attrs["kappa"]
+        return options | {"groups": json.loads(attrs["separated"]), "kappa": kappa}
     options.pop("groups", None)
     return options | {"components": np.atleast_1d(attrs["separated"]).tolist()}
 

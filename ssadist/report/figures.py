@@ -1,5 +1,6 @@
 """The figures that an operation can name for its report. Each draws one series' result."""
 
+from collections.abc import Callable
 from functools import partial
 from math import ceil
 
@@ -22,8 +23,7 @@ def parts(one: xr.Dataset, new: NewFigure) -> None:
     if "residual" not in one:
         return
     if one["residual"].dtype.kind == "c":
-        for title, half in (("real part", one.real), ("imaginary part", one.imag)):
-            parts(half, partial(_titled, new=new, title=title))
+        _in_halves(parts, one, new)
         return
     names = part_names(one)
     if isinstance(one.attrs.get("dim"), str):
@@ -32,6 +32,12 @@ def parts(one: xr.Dataset, new: NewFigure) -> None:
         axes = np.ravel(new(0.5 + 3 * len(names)).subplots(len(names)))
         for ax, name in zip(axes, names, strict=True):
             maps.map(one[name].thin(ceil(max(one[name].shape) / 1000)), ax=ax)
+
+
+def _in_halves(draw: Callable[..., None], one: xr.Dataset, new: NewFigure) -> None:
+    """A complex result as two real ones."""
+    for title, half in (("real part", one.real), ("imaginary part", one.imag)):
+        draw(half, partial(_titled, new=new, title=title))
 
 
 def _titled(height: float, new: NewFigure, title: str) -> Figure:
@@ -45,6 +51,9 @@ def mcssa(one: xr.Dataset, new: NewFigure) -> None:
 
 
 def forecast(one: xr.Dataset, new: NewFigure) -> None:
+    if one["forecast"].dtype.kind == "c":
+        _in_halves(forecast, one, new)
+        return
     series.forecast(one, ax=new(3.2).subplots())
 
 

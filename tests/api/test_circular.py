@@ -81,3 +81,8 @@ def test_roots_and_separation():
 def test_refusals(options, words):
     with pytest.raises(ValueError, match=words):
         ssadist.decompose(FIELD, dim="lon", **options)
+
+
+def test_a_circle_is_not_forecast():
+    with pytest.raises(ValueError, match="no end to continue"):
+        ssadist.forecast(ssadist.decompose(wave(60, 12), circular="time"), components=[0, 1])

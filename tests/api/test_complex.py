@@ -12,7 +12,7 @@ from ssadist.kernels.linear import solvers
 from tests.operations import OPERATIONS
 from tests.support import antidiagonal_means, assert_close, hankel, monthly, nothing_computes
 
-TAKE_IT = ("decompose", "reconstruct", "wcor", "roots")
+TAKE_IT = ("decompose", "reconstruct", "wcor", "roots", "forecast-recurrent")
 
 
 def turning(length, period, size=1.0, damping=0.0):
@@ -112,6 +112,35 @@ def test_roots_have_a_sense_of_rotation(method, direction):
     assert_close(result.phase, [np.pi / 2, 0.7, 0])
 
 
+@pytest.mark.parametrize("method", ["recurrent", "vector"])
+@pytest.mark.parametrize("direction", ["column", "row"])
+@pytest.mark.parametrize("options", [{}, {"center": "row"}, {"channels": "station"}])
+def test_rotations_are_continued(method, direction, options):
+    whole = np.array([n - 1j + turning(60, 14.2, n, 0.01) + turning(60, -9, 1j) for n in (1, 2j)])
+    data = xr.DataArray(whole[:, :50], dims=("station", "time"))
+    found = ssadist.decompose(data, window=20, rank=4, **options)
+    ahead = ssadist.forecast(
+        found, components=range(4), horizon=10, method=method, direction=direction, origins=2
+    )
+    assert_close(ahead.forecast, whole[:, 50:])
+    assert ahead.rmse.max() < 1e-9
+
+
+def test_forecasts_of_a_noisy_series_follow_their_definitions():
+    series = noisy(60)
+    u = np.linalg.svd(hankel(series, 20))[0][:, :3]
+    matrix = leading(hankel(series, 20), 3)[1]
+    values, coordinates = list(antidiagonal_means(matrix)), np.linalg.pinv(u[:-1])
+    for _ in range(25):
+        values.append(u[-1] @ coordinates @ values[-19:])
+        matrix = np.column_stack([matrix, u @ coordinates @ matrix[1:, -1]])
+    for method, expected in (("recurrent", values), ("vector", antidiagonal_means(matrix))):
+        ahead = ssadist.forecast(series, window=20, components=range(3), horizon=5, method=method)
+        assert_close(ahead.forecast, np.array(expected[60:65]))
+    with pytest.raises(ValueError, match="neither an `interval`"):
+        ssadist.forecast(series, components=range(3), interval=0.9)
+
+
 def test_lazy_collections_with_masks_and_gaps():
     data = monthly(noisy(3, 60).astype("c8"), ("series", "time"))
     data[1], data[2, 5] = np.nan, np.nan
@@ -168,3 +197,5 @@ def test_the_command_and_its_report(tmp_path, capsys):
     assert "months clockwise" in capsys.readouterr().out
     assert main(["report", out, page]) == 0
     assert (tmp_path / "out.html").read_text(encoding="utf-8").count("<img") == 4
+    assert main(["forecast", source, out, "--components", "0-2", "--overwrite"]) == 0
+    assert "modulus of the forecast" in capsys.readouterr().out

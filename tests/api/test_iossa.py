@@ -89,6 +89,16 @@ def test_it_parts_close_periods(kind):
     assert errors[1] < 0.005
 
 
+def test_hindcasts_separate_again():
+    def ahead(series, **options):
+        found = ssadist.decompose(series, window=50, rank=4)
+        apart = ssadist.separate(found, method="iossa", groups=[[0, 1], [2, 3]], kappa=None)
+        return ssadist.forecast(apart, components=[0, 1], horizon=1, **options)
+
+    error = ahead(SERIES, origins=1).hindcast_error
+    assert_close(error.item(), SERIES[-1] - ahead(SERIES[:-1]).forecast.item())
+
+
 @pytest.mark.parametrize(
     "options",
     [{}, {"groups": [[0, 1]]}, {"groups": [[0, 1], [1, 2]]}, {"groups": [[0], []]}, {"groups": 3}],

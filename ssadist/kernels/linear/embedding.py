@@ -78,7 +78,7 @@ def embed(
         flat = flat - means[:, None]
         channel_scale = deviations(divide(np.nansum(squared(flat), axis=1), counts), np.abs(means))
     if weights is not None:
-        channel_scale = channel_scale / np.sqrt(weights)
+        channel_scale = channel_scale / np.sqrt(np.nan_to_num(weights, nan=1.0))  # NaN if masked
     if variant.standardize or weights is not None:
         values = (flat / channel_scale[:, None]).reshape(values.shape)
 
