@@ -301,9 +301,9 @@ def _hindcasts(
         try:
             again = decompose(observed.isel({dim: slice(-held)}), **options)
             again = again if separation is None else separate(again, **separation)
-        except InputError as error:
+        except InputError as refusal:
             raise InputError(
-                f"`origins` leaves too little to decompose ({error}); lower it"
+                f"`origins` leaves too little to decompose ({refusal}); lower it"
             ) from None
         values = ahead(again, horizon=extras.horizon)["forecast"].drop_vars(dim).rename({dim: STEP})
         truth = observed.isel({dim: slice(-held, None)}).isel({dim: slice(extras.horizon)})
