@@ -84,6 +84,8 @@ def _without_bad_rows(
     The last row may be short if its year is not over, which is known only later.
     """
     misfit = np.isin(table.lines, list(table.misfits))
+    if options.layout and misfit.all():
+        table, misfit = replace(table, misfits={}), ~misfit
     if ragged_end and time is not None and "more" not in table.misfits.get(table.lines[-1], ""):
         misfit[-1] = False
     bad = misfit if time is None else misfit | pd.isna(time.stamps)

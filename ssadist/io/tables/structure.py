@@ -49,7 +49,7 @@ def find_table(grid: Grid, options: TableOptions) -> Table:
         table,
         notes=notes,
         blanks=blanks[(blanks > body.lines[0]) & (blanks < body.lines[-1])].tolist(),
-        misfits={} if options.layout and len(misfits) == len(body.lines) else misfits,
+        misfits=misfits,
         aside=[f"{count} line{'s' * (count > 1)} of notes"] * bool(count),
     )
 
@@ -148,6 +148,9 @@ class _Profile:
         """Metadata may look like a few rows of the body, but then the real header comes below."""
         if len(self.numeric) < 2:
             return False
+        if row + 1 < len(self.grid.lines) and len(self._words(row)) < self.filled:
+            if self._words(row)[0].endswith(":") and self._comment_follows(row):
+                return True
         ahead = range(row + 1, min(row + 6, len(self.grid.lines) // 2))
         return any(
             set(self._kinds(n)) == {"text"}
@@ -156,6 +159,10 @@ class _Profile:
             and self._fits(n + 1)
             for n in ahead
         )
+
+    def _comment_follows(self, row: int) -> bool:
+        between = range(self.grid.lines[row], self.grid.lines[row + 1])
+        return any(line in self.grid.comments for line in between)
 
     def _is_prose(self, row: int) -> bool:
         kinds = [kind_of(cell, self.absent) for cell in self._words(row)]
@@ -183,7 +190,7 @@ class _Profile:
             return kinds != ["missing"] or len(self._words(row)) >= self.filled - 1
         if self._is_prose(row) or self._is_stray_number(row):
             return False
-        if any(line in self.grid.comments for line in range(lines[row], lines[row + 1])):
+        if self._comment_follows(row):
             return False
         if self.keyed_by_year and kinds[0] == "number" and not is_year(self._key(row)):
             return "text" not in kinds and 2 * len(self._words(row)) > self.filled
