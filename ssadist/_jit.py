@@ -1,6 +1,7 @@
 """The one way in which loops are compiled."""
 
 import hashlib
+import logging
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,7 +15,12 @@ from numba.core import caching
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract"},
+    "no_cfunc_wrapper": True,  # nothing takes their addresses, and it shortens compiling
+}
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(
     r"^ *(?:from|import) (ssadist\b[\w.]*|\.[\w.]*)( import (?:\([^)]*|.*))?", re.M
@@ -41,6 +47,16 @@ class _Cache(caching.FunctionCache):
         self._cache_file = caching.IndexDataCacheFile(
             self.cache_path, self._impl.filename_base, stamp
         )
+
+    def load_overload(self, *arguments: Any) -> Any:
+        if (compiled := super().load_overload(*arguments)) is None:
+            _announce()
+        return compiled
+
+
+@cache
+def _announce() -> None:
+    logging.getLogger("ssadist").info("compiling inner loops, which later runs will not have to")
 
 
 @cache

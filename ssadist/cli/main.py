@@ -57,7 +57,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 2 bad input or usage, 1 the run failed or was stopped."""
     words = sys.argv[1:] if arguments is None else list(arguments)
     try:
-        with warnings.catch_warnings(), typed.running(words):
+        with warnings.catch_warnings(), typed.running(words), messages.notes():
             warnings.showwarning = messages.show_warning
             app(words)
     except cyclopts.CycloptsError as error:

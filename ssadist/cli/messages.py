@@ -1,8 +1,10 @@
 """What the terminal shows. Users' names are printed as text, never as markup or codes."""
 
+import logging
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from ssadist._errors import without_secrets
@@ -33,6 +35,21 @@ def warn(message: object) -> None:
 def show_warning(message: object, *details: Any, **more: Any) -> None:
     """Stands in for `warnings.showwarning`."""
     warn(message)
+
+
+@contextmanager
+def notes() -> Iterator[None]:
+    """Within, what the package logs is shown, such as why a first run is slow."""
+    logger, handler = logging.getLogger("ssadist"), logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("ssadist: %(message)s"))
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def show(facts: Mapping[str, object]) -> None:

@@ -5,7 +5,6 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from ssadist.kernels.identify import thresholds, trend
 from ssadist.kernels.identify.auto import leftovers
@@ -13,6 +12,7 @@ from ssadist.kernels.identify.automatic import Search, Settings
 from ssadist.kernels.identify.examiner import rounding_floor
 from ssadist.kernels.identify.found import Found, Role
 from ssadist.kernels.linear.batches import stack
+from ssadist.kernels.linear.cosines import dct
 from ssadist.kernels.linear.decomposition import decompose
 from ssadist.kernels.noise.fitting import models_for
 from ssadist.kernels.parametric import esprit
@@ -156,4 +156,4 @@ def _residual_p_value(
     if found.trend_components:
         left *= frequencies > settings.trend_frequency
     scale = 1e6 * rounding_floor(series) or 1.0
-    return leftovers.p_value(fft.dct(residual / scale, norm="ortho"), left**2)
+    return leftovers.p_value(dct(residual / scale), left**2)

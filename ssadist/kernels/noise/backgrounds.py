@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssadist.kernels.noise import mixture
+from ssadist.kernels.noise.constraints import LARGEST_PARTIAL
 from ssadist.kernels.noise.fitting import Estimator, Models
 from ssadist.kernels.noise.mixture import Power, Shapes, Spectrum
 from ssadist.kernels.noise.model import Noise, spectral_shape, unpack
@@ -13,6 +14,7 @@ from ssadist.kernels.noise.whittle import whittle
 
 #: In a series of unit variance, noise of less variance than this is rounding error.
 FLOOR = 1e-12
+_GRID = np.linspace(-1, 1, 27)
 
 
 @dataclass(frozen=True)
@@ -66,3 +68,22 @@ def model_of(model: Noise | Estimator, power: Power, share: NDArray) -> Models:
     periodogram = (sums / np.maximum(counts, 1e-3))[None]
     estimator = whittle(length, model.order, model.constraints)
     return Models(model.order, *estimator.fit(periodogram, used))
+
+
+def red_noise(power: Power) -> tuple[float, float]:
+    """Whittle's estimate of φ, from 0 up, and of the shocks' variance. It needs no compiled code.
+
+    Each coefficient counts for its freedom, which matters to φ where a trend took the slow ones.
+    """
+    edges, s = mixture.bin_edges(len(power.squares)), mixture.roughness(len(power.squares))
+    counts = np.add.reduceat(power.freedom, edges[:-1]) + 1e-9
+    middles = np.add.reduceat(power.freedom * s, edges[:-1]) / counts
+    plain, rough = power.squares[1:].sum() + 1e-300, power.squares[1:] @ s[1:]
+    phi = 0.5
+    for reach in (0.5, 0.04, 0.003):
+        trials = np.minimum(np.maximum(phi + reach * _GRID, 0.0), LARGEST_PARTIAL)
+        shocks = ((1 - trials) ** 2 * plain + trials * rough) / counts.sum()
+        inverses = (1 - trials[:, None]) ** 2 + trials[:, None] * middles
+        best = np.argmin(counts.sum() * np.log(shocks) - np.log(inverses) @ counts)
+        phi = trials[best]
+    return float(phi), float(shocks[best])

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import fft, linalg
 
 from ssadist._jit import jit
+from ssadist.kernels.linear.cosines import dct, idct
 from ssadist.kernels.noise.autoregression import Autoregression
 from ssadist.kernels.noise.mixture import bin_edges
 
@@ -18,7 +19,7 @@ _PROBES = 12
 
 def weighted(series: NDArray, variances: NDArray) -> NDArray:
     """The series times the inverse of the noise's covariance matrix."""
-    return fft.idct(fft.dct(series, norm="ortho") / variances, norm="ortho")
+    return idct(fft.dct(series) / variances, norm="ortho")
 
 
 class Interpolator:
@@ -72,8 +73,8 @@ class Interpolator:
         It is measured on a few fixed series of this spectrum, and smoothed.
         """
         signs = np.random.default_rng(0).integers(0, 2, (_PROBES, self.length)) * 2.0 - 1
-        probes = fft.idct(signs * np.sqrt(self.variances), norm="ortho")
-        errors = fft.dct(probes - self.roughly(probes), norm="ortho")
+        probes = idct(signs * np.sqrt(self.variances))
+        errors = dct(probes - self.roughly(probes))
         lost = (errors**2).mean(axis=0) / self.variances
         edges = np.append(0, bin_edges(self.length)[3::3])
         sizes = np.diff(edges, append=self.length)

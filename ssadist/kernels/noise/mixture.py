@@ -113,11 +113,16 @@ class Mixture:
 
         The search starts from the spectrum `near`, which has the same shapes, or else afresh.
         """
-        sums, counts = (np.add.reduceat(x, self.edges[:-1]) for x in (power.squares, power.freedom))
+        starts = self.edges[:-1]
+        sums, counts = (
+            np.add.reduceat(power.squares, starts),
+            np.add.reduceat(power.freedom, starts),
+        )
         matrix, first, weights = self._matrix, len(self.shapes.table), np.zeros(len(self._matrix))
         if near is not None:
-            heights = dict(zip(near.peaks, near.weights[first:], strict=True))
             weights[:first] = near.weights[:first]
+        if near is not None and self.peaks:
+            heights = dict(zip(near.peaks, near.weights[first:], strict=True))
             weights[first:] = [heights.get(peak, 0.0) for peak in self.peaks]
         if without is not None:
             matrix = matrix.copy()
@@ -163,13 +168,14 @@ class Spectrum:
         parts = self.weights[used, None] * mixture._matrix[used]
         parts /= parts.sum(axis=0) + mixture._known
         information = (parts * self.counts) @ parts.T + 1e-6 * np.eye(len(parts))
-        return 1 / np.maximum((np.linalg.solve(information, parts) * parts).sum(axis=0), 1e-9)
+        return 1 / (np.linalg.solve(information, parts) * parts).sum(axis=0).clip(1e-9, 0.5)
 
     def freedom_at(self, frequency: NDArray | float) -> NDArray:
         """The degrees of freedom of a sample variance that is as sure as the spectrum is there."""
-        edges = self.mixture.edges
-        place = np.searchsorted(edges[1:-1], 2 * self.mixture.length * frequency, side="right")
-        return np.maximum(self._freedom[place], 2.0)
+        mixture = self.mixture
+        return self._freedom[
+            mixture.edges[1:-1].searchsorted(2 * mixture.length * frequency, "right")
+        ]
 
 
 def tuned(peak: Peak, power: Power, rest: NDArray, lowest: float) -> Peak:
@@ -244,7 +250,9 @@ def _fit(
 ) -> float:
     """Fisher's scoring, each step a non-negative least-squares problem. Overwrites `weights`."""
     size, bins = matrix.shape
-    target, trial = weights.copy(), np.zeros(size)
+    target, trial = np.empty(size), np.empty(size)
+    for j in range(size):
+        target[j] = weights[j]
     variance, scaled, wanted = np.empty(bins), np.empty((size, bins)), np.empty(bins)
     norms = np.empty(size)
     for b in range(bins):
@@ -252,9 +260,11 @@ def _fit(
         for near in range(max(0, b - 3), min(bins, b + 4)):
             total, count = total + sums[near], count + counts[near]
         variance[b] = known[b] + total / count
-    best = (
-        _deviance(matrix, known, sums, counts, weights, variance) if weights.max() > 0 else math.inf
-    )
+    best = math.inf
+    for j in range(size):
+        if weights[j] > 0:
+            best = _deviance(matrix, known, sums, counts, weights, variance)
+            break
     for _ in range(60):
         for b in range(bins):
             root = math.sqrt(counts[b] + 1e-9)

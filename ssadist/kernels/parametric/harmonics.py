@@ -1,16 +1,17 @@
 """Spectral lines: cosines that are steady, or grow at a steady rate."""
 
-import cmath
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ssadist._jit import jit
-
 _MOST_GROWTH = 20.0  # in e-folds over the series
+#: What is the same for every series is kept for the next, up to this length.
+LONGEST_SHARED = 1 << 15
+_FINE = np.arange(32.0)
 
 
 @dataclass(eq=False)
@@ -44,8 +45,12 @@ class Line:
         """The complex exponential, without the amplitude."""
         rate = complex(self.growth, 2 * math.pi * self.frequency)
         if self._wave is None or self._wave[0] != rate:
-            self._wave = rate, _exponential(rate, length)
+            shared = self.size == self.rank and length <= LONGEST_SHARED
+            self._wave = rate, (_steady if shared else _exponential)(rate, length)
         return self._wave[1]
+
+    def add_to(self, series: NDArray) -> None:
+        series += (self.amplitude * self.wave(len(series))).real
 
     def regressors(self, length: int, envelope: NDArray | None = None) -> list[NDArray]:
         """The derivatives by its parameters."""
@@ -80,14 +85,11 @@ def centred_steps(length: int) -> NDArray:
     return np.arange(-(length // 2), length - length // 2, dtype=float)
 
 
-@jit
 def _exponential(rate: complex, length: int) -> NDArray:
     """Products of a coarse and a fine table: few exponentials, and no error that builds up."""
-    result, fine = np.empty(length, np.complex128), np.empty(32, np.complex128)
-    for t in range(32):
-        fine[t] = cmath.exp(rate * t)
-    for start in range(0, length, 32):
-        coarse = cmath.exp(rate * (start - length // 2))
-        for t in range(min(32, length - start)):
-            result[start + t] = coarse * fine[t]
-    return result
+    coarse = np.exp(rate * np.arange(-(length // 2), length - length // 2, 32))
+    return (coarse[:, None] * np.exp(rate * _FINE)).ravel()[:length]
+
+
+#: Those of the known frequencies, which all series of a collection share.
+_steady = lru_cache(maxsize=32)(_exponential)

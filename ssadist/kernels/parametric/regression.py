@@ -5,18 +5,20 @@ the spectrum. Each coefficient's degrees of freedom are reduced by its leverage,
 fit a restricted likelihood's.
 """
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import islice, takewhile
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 from scipy.linalg import lapack
 
+from ssadist.kernels.linear.cosines import dct, idct
 from ssadist.kernels.noise.backgrounds import Background
 from ssadist.kernels.noise.interpolation import Interpolator
 from ssadist.kernels.noise.mixture import Mixture, Peak, Power, Spectrum
-from ssadist.kernels.parametric.harmonics import Line, centred_steps
+from ssadist.kernels.parametric.harmonics import LONGEST_SHARED, Line, centred_steps
 
 #: A line and a parabola take up the slopes at both ends, which would leak to all frequencies.
 POLYNOMIALS = 3
@@ -31,6 +33,13 @@ def polynomials(length: int) -> NDArray:
     x = np.linspace(-1, 1, length)
     rows = np.array([np.ones(length), x, x**2 - np.mean(x**2)])
     return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+
+@lru_cache(maxsize=8)
+def _shared(frequencies: tuple[float, ...], length: int) -> NDArray:
+    """The transforms of the polynomials and of known lines, which many series have in common."""
+    rows = [row for frequency in frequencies for row in Line(frequency).regressors(length)]
+    return dct(np.array([*polynomials(length), *rows]))
 
 
 @dataclass(frozen=True)
@@ -80,7 +89,11 @@ class Regression:
 
     def season(self) -> NDArray:
         """The lines of the known cycles, without their envelope."""
-        return self._sum([line for line in self.lines if line.cycle >= 0])
+        total = np.zeros(self.length)
+        for line in self.lines:
+            if line.cycle >= 0:
+                line.add_to(total)
+        return total
 
     def steps(self) -> NDArray:
         """A row for each shift, which is 1 from its time on."""
@@ -95,7 +108,7 @@ class Regression:
         """The cosine transforms of regressors, with their gaps filled as the series' are."""
         if self._interpolator is not None:
             rows = self._interpolator.roughly(rows)
-        return fft.dct(rows, norm="ortho")
+        return dct(rows)
 
     def is_fitted(self, line: Line) -> bool:
         return line in self._fitted and len(self._fitted[line].covariance) == line.size
@@ -140,7 +153,7 @@ class Regression:
         if rows[0] @ rows[0] > 2 * self.length * self.series.var():  # the rest must cancel it
             return 0.0
         cut = self.length // 8
-        own, rest = fft.idct(rows * self.variances**-0.5, norm="ortho")[:, cut : self.length - cut]
+        own, rest = idct(rows * self.variances**-0.5)[:, cut : self.length - cut]
         return float(max(own @ (own + rest), 0.0) ** 2 / (own @ own + 1e-300))
 
     def refit(self, most: int = _MOST_STEPS, whole: bool = False) -> None:
@@ -152,23 +165,27 @@ class Regression:
             renewed = self._interpolate()
             moving = self.lines if whole or len(self.lines) <= MANY else self._unsettled()
             if columns is None or renewed or not linear or moving is not self.lines:
-                columns = self.transformed(self._design(moving))
+                columns = self._columns(moving)
             gain = self._step(columns, moving, linear) / (1 + len(columns) / 10)
-            shapes = self.background.shapes(self.power, self._spectrum)
-            mixture = Mixture(shapes, tuple(self.peaks)) if self.peaks else shapes.plain
-            before, self._spectrum = self.variances, mixture.fit(self.power)
-            self.variances = self._spectrum.total
-            self._quietest = self.variances.min()
-            change = _change(before, self.variances)
+            change = _change(self.variances, self.fit_spectrum())
             if (gain < 0.3 and (change < 0.7 or number > 1)) or (linear and change < 0.3):
                 break
+
+    def fit_spectrum(self) -> NDArray:
+        """To the `power` that the last step left."""
+        shapes = self.background.shapes(self.power, self._spectrum)
+        mixture = Mixture(shapes, tuple(self.peaks)) if self.peaks else shapes.plain
+        self._spectrum = mixture.fit(self.power)
+        self.variances = self._spectrum.total
+        self._quietest = self.variances.min()
+        return self.variances
 
     def fit_ordinarily(self, most: int = _MOST_STEPS) -> None:
         """Least squares with equal weights, for a model whose spectrum has not been fitted yet."""
         self._begin()
         self._interpolate()
         for _ in range(most):
-            gain = self._step(self.transformed(self._design(self.lines)), self.lines, False)
+            gain = self._step(self._columns(self.lines), self.lines, most == 1)
             if gain < 0.01 * self.power.squares.sum():
                 break
 
@@ -177,12 +194,12 @@ class Regression:
         self._ends = self._ends.reshape(-1, self.length)
         self._end_sizes = np.zeros(len(self._ends))
         self._evaluate()
-        bands = (self.coefficients[x.band(2)] for x in self.peaks)
-        self._end_variances = np.repeat([x @ x / self.length + 1e-30 for x in bands], 2)
+        bands = [self.coefficients[x.band(2)] for x in self.peaks for _ in range(2)]
+        self._end_variances = np.array([x @ x / self.length + 1e-30 for x in bands])
 
     def _unsettled(self) -> list[Line]:
         """The lines that are new, or whose gradient or noise has changed, and their neighbours."""
-        score = fft.idct(self.coefficients / self.variances, norm="ortho")
+        score = idct(self.coefficients / self.variances)
         scores = np.array([score, score * centred_steps(self.length) * 12**0.5 / self.length])
         places = []
         for line in self.lines:
@@ -214,18 +231,17 @@ class Regression:
         self._transform()
         return True
 
-    def _sum(self, lines: list[Line]) -> NDArray:
-        total = np.zeros(self.length)
-        for line in lines:
-            total += (line.amplitude * line.wave(self.length)).real
-        return total
-
     def _evaluate(self) -> None:
-        self.fitted = self.polynomial @ polynomials(self.length) + self._end_sizes @ self._ends
+        self.fitted = self.polynomial @ polynomials(self.length)
+        if self.peaks:
+            self.fitted += self._end_sizes @ self._ends
         for time, size in self.shifts.items():
             self.fitted[time:] += size
         self._season = self.season()
-        self.fitted += self._season + self._sum([line for line in self.lines if line.cycle < 0])
+        self.fitted += self._season
+        for line in self.lines:
+            if line.cycle < 0:
+                line.add_to(self.fitted)
         if self.level is not None:
             self.fitted += self.swell * self.level * self._season
         self._transform()
@@ -234,28 +250,40 @@ class Regression:
         self.residual = self.series - self.fitted
         if self._interpolator is not None:
             self.residual = self._interpolator.exactly(self.residual)
-        self.coefficients = fft.dct(self.residual, norm="ortho")
+        self.coefficients = dct(self.residual)
 
-    def _design(self, lines: list[Line]) -> NDArray:
-        """The polynomials, the shifts, the lines, the swell and the peaks' ends, in that order."""
-        rows = [*polynomials(self.length), *(self.steps() if self.shifts else ())]
+    def _columns(self, lines: list[Line]) -> NDArray:
+        """The transforms of the polynomials, the shifts, the lines, the swell and the peaks' ends,
+        in that order."""
+        plain = self._interpolator is None and self.length <= LONGEST_SHARED
+        if plain and self.level is None and not self.shifts:
+            steady = takewhile(lambda line: line.cycle >= 0 and line.size == line.rank, lines)
+            frequencies = tuple(line.frequency for line in islice(steady, MANY))
+            shared, lines, rows = _shared(frequencies, self.length), lines[len(frequencies) :], []
+        else:
+            shared, rows = np.empty((0, self.length)), [*polynomials(self.length), *self.steps()]
         for line in lines:
             rows += line.regressors(self.length, self.envelope(line))
         if self.level is not None:
             rows.append(self._season * self.level)
-        return np.array([*rows, *self._ends])
+        rows += list(self._ends)
+        return np.vstack([shared, self.transformed(np.array(rows))]) if rows else shared
 
     def _step(self, columns: NDArray, lines: list[Line], linear: bool) -> float:
         """One Gauss-Newton step, shortened until it helps. Returns the gain that it promised."""
         root, first = self.variances**-0.5, len(columns) - len(self._ends)
         whitened = columns * root
         gram, gradient = whitened @ whitened.T, whitened @ (self.coefficients * root)
-        gram.flat[first * (len(gram) + 1) :: len(gram) + 1] += 1 / self._end_variances
-        gradient[first:] -= self._end_sizes / self._end_variances
+        if self.peaks:
+            gram.flat[first * (len(gram) + 1) :: len(gram) + 1] += 1 / self._end_variances
+            gradient[first:] -= self._end_sizes / self._end_variances
         scale = (gram.diagonal() + 1e-280) ** -0.5
         gram *= scale * scale[:, None]
         gram.flat[:: len(gram) + 1] = 1 + 1e-11
-        inverse = lapack.dtrtri(np.linalg.cholesky(gram), lower=1)[0] * scale
+        factor, failed = lapack.dpotrf(gram, lower=1)
+        if failed:
+            raise np.linalg.LinAlgError("the regressors are not finite")
+        inverse = lapack.dtrtri(factor, lower=1)[0] * scale
         basis, covariance = inverse @ whitened, inverse.T @ inverse
         change = covariance @ gradient
         gain, place = float(change @ gradient), POLYNOMIALS + len(self.shifts)
@@ -271,7 +299,7 @@ class Regression:
             kept[line] = _Fitted(covariance[own, own], basis[own].copy(), self._noise_at(line))
             line.restrain(change[own], self.length)
 
-        before = self._deviance()
+        before = math.inf if linear else self._deviance()
         for _ in range(5):
             self._move(change, lines)
             self._evaluate()
@@ -298,7 +326,8 @@ class Regression:
             line.move(values)
         if self.level is not None:
             self.swell += next(values)
-        self._end_sizes += list(values)
+        if self.peaks:
+            self._end_sizes += list(values)
 
 
 def _change(before: NDArray, after: NDArray) -> float:

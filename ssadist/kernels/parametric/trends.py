@@ -10,8 +10,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, special
+from scipy import special
 
+from ssadist.kernels.linear.cosines import dct
 from ssadist.kernels.noise.backgrounds import FLOOR
 from ssadist.kernels.noise.mixture import bin_edges, roughness
 from ssadist.kernels.parametric.regression import polynomials
@@ -53,7 +54,15 @@ class Family:
         noise, curve = noises[self.noise], self.height[:, None] * curves[self.curve]
         inverse = 1 / (noise + curve)
         judged = noise + curve * (self.curve == _WALK)[:, None]
-        return inverse, -np.log(inverse), judged, inverse @ self.binned(self.polynomial**2).T
+        information = self.binned(self.polynomial**2) @ inverse.T
+        return inverse.T.copy(), -np.log(inverse, dtype=np.float32), judged, information
+
+    @cached_property
+    def shrunk(self) -> tuple[NDArray, NDArray]:
+        """The parabola's variance given the data, and the prior with Occam's factor for both."""
+        line, parabola = self.tables[3]
+        spread = 1 + self.bend * parabola
+        return self.bend / spread, self.prior - np.log(line * spread) / 2
 
 
 _NONE, _PARABOLA, _SMOOTH, _WALK = range(4)
@@ -83,7 +92,7 @@ def _any_family(length: int) -> Family:
 def _family(length: int, noises: NDArray, prior: NDArray) -> Family:
     """Each noise with each curve. A curve's height is set by the coefficient where it meets it."""
     count = noises.shape[1]
-    s, polynomial = roughness(length)[:count], fft.dct(polynomials(length)[1:], norm="ortho")
+    s, polynomial = roughness(length)[:count], dct(polynomials(length)[1:])
     curves = np.array([0 * s, 0 * s, (s[1] / s) ** 2, s[1] / s])
     meetings = 2 ** np.arange(1, np.log2(count) + 2, 0.5)
     choices = [
@@ -124,16 +133,14 @@ class Posterior:
         freedom[1] = 1.0  # the line takes it, below
         inverse, logarithm, _, information = family.tables
         products = np.vstack([slow**2 + FLOOR, family.polynomial * slow])
-        squares, along_line, along_parabola = family.binned(products) @ inverse.T
-        spread = 1 + family.bend * information[:, 1]
-        self.line = along_line / information[:, 0]
-        self.parabola = along_parabola * family.bend / spread
+        squares, along_line, along_parabola = family.binned(products) @ inverse
+        bend, prior = family.shrunk
+        self.line, self.parabola = along_line / information[0], along_parabola * bend
         left = squares - self.line * along_line - self.parabola * along_parabola
         self.count = max(freedom[1:].sum() - 1, 3.0)
         self.scale = np.maximum(left, 1e-14 * squares) / self.count
-        determinant = logarithm @ family.binned(freedom)
-        determinant += np.log(information[:, 0] * spread)
-        self.log_weights = family.prior - (determinant + self.count * np.log(self.scale)) / 2
+        determinant = logarithm @ family.binned(freedom).astype(np.float32)
+        self.log_weights = prior - (determinant + self.count * np.log(self.scale)) / 2
         self.log_weights -= self.log_weights.max()
         self.weights = np.exp(self.log_weights)
         self.weights /= self.weights.sum()
@@ -152,11 +159,11 @@ class Posterior:
         The error is the half-width of the 95% interval over 1.96, whatever its distribution. It
         allows for a random walk, unless only the `straight` models count.
         """
-        squares, family = fft.dct(weights, norm="ortho") ** 2, self.family
+        squares, family = dct(weights) ** 2, self.family
         if self.named is None:
             logarithms = np.where(straight & (family.curve != _NONE), -np.inf, self.log_weights)
             likely = np.flatnonzero(logarithms > logarithms.max() - 9)
-            variances = family.tables[2][likely] @ family.binned(squares[:_SLOWEST])
+            variances = family.tables[2].take(likely, axis=0) @ family.binned(squares[:_SLOWEST])
             variances *= self.scale[likely]
             variances += squares[_SLOWEST:] @ self.spectrum[_SLOWEST:]
             shares = np.exp(logarithms[likely] - logarithms.max())
@@ -194,7 +201,7 @@ class Posterior:
         )
         gains = np.hstack([gains, np.minimum(gains[:, -1:] * falls, gains[:, -1:])])
         fixed = (weights * np.array([self.line[kept], self.parabola[kept]])) @ (1 - gains)
-        polynomial = fft.dct(polynomials(length)[1:], norm="ortho")
+        polynomial = dct(polynomials(length)[1:])
         gain = weights @ gains
         curve = gain * self.coefficients + (fixed * polynomial).sum(axis=0)
         if (cut := int(2 * length * highest) + 1) < length:  # only a polynomial reaches further

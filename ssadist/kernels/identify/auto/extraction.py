@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, special
+from scipy import special
 
 from ssadist.kernels.identify.auto import leftovers, modes
 from ssadist.kernels.identify.auto.modes import Mode
@@ -15,14 +15,10 @@ from ssadist.kernels.identify.auto.search import search, standardising
 from ssadist.kernels.identify.auto.state import MOST_SHIFTS, Settings, State
 from ssadist.kernels.identify.auto.trend import trend_of
 from ssadist.kernels.identify.found import Role
-from ssadist.kernels.noise.backgrounds import FLOOR, Background, model_of
-from ssadist.kernels.noise.constraints import Constraints
-from ssadist.kernels.noise.fitting import Estimator
+from ssadist.kernels.linear.cosines import dct
+from ssadist.kernels.noise.backgrounds import FLOOR, Background, model_of, red_noise
 from ssadist.kernels.noise.mixture import Power
-from ssadist.kernels.noise.model import Noise, Order
-
-#: What describes the residual when no noise is named.
-_RED = Estimator(Order(p=1), constraints=Constraints(red=True))
+from ssadist.kernels.noise.model import Noise
 
 
 @dataclass(frozen=True)
@@ -78,17 +74,24 @@ def _extract(series: NDArray, start: int, options: Options) -> dict[str, Any]:
     # What the parts leave of each coefficient of the model's residual is the noise's share of it.
     left = np.maximum(1 - trend.gain - sum(mode.gain for mode in (*found, *slow)), 0.0)
     filled = model.fitted + model.residual
-    coefficients = fft.dct(filled - every - trend.series, norm="ortho")
+    coefficients = dct(filled - every - trend.series)
     freedom = model.power.freedom * left
     quiet = model.spectrum.background / model.spectrum.total
-    noise_model = model_of(
-        background.model or _RED, Power(coefficients**2, freedom), np.ones(length)
-    )
+    power = Power(coefficients**2, freedom)
+    if background.model is None:  # described as red, though it was tested as any
+        phi, sigma2 = red_noise(power)
+        parameters = np.array([0.0, phi])
+    else:
+        named = model_of(background.model, power, np.ones(length))
+        parameters, sigma2 = named.parameters[0], named.sigma2[0]
 
     whole = centre + scale * (trend.series + every - periodic)
     residual = series - whole - scale * periodic
-    variance = np.nanvar(series) + FLOOR * scale**2
     seen = ~np.isnan(series)
+    observed = series[seen]
+    parts = np.array([series, whole, residual, *(scale * mode.series for mode in found[:most])])
+    variances = parts[:, seen].var(axis=1)
+    shares = variances[1:] / (variances[0] + FLOOR * scale**2)
     roles, places = _components(trend.rank + sum(mode.rank for mode in slow), found, most)
     times, sizes = np.full(MOST_SHIFTS, -1), np.full(MOST_SHIFTS, np.nan)
     times[: len(trend.shifts)] = [start + time for time in trend.shifts]
@@ -107,7 +110,7 @@ def _extract(series: NDArray, start: int, options: Options) -> dict[str, Any]:
             math.hypot(mode.phase_error, 2 * math.pi * mode.frequency_error * back),
             mode.growth_rate,
             mode.p_value,
-            scale**2 * mode.series[seen].var() / variance,
+            shares[2 + place],
         )
     names = "period period_error amplitude amplitude_error phase phase_error growth_rate p_value"
     return dict(zip([*names.split(), "variance_share"], table, strict=True)) | {
@@ -126,8 +129,8 @@ def _extract(series: NDArray, start: int, options: Options) -> dict[str, Any]:
         "trend_slope": scale * trend.slope,
         "trend_slope_error": scale * trend.slope_error,
         "trend_p_value": min([trend.p_value, *(mode.p_value for mode in slow)]),
-        "trend_variance_share": whole[seen].var() / variance,
-        "residual_variance_share": residual[seen].var() / variance,
+        "trend_variance_share": shares[0],
+        "residual_variance_share": shares[1],
         "residual_p_value": leftovers.p_value(
             coefficients * quiet, freedom * quiet**2, model.observed
         ),
@@ -136,8 +139,8 @@ def _extract(series: NDArray, start: int, options: Options) -> dict[str, Any]:
         "signal_rank": np.count_nonzero(roles >= 0),
         "window": next((mode.window for mode in found if mode.window), 0),
         "converged": state.converged and len(found) <= most,
-        "parameters": noise_model.parameters[0],
-        "sigma2": scale**2 * noise_model.sigma2[0] * (np.nanmax(series) > np.nanmin(series)),
+        "parameters": parameters,
+        "sigma2": scale**2 * sigma2 * (observed.max() > observed.min()),
     }
 
 
@@ -146,8 +149,9 @@ def _cycles(state: State, start: int) -> NDArray:
     model, known, length = state.model, state.settings.harmonics, state.length
     lines = {line.cycle: line for line in model.lines}
     table, scan = np.full((5, np.count_nonzero(known.leads)), np.nan), state.scan()
-    for cycle, period in enumerate(known.period[known.leads]):
-        if not known.fit_into(length)[cycle]:
+    fitting = known.fit_into(length)
+    for cycle, period in enumerate(known.period[known.leads].tolist()):
+        if not fitting[cycle]:
             continue
         line = lines.get(cycle)
         if line is not None and (not line.tuning or modes.is_drifting(state, line)):

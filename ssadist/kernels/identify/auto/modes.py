@@ -10,6 +10,7 @@ from scipy import fft, special
 
 from ssadist.kernels.identify.auto import wandering
 from ssadist.kernels.identify.auto.state import State
+from ssadist.kernels.linear.cosines import dct, idct
 from ssadist.kernels.parametric.harmonics import Line, centred_steps
 from ssadist.kernels.parametric.regression import Regression
 
@@ -172,9 +173,9 @@ def _wandering(state: State, group: _Group, window: int | None) -> Mode:
     share = (spectrum.background + bump) / spectrum.total  # the other peaks have the rest
     rebuilt = wandering.rebuild(model.coefficients * share, spectrum.background, bump, window)
     lines = [x for x in (group.host, *group.lines) if x is not None]
-    coefficients = rebuilt.coefficients + fft.dct(sum(map(model.ends, group.peaks)), norm="ortho")
+    coefficients = rebuilt.coefficients + dct(sum(map(model.ends, group.peaks)))
     quadrature = fft.idst(np.append(coefficients[1:], 0), norm="ortho")
-    analytic = fft.idct(coefficients, norm="ortho") + 1j * quadrature
+    analytic = idct(coefficients) + 1j * quadrature
     own = float(coefficients @ coefficients) / length + 1e-300
     analytic = sum((model.analytic(line) for line in lines), analytic)
     squares = analytic.real**2 + analytic.imag**2
@@ -192,7 +193,7 @@ def _wandering(state: State, group: _Group, window: int | None) -> Mode:
         phase, phase_error = host.phase, host.phase_error
         amplitude_variance += host.amplitude_error**2
     else:
-        power = fft.dct(analytic.real, norm="ortho") ** 2 * (bump > 0.02 * bump.max())
+        power = dct(analytic.real) ** 2 * (bump > 0.02 * bump.max())
         frequency = (
             float(power @ frequencies / (power.sum() + 1e-300)) or frequencies[bump.argmax()]
         )

@@ -60,7 +60,8 @@ def add_ruling_lines(model: Regression) -> None:
     if len(stages) > 1:
         deviances = [_deviance(model, each[2]) + n * cost for n, each in enumerate(stages)]
         best = stages[int(np.argmin(deviances))]
-    model.lines, model.polynomial, _ = best
+    model.lines, model.polynomial, model.power = best
+    model.fit_spectrum()
 
 
 def _strongest(residual: NDArray, seen: int) -> Line | None:

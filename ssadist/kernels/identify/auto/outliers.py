@@ -33,6 +33,8 @@ def outlying(residual: NDArray, usual: NDArray, robust: bool | None) -> NDArray:
     if np.count_nonzero(usual) < _FEWEST:
         return np.zeros(len(residual), bool)
     beside, within = _deviations(residual)
+    if np.abs(within).max() < 4.2 * np.abs(beside[usual]).mean():  # well within any limit below
+        return np.zeros(len(residual), bool)
     if len(beside) > 2 * _STRETCH:  # a restless stretch is judged by its own spread
         sizes = np.abs(beside[usual])
         sizes = np.minimum(

@@ -14,8 +14,10 @@ from typing import Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, special
+from scipy.linalg import lapack
 
 from ssadist._jit import jit
+from ssadist.kernels.linear.cosines import idct
 from ssadist.kernels.noise import mixture
 from ssadist.kernels.noise.mixture import Mixture, Peak, Power, Spectrum
 from ssadist.kernels.parametric.harmonics import Line, centred_steps
@@ -26,6 +28,7 @@ FEWEST_CYCLES, FEWEST_WANDERING = 2.7, 3.0
 SHORTEST_LEVEL = 5
 _NEAREST = 0.6  # to a line of the model, in cycles per series
 _PADDING = 4
+_SHIFTY = 10.0  # the χ² from which a shift is tried
 _SLOW = 48  # coefficients, in which a shift must show by themselves
 _Feature = TypeVar("_Feature", Line, Peak, int)
 
@@ -64,7 +67,7 @@ class Scan:
     @cached_property
     def score(self) -> NDArray:
         """The residual times the inverse of its covariance matrix."""
-        return fft.idct(self.coefficients / self.spectrum.total, norm="ortho")
+        return idct(self.coefficients / self.spectrum.total)
 
     def variance_at(self, frequency: NDArray | float) -> NDArray:
         """Of the product of `score` with a unit cosine."""
@@ -94,7 +97,7 @@ class Scan:
         weighted = columns / self.spectrum.total
         gram, scores = weighted @ columns.T, weighted @ self.coefficients
         gram.flat[:: len(gram) + 1] += 1e-9 * gram.trace() + 1e-280
-        estimates = np.linalg.solve(gram, scores)
+        estimates = lapack.dposv(gram, scores)[1]
         gain = float(scores @ estimates)
         if gain < enough:
             left = Power((self.coefficients - estimates @ columns) ** 2, self.freedom)
@@ -111,23 +114,31 @@ class Scan:
 
     def lines(self, level: float, taken: Sequence[float], most: int) -> list[Candidate[Line]]:
         """The likeliest new lines, best first, away from the frequencies `taken` and from each
-        other's leakage. Beyond the first few, only those that reach `level` at once are tried."""
+        other's leakage. Only those that may reach `level` once the noise is refitted are tried."""
         (frequencies, chi2), length = self.periodogram, self.length
-        tops = 1 + np.flatnonzero((chi2[1:-1] > chi2[:-2]) & (chi2[1:-1] >= chi2[2:]))
-        low, high = (FEWEST_CYCLES - 0.2) / length, 0.5 - 0.4 / length
-        tops = tops[(frequencies[tops] >= low) & (frequencies[tops] <= high) & (chi2[tops] > 3)]
+        first = math.ceil((FEWEST_CYCLES - 0.2) / length / frequencies[1])
+        last = max(int((0.5 - 0.4 / length) / frequencies[1]) + 1, first)
+        inner = chi2[first:last]
+        rises = (inner > chi2[first - 1 : last - 1]) & (inner >= chi2[first + 1 : last + 1])
+        tops = first + (rises & (inner > 3)).nonzero()[0]
         if len(taken):
             apart = np.abs(frequencies[tops, None] - taken).min(axis=1)
             tops = tops[apart > _NEAREST / length]
-        at = frequencies[tops]
-        p_values = line_p_value(chi2[tops], at, length)
+        at, heights = frequencies[tops], chi2[tops]
+        p_values, variances = line_p_value(heights, at, length), self.variance_at(at)
         # A slow line raises the noise that is fitted around it, but not an octave above.
-        unmasked = chi2[tops] * self.variance_at(np.minimum(2 * at, 0.5)) / self.variance_at(at)
+        unmasked = heights * self.variance_at(np.minimum(2 * at, 0.5)) / variances
         unmasked = np.where(at * length < 40, unmasked, 0.0)
-        order = np.lexsort((-chi2[tops], p_values))
-        chosen = {*order[p_values[order] <= level][: 3 * most], *order[:1]}
-        chosen |= {place for place in np.argsort(-unmasked)[:2] if unmasked[place] > 10}
-        sizes = chi2[tops] / self.variance_at(at)
+        order = np.lexsort((-heights, p_values))
+        chosen = set(order[p_values[order] <= level][: 3 * most].tolist())
+        # The fewer the coefficients that the noise rests on, the more a line has raised it.
+        hopes = np.maximum(heights * (1.1 + 2 * heights / self.spectrum.freedom_at(at)), unmasked)
+        hopeful = line_p_value(hopes, at, length) <= level
+        chosen |= {place for place in order[:1].tolist() if hopeful[place]}
+        chosen |= {x for x in np.argsort(-unmasked)[:2].tolist() if unmasked[x] > 10 and hopeful[x]}
+        if not chosen:
+            return []
+        sizes = heights / variances
         found: list[tuple[Candidate[Line], float, float]] = []
         for place in sorted(chosen, key=lambda place: -sizes[place]):
             a, b, c = np.sqrt(chi2[tops[place] - 1 : tops[place] + 2])
@@ -141,6 +152,14 @@ class Scan:
             line.tuning, line.p_value = True, float(line_p_value(gain, frequency, length))
             found.append((Candidate(line, gain, line.p_value), frequency, sizes[place]))
         return sorted((each for each, _, _ in found), key=lambda each: -each.gain)
+
+    def highest(self) -> float:
+        """The least p-value of a line, under the noise as it stands."""
+        frequencies, chi2 = self.periodogram
+        inner = slice(math.ceil((FEWEST_CYCLES - 0.2) / self.length / frequencies[1]), -2)
+        likely = inner.start + (chi2[inner] > 0.6 * chi2[inner].max(initial=0)).nonzero()[0]
+        gains = chi2[likely] * self._shrinkage
+        return float(line_p_value(gains, frequencies[likely], self.length).min(initial=1))
 
     def size_of(self, candidate: Candidate[Line]) -> float:
         """Its power, whatever the noise."""
@@ -198,12 +217,14 @@ class Scan:
         """
         length, root = self.length, np.sqrt(self.spectrum.total)
         slow = min(_SLOW, max(length // 4, 6))
-        chi2 = self._steps(basis, length) * (self._steps(basis, slow) > 3)
+        if (chi2 := self._steps(basis, length)).max() < _SHIFTY:
+            return None
+        chi2 *= self._steps(basis, slow) > 3
         chi2[:2] = chi2[-1:] = 0.0  # one value alone is an outlier
         for time in taken:
             chi2[max(0, time - SHORTEST_LEVEL + 1) : time + SHORTEST_LEVEL] = 0.0
         time = int(np.argmax(chi2))
-        if chi2[time] < 8:
+        if chi2[time] < _SHIFTY:
             return None
         column = self.transform(1.0 * (np.arange(length) >= time)[None])[0] / root
         column = (column - basis @ column @ basis) * root
@@ -225,7 +246,7 @@ class Scan:
         weights[0] = 0.0
         sizes = weights.sum() - np.fft.fft(weights, length).real[1:]
         rows = np.vstack([self.coefficients / np.sqrt(total), basis[1:]]) / np.sqrt(total)
-        sums = np.cumsum(fft.idct(rows[:, :count], n=length, norm="ortho"), axis=1)[:, :-1]
+        sums = np.cumsum(idct(rows[:, :count], n=length), axis=1)[:, :-1]
         variances = np.maximum(sizes - (sums[1:] ** 2).sum(axis=0), 0.02 * sizes)
         return np.append(0, sums[0] ** 2 / variances)
 

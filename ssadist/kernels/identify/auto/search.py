@@ -77,7 +77,9 @@ def _test_cycles(state: State) -> None:
     for family in set(known.family[cycles].tolist()):
         own = (known.family[cycles] == family) & known.leads[cycles]
         count = max(ranks[own].sum(), 1)
-        joint[family] = special.fdtrc(count, np.median(freedom), chi2[own].sum() / count)
+        joint[family] = special.fdtrc(
+            count, np.sort(freedom)[len(freedom) // 2], chi2[own].sum() / count
+        )
     state.real = known.significant(p_values, joint, CYCLES, state.settings.alpha)
     for line in lines:
         line.p_value = p_values[line.cycle]

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from ssadist.kernels.identify.auto.cycles import Cycle, Harmonics
 from ssadist.kernels.identify.auto.scans import Scan
+from ssadist.kernels.linear.cosines import idct
 from ssadist.kernels.noise.mixture import Peak
 from ssadist.kernels.parametric.harmonics import Line
 from ssadist.kernels.parametric.regression import Regression, polynomials
@@ -84,7 +84,7 @@ class State:
         known = [self.place(x) for x in model.lines if x.cycle >= 0 and self.is_real(x)]
         noise, end = model.spectrum.background, max(2, int(min(known, default=0) / 2))
         slow = model.coefficients[:end] * np.maximum(1 - noise[end - 1] / noise[:end], 0)
-        level = fft.idct(slow, n=self.length, norm="ortho")
+        level = idct(slow, n=self.length)
         level += model.polynomial @ polynomials(self.length)
         level += np.array(list(model.shifts.values())) @ model.steps()
         return (level - level.mean()) / (level.std() + 1e-9)

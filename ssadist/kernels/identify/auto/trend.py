@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from ssadist.kernels.identify.auto.state import SHIFTS, State
+from ssadist.kernels.linear.cosines import dct, idct
 from ssadist.kernels.parametric.regression import POLYNOMIALS, polynomials
 from ssadist.kernels.parametric.trends import Posterior
 
@@ -33,7 +33,7 @@ def trend_of(state: State, periodic: NDArray, highest: float) -> Trend:
     model, length, alpha = state.model, state.length, state.settings.alpha
     spectrum, basis = model.spectrum, polynomials(length)
     quiet = spectrum.background / spectrum.total
-    parabola = fft.dct(model.polynomial[2] * basis[2], norm="ortho")
+    parabola = dct(model.polynomial[2] * basis[2])
     posterior = Posterior(
         parabola + model.coefficients * np.sqrt(quiet),
         np.minimum(model.power.freedom + (model.slow_basis[:POLYNOMIALS] ** 2).sum(axis=0), 1.0),
@@ -46,6 +46,8 @@ def trend_of(state: State, periodic: NDArray, highest: float) -> Trend:
 
     def least_squares(rows: NDArray) -> NDArray:
         """The weights that give each row's coefficient from the observed values."""
+        if len(rows) <= 2 and not len(model.missing) and not model.shifts:
+            return rows  # they are orthonormal
         return np.linalg.solve(rows * seen @ rows.T + 1e-14 * np.eye(len(rows)), rows * seen)
 
     steps = model.steps()
@@ -63,7 +65,7 @@ def trend_of(state: State, periodic: NDArray, highest: float) -> Trend:
     if curved:
         posterior.coefficients = parabola + model.coefficients * quiet
         curve, gain = posterior.curve(highest)
-        series = fft.idct(curve, norm="ortho") + model.polynomial[1] * basis[1] + sizes @ steps
+        series = idct(curve) + model.polynomial[1] * basis[1] + sizes @ steps
         series += (slow - series) @ seen / seen.sum()
         rank = 2 + max(1, round(gain[2:].sum()))
     else:

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from ssadist.kernels.linear import reconstruction
+from ssadist.kernels.linear.cosines import dct, idct
 from ssadist.kernels.linear.decomposition import Components, decompose
 
 _WIDTHS = 8  # of the peak, on each side
@@ -39,7 +39,7 @@ def rebuild(coefficients: NDArray, noise: NDArray, bump: NDArray, window: int | 
     first = max(1, min(int(centre - _WIDTHS * width), max(strong[0], int(centre - reach))))
     last = min(length, max(int(centre + _WIDTHS * width), min(strong[-1], int(centre + reach))) + 1)
     root, count = np.sqrt(noise[first:last]), last - first
-    short = fft.idct(coefficients[first:last] / root, norm="ortho")
+    short = idct(coefficients[first:last] / root)
 
     # The window is as long as the oscillation stays in phase.
     lags = round(1.0 * count / width if window is None else window * count / length)
@@ -52,7 +52,7 @@ def rebuild(coefficients: NDArray, noise: NDArray, bump: NDArray, window: int | 
     kept = np.sqrt(np.maximum(1 - 1 / np.maximum(eigenvalues[:rank], 1e-300), 0.01))
     found = Components(found.sigma[:rank] * kept, found.eigenvector[:rank], found.factor[:rank])
     result = np.zeros(length)
-    result[first:last] = fft.dct(reconstruction.total(found), norm="ortho") * root
+    result[first:last] = dct(reconstruction.total(found)) * root
     # Where the noise towers over the peak, what leaks in the whitened band would be magnified.
     result *= np.minimum(2 * (bump + noise)[round(centre)] / noise, 1.0)
     return Rebuilt(result, rank, window or round(lags * length / count))
