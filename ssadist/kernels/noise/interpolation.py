@@ -6,7 +6,7 @@ generalised least squares on the observed values alone.
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, linalg
+from scipy import linalg
 
 from ssadist._jit import jit
 from ssadist.kernels.linear.cosines import dct, idct
@@ -19,7 +19,7 @@ _PROBES = 12
 
 def weighted(series: NDArray, variances: NDArray) -> NDArray:
     """The series times the inverse of the noise's covariance matrix."""
-    return idct(fft.dct(series) / variances, norm="ortho")
+    return idct(dct(series) / variances)
 
 
 class Interpolator:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 _MOST_GROWTH = 20.0  # in e-folds over the series
 #: What is the same for every series is kept for the next, up to this length.
-LONGEST_SHARED = 1 << 15
+LONGEST_SHARED = 1 << 17
 _FINE = np.arange(32.0)
 
 

@@ -35,7 +35,7 @@ def polynomials(length: int) -> NDArray:
     return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=4)
 def _shared(frequencies: tuple[float, ...], length: int) -> NDArray:
     """The transforms of the polynomials and of known lines, which many series have in common."""
     rows = [row for frequency in frequencies for row in Line(frequency).regressors(length)]
