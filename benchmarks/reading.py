@@ -80,7 +80,3 @@ def reading() -> Iterator[Figure]:
 
 
 JOBS = {"reading": reading}
-
-if __name__ == "__main__":
-    for figure in reading():
-        print(figure.row("reading"), flush=True)

@@ -234,6 +234,7 @@ def _outputs(collection: Collection, common: Common) -> dict[str, Variable]:
 def _estimates(collection: Collection, has_cycles: bool) -> dict[str, Variable]:
     """What the automatic method adds."""
     times = timeaxis.as_values(collection.data[collection.dim]).dtype
+    rate = collection.rate_units()
     units, angle = units_of(collection.data), {"units": "radian"}
     outputs = {
         "outlier": Variable((collection.dim,), "whether the value was set aside", dtype="bool"),
@@ -242,8 +243,8 @@ def _estimates(collection: Collection, has_cycles: bool) -> dict[str, Variable]:
         "phase": Variable((MODE,), "phase of the cosine at the first step", angle),
         "phase_error": Variable((MODE,), "standard error of the phase", angle),
         "variance_share": Variable((MODE,), "variance of the oscillation over that of the series"),
-        "trend_slope": Variable((), "least-squares change in one step", units),
-        "trend_slope_error": Variable((), "standard error of the change in one step", units),
+        "trend_slope": Variable((), "least-squares change in one step", rate),
+        "trend_slope_error": Variable((), "standard error of the change in one step", rate),
         "trend_variance_share": Variable((), "variance of the trend over that of the series"),
         "residual_variance_share": Variable((), "variance of the residual over that of the series"),
         "shift_time": Variable((SHIFT,), "first time at a new level", dtype=times.str),

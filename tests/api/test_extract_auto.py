@@ -147,6 +147,7 @@ def test_estimates_agree_with_least_squares_in_white_noise():
     assert_close(result.phase[:2], np.angle(amplitudes), 0.02)
     assert result.amplitude_error[0] == pytest.approx(np.sqrt(2 / 360), rel=0.25)
     assert result.trend_slope_error == pytest.approx(np.sqrt(12 / 360**3), rel=0.3)
+    assert result.trend_slope.units == "K/month"
     shares = result.variance_share.sum() + result.trend_variance_share
     assert shares + result.residual_variance_share == pytest.approx(1, abs=0.05)
 
