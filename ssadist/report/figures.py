@@ -92,7 +92,11 @@ def filled_maps(result: xr.Dataset, new: NewFigure) -> None:
         one = one.isel({dim: steps[len(steps) // 2]}).compute()
         after, when = one["filled"], timeaxis.show(one[dim].values[()])
         scale = maps.scale(*np.nanpercentile(after, [1, 99]))
-        panels = new(min(1.6 + 15 * maps.shape(after), 8)).subplots(2)
+        tall = maps.shape(after)
+        if tall < 0.4:
+            panels = new(1.6 + 15 * tall).subplots(2)
+        else:
+            panels = new(min(0.6 + 3.4 * tall, 6)).subplots(1, 2)
         for ax, name in zip(panels, ("observed", "filled"), strict=True):
             field = after if name == "filled" else after.where(one["was_filled"] == 0)
             maps.map(field, ax=ax, label=labels.named(name, after.attrs), **scale)

@@ -203,13 +203,19 @@ def _listed(sample: xr.Dataset, quantities: list[Quantity], status: xr.DataArray
         whole = value.is_integer() and abs(value) < 1e7
         return (f"{value:.0f}" if whole else number(value, 3, "+" * quantity.is_signed)) + star
 
-    header = [q.title + f": {q.label}" * bool(q.label and not q.told) for q in quantities]
+    def heading(quantity: Quantity) -> str:
+        name, _, unit = quantity.label.removesuffix(")").rpartition("(")
+        adds = name or (unit.lower() not in quantity.title.lower())
+        return f"{quantity.title} ({unit})" if adds else quantity.title
+
+    header = list(map(heading, quantities))
     rows = [["", *header, "Status"]]
     for index in np.ndindex(status.shape):
         place = dict(zip(status.dims, index, strict=True))
         name = ", ".join(_shown(sample[dim].values[n]) for dim, n in place.items())
         state = statuses.Status(int(status[index])).name.lower().replace("_", " ")
         rows.append([name, *(cell(quantity, place) for quantity in quantities), state])
+    rows = list(map(list, zip(*(c for c in zip(*rows, strict=True) if any(c[1:])), strict=True)))
     marks = [f"* {q.marks}." for q in quantities if q.marked is not None and q.marked.any()]
     return {"title": "Each series", "note": " ".join(marks), "table": rows}
 
