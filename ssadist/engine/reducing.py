@@ -14,6 +14,8 @@ from ssadist.engine.blocks import computable, computed_as, one_thread
 from ssadist.engine.lifting import Input, blocks_token, in_blocks, plan_blocks
 from ssadist.engine.planning import Cost
 
+_BATCH_VALUES = 1 << 18  # summarising may take a dozen times the memory of its input
+
 
 def reduce_series(
     summarise: Callable[..., NDArray],
@@ -44,7 +46,7 @@ def reduce_series(
         index = tuple(dim if dim in shape else f"whole {dim}" for dim in variable.dims)
         indexed += [in_blocks(variable, chunks), index]
     shared = tuple(bool(dims) for _, dims in inputs[1:])
-    leaf = _Leaf(summarise, len(kept), len(over), tuple(sizes.values()), shared)
+    leaf = _Leaf(summarise, merge, len(kept), len(over), tuple(sizes.values()), shared)
     leaves = da.blockwise(
         leaf,
         (*shape, *sizes),
@@ -75,6 +77,7 @@ def reduce_series(
 @dataclass(frozen=True)
 class _Leaf:
     summarise: Callable[..., NDArray]
+    merge: Callable[[list[NDArray]], NDArray]
     kept: int
     over: int
     shape: tuple[int, ...]
@@ -85,14 +88,20 @@ class _Leaf:
             block.shape[: self.kept] + (1,) * self.over + self.shape, computed_as(block.dtype)
         )
         core = block.shape[self.kept + self.over :]
+        step = max(1, max(_BATCH_VALUES, prod(self.shape)) // prod(core))
         with one_thread():
             for index in np.ndindex(block.shape[: self.kept]):
-                series = computable(block[index]).reshape(-1, *core)
-                more = zip(others, self.shared, strict=True)
-                result[index] = self.summarise(
-                    series,
-                    *(each[index] if shared else each[index].ravel() for each, shared in more),
-                )
+                series = block[index].reshape(-1, *core)
+                for start in range(0, len(series), step):
+                    batch = slice(start, start + step)
+                    more = (
+                        each[index] if shared else each[index].ravel()[batch]
+                        for each, shared in zip(others, self.shared, strict=True)
+                    )
+                    summary = self.summarise(computable(series[batch]), *more)
+                    if start:
+                        summary = self.merge([result[index].reshape(self.shape), summary])
+                    result[index] = summary
         return result
 
 

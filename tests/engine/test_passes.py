@@ -59,3 +59,11 @@ def test_a_stopped_job_resumes(job, tmp_path):
     stored, expected = xr.open_zarr(path).compute(), JOBS[job](data)
     for part in ("real", "imag"):
         assert_same(getattr(stored, part), getattr(expected, part), 1e-6)
+
+
+def test_a_block_is_summarised_in_batches(monkeypatch):
+    monkeypatch.setattr("ssadist.engine.reducing._BATCH_VALUES", 0)
+    data, options = grid(36, 6, 16), JOINT | {"weights": "area"}
+    batched = ssadist.decompose(data.chunk(), **options).compute()
+    monkeypatch.undo()
+    assert_same(batched, ssadist.decompose(data, **options), 1e-7)
