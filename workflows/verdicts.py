@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 _STANDARD_ERRORS = 3
+_WIDEST_SHARE = 0.5  # a test that would pass a number that is off by half confirms nothing
 _ROUNDING_ERROR = 1e-20  # a mean squared error this small is zero, on any machine
 
 
@@ -26,25 +27,27 @@ class Cell:
     published_error: float | None = None
 
     def verdict(self, scale: float) -> str:
-        """They agree within three standard errors of their difference, plus half a printed digit.
+        """One of agrees, disagrees, inconclusive and not published.
+
+        Chance explains three standard errors of the difference, and rounding half a printed digit.
+        A larger difference disagrees. A smaller one agrees, unless chance's allowance is more than
+        half of the published number, and more than rounding's: then it is inconclusive.
 
         `scale` is the ratio of our repetitions to the published ones.
         """
         if self.published is None:
             return "not published"
-        printed = Decimal(self.published)
+        printed = float(self.published)
+        if abs(self.value) < _ROUNDING_ERROR and abs(printed) < _ROUNDING_ERROR:
+            return "agrees"
         theirs = (
             self.std_error * scale**0.5 if self.published_error is None else self.published_error
         )
-        allowed = _STANDARD_ERRORS * np.hypot(self.std_error, theirs) + 0.5 * 10.0 ** int(
-            printed.as_tuple().exponent
-        )
-        both_zero = max(abs(self.value), abs(float(printed))) < _ROUNDING_ERROR
-        return (
-            "agrees"
-            if both_zero or abs(self.value - float(printed)) <= allowed * (1 + 1e-9)
-            else "disagrees"
-        )
+        chance = _STANDARD_ERRORS * np.hypot(self.std_error, theirs)
+        rounding = 0.5 * 10.0 ** int(Decimal(self.published).as_tuple().exponent)
+        if not abs(self.value - printed) <= (chance + rounding) * (1 + 1e-9):
+            return "disagrees"
+        return "inconclusive" if chance > max(_WIDEST_SHARE * abs(printed), rounding) else "agrees"
 
 
 def claim(table: str, statement: str, holds: object) -> Cell:

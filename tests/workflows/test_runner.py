@@ -18,6 +18,13 @@ from ssadist.engine.store import Store
         ("1.2e-3", 1.24e-3, 0, "agrees"),
         ("1.000", 1.042, 0.01, "agrees"),
         ("1.000", 1.044, 0.01, "disagrees"),
+        ("1.000", 1.0, 0.117, "agrees"),  # 3 √2 times the error is just under a half
+        ("1.000", 1.0, 0.119, "inconclusive"),
+        ("-1.000", -1.4, 0.119, "inconclusive"),
+        ("1.000", 1.6, 0.119, "disagrees"),
+        ("1.000", 5.0, float("inf"), "inconclusive"),
+        ("0.00", 0.004, 0.001, "agrees"),
+        ("0.00", 0.004, 0.002, "inconclusive"),
         ("1.4e-29", 9e-31, 0, "agrees"),
         ("1", float("nan"), 0, "disagrees"),
         (None, 1.0, 0, "not published"),
