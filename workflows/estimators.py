@@ -5,10 +5,16 @@ from importlib import resources
 from typing import Any
 
 import numpy as np
-from ssadist.workflows import Cell, Draws, Results, Study, claim, mean
+import xarray as xr
+from numpy.typing import NDArray
+from ssadist.workflows import Draws, Results, Study, claim, mean
 from ssadist.workflows.tables import panels
+from ssadist.workflows.verdicts import TwoPeaked
 
 import ssadist
+from ssadist.kernels.noise.constraints import Constraints
+from ssadist.kernels.noise.fitting import Estimator
+from ssadist.kernels.noise.model import Order
 
 ESTIMATORS: dict[str, dict[str, Any]] = {
     "MLE(mu)": {"method": "mle", "mean": 0.0},
@@ -32,15 +38,39 @@ TABLES = [
     {"order": "arfima(1,d,0)", "n": int(n), "d": float(d), "phi": float(phi)}
     for n, d, phi, *_ in PUBLISHED
 ]
+#: Each estimator's misses; then the same if the likelihood's highest peak is always taken.
+MEASURES = ("d", "phi", "d_highest", "phi_highest")
+
+
+def both_ways(series: xr.DataArray, order: str, **options: Any) -> tuple[NDArray, NDArray]:
+    """Each series' (d, phi) from `fit_noise`, and from it without the rule for the two peaks.
+
+    The rule acts only on a highest peak with d < 0, of the estimator's own likelihood or of
+    Whittle's, where it starts. So only those series are fitted twice.
+    """
+
+    def fitted(chosen: xr.DataArray) -> NDArray:
+        fit = ssadist.fit_noise(chosen, order=order, **options)
+        return np.column_stack([fit.d, fit.phi])
+
+    def at_highest_peak(**how: Any) -> NDArray:
+        estimator = Estimator(Order.parse(order), constraints=Constraints(mirror_margin=0.0), **how)
+        return estimator.models(series.values).parameters
+
+    if order != "arfima(1,d,0)" or options["method"] == "haslett-raftery":
+        return (only := fitted(series)), only
+    highest = at_highest_peak(**options)
+    ruled, doubtful = highest.copy(), (highest[:, 0] < 0) | (at_highest_peak()[:, 0] < 0)
+    if doubtful.any():
+        ruled[doubtful] = fitted(series[doubtful])
+    return ruled, highest
 
 
 def repeat(draws: Draws, order: str, n: int, d: float, phi: float) -> dict[str, Any]:
     series = draws.noise(ssadist.Noise(d=d, phi=phi), n)
-    fits = [ssadist.fit_noise(series, order=order, **options) for options in ESTIMATORS.values()]
-    return {
-        name: np.column_stack([fit[name] - truth for fit in fits])
-        for name, truth in {"d": d, "phi": phi}.items()
-    }
+    fits = [both_ways(series, order, **options) for options in ESTIMATORS.values()]
+    misses = (np.array(fits) - (d, phi)).transpose(1, 3, 2, 0)  # by way, parameter, series, method
+    return dict(zip(MEASURES, misses.reshape(4, len(series), -1), strict=True))
 
 
 def summarise(results: Results) -> Iterator[Any]:
@@ -51,12 +81,11 @@ def summarise(results: Results) -> Iterator[Any]:
             for column, estimator in enumerate(ESTIMATORS):
                 for name in ("d", "phi"):
                     where = f"d {row[1]}, phi {row[2]}", f"{measure} of {name}, {estimator}"
-                    yield Cell(
-                        table,
-                        *where,
-                        next(printed),
-                        *mean(scale * fitted[name][:, column] ** power),
+                    ruled, highest = (
+                        mean(scale * fitted[each][:, column] ** power)
+                        for each in (name, f"{name}_highest")
                     )
+                    yield TwoPeaked(table, *where, next(printed), *ruled, highest=highest)
 
     for number, (name, settings) in FIGURES.items():
         errors = np.array([results.of(**setting)[name] for setting in settings])
@@ -89,7 +118,7 @@ STUDY = Study(
     summarise,
     repeat,
     [*FIGURES["1.1"][1], *FIGURES["1.2"][1], *TABLES],
-    {"d": 4, "phi": 4},
+    dict.fromkeys(MEASURES, len(ESTIMATORS)),
     quick=10,
     seconds=0.03,
 )

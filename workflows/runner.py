@@ -1,5 +1,6 @@
 """The one runner: blocks of repetitions go over any cluster into Zarr, and then are summarised."""
 
+import json
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,15 +15,18 @@ from dask.base import tokenize
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from ssadist.workflows import tables
+from ssadist.workflows.tally import Tally
 from ssadist.workflows.verdicts import Cell
 
 import ssadist
 from ssadist._errors import MissingFileError, RunError
 from ssadist.engine.blocks import Variable
+from ssadist.engine.job import is_older
 from ssadist.engine.lifting import lift
 from ssadist.engine.output import Output
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
+from ssadist.engine.store import Store
 from ssadist.engine.writing import Progress
 from ssadist.kernels.noise.simulation import simulate, stream
 from ssadist.labelled import arguments
@@ -98,9 +102,8 @@ def run(
 
     Run it again to resume. `data` is the folder of the study's real series.
     """
-    return Trial(study, Path(out), repetitions, seed, data, overwrite).finish(
-        lambda done, total: None
-    )
+    trial = Trial(study, Path(out), repetitions, seed, data, overwrite)
+    return trial.finish(lambda done, total: None).by_verdict()
 
 
 class Trial:
@@ -133,8 +136,10 @@ class Trial:
             raise MissingFileError(self.request)
         self.output = None
         if study.repeat is not None:
-            store = out / f"{study.name}-{self.count}-repetitions-seed-{seed}.zarr"
-            self.output = Output(self._lazily(), str(store), overwrite)
+            stem = out / f"{study.name}-{self.count}-repetitions-seed-{seed}"
+            if not overwrite and _is_outgrown(Store(f"{stem}.zarr"), study):
+                stem = Path(f"{stem}-version-{ssadist.__version__}")
+            self.output = Output(self._lazily(), f"{stem}.zarr", overwrite)
 
     @property
     def request(self) -> str:
@@ -147,7 +152,7 @@ class Trial:
         left = 1.0 if self.output is None else self.output.remaining / self.output.blocks
         return self.study.seconds * self.count * len(self.study.settings) * left
 
-    def finish(self, progress: Progress) -> dict[str, int]:
+    def finish(self, progress: Progress) -> Tally:
         measured = xr.Dataset()
         if self.output is not None:
             if (counts := self.output.fill(progress)).keys() != {"ok"}:
@@ -182,6 +187,17 @@ class Trial:
         )
         options = {"study": study.name, "repetitions": self.count, "seed": self.seed}
         return describe(result, "reproduce", tokenize(study.repeat, study.settings), **options)
+
+
+def _is_outgrown(store: Store, study: Study) -> bool:
+    """Whether another version wrote the store, without all that the study measures now.
+
+    Such a store is left as it is, and the study runs beside it.
+    """
+    stored = store.attrs()
+    if stored is None or "ssadist_blocks" not in stored or not is_older(stored):
+        return False
+    return not study.measures.keys() <= set(json.loads(stored["ssadist_variables"]))
 
 
 def _kernel(

@@ -1,14 +1,14 @@
 """Writing a study's summary: its CSV, its Markdown page and its figures."""
 
 import csv
-from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
-from ssadist.workflows.verdicts import Cell
+from ssadist.workflows.tally import Tally
+from ssadist.workflows.verdicts import Cell, TwoPeaked
 
 from ssadist.io.export import whole
 
@@ -26,15 +26,15 @@ def panels(
 
 def write(
     out: Path, name: str, summary: Iterable[Cell | tuple[str, Figure]], count: int, published: int
-) -> dict[str, int]:
+) -> Tally:
     """Write NAME.csv, NAME.md and NAME-FIGURE.png, and count the verdicts."""
-    rows, pictures = [], []
+    rows, pictures, tally, scale = [], [], Tally(), count / published
     for item in summary:
         if isinstance(item, Cell):
-            numbers = (item.published or "", f"{item.value:.6g}", f"{item.std_error:.2g}")
-            rows.append(
-                (item.table, item.row, item.column, *numbers, item.verdict(count / published))
-            )
+            tally.count(item, scale)
+            rows.append(_row(item, scale))
+            if isinstance(item, TwoPeaked):
+                rows.append(_row(item.without_rule, scale))
         else:
             pictures.append(f"{name}-{item[0]}.png")
             item[1].savefig(out / pictures[-1], dpi=90)
@@ -44,14 +44,20 @@ def write(
     ):
         csv.writer(file).writerows([COLUMNS, *rows])
 
-    lines = [f"# {name}", "", f"{count} repetitions, where there is noise."]
+    lines = [f"# {name}", "", f"{count} repetitions, where there is noise.", ""]
+    lines += [f"- {line}" for line in tally.lines()]
     for table in dict.fromkeys(row[0] for row in rows):
         lines += ["", f"## {table}", "", _markdown(COLUMNS[1:]), _markdown(["---"] * 6)]
         lines += [_markdown(row[1:]) for row in rows if row[0] == table]
     lines += [f"\n![{picture}]({picture})" for picture in pictures]
     with whole(out / f"{name}.md") as partial:
         partial.write_text("\n".join(lines) + "\n", encoding="utf-8")
-    return dict(Counter(row[-1] for row in rows))
+    return tally
+
+
+def _row(cell: Cell, scale: float) -> tuple[str, ...]:
+    numbers = (cell.published or "", f"{cell.value:.6g}", f"{cell.std_error:.2g}")
+    return (cell.table, cell.row, cell.column, *numbers, cell.verdict(scale))
 
 
 def _markdown(cells: Iterable[str]) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from ssadist.workflows import Cell, Draws, Results, Study, claim, mean
 from ssadist.workflows.tables import panels
+from ssadist.workflows.verdicts import INFERRED
 
 import ssadist
 from ssadist.kernels.identify import thresholds
@@ -95,13 +96,13 @@ def summarise(results: Results) -> Iterator[Any]:
                 (f"spread {spread:g}", f"growth {growth:g}"),
             )
             yield Cell(
-                f"{kind}: best threshold (settings inferred)",
+                f"{kind}: best threshold {INFERRED}",
                 *where,
                 threshold,
                 *best(errors, kind),
             )
             yield Cell(
-                f"{kind}: least error (settings inferred)",
+                f"{kind}: least error {INFERRED}",
                 *where,
                 error,
                 *mean(errors[:, best_threshold(errors)]),
@@ -112,7 +113,7 @@ def summarise(results: Results) -> Iterator[Any]:
     axes[0].legend()
     yield "errors", figure
 
-    table = "worst case of a class (settings inferred)"
+    table = f"worst case of a class {INFERRED}"
     worst, actual = (
         results.of(kind="trend", growth=g, spread=s)["errors"]
         for g, s in ((0.02, 2.0), (0.013, 1.6))

@@ -1,11 +1,13 @@
 """A number of ours beside a published one, and the one rule that says whether they agree."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+#: The column of a worded claim, and the end of the name of a table whose settings are a guess.
+CLAIM, INFERRED = "claim", "(settings inferred)"
 _STANDARD_ERRORS = 3
 _WIDEST_SHARE = 0.5  # a test that would pass a number that is off by half confirms nothing
 _ROUNDING_ERROR = 1e-20  # a mean squared error this small is zero, on any machine
@@ -50,9 +52,33 @@ class Cell:
         return "inconclusive" if chance > max(_WIDEST_SHARE * abs(printed), rounding) else "agrees"
 
 
+@dataclass(frozen=True)
+class TwoPeaked(Cell):
+    """A cell that rests on ssadist's rule for choosing between the likelihood's two peaks.
+
+    That rule was made with the published tables in view, so the cell is judged without it too:
+    `highest` is the value, and its standard error, if the highest peak is always taken.
+    """
+
+    highest: tuple[float, float] = field(kw_only=True)
+
+    @property
+    def without_rule(self) -> Cell:
+        table = f"{self.table}, without the two-peak rule"
+        return Cell(table, self.row, self.column, self.published, *self.highest)
+
+
 def claim(table: str, statement: str, holds: object) -> Cell:
     """A statement made in words or from a figure: 1 if it holds here, 0 if not."""
-    return Cell(table, statement, "claim", "1", float(bool(holds)))
+    return Cell(table, statement, CLAIM, "1", float(bool(holds)))
+
+
+def beats_nothing(errors: ArrayLike, signal: ArrayLike) -> bool:
+    """Whether these mean squared errors are all clearly under that of extracting nothing.
+
+    A claim that two errors are alike needs this: methods that do nothing are alike too.
+    """
+    return bool(np.all(np.asarray(errors) < 0.9 * np.mean(np.square(signal))))
 
 
 def mean(values: ArrayLike) -> tuple[float, float]:

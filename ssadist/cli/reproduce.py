@@ -1,6 +1,7 @@
 """``ssadist reproduce``: the papers' simulation studies."""
 
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +12,7 @@ from ssadist.cli import jobs, messages
 from ssadist.cli.jobs import Running, RunningFlags
 from ssadist.workflows import catalogue
 from ssadist.workflows.runner import Trial
+from ssadist.workflows.tally import Tally
 
 _Switch = Annotated[bool, cyclopts.Parameter(negative=(), show_default=False)]
 
@@ -81,17 +83,19 @@ def reproduce(
             }
         )
         return
+    total = Tally()
     with running.connected(sum(trial.seconds for trial in trials)):
         for trial in trials:
             began = time.monotonic()
             with jobs.progress_bar(trial.study.name) as progress:
-                verdicts = trial.finish(progress)
-            counts = ", ".join(f"{count} {verdict}" for verdict, count in sorted(verdicts.items()))
-            messages.show(
-                {
-                    f"{trial.study.name:<21}": (
-                        f"{counts}; {messages.duration(time.monotonic() - began)}"
-                    )
-                }
-            )
-    messages.show({f"{'results':<21}": out.absolute()})
+                tally = trial.finish(progress)
+            _show(trial.study.name, [*tally.lines(), messages.duration(time.monotonic() - began)])
+            total += tally
+    if len(trials) > 1:
+        _show("in all", total.lines())
+    _show("results", [out.absolute()])
+
+
+def _show(heading: str, lines: Sequence[object]) -> None:
+    for number, line in enumerate(lines):
+        messages.show({f"{'' if number else heading:<21}": line})

@@ -1,9 +1,11 @@
+import dataclasses
 import subprocess
 import sys
 import time
 
 import pytest
-from ssadist.workflows import Cell, Draws, catalogue, run
+from ssadist.workflows import Cell, Draws, Study, catalogue, claim, run
+from ssadist.workflows.verdicts import TwoPeaked
 
 import ssadist
 from ssadist.cli.main import main
@@ -32,6 +34,58 @@ from ssadist.engine.store import Store
 )
 def test_the_verdict_allows_for_rounding_and_both_errors(published, value, error, verdict):
     assert Cell("t", "r", "c", published, value, error).verdict(1.0) == verdict
+
+
+def mixed(results):
+    yield Cell("t", "sharp", "c", "1.0", 1.0, 0.01)
+    yield Cell("t", "vague", "c", "1.0", 1.0, 1.0)
+    yield Cell("t", "ours", "c", None, 1.0)
+    yield TwoPeaked("t", "ruled", "c", "1.0", 1.0, 0.01, highest=(2.0, 0.01))
+    yield Cell("u (settings inferred)", "r", "c", "1.0", 2.0)
+    yield claim("t", "true", True)
+    yield claim("t", "false", False)
+
+
+def test_numbers_and_claims_are_counted_apart_and_both_ways(tmp_path, monkeypatch, capsys):
+    counts = run(Study("mixed", mixed), tmp_path)
+    assert counts == {"agrees": 3, "inconclusive": 1, "disagrees": 2, "not published": 1}
+    table = (tmp_path / "mixed.csv").read_text()
+    assert '"t, without the two-peak rule",ruled,c,1.0,2,0.01,disagrees' in table
+
+    monkeypatch.setattr(catalogue, "NAMES", ("one", "two"))
+    monkeypatch.setattr(catalogue, "load", lambda name: (Study(name, mixed, seconds=0), ""))
+    assert main(["reproduce", "all", "--out", str(tmp_path)]) == 0
+    total = capsys.readouterr().out.split("in all")[1].splitlines()
+    assert [line.strip() for line in total[:4]] == [
+        "6 numbers: 4 agree, 2 inconclusive",
+        "6 numbers, without the two-peak rule: 2 agree, 2 inconclusive, 2 disagree",
+        "2 numbers (settings inferred): 2 disagree",
+        "4 claims: 2 hold, 2 fail",
+    ]
+    assert "- 2 claims: 1 hold, 1 fail" in (tmp_path / "one.md").read_text()
+
+
+def twice(draws):
+    return {"old": draws.repetitions, "new": 2 * draws.repetitions}
+
+
+def sums(results):
+    for name in sorted(results.of().keys() - {"status"}):
+        yield Cell("t", name, "sum", {"old": "3", "new": "6"}[name], results.of()[name].sum())
+
+
+def test_a_study_that_measures_more_now_runs_beside_an_older_versions_store(tmp_path, monkeypatch):
+    before = Study("grown", sums, twice, measures={"old": 0}, repetitions=3)
+    with monkeypatch.context() as patch:
+        patch.setattr(ssadist, "__version__", "0.0.1")
+        assert run(before, tmp_path) == {"agrees": 1}
+    (store,) = tmp_path.glob("*.zarr")
+    written = {file: file.read_bytes() for file in store.rglob("*") if file.is_file()}
+    assert run(before, tmp_path) == {"agrees": 1}
+    assert list(tmp_path.glob("*.zarr")) == [store]
+    now = dataclasses.replace(before, measures={"old": 0, "new": 0})
+    assert run(now, tmp_path) == {"agrees": 2}
+    assert written == {file: file.read_bytes() for file in store.rglob("*") if file.is_file()}
 
 
 def test_a_repetition_has_the_same_noise_in_any_block():

@@ -17,7 +17,10 @@ MIRROR_MARGIN = 3.0
 
 @dataclass(frozen=True)
 class Constraints:
-    """Parameters held at a value, and bounds: `red` keeps d and a lone φ from being negative."""
+    """Parameters held at a value, and bounds: `red` keeps d and a lone φ from being negative.
+
+    With a `mirror_margin` of 0, the highest peak of the likelihood that is found is taken.
+    """
 
     d: float | None = None
     phi: tuple[float, ...] | None = None
@@ -25,6 +28,7 @@ class Constraints:
     sigma2: float | None = None
     red: bool = False
     largest_phi: float = LARGEST_PARTIAL
+    mirror_margin: float = MIRROR_MARGIN
 
     def bounds(self, order: Order) -> tuple[NDArray, NDArray]:
         """The box of the parameters. Higher orders are bounded by stationarity instead."""

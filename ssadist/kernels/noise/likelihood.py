@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssadist._jit import jit
-from ssadist.kernels.noise.constraints import LARGEST_PARTIAL, MIRROR_MARGIN, Constraints
+from ssadist.kernels.noise.constraints import LARGEST_PARTIAL, Constraints
 from ssadist.kernels.noise.model import Order, autocovariances, from_partial, to_partial
 
 Mean = float | Literal["sample", "estimate"]
@@ -65,7 +65,8 @@ def maximise(
     ]
     best = min(results, key=lambda result: result.fun)
     if len(results) > 1 and best.x[0] < 0:
-        rivals = (each for each in results if each.fun < best.fun + MIRROR_MARGIN / length)
+        worst = best.fun + constraints.mirror_margin / length
+        rivals = (each for each in results if each.fun <= worst)
         best = max(rivals, key=lambda result: result.x[0])
     return evaluate(best.x)
 

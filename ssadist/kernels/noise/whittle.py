@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssadist._jit import jit
-from ssadist.kernels.noise.constraints import LARGEST_PARTIAL, MIRROR_MARGIN, Constraints
+from ssadist.kernels.noise.constraints import LARGEST_PARTIAL, Constraints
 from ssadist.kernels.noise.model import Order, spectral_shape
 
 _GRID_D = np.linspace(-0.45, 0.45, 10)
@@ -24,6 +24,7 @@ class Whittle:
 
     def __init__(self, length: int, order: Order, constraints: Constraints) -> None:
         self.order, self._sigma2 = order, constraints.sigma2 or 0.0
+        self._margin = constraints.mirror_margin
         self.frequencies = np.arange(1, (length + 1) // 2) / length
         self._lower, self._upper = constraints.bounds(order)
         self.free = self._lower < self._upper
@@ -65,7 +66,7 @@ class Whittle:
 
     def _fit(self, periodograms: NDArray, masks: NDArray) -> tuple[NDArray, NDArray]:
         box = (self._lower, self._upper, LARGEST_PARTIAL)
-        return _fit(periodograms, masks, self._sigma2, box, self._tables, self._grid, MIRROR_MARGIN)
+        return _fit(periodograms, masks, self._sigma2, box, self._tables, self._grid, self._margin)
 
     def information(self, parameters: NDArray, used: NDArray) -> NDArray:
         """Fisher's information on the parameters and, last, on the logarithm of the variance."""
