@@ -1,11 +1,21 @@
-"""The Caterpillar book's forecasts, multichannel cases, fields, airline study and (4.12)."""
+"""The Caterpillar book's forecasts, multichannel cases, fields, airline study, (4.12) and
+multiplicative variant."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from ssadist.workflows import Cell, Draws, Results, Study, caterpillar_cases, claim, mean
+from ssadist.workflows import (
+    Cell,
+    Draws,
+    Results,
+    Study,
+    caterpillar_cases,
+    claim,
+    mean,
+    multiplicative,
+)
 from ssadist.workflows.tables import panels
 
 import ssadist
@@ -161,6 +171,7 @@ def summarise(results: Results) -> Iterator[Any]:
             *mean(values**2),
             0.0,
         )
+    yield from multiplicative.cells()
     for name, (case, _) in caterpillar_cases.CASES.items():
         if name in results.files:
             yield from case(results.files[name])

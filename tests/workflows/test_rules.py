@@ -2,8 +2,16 @@
 
 import numpy as np
 import pytest
-from ssadist.workflows import band_radius, fixed_bases, noise_power
+from ssadist.workflows import (
+    Draws,
+    band_radius,
+    estimators,
+    fixed_bases,
+    multiplicative,
+    noise_power,
+)
 
+import ssadist
 from ssadist.kernels.identify import bands
 from ssadist.kernels.linear.decomposition import decompose
 from tests.support import assert_close, wave
@@ -28,6 +36,28 @@ def test_only_an_adaptive_basis_follows_a_modulation(basis, follows):
     assert_close(spectra.sum(group), steady, 1e-9)
     spectra, group = fixed_bases.harmonic(growing, 50, 10, 0.115, 0.025, 0.5, basis)
     assert (np.mean((spectra.sum(group) - growing) ** 2) < 0.1 * np.mean(growing**2)) == follows
+
+
+@pytest.mark.parametrize("method", ["mle", "whittle"])
+def test_both_ways_are_the_public_fit_and_a_peak_at_least_as_high(method):
+    series = Draws(0, range(6)).noise(ssadist.Noise(d=0.4, phi=0.1), 100)
+    options = {"order": "arfima(1,d,0)", "method": method}
+    ruled, highest = estimators.both_ways(series, **options)
+    fit = ssadist.fit_noise(series, **options)
+    assert_close(ruled, np.column_stack([fit.d, fit.phi]))
+    moved = np.flatnonzero(abs(ruled - highest).max(axis=1) > 0.01)
+    assert len(moved)
+    for row in moved:
+        d, phi = highest[row]
+        there = ssadist.fit_noise(series[row], fixed={"d": d, "phi": phi}, **options)
+        assert d < 0
+        assert 0 < there.log_likelihood - fit.log_likelihood[row] < 3
+
+
+def test_the_multiplicative_embedding_has_the_operators_singular_value():
+    # For f(y) = y² it is the product of the norms of x² on [-2, 2] and of s² on [-3, 3].
+    sigma = np.linalg.svd(multiplicative.embed(np.square), compute_uv=False)
+    assert_close(sigma[:2], np.array([np.sqrt(2 * 2**5 / 5 * 2 * 3**5 / 5), 0]))
 
 
 def test_a_roc_curve_pairs_error_rate_with_power():
