@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 from ssadist.workflows import Cell, Draws, Results, Study, claim, mean, median
+from ssadist.workflows.verdicts import INFERRED
 
 import ssadist
 
@@ -50,11 +51,26 @@ PAIRED = 100  # the repetitions of tables 5 and 7
 GROUP = 191  # those that table 10 appears to have had
 
 
-def by_ssa(series: Any, bands: Any, rank: int, share: float, method: Any = "eossa") -> xr.Dataset:
+def by_ssa(
+    series: Any, bands: Any, rank: int, share: float, method: Any = "eossa", source: Any = None
+) -> xr.Dataset:
     found = ssadist.separate(ssadist.decompose(series, window=96, rank=rank), method=method)
     return ssadist.reconstruct(
-        found, ssadist.group(found, method="frequency", bands=bands, share=share)
+        found, ssadist.group(found, method="frequency", bands=bands, share=share, source=source)
     )
+
+
+def slow_bands(last: int, reach: float = 0.0) -> dict[str, tuple[float, float]]:
+    """The bands of tables 8 and 9, where the trend's ends at the frequency `last` / 96."""
+    steps = {"cos": (7, 9), "sin": (4, 4), "trend": (0, last)}
+    return {
+        name: (max(low - reach, 0) / 96, (high + reach) / 96) for name, (low, high) in steps.items()
+    }
+
+
+def by_slow_ssa(series: Any, last: int, rank: int) -> xr.Dataset:
+    """SSA's periodograms do not lie on k / 96, so its bands reach half a step further."""
+    return by_ssa(series, slow_bands(last, 0.5), rank, 0.1)
 
 
 def errors(found: xr.Dataset, parts: dict[str, Any]) -> Any:
@@ -79,12 +95,23 @@ def repeat(draws: Draws) -> dict[str, Any]:
     signal = 1 + np.exp(FROM_1 / 100) + sum(SLOW.values())
     series = draws.noise(NOISE, 191) + signal
     bands = {"trend": (0, 0.001), "sin": (1 / 25, 1 / 23), "cos": (1 / 13, 1 / 10)}
-    found = (by_ssa(series, bands, 6, 0.5, "fossa"), ssadist.cissa(series, window=96, bands=bands))
+    found = (
+        # The paper takes table 8's series, and says in section 4.1 that its SSA means EOSSA.
+        by_slow_ssa(series, 0, 10),
+        ssadist.cissa(series, window=96, bands=bands),
+        # The author's R code differs: FOSSA of Rssa's 50 components, grouped by eigenvectors.
+        by_ssa(series, bands, 50, 0.5, "fossa", "eigenvector"),
+    )
     whole = np.column_stack(
         [((series - each.residual - signal) ** 2).mean("time") for each in found]
     )
     noise = draws.noise(NOISE, 192)
-    return {"table 5": compare(noise, 2), "table 7": compare(noise, 3), "table 10": whole}
+    return {
+        "table 5": compare(noise, 2),
+        "table 7": compare(noise, 3),
+        "table 10": whole[:, :2],
+        "table 10 as coded": whole[:, 2],
+    }
 
 
 def summarise(results: Results) -> Iterator[Any]:
@@ -112,14 +139,18 @@ def summarise(results: Results) -> Iterator[Any]:
             yield claim(table, "every paired t-test rejects at 0.05", np.max(tests) < 0.05)
     yield from exact_cases()
 
-    for (method, printed), sample in zip(TABLE_10.items(), measured["table 10"].T, strict=True):
+    for table, method, sample in (
+        ("table 10", "SSA", measured["table 10"][:, 0]),
+        ("table 10", "CiSSA", measured["table 10"][:, 1]),
+        (f"table 10, as in the author's code {INFERRED}", "SSA", measured["table 10 as coded"]),
+    ):
         groups = np.array_split(sample, max(2, len(sample) // GROUP))
         for measure, shown in zip(
-            ("min", "median", "mean", "max", "std"), printed.split(), strict=True
+            ("min", "median", "mean", "max", "std"), TABLE_10[method].split(), strict=True
         ):
             each = [getattr(np, measure)(group) for group in groups]
             value = {"median": median(sample), "mean": mean(sample)}.get(measure, mean(each))
-            yield Cell("table 10", method, measure, shown, *value, float(np.std(each, ddof=1)))
+            yield Cell(table, method, measure, shown, *value, float(np.std(each, ddof=1)))
 
 
 def exact_cases() -> Iterator[Cell]:
@@ -159,16 +190,12 @@ def exact_cases() -> Iterator[Cell]:
         ),
     }
     for table, (trend, last, rank, *rows) in cases.items():
-        parts, bands = (
-            SLOW | {"trend": trend},
-            {"cos": (7 / 96, 9 / 96), "sin": (4 / 96, 4 / 96), "trend": (0, last / 96)},
-        )
+        parts = SLOW | {"trend": trend}
         series = sum(parts.values())
-        # SSA's periodograms do not lie on k / 96, so its bands reach half a step further.
-        wider = {
-            name: (max(low - 1 / 192, 0), high + 1 / 192) for name, (low, high) in bands.items()
-        }
-        found = (by_ssa(series, wider, rank, 0.1), ssadist.cissa(series, window=96, bands=bands))
+        found = (
+            by_slow_ssa(series, last, rank),
+            ssadist.cissa(series, window=96, bands=slow_bands(last)),
+        )
         for method, each, row in zip(("SSA", "CiSSA"), found, rows, strict=True):
             for name, value, number in zip(parts, errors(each, parts), row.split(), strict=True):
                 yield Cell(table, method, name, number, value)
@@ -188,8 +215,8 @@ STUDY = Study(
     "cissa",
     summarise,
     repeat,
-    measures={"table 5": 8, "table 7": 12, "table 10": 2},
+    measures={"table 5": 8, "table 7": 12, "table 10": 2, "table 10 as coded": 0},
     repetitions=10_000,
     quick=400,
-    seconds=0.008,
+    seconds=0.01,
 )

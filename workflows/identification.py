@@ -1,6 +1,11 @@
-"""Poteshkin's tables 3.2 to 3.5: autoMCSSA, SSA-Aid and SSA-AidMC, beside ssadist's default."""
+"""Poteshkin's tables 3.2 to 3.5: autoMCSSA, SSA-Aid and SSA-AidMC, beside ssadist's own.
+
+ssadist's rows are `extract` with no option but the method. auto then counts the trend's wave of
+period 60 as periodic, so in tables 3.2 and 3.3 only its whole signal compares with the others'.
+"""
 
 from collections.abc import Iterator
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -22,9 +27,11 @@ EXAMPLES = {  # the trend, and the periodic part
     "3.3": (0 * TREND, 0.075 * wave(8, 0.02) + wave(4) + 0.2 * wave(2)),
     "3.4": (0 * TREND, 0.075 * wave(8, 0.02) + 1.5 * wave(4, -0.01) + wave(2, -0.01)),
 }
-METHODS, PARTS = ("aidmc", "automcssa", "aid", "default"), ("trend", "periodic", "signal")
-DEFAULT: dict[str, Any] = {"method": "aidmc"}  # with the options that a user of it gets
-#: For the first three methods, the mean and the median error of each part. Tables 3.4 and 3.5 have
+PARTS = ("trend", "periodic", "signal")
+#: Each row's name, and its method: as published, and then with ssadist's defaults.
+AS_PUBLISHED = {"aidmc": "aidmc", "automcssa": "automcssa", "aid": "aid"}
+ROWS = AS_PUBLISHED | {"aidmc with defaults": "aidmc", "auto": "auto"}
+#: For the published methods, the mean and the median error of each part. Tables 3.4 and 3.5 have
 #: the periodic part alone. The aidmc rows of table 3.3 are printed as those of table 3.2.
 PUBLISHED = {
     ("table 3.2a", "3.1", 0.0): (
@@ -64,33 +71,28 @@ def repeat(draws: Draws, example: str, phi: float) -> dict[str, Any]:
     trend, periodic = EXAMPLES[example]
     series, errors = draws.noise(ssadist.Noise(phi=phi), 200) + trend + periodic, {}
     angles = {} if trend.any() else {"aid": 0.5, "aidmc": np.inf}
-    for method in METHODS:
-        options: dict[str, Any] = {
-            "method": method,
-            "window": 96,
-            "published": True,
-            "angle_threshold": angles.get(method),
-        }
-        found = ssadist.extract(
-            series, seed=draws.seed, **(DEFAULT if method == "default" else options)
-        )
+    for row, method in ROWS.items():
+        options: dict[str, Any] = {"method": method}
+        if row in AS_PUBLISHED:
+            options |= {"window": 96, "published": True, "angle_threshold": angles.get(method)}
+        found = ssadist.extract(series, seed=draws.seed, **options)
         misses = (
             found.trend - trend,
             found.periodic - periodic,
             found.trend + found.periodic - trend - periodic,
         )
-        errors[method] = np.column_stack([(miss**2).mean("time") for miss in misses])
+        errors[row] = np.column_stack([(miss**2).mean("time") for miss in misses])
     return errors
 
 
 def summarise(results: Results) -> Iterator[Any]:
     for (table, example, phi), rows in PUBLISHED.items():
         errors = results.of(example=example, phi=phi)
-        for method, row in zip(METHODS, (*rows, "- " * 6), strict=True):
-            printed = iter(None if number == "-" else number for number in row.split())
-            for part, values in zip(PARTS, errors[method].T, strict=True):
-                yield Cell(table, method, f"{part}, mean", next(printed), *mean(values))
-                yield Cell(table, method, f"{part}, median", next(printed), *median(values))
+        for row, numbers in zip_longest(ROWS, rows, fillvalue="- " * 6):
+            printed = iter(None if number == "-" else number for number in numbers.split())
+            for part, values in zip(PARTS, errors[row].T, strict=True):
+                yield Cell(table, row, f"{part}, mean", next(printed), *mean(values))
+                yield Cell(table, row, f"{part}, median", next(printed), *median(values))
 
 
 STUDY = Study(
@@ -98,6 +100,6 @@ STUDY = Study(
     summarise,
     repeat,
     [{"example": e, "phi": phi} for _, e, phi in PUBLISHED],
-    dict.fromkeys(METHODS, 3),
-    seconds=0.03,
+    dict.fromkeys(ROWS, 3),
+    seconds=0.07,
 )
