@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from ssadist.workflows import Cell, Draws, Results, Study, claim
 from ssadist.workflows.tables import panels
+from ssadist.workflows.verdicts import beats_nothing
 
 import ssadist
 from ssadist.kernels.identify import bands
@@ -22,6 +23,12 @@ def harmonic(frequency: float, modulation: float) -> Any:
     return np.exp(modulation * STEPS / 200) * np.cos(2 * np.pi * frequency * STEPS)
 
 
+def signal_of(frequency: float, modulation: float) -> Any:
+    """The harmonic at a signal-to-noise ratio of 0.25."""
+    shape = harmonic(frequency, modulation)
+    return shape * np.sqrt(0.25 / NOISE.signal_to_noise(shape))
+
+
 def widening_search(spectra: bands.Spectra, frequency: float, share: float) -> list[bands.Group]:
     """The iterative rule of section 3.5: widen the band until it holds a harmonic's components."""
     length, count = spectra.series.shape[1], bands.components_at(frequency)
@@ -35,8 +42,7 @@ def widening_search(spectra: bands.Spectra, frequency: float, share: float) -> l
 
 
 def repeat(draws: Draws, frequency: float, modulation: int) -> dict[str, Any]:
-    signal = harmonic(frequency, modulation)
-    signal *= np.sqrt(0.25 / NOISE.signal_to_noise(signal))
+    signal = signal_of(frequency, modulation)
     radii = [bands.band_radius(200, frequency, float(c)) for c in (modulation, 5)]
     singles, errors = [(j,) for j in range(RANK)], []
     for series in draws.noise(NOISE, 200).values + signal:
@@ -77,19 +83,25 @@ def summarise(results: Results) -> Iterator[Any]:
             ax.set_title(f"frequency {frequency}, C = {modulation}")
         row[0].set_ylabel("mean squared error")
         table, least = f"figure {numbers}", errors.min(axis=1)
+        works = all(
+            beats_nothing(error, signal_of(frequency, c))
+            for error, c in zip(least[:, 0], MODULATIONS, strict=True)
+        )
         yield claim(
             table,
             "a threshold of 0.4 or 0.5 is within 5% of the best",
-            all(errors[:, 3:5, 0].min(axis=1) < 1.05 * least[:, 0]),
+            works and all(errors[:, 3:5, 0].min(axis=1) < 1.05 * least[:, 0]),
         )
         yield claim(
             table,
             "both rules reach the same least error, within 25%",
-            np.allclose(least[:, 1], least[:, 0], 0.25),
+            works and np.allclose(least[:, 1], least[:, 0], 0.25),
         )
         if "and" in numbers:
             yield claim(
-                table, "assuming C = 5 costs less than 25%", all(least[:, 2] < 1.25 * least[:, 0])
+                table,
+                "assuming C = 5 costs less than 25%",
+                works and all(least[:, 2] < 1.25 * least[:, 0]),
             )
     axes[0].legend(fontsize="small")
     figure.supxlabel("threshold on the band's share")

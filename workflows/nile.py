@@ -1,6 +1,7 @@
 """Poteshkin's table 2.1 and figures 2.6 to 2.8: long memory in the minima of the Nile."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,10 @@ def summarise(results: Results) -> Iterator[Any]:
     ).compute()
     yield Cell("figure 2.8", "uncorrected", "p-value", None, liberal.p_value.item())
     yield Cell("figure 2.8", "corrected", "p-value", None, test.p_value.item())
-    yield claim("figure 2.8", "nothing is significant", not test.significant.any())
+    yield Cell("figure 2.8", "corrected", "level", None, test.formal_alpha.item())
+    quiet = claim("figure 2.8", "nothing is significant", not test.significant.any())
+    # A test too liberal to be corrected can find nothing, whatever the series holds.
+    yield replace(quiet, std_error=np.inf) if test.formal_alpha.isnull() else quiet
 
     figure, axes = panels(3, 1, "Figures 2.6 to 2.8: the Nile's minima", 8)
     axes[0].plot(series[series.dims[0]], series, linewidth=0.8)

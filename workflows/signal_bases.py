@@ -7,6 +7,7 @@ import numpy as np
 from ssadist.workflows import Cell, Draws, Results, Study, claim, fixed_bases
 from ssadist.workflows.identification import EXAMPLES
 from ssadist.workflows.tables import panels
+from ssadist.workflows.verdicts import beats_nothing
 
 import ssadist
 
@@ -18,8 +19,12 @@ BASES, RADII, VARIANCES = (
 STEPS = np.arange(1, 100)
 
 
+def harmonic(growth: float) -> Any:
+    return (0.025 if growth else 1.0) * np.exp(growth * STEPS) * np.cos(2 * np.pi * 0.115 * STEPS)
+
+
 def repeat(draws: Draws, growth: float, sigma2: float) -> dict[str, Any]:
-    signal = (0.025 if growth else 1.0) * np.exp(growth * STEPS) * np.cos(2 * np.pi * 0.115 * STEPS)
+    signal = harmonic(growth)
     series = draws.noise(ssadist.Noise(phi=0.7, sigma2=sigma2), 99) + signal
     errors = []
     for values, frequency in zip(
@@ -36,24 +41,28 @@ def repeat(draws: Draws, growth: float, sigma2: float) -> dict[str, Any]:
     return {"errors": errors}
 
 
-def summarise(results: Results) -> Iterator[Any]:
+def example(results: Results) -> Iterator[Any]:
+    """The thesis shows one series, so the claim is that there is such a series among some."""
     signal = EXAMPLES["3.3"][1]
     series = Draws(results.seed, np.arange(50)).noise(ssadist.Noise(phi=0.7), 200) + signal
     found = ssadist.extract(
         series, method="automcssa", window=96, published=True, seed=results.seed
     )
-    whole = np.all(
-        [(abs(found.period / period - 1) < 0.05).any("mode") for period in (8, 4, 2)], axis=0
-    )
+    hits = [(abs(found.period / period - 1) < 0.05).any("mode") for period in (8, 4, 2)]
+    whole = np.all([*hits, found.period.count("mode") == 3], axis=0)
     yield Cell(
         "figures 3.2-3.3",
         "autoMCSSA",
-        "share of 50 series with all three harmonics found",
+        "share of 50 series with the three harmonics found, and no other",
         None,
         whole.mean(),
     )
-    yield claim("figures 3.2-3.3", "autoMCSSA can find all three", whole.any())
     shown = int(whole.argmax())
+    yield claim(
+        "figures 3.2-3.3",
+        "autoMCSSA can find just those three, and so rebuild the signal",
+        whole[shown] and beats_nothing(((found.periodic[shown] - signal) ** 2).mean(), signal),
+    )
     parts = ssadist.reconstruct(
         ssadist.decompose(series[shown], window=96), [[n] for n in range(15)]
     )
@@ -75,6 +84,8 @@ def summarise(results: Results) -> Iterator[Any]:
     ax.legend()
     yield "figure-3.3", figure
 
+
+def bases(results: Results) -> Iterator[Any]:
     # By growth, variance, radius and basis.
     errors = np.array(
         [[results.of(growth=g, sigma2=v)["errors"].mean(0) for v in VARIANCES] for g in (0.0, 0.05)]
@@ -93,6 +104,10 @@ def summarise(results: Results) -> Iterator[Any]:
     axes[0].legend()
     yield "figures-3.4-3.6", figure
     steady, modulated = errors.mean(axis=1)
+    adaptive = errors.mean(axis=1)[..., :2]  # the radius means nothing to the fixed basis
+    works = beats_nothing(steady[0, :2], harmonic(0.0)) and beats_nothing(
+        modulated[0, :2], harmonic(0.05)
+    )
     yield claim(
         "figure 3.4",
         "steady: fixed is best, then semi-adaptive",
@@ -102,7 +117,7 @@ def summarise(results: Results) -> Iterator[Any]:
     yield claim(
         "figure 3.4",
         "modulated: semi-adaptive is within 25% of adaptive",
-        abs(modulated[0, 1] / modulated[0, 0] - 1) < 0.25,
+        works and abs(modulated[0, 1] / modulated[0, 0] - 1) < 0.25,
     )
     yield claim(
         "figure 3.5",
@@ -111,9 +126,14 @@ def summarise(results: Results) -> Iterator[Any]:
     )
     yield claim(
         "figure 3.6",
-        "twice the radius changes no error by 25%",
-        np.allclose(errors.mean(1)[:, 2], errors.mean(1)[:, 0], 0.25),
+        "twice the radius changes no adaptive basis' error by 25%",
+        works and np.allclose(adaptive[:, 2], adaptive[:, 0], 0.25),
     )
+
+
+def summarise(results: Results) -> Iterator[Any]:
+    yield from example(results)
+    yield from bases(results)
 
 
 STUDY = Study(
