@@ -146,8 +146,8 @@ def mcssa(
     max_gap_share
         Series with a larger share of gaps are skipped.
 
-        With `channels` it is at most 0.2, and straight lines close the gaps: for large ones, use
-        `fill_gaps` first.
+        With `channels`, missing ends count too, and each gap gets a random draw of its channel's
+        own cycles and noise.
 
     Returns
     -------
@@ -216,7 +216,10 @@ def mcssa(
 
     screen = screen_for(collection, max(order.shortest, window + 1), gaps, max_gap_share)
     if over:
-        field = _field(collection, over, weights, bool(standardize), screen.largest_gap_share)
+        whole = field_testing.without_gaps(collection, screen.largest_gap_share, null.seed)
+        whole = whole.drop_attrs(deep=False) if standardize else whole
+        sizes = channel_weights(collection.data, over, weights)
+        field = Channels(whole, collection.dim, over, sizes, bool(standardize))
         result = _together(field, field.pattern_count(pca), design, noise, collection)
     else:
         result = _each(collection, design, noise, screen)
@@ -275,24 +278,6 @@ def _each(collection: Collection, design: Design, noise: str | Noise, screen: Sc
         screen=screen,
         sizes={FREQUENCY: design.window} | sizes,
     )
-
-
-def _field(
-    collection: Collection, over: tuple[str, ...], weights: Any, standardize: bool, share: float
-) -> Channels:
-    """The channels that have at most this `share` of gaps."""
-    data, dim = collection.data, collection.dim
-    if share > DEFAULT_GAP_SHARE:
-        raise InputError(
-            f"with `channels`, `max_gap_share` is at most {DEFAULT_GAP_SHARE}; fill the field's "
-            "gaps first"
-        )
-    if share < DEFAULT_GAP_SHARE:
-        data = data if data.chunks is None else data.chunk({dim: -1} | dict.fromkeys(over, "auto"))
-        data = data.where(data.isnull().mean(dim) <= share)
-    if standardize:
-        data = data.drop_attrs(deep=False)
-    return Channels(data, dim, over, channel_weights(data, over, weights), standardize)
 
 
 def _together(

@@ -13,18 +13,42 @@ from ssadist.engine import planning
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
+from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
 from ssadist.kernels.linear.batches import stack_mappings
+from ssadist.kernels.lowrank.kriging import kriged
 from ssadist.kernels.montecarlo import fields
 from ssadist.kernels.montecarlo.fields import Design
 from ssadist.kernels.noise.fitting import Models
 from ssadist.labelled import fanning
+from ssadist.labelled.gaps import calendar_periods
 from ssadist.labelled.layout import FREQUENCY
 from ssadist.labelled.noise import noise_outputs, noise_values, order_of
 from ssadist.labelled.patterns import PATTERN, Channels
+from ssadist.labelled.series import Collection
 
 _KEPT, _LINE, _SURROGATE = "kept_pattern", "calendar_line", "surrogate"
 _LONGER_STEPS = "average the field into longer steps or fewer cells"
+
+
+def without_gaps(collection: Collection, share: float, seed: int) -> xr.DataArray:
+    """The channels with a random draw in their gaps; empty if those are more than `share`."""
+    return lift(
+        partial(_drawn, periods=calendar_periods(collection), share=share, seed=seed),
+        [collection.input],
+        {"whole": collection.part("the channel")},
+        cost=Cost(1e-6 * collection.length),
+        screen=Screen(takes_holes=True),
+    )["whole"]
+
+
+def _drawn(
+    batch: NDArray, periods: tuple[float, ...], share: float, seed: int
+) -> dict[str, NDArray]:
+    whole, missing = batch.copy(), np.isnan(batch).mean(axis=1)
+    for row in np.flatnonzero(missing):
+        whole[row] = kriged(batch[row], periods, seed)[0] if missing[row] <= share else np.nan
+    return {"whole": whole}
 
 
 def tested(

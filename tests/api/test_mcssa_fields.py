@@ -75,6 +75,14 @@ def test_surrogates_are_fanned_out_and_the_chunks_do_not_matter(monkeypatch):
     assert_same(lazy.compute(), ssadist.mcssa(data, **options), 1e-6)
 
 
+def test_filled_gaps_do_not_bend_the_spectrum():
+    """Straight lines across them would take a quarter of the fastest power."""
+    data = red_field(100, 96, 3)
+    gappy = data.where(np.random.default_rng(0).random(data.shape) > 0.12)
+    whole, filled = (ssadist.mcssa(each, **FIELD | {"surrogates": 19}) for each in (data, gappy))
+    assert filled.statistic[-8:].sum() / whole.statistic[-8:].sum() == pytest.approx(1, abs=0.06)
+
+
 def test_masked_and_gappy_channels_are_counted_out():
     data, options = grid(96), {"channels": ("lat", "lon"), "surrogates": 19}
     data[10:50, 1, 1] = data[5, 1, 2] = np.nan
@@ -99,7 +107,6 @@ def test_other_noises(noise):
         ({"pca": 3}, "give its `channels`"),
         ({"channels": "lat", "basis": "svd"}, "default `basis`"),
         ({"channels": "lat", "pca": 9}, "there are 3 channels"),
-        ({"channels": "lat", "max_gap_share": 0.5}, "fill the field's gaps first"),
     ],
 )
 def test_options_that_do_not_go_together(options, message):

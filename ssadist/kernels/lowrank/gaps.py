@@ -22,7 +22,7 @@ Start = Literal["linear", "mean"]
 _LARGEST_RANK = 30
 _PATIENCE = 6  # ranks without a better score; a harmonic needs two, and may follow noise
 _ROUGH = (12, 3e-3)  # iterations and tolerance on the way up through the ranks
-_FAR_WORSE = 1.5  # in mean square
+_FAR_WORSE = 2.0  # in mean square
 _BY_CHANCE = 1e-3
 
 

@@ -14,6 +14,8 @@ from scipy import fft, linalg, optimize
 
 from ssadist._jit import jit
 from ssadist.kernels.lowrank import holes
+from ssadist.kernels.noise.model import Noise
+from ssadist.kernels.noise.simulation import series_key, simulate, stream
 
 _MOST_HARMONICS, _MOST_ENTRIES = 84, 1 << 23
 _FOUND_HARMONICS, _MOST_FOUND = 6, 4
@@ -32,11 +34,18 @@ class _Fit:
     fitted: NDArray
     phi: float
     nugget: float
+    variance: float
     deviance: float
 
 
-def kriged(series: NDArray, periods: tuple[float, ...]) -> tuple[NDArray, tuple[float, ...]]:
-    """The filled series, and the periods of the cycles that were found beside the known ones."""
+def kriged(
+    series: NDArray, periods: tuple[float, ...], seed: int | None = None
+) -> tuple[NDArray, tuple[float, ...]]:
+    """The filled series, and the periods of the cycles that were found beside the known ones.
+
+    With a `seed` the fill is a random draw. The likeliest values are smoother than real ones, and
+    would bend the series' spectrum.
+    """
     seen, length = ~np.isnan(series), len(series)
     centre, scale = series[seen].mean(), series[seen].std()
     if scale <= 1e-12 * abs(centre):
@@ -57,7 +66,13 @@ def kriged(series: NDArray, periods: tuple[float, ...]) -> tuple[NDArray, tuple[
         if trial.deviance > best.deviance - 2 * math.log(length) - 6:  # the price of the search
             break
         cycles, best = further, trial
-    filled = best.fitted + _red_part(values - best.fitted, seen, best.phi, best.nugget)
+    filled = best.fitted
+    if seed is not None:
+        random = stream(seed, "gaps", series_key(values))
+        noise = simulate(Noise(phi=best.phi), length, 1, random)[0]
+        noise += best.nugget**0.5 * random.standard_normal(length)
+        filled = filled + best.variance**0.5 * noise
+    filled = filled + _red_part(values - filled, seen, best.phi, best.nugget)
     return np.where(seen, series, centre + scale * filled), tuple(p for p, _ in cycles[known:])
 
 
@@ -86,7 +101,7 @@ def _fit(values: NDArray, seen: NDArray, cycles: list[tuple[float, int]]) -> _Fi
         fits = [_shrunk(gram, np.array(family), np.array(number) ** -decay) for decay in _DECAYS]
         deviance, coefficients = min(fits, key=lambda fit: fit[0])
         fitted = coefficients @ design
-    return _Fit(fitted, phi, nugget, deviance + logs + len(steps) * math.log(variance))
+    return _Fit(fitted, phi, nugget, variance, deviance + logs + len(steps) * math.log(variance))
 
 
 def _shrunk(gram: NDArray, family: NDArray, shape: NDArray) -> tuple[float, NDArray]:
