@@ -1,7 +1,7 @@
 """Axes of latitude and longitude: true proportions, degrees, and coastlines."""
 
 import zipfile
-from functools import lru_cache
+from functools import lru_cache, partial
 from importlib.util import find_spec
 from math import ceil, cos, floor, radians
 from pathlib import Path
@@ -52,7 +52,11 @@ def dress(ax: Axes) -> None:
     ax.set(xlim=(west, east), ylim=(south, north), xlabel="", ylabel="")
     for axis, names in ((ax.xaxis, "WE"), (ax.yaxis, "SN")):
         axis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 3, 5, 6, 10]))
-        axis.set_major_formatter(lambda value, _, names=names: degrees(value, names))
+        axis.set_major_formatter(ticker.FuncFormatter(partial(_tick, names=names)))
+
+
+def _tick(value: float, place: int, names: str) -> str:
+    return degrees(value, names)
 
 
 def degrees(value: float, names: str) -> str:
