@@ -167,7 +167,8 @@ def _findings(result: xr.Dataset) -> Lines:
     where = f" in {np.count_nonzero(counts)} series" if len(counts) > 1 and counts.any() else ""
     yield "values filled", f"{int(counts.sum())}{where}"
     if "fill_error" in result and (error := typical(result, result["fill_error"])) != "none":
-        yield "error on hidden values", error
+        shared = "channels" in result.attrs  # by all cells of a tile, so a range says little
+        yield "error on hidden values", error.partition(" (80%")[0] if shared else error
     if "channels" in result.attrs and (empty := int((result["status"] == Status.MASKED).sum())):
         yield "never seen", f"{empty} cells, which stay empty and have the status masked"
     doubts = {

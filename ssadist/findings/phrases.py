@@ -69,7 +69,7 @@ def unit_of(variable: xr.DataArray) -> str:
 def spread(values: NDArray, units: str = "", sign: str = "", digits: int = 2) -> str:
     """The median, and the range of most of the values."""
     low, middle, high = (number(x, digits, sign) for x in np.nanpercentile(values, [10, 50, 90]))
-    return middle + units + f" (80% from {low} to {high})" * (low != high)
+    return f"{middle}{units} (80% from {low} to {high})"
 
 
 def duration(steps: float, result: xr.Dataset, digits: int = 4) -> str:
