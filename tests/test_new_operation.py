@@ -33,4 +33,4 @@ def test_the_example_has_a_command_a_summary_and_a_report(tmp_path):
     assert re.search(r"roughness +Measure how much", out)
     assert re.search(r"^mean change +6.00 ", out, re.MULTILINE)
     page = (tmp_path / "out.html").read_text(encoding="utf-8")
-    assert page.index("6.00 ") < page.index('alt="Roughness (2 series)"') < page.index("Options")
+    assert page.index("6.00 ") < page.index("<th>Roughness</th>") < page.index("Options")
