@@ -1,7 +1,7 @@
 """Poteshkin's tables 3.2 to 3.5: autoMCSSA, SSA-Aid and SSA-AidMC, beside ssadist's own.
 
-ssadist's rows are `extract` with no option but the method. auto then counts the trend's wave of
-period 60 as periodic, so in tables 3.2 and 3.3 only its whole signal compares with the others'.
+ssadist's rows are `extract` with no option but the method. auto may then count the trend's wave
+of period 60 as periodic, so in tables 3.2 and 3.3 only its whole signal compares with the others'.
 """
 
 from collections.abc import Iterator
