@@ -92,7 +92,7 @@ def fill_gaps(
     doi:10.5194/npg-13-151-2006. Beckers and Rixen, EOF calculations and data filling from
     incomplete oceanographic datasets, doi:10.1175/1520-0426(2003)020<1839:ECADFF>2.0.CO;2.
     Golyandina and Osipov, The "Caterpillar"-SSA method for analysis of time series with missing
-    values, doi:10.1016/j.jspi.2006.05.014.
+    values.
 
     Examples
     --------

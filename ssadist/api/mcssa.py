@@ -165,8 +165,7 @@ def mcssa(
     Smith, Monte Carlo SSA: detecting irregular oscillations in the presence of colored noise,
     doi:10.1175/1520-0442(1996)009<3373:MCSDIO>2.0.CO;2. Benjamini and Hochberg, Controlling the
     false discovery rate, doi:10.1111/j.2517-6161.1995.tb02031.x. Allen and Robertson,
-    Distinguishing modulated oscillations from coloured noise in multivariate datasets,
-    doi:10.1007/s003820050142.
+    Distinguishing modulated oscillations from coloured noise in multivariate datasets.
 
     Examples
     --------

@@ -60,7 +60,7 @@ def phase_composites(
     ----------
     Plaut and Vautard, Spells of low-frequency oscillations and weather regimes in the Northern
     Hemisphere. Moron, Vautard and Ghil, Trends, interdecadal and interannual oscillations in global
-    sea-surface temperatures, doi:10.1007/s003820050241.
+    sea-surface temperatures.
 
     Examples
     --------

@@ -132,7 +132,8 @@ def _graph(groups: list[_Group], store: Store, claim: Claim) -> tuple[Any, list[
     writers, keys, done = [], [], store.marked()
     for group in groups:
         arrays = {name: store.array(name) for name in group.variables}
-        places = [da.arange(len(lengths), chunks=1) for lengths in group.chunks.values()]
+        # As data, not as tasks: a local scheduler would put those off, and the writes with them.
+        places = [da.from_array(np.arange(len(each)), chunks=1) for each in group.chunks.values()]
         indexed: list[Any] = []
         for variable in group.variables.values():
             indexed += [variable.data, variable.dims]

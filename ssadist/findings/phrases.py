@@ -125,7 +125,8 @@ class Clock:
         size, name = self.unit_for(self.length)
         if name == "years" and self.length >= 20 * size:
             return 10 * size, "per decade"
-        return size, f"per {name.removesuffix('s')}"
+        # An axis in these counts back in time, and so does a slope along it.
+        return size, f"per {name.removesuffix('s')}" + " of age" * (name in ("ka", "Ma"))
 
     def calendar(self, period: float) -> str | None:
         """Which of the calendar's cycles has this period, if any."""

@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 from ssadist._errors import InputError
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
-from ssadist.engine.status import flag_attrs
+from ssadist.engine.status import Status, flag_attrs
 from ssadist.io import timeaxis
 from ssadist.kernels.identify import extraction
 from ssadist.kernels.identify.auto import extraction as auto
 from ssadist.kernels.identify.auto.state import MOST_SHIFTS, Settings
 from ssadist.kernels.identify.found import Role
+from ssadist.kernels.lowrank.holes import are_blind
 from ssadist.kernels.noise.backgrounds import Background
 from ssadist.kernels.noise.constraints import Constraints
 from ssadist.kernels.noise.fitting import Estimator, Models
@@ -109,7 +110,11 @@ def _automatic(
     noise = noise_values(Models(order, found["parameters"], found["sigma2"]))
     window = np.where(found["window"], found["window"], window_for(batch.shape[1]))
     times = np.append(stamps, Variable((), "", dtype=stamps.dtype.str).fill)[found["shift_time"]]
-    return found | noise | {"window": window, "shift_time": times}
+    known = options.search.harmonics
+    periods = tuple(known.period[known.number == 1])
+    blind = [gaps.any() and are_blind(gaps, periods) for gaps in np.isnan(batch)]
+    status = np.where(blind, Status.GAPS_GUESSED, Status.OK)
+    return found | noise | {"window": window, "shift_time": times, "status": status}
 
 
 def as_published(

@@ -233,6 +233,21 @@ def test_gaps_are_no_evidence():
     assert ssadist.extract(data).period.notnull().any("mode").mean() <= 0.1
 
 
+def test_a_season_that_is_never_seen_leaves_the_cycle_known_and_is_flagged():
+    data = kinds.noise("white", 12, 240) + wave(240, 12, 2, 1)
+    data[:, np.isin(np.arange(240) % 12, range(3, 8))] = np.nan
+    result = ssadist.extract(data, max_gap_share=0.5)
+    assert (result.status == 10).all()
+    np.testing.assert_allclose(result.cycle_amplitude.sel(cycle=12), 2, atol=0.7)
+
+
+def test_a_few_storms_make_no_wandering_oscillation():
+    rain = np.random.default_rng(0).gamma(0.3, 3, (12, 2000))
+    rain[:, [700, 704, 1500, 1504]] = 25
+    result = ssadist.extract(kinds.dated(rain, None), robust=False)
+    assert result.period.notnull().any("mode").sum() <= 3
+
+
 def test_an_outlier_is_flagged_and_stays_in_the_residual():
     values = wave(240, 12, 2) + 0.5 * red(0.3, 240)
     spoilt = values + 999 * (np.arange(240) == 100)

@@ -9,6 +9,7 @@ from scipy import special
 from ssadist.kernels.identify.auto import scans
 from ssadist.kernels.identify.auto import state as levels
 from ssadist.kernels.identify.auto.state import State
+from ssadist.kernels.linear.cosines import dct, idct
 from ssadist.kernels.noise import mixture
 from ssadist.kernels.noise.mixture import Mixture, Peak, Power
 from ssadist.kernels.parametric.harmonics import Line
@@ -90,16 +91,32 @@ def _prune_shifts(state: State) -> bool:
 def _prune_peaks(state: State) -> bool:
     model, spectrum, carriers = state.model, state.model.spectrum, state.carriers()
     dropped: list[Peak] = []
+    tamed = _tamed(state) if spectrum.peaks else None
     for place, peak in enumerate(spectrum.peaks):
         if any(abs(peak.centre - x.centre) < 6 * (peak.width + x.width) for x in dropped):
             continue
         gain = spectrum.refitted(model.power, without=place).deviance - spectrum.deviance
+        if tamed is not None:
+            fit = spectrum.refitted(tamed)
+            gain = min(gain, fit.refitted(tamed, without=place).deviance - fit.deviance)
         state.p_values[peak] = scans.peak_p_value(gain, peak, carriers, state.length)
         if state.p_values[peak] > _SURE * levels.PEAKS * state.settings.alpha:
             model.peaks.remove(peak)
             state.bar("peak", peak.centre)
             dropped.append(peak)
     return bool(dropped)
+
+
+def _tamed(state: State) -> Power | None:
+    """The residual's power with its largest shocks cut down, if it has long tails.
+
+    Two storms a few days apart make a ripple in the spectrum. An oscillation must not rest on them.
+    """
+    model, root = state.model, np.sqrt(state.model.spectrum.background)
+    shocks = idct(model.coefficients / root)
+    if np.abs(shocks).max() < 5 * (spread := shocks.std()):
+        return None
+    return Power((dct(shocks.clip(-3 * spread, 3 * spread)) * root) ** 2, model.power.freedom)
 
 
 def merge_crowded(state: State) -> bool:

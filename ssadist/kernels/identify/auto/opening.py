@@ -18,6 +18,8 @@ from ssadist.kernels.noise.mixture import Power
 from ssadist.kernels.parametric.harmonics import Line
 from ssadist.kernels.parametric.regression import POLYNOMIALS, Regression, polynomials
 
+#: The least that the gaps may leave of any sum of harmonics, as a share of its power.
+_TOLD_APART = 0.05
 _RULING = 0.2  # of the variance that is left
 _MOST_RULING = 6
 _COST = 20.0  # of a line, in deviance, beyond that of searching for it
@@ -33,12 +35,13 @@ def leading_lines(known: Harmonics, seen: NDArray) -> list[Line]:
     lines = lines[: max(1, (int(seen.sum()) - 2 * POLYNOMIALS) // 4)]
     if seen.mean() > 0.97 or not lines:
         return lines
-    basis, kept = np.linalg.qr(polynomials(length)[:, seen].T)[0].T, []
+    slow, kept = np.linalg.qr(polynomials(length)[:, seen].T)[0], []
+    rows = np.empty((0, int(seen.sum())))
     for line in lines:
-        rows = np.array(line.regressors(length))[:, seen]
-        _, sizes, new = np.linalg.svd(rows - rows @ basis.T @ basis, full_matrices=False)
-        if sizes[-1] ** 2 > 0.02 * rows.shape[1]:
-            basis = np.vstack([basis, new])
+        own = np.array(line.regressors(length))[:, seen] * (line.rank / seen.sum()) ** 0.5
+        wider = np.vstack([rows, own - own @ slow @ slow.T])
+        if np.linalg.eigvalsh(wider @ wider.T)[0] > _TOLD_APART:
+            rows = wider
             kept.append(line)
     return kept
 
