@@ -18,7 +18,7 @@ _NOISE = np.random.default_rng(0).normal(0, 0.3, (4, LENGTH))
 PLAIN = monthly(10 + 0.05 * np.arange(LENGTH) + wave(LENGTH, 12, 3) + _NOISE, ("series", "time"))
 PLAIN = PLAIN.astype("f4").astype("f8")
 #: The power of the input's unit that a variable carries.
-POWERS = {"K": 1, "(K)^2": 2}
+POWERS = {"K": 1, "K/month": 1, "(K)^2": 2}
 #: What pools the series, and so cannot be compared series by series.
 POOLED = {"common_subspace"}
 STAMPS = ["change_time", "shift_time"]

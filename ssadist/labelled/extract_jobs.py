@@ -17,7 +17,7 @@ from ssadist.kernels.identify import extraction
 from ssadist.kernels.identify.auto import extraction as auto
 from ssadist.kernels.identify.auto.state import MOST_SHIFTS, Settings
 from ssadist.kernels.identify.found import Role
-from ssadist.kernels.lowrank.holes import are_blind
+from ssadist.kernels.lowrank.holes import miss_a_season
 from ssadist.kernels.noise.backgrounds import Background
 from ssadist.kernels.noise.constraints import Constraints
 from ssadist.kernels.noise.fitting import Estimator, Models
@@ -112,7 +112,7 @@ def _automatic(
     times = np.append(stamps, Variable((), "", dtype=stamps.dtype.str).fill)[found["shift_time"]]
     known = options.search.harmonics
     periods = tuple(known.period[known.number == 1])
-    blind = [gaps.any() and are_blind(gaps, periods) for gaps in np.isnan(batch)]
+    blind = [gaps.any() and miss_a_season(gaps, periods) for gaps in np.isnan(batch)]
     status = np.where(blind, Status.GAPS_GUESSED, Status.OK)
     return found | noise | {"window": window, "shift_time": times, "status": status}
 

@@ -48,9 +48,12 @@ def hidden_runs(gaps: NDArray, seed: int) -> NDArray:
 
 def are_blind(gaps: NDArray, periods: tuple[float, ...]) -> bool:
     """Whether no data could tell a good fill from a bad one: a gap takes much of the record, or
-    a twelfth of one of the cycles is all but never observed."""
-    if runs(gaps).max(initial=0) > _LONGEST_SHARE * len(gaps):
-        return True
+    a season is missing."""
+    return runs(gaps).max(initial=0) > _LONGEST_SHARE * len(gaps) or miss_a_season(gaps, periods)
+
+
+def miss_a_season(gaps: NDArray, periods: tuple[float, ...]) -> bool:
+    """Whether a twelfth of one of the cycles is all but never observed."""
     for period in periods:
         if len(gaps) >= 2 * period:
             season = _seasons(len(gaps), period, min(round(period), 12))
