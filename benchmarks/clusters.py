@@ -42,17 +42,22 @@ def collection(path: Path, count: int) -> xr.DataArray:
 
 
 def scaling() -> Iterator[Figure]:
-    """Also `growth`, which shares its largest run."""
+    """Of aidmc; `killed` has the default method. Also `growth`, which shares its largest run."""
+    method = ["--method", "aidmc"]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         series = collection(folder / "in.zarr", SERIES)
         collection(folder / "tenth.zarr", SERIES // 10)
-        ssadist.extract(series[:300])  # compiles, and simulates the null samples
-        kernel = timed(lambda: ssadist.extract(series[:1000]))[0] * SERIES / 1000
-        one, _ = command("extract", folder / "in.zarr", folder / "one.zarr", "--workers", 1)
-        two, peak = command("extract", folder / "in.zarr", folder / "two.zarr", "--workers", 2)
+        ssadist.extract(series[:300], method="aidmc")  # compiles, and simulates the null samples
+        kernel = timed(lambda: ssadist.extract(series[:1000], method="aidmc"))[0] * SERIES / 1000
+        one, _ = command(
+            "extract", folder / "in.zarr", folder / "one.zarr", *method, "--workers", 1
+        )
+        two, peak = command(
+            "extract", folder / "in.zarr", folder / "two.zarr", *method, "--workers", 2
+        )
         tenth, tenth_peak = command(
-            "extract", folder / "tenth.zarr", folder / "small.zarr", "--workers", 2
+            "extract", folder / "tenth.zarr", folder / "small.zarr", *method, "--workers", 2
         )
         periods = [xr.open_zarr(folder / f"{each}.zarr").period.values for each in ("one", "two")]
         require(np.allclose(*periods, equal_nan=True), "one worker and two agree")
