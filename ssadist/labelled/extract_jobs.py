@@ -27,7 +27,7 @@ from ssadist.labelled.gaps import Gaps, screen_for
 from ssadist.labelled.layout import COMPONENT
 from ssadist.labelled.noise import DEFAULT_NOISE, noise_outputs, noise_values, order_of, with_lags
 from ssadist.labelled.rules import Rules
-from ssadist.labelled.series import Collection, units_of
+from ssadist.labelled.series import Collection, times_of, units_of
 
 MODE, CYCLE, SHIFT = "mode", "cycle", "shift"
 
@@ -109,7 +109,7 @@ def _automatic(
     found = auto.extract_each(batch, np.isfinite(uncut).argmax(axis=1), options)
     noise = noise_values(Models(order, found["parameters"], found["sigma2"]))
     window = np.where(found["window"], found["window"], window_for(batch.shape[1]))
-    times = np.append(stamps, Variable((), "", dtype=stamps.dtype.str).fill)[found["shift_time"]]
+    times = times_of(found["shift_time"], stamps)
     known = options.search.harmonics
     periods = tuple(known.period[known.number == 1])
     blind = [gaps.any() and miss_a_season(gaps, periods) for gaps in np.isnan(batch)]

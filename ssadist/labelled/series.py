@@ -149,7 +149,7 @@ class Collection:
         """The times of step numbers, and none for -1."""
         stamps = timeaxis.as_values(self.data[self.dim])
         return xr.apply_ufunc(
-            partial(_take, stamps=stamps),
+            partial(times_of, stamps=stamps),
             index,
             dask="parallelized",
             output_dtypes=[stamps.dtype],
@@ -196,7 +196,8 @@ class Collection:
         return describe(result, operation, self.data, *inputs, dim=self.dim, **options)
 
 
-def _take(index: NDArray, stamps: NDArray) -> NDArray:
+def times_of(index: NDArray, stamps: NDArray) -> NDArray:
+    """The `stamps` at these step numbers, and none for -1."""
     return np.where(
         index < 0,
         np.array("NaT" if stamps.dtype.kind == "M" else "nan", stamps.dtype),

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg, special
+from scipy import special
 
 from ssadist.kernels.forecasting.combination import combine
 from ssadist.kernels.forecasting.oscillations import carry
@@ -13,6 +13,7 @@ from ssadist.kernels.identify.auto.outliers import outlying, telling
 from ssadist.kernels.identify.auto.scans import SHORTEST_LEVEL
 from ssadist.kernels.identify.auto.search import search, standardising
 from ssadist.kernels.identify.auto.state import Settings
+from ssadist.kernels.noise.autoregression import Autoregression
 from ssadist.kernels.noise.backgrounds import Background
 
 SHORTEST = 7
@@ -45,9 +46,9 @@ class Automatic:
         if count := _new_level(raw, rest):
             shifts = np.append(shifts, raw[-count:].mean() - rest[:-count][-4:].mean())
             rest = np.append(rest[:-count] + shifts[-1], raw[-count:])
-        rest = centre + scale * rest
-        rest, sizes = np.exp(rest) if in_ratios else rest, np.ones(recent)
+        rest, sizes = centre + scale * rest, np.ones(recent)
         if in_ratios:
+            rest = np.exp(rest)
             sizes = np.convolve(np.pad(rest, (2, 0), "edge"), np.ones(3), "valid")
         unit = max(rest.std(), 1e-9 * np.abs(rest).max()) or 1.0
         noise = model.spectrum.background
@@ -106,5 +107,4 @@ def _surprise(changes: NDArray) -> float:
     changes, order = changes - changes.mean(), min(_ORDER, len(changes) // 4)
     sums = np.array([changes[lag:] @ changes[: len(changes) - lag] for lag in range(order + 1)])
     sums[0] += 1e-9 * sums[0] + 1e-280
-    left = sums[0] - sums[1:] @ linalg.solve_toeplitz(sums[:-1], sums[1:], check_finite=False)
-    return float(np.log(left / len(changes)))
+    return float(np.log(Autoregression.of_covariances(sums).shocks / len(changes)))

@@ -1,5 +1,6 @@
 """One forecast from several, and its error, by how each did from earlier ends of the series."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,7 +42,10 @@ def combine(
         ),
         *(members.Reverting(series, red, sloping) for sloping in (False, True)),
     ]
-    everyone = [*modelled, members.Recurrence(series, window)]
+    everyone: list[Callable[[NDArray, int], NDArray]] = [
+        *modelled,
+        members.Recurrence(series, window),
+    ]
     first = max(4, length // 4)
     ends = np.unique(np.linspace(first, length - 1, _ENDS).round().astype(int))
     leads = np.arange(1, min(length - first, _LONGEST_TRIAL) + 1)

@@ -171,10 +171,6 @@ class Recurrence:
             weights[row], starts[row] = recurrence, self.lagged[max(end - lags, 0)] @ projection
         return _recur(weights, starts, steps)
 
-    def variance(self, steps: int) -> NDArray:
-        """It has no model of its errors."""
-        return np.full(steps, np.nan)
-
 
 @jit
 def _recur(weights: NDArray, starts: NDArray, steps: int) -> NDArray:

@@ -23,7 +23,11 @@ class Autoregression:
 
     @classmethod
     def of(cls, variances: NDArray, order: int) -> "Autoregression":
-        lagged = covariances(variances + 1e-11 * variances.max())[: order + 1]
+        return cls.of_covariances(covariances(variances + 1e-11 * variances.max())[: order + 1])
+
+    @classmethod
+    def of_covariances(cls, lagged: NDArray) -> "Autoregression":
+        """Yule and Walker's equations, from the lags 0 to the order."""
         weights = linalg.solve_toeplitz(lagged[:-1], lagged[1:], check_finite=False)
         return cls(weights[::-1].copy(), float(lagged[0] - weights @ lagged[1:]))
 

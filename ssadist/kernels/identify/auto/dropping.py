@@ -92,12 +92,12 @@ def _prune_peaks(state: State) -> bool:
     model, spectrum, carriers = state.model, state.model.spectrum, state.carriers()
     dropped: list[Peak] = []
     tamed = _tamed(state) if spectrum.peaks else None
+    fit = spectrum if tamed is None else spectrum.refitted(tamed)
     for place, peak in enumerate(spectrum.peaks):
         if any(abs(peak.centre - x.centre) < 6 * (peak.width + x.width) for x in dropped):
             continue
         gain = spectrum.refitted(model.power, without=place).deviance - spectrum.deviance
         if tamed is not None:
-            fit = spectrum.refitted(tamed)
             gain = min(gain, fit.refitted(tamed, without=place).deviance - fit.deviance)
         state.p_values[peak] = scans.peak_p_value(gain, peak, carriers, state.length)
         if state.p_values[peak] > _SURE * levels.PEAKS * state.settings.alpha:
