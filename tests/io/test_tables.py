@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import ssadist
+from ssadist.engine.status import Status
 from tests.support import DATA, assert_close, published_series
 
 TIMES = pd.date_range("1949-01", periods=36, freq="MS")
@@ -383,4 +384,5 @@ def test_the_papers_tables_go_through_with_no_options(name):
     path = published_series(name)
     data = ssadist.read(path)
     assert_close(data, pd.read_csv(path).iloc[:, 1:].squeeze(axis=1).to_numpy(), 1e-15)
-    assert (ssadist.extract(data, surrogates=100).status == 0).all()
+    expected = np.where(data.isnull().any("time"), Status.GAPS_FILLED, Status.OK)
+    assert (ssadist.extract(data, surrogates=100).status == expected).all()
