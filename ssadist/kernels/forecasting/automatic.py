@@ -35,11 +35,11 @@ class Automatic:
         scaled = np.log(series) if in_ratios else series
         centre, scale = standardising(scaled)
         scaled = (scaled - centre) / scale
-        state = search(scaled, Background(), self.settings)
+        (state,) = search([scaled], [Background()], self.settings)
         model, recent = state.model, min(len(series), max(_RECENT, 2 * (self.window or 0)))
         carried, shifts = carry(state, recent, steps), np.array([*model.shifts.values()])
 
-        aligned = (shifts @ (1 - model.steps()))[-recent:] - carried.past
+        aligned = (shifts.sum() - model.shifted())[-recent:] - carried.past
         seen = (~np.isnan(series) & ~state.outlier)[-recent:]
         raw = scaled[-recent:] + aligned
         rest = np.where(seen, raw, (model.fitted + model.residual)[-recent:] + aligned)

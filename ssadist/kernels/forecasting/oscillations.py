@@ -92,9 +92,7 @@ def _wandering(
     if not bumps:
         return Carried(np.zeros(recent), np.zeros(steps), np.zeros(steps))
     bump = np.sum(bumps, axis=0)
-    slow = (
-        model.polynomial @ polynomials(length) + np.array([*model.shifts.values()]) @ model.steps()
-    )
+    slow = model.polynomial @ polynomials(length) + model.shifted()
     lagged = covariances(total + 1e-9 * total.max())[:recent]
     score = linalg.solve_toeplitz(lagged, series - slow[-recent:], check_finite=False)
     own = np.append(covariances(bump)[:length], np.zeros(steps))[: recent + steps]

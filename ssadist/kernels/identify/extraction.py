@@ -156,4 +156,4 @@ def _residual_p_value(
     if found.trend_components:
         left *= frequencies > settings.trend_frequency
     scale = 1e6 * rounding_floor(series) or 1.0
-    return leftovers.p_value(dct(residual / scale), left**2)
+    return float(leftovers.p_values([leftovers.scan_of(dct(residual / scale), left**2)])[0])

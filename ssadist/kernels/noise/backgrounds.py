@@ -25,6 +25,13 @@ class Background:
     model: Noise | Estimator | None = None
     trend_frequency: float = 0.0
 
+    def in_units_of(self, scale: float) -> "Background":
+        """For the series divided by `scale`."""
+        if not isinstance(noise := self.model, Noise):
+            return self
+        scaled = Noise(d=noise.d, phi=noise.phi, theta=noise.theta, sigma2=noise.sigma2 / scale**2)
+        return Background(scaled, self.trend_frequency)
+
     def shapes(self, power: Power, before: Spectrum | None) -> Shapes:
         """What to mix. A model's parameters come from where it ruled the spectrum `before`."""
         length = len(power.squares)
@@ -70,20 +77,23 @@ def model_of(model: Noise | Estimator, power: Power, share: NDArray) -> Models:
     return Models(model.order, *estimator.fit(periodogram, used))
 
 
-def red_noise(power: Power) -> tuple[float, float]:
-    """Whittle's estimate of φ, from 0 up, and of the shocks' variance. It needs no compiled code.
+def red_noise(power: Power) -> tuple[NDArray, NDArray]:
+    """Whittle's estimate of φ, from 0 up, and of the shocks' variance, for each row of `power`.
 
     Each coefficient counts for its freedom, which matters to φ where a trend took the slow ones.
     """
-    edges, s = mixture.bin_edges(len(power.squares)), mixture.roughness(len(power.squares))
-    counts = np.add.reduceat(power.freedom, edges[:-1]) + 1e-9
-    middles = np.add.reduceat(power.freedom * s, edges[:-1]) / counts
-    plain, rough = power.squares[1:].sum() + 1e-300, power.squares[1:] @ s[1:]
-    phi = 0.5
+    rows, length = np.arange(len(power.squares)), power.squares.shape[1]
+    starts, s = mixture.bin_edges(length)[:-1], mixture.roughness(length)
+    counts = np.add.reduceat(power.freedom, starts, axis=1) + 1e-9
+    middles = np.add.reduceat(power.freedom * s, starts, axis=1) / counts
+    count = counts.sum(axis=1, keepdims=True)
+    plain, rough = ((power.squares * x)[:, 1:].sum(axis=1, keepdims=True) for x in (1, s))
+    phi = np.full(len(rows), 0.5)
     for reach in (0.5, 0.04, 0.003):
-        trials = np.minimum(np.maximum(phi + reach * _GRID, 0.0), LARGEST_PARTIAL)
-        shocks = ((1 - trials) ** 2 * plain + trials * rough) / counts.sum()
-        inverses = (1 - trials[:, None]) ** 2 + trials[:, None] * middles
-        best = np.argmin(counts.sum() * np.log(shocks) - np.log(inverses) @ counts)
-        phi = trials[best]
-    return float(phi), float(shocks[best])
+        trials = np.clip(phi[:, None] + reach * _GRID, 0.0, LARGEST_PARTIAL)
+        shocks = ((1 - trials) ** 2 * (plain + 1e-300) + trials * rough) / count
+        inverses = ((1 - trials) ** 2)[..., None] + trials[..., None] * middles[:, None]
+        determinants = (np.log(inverses) @ counts[..., None])[..., 0]
+        best = np.argmin(count * np.log(shocks) - determinants, axis=1)
+        phi = trials[rows, best]
+    return phi, shocks[rows, best]

@@ -11,11 +11,13 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import lapack
 
 from ssadist._jit import jit
 
 #: Bins around a peak, in its widths.
 _AROUND = np.array([0.25, 0.75, 1.25, 1.75, 2.25, 3, 4, 5.5, 7.5, 10, 14, 20, 30, 50, 100])
+_AROUND = np.append(-_AROUND, _AROUND)
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,14 @@ def bin_edges(length: int) -> NDArray:
     return np.array(edges)
 
 
+def _joined(edges: NDArray, more: NDArray | slice, length: int) -> NDArray:
+    """The edges with more among them. Those beyond an end fall on it."""
+    marked = np.zeros(length + 1, bool)
+    marked[more if isinstance(more, slice) else np.minimum(np.maximum(more, 1), length)] = True
+    marked[edges] = marked[length] = True
+    return marked.nonzero()[0]
+
+
 class Mixture:
     """Smooth shapes and given peaks, in bins that resolve them. The peaks' weights come last."""
 
@@ -97,13 +107,13 @@ class Mixture:
         self.shapes, self.peaks, self.length = shapes, peaks, len(shapes.known)
         self.edges = bin_edges(self.length)
         if peaks:
-            near = [p.centre + 0.5 + side * p.width * _AROUND for p in peaks for side in (-1, 1)]
-            self.edges = np.union1d(self.edges, np.rint(near).astype(int).clip(1, self.length))
+            near = np.rint([p.centre + 0.5 + p.width * _AROUND for p in peaks]).astype(int)
+            self.edges = _joined(self.edges, near, self.length)
         ends = self.edges[:-1] + self.edges[1:]
         low, high, s = (ends - 1) // 2, ends // 2, roughness(self.length)
         bumps = [_bump((s[low] + s[high]) / 2, p.centre, p.width, self.length) for p in peaks]
-        self._matrix = np.vstack([(shapes.table[:, low] + shapes.table[:, high]) / 2, *bumps])
-        self._matrix = np.ascontiguousarray(self._matrix)
+        smooth = (shapes.table.take(low, axis=1) + shapes.table.take(high, axis=1)) / 2
+        self._matrix = np.concatenate([smooth, bumps]) if peaks else smooth
         self._known = (shapes.known[low] + shapes.known[high]) / 2
 
     def fit(
@@ -165,10 +175,13 @@ class Spectrum:
     @cached_property
     def _freedom(self) -> NDArray:
         mixture, used = self.mixture, self.weights > 0
-        parts = self.weights[used, None] * mixture._matrix[used]
-        parts /= parts.sum(axis=0) + mixture._known
-        information = (parts * self.counts) @ parts.T + 1e-6 * np.eye(len(parts))
-        return 1 / (np.linalg.solve(information, parts) * parts).sum(axis=0).clip(1e-9, 0.5)
+        if not len(parts := self.weights[used, None] * mixture._matrix[used]):
+            return np.full(len(self.counts), 1e9)
+        parts /= self.weights @ mixture._matrix + mixture._known
+        information = (parts * self.counts) @ parts.T
+        information.flat[:: len(parts) + 1] += 1e-6
+        doubts = (lapack.dposv(information, parts)[1] * parts).sum(axis=0)
+        return 1 / np.minimum(np.maximum(doubts, 1e-9), 0.5)
 
     def freedom_at(self, frequency: NDArray | float) -> NDArray:
         """The degrees of freedom of a sample variance that is as sure as the spectrum is there."""
@@ -181,13 +194,13 @@ class Spectrum:
 def tuned(peak: Peak, power: Power, rest: NDArray, lowest: float) -> Peak:
     """The likeliest peak near this one, above the spectrum `rest`."""
     length, near = len(rest), peak.band(8)
-    fine = np.arange(near.start, min(near.stop, length), max(1, int(peak.width / 3)))
-    edges = np.union1d(bin_edges(length)[::2], np.append(fine, length))
+    fine = slice(near.start, min(near.stop, length), max(1, int(peak.width / 3)))
+    edges = _joined(bin_edges(length)[::2], fine, length)
     starts, middle = edges[:-1], (edges[:-1] + edges[1:] - 1) // 2
     ratios, counts, inverse = (
         np.add.reduceat(x, starts) for x in (power.squares / rest, power.freedom, 1 / rest)
     )
-    typical = np.diff(edges) / inverse
+    typical = (edges[1:] - starts) / inverse
     bins = np.array([roughness(length)[middle], typical, ratios * typical, counts])
     return Peak(*_tune(bins, peak.centre, peak.width, lowest, length))
 
@@ -269,16 +282,16 @@ def _fit(
         for b in range(bins):
             root = math.sqrt(counts[b] + 1e-9)
             wanted[b] = (sums[b] - counts[b] * known[b]) / (root * variance[b])
-            for j in range(size):
-                scaled[j, b] = matrix[j, b] * root / variance[b]
+            variance[b] = root / variance[b]
         for j in range(size):
             total = 1e-280
             for b in range(bins):
-                total += scaled[j, b] ** 2
+                total += (matrix[j, b] * variance[b]) ** 2
             norms[j] = math.sqrt(total)
             target[j] *= norms[j]
+            total = 1 / norms[j]
             for b in range(bins):
-                scaled[j, b] /= norms[j]
+                scaled[j, b] = matrix[j, b] * variance[b] * total
         _nonnegative(scaled, wanted, target)
         for j in range(size):
             target[j] /= norms[j]
@@ -335,18 +348,21 @@ def _nonnegative(rows: NDArray, wanted: NDArray, x: NDArray) -> None:
     forward = np.empty(size)
     for _ in range(6 * size):
         for i in range(valid, count):
-            for j in range(i + 2):
-                other, total = rows[active[j]] if j <= i else wanted, 0.0
+            own, along = active[i], 0.0
+            for j in range(i + 1):
+                other, total = active[j], 0.0
                 for b in range(bins):
-                    total += rows[active[i], b] * other[b]
-                for k in range(min(i, j)):
-                    total -= factor[i, k] * (factor[j, k] if j <= i else forward[k])
+                    total += rows[own, b] * rows[other, b]
+                for k in range(j):
+                    total -= factor[i, k] * factor[j, k]
                 if j < i:
                     factor[i, j] = total / factor[j, j]
-                elif j == i:
-                    factor[i, i] = math.sqrt(max(total, 0.0) + 1e-12)
+                    along -= factor[i, j] * forward[j]
                 else:
-                    forward[i] = total / factor[i, i]
+                    factor[i, i] = math.sqrt(max(total, 0.0) + 1e-12)
+            for b in range(bins):
+                along += rows[own, b] * wanted[b]
+            forward[i] = along / factor[i, i]
         valid, step, leaving = count, 1.0, -1
         for i in range(count - 1, -1, -1):
             total = forward[i]
@@ -367,8 +383,9 @@ def _nonnegative(rows: NDArray, wanted: NDArray, x: NDArray) -> None:
         for b in range(bins):
             left[b] = wanted[b]
         for i in range(count):
+            own, total = active[i], x[active[i]]
             for b in range(bins):
-                left[b] -= x[active[i]] * rows[active[i], b]
+                left[b] -= total * rows[own, b]
         steepest, entering = 1e-3, -1
         for j in range(size):
             total = 0.0

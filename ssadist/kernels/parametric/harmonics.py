@@ -81,8 +81,11 @@ class Line:
             self.growth += next(changes)
 
 
+@lru_cache(maxsize=4)
 def centred_steps(length: int) -> NDArray:
-    return np.arange(-(length // 2), length - length // 2, dtype=float)
+    steps = np.arange(-(length // 2), length - length // 2, dtype=float)
+    steps.flags.writeable = False
+    return steps
 
 
 def _exponential(rate: complex, length: int) -> NDArray:

@@ -6,10 +6,11 @@ fit a restricted likelihood's.
 """
 
 import math
-from dataclasses import dataclass
+import threading
 from functools import lru_cache
-from itertools import islice, takewhile
+from typing import NamedTuple
 
+import cachetools
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
@@ -35,15 +36,19 @@ def polynomials(length: int) -> NDArray:
     return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
-@lru_cache(maxsize=4)
-def _shared(frequencies: tuple[float, ...], length: int) -> NDArray:
-    """The transforms of the polynomials and of known lines, which many series have in common."""
-    rows = [row for frequency in frequencies for row in Line(frequency).regressors(length)]
-    return dct(np.array([*polynomials(length), *rows]))
+@cachetools.cached(
+    cachetools.LRUCache(96 << 20, lambda pair: 2 * pair[0].nbytes),
+    lambda *key: key,
+    threading.Lock(),
+)
+def _shared(frequencies: tuple[float, ...], length: int) -> tuple[NDArray, NDArray]:
+    """The polynomials and known lines, which many series have in common, and their transforms."""
+    known = [row for frequency in frequencies for row in Line(frequency).regressors(length)]
+    rows = np.array([*polynomials(length), *known])
+    return rows, dct(rows)
 
 
-@dataclass(frozen=True)
-class _Fitted:
+class _Fitted(NamedTuple):
     """How a line stood when it was last fitted: its covariance matrix, its rows of the whitened
     design's basis, and the noise's variance there."""
 
@@ -56,12 +61,13 @@ class Regression:
     """The model of one series of about unit variance. Change its terms, then call `refit`.
 
     The lines of known cycles share the envelope 1 + `swell` × `level`, if a level is set.
+    `season` is their sum without it.
     """
 
     def __init__(self, series: NDArray, background: Background) -> None:
         self.length, self.background = len(series), background
-        self.missing = np.flatnonzero(np.isnan(series))
-        self.series = np.nan_to_num(series)
+        self.missing, self.series = np.isnan(series).nonzero()[0], series.copy()
+        self.series[self.missing] = 0.0
         self.lines: list[Line] = []
         self.shifts: dict[int, float] = {}
         self.peaks: list[Peak] = []
@@ -73,6 +79,7 @@ class Regression:
         self._interpolator: Interpolator | None = None
         self._spectrum: Spectrum | None = None
         self._fitted: dict[Line, _Fitted] = {}
+        self._steady: list[Line] = []  # the first lines, as far as they are known and unchanged
 
     @property
     def spectrum(self) -> Spectrum:
@@ -87,17 +94,16 @@ class Regression:
         own, envelope = line.amplitude * line.wave(self.length), self.envelope(line)
         return own if envelope is None else own * envelope
 
-    def season(self) -> NDArray:
-        """The lines of the known cycles, without their envelope."""
-        total = np.zeros(self.length)
-        for line in self.lines:
-            if line.cycle >= 0:
-                line.add_to(total)
-        return total
-
     def steps(self) -> NDArray:
         """A row for each shift, which is 1 from its time on."""
         return 1.0 * (np.arange(self.length) >= np.array(list(self.shifts))[:, None])
+
+    def shifted(self) -> NDArray:
+        """The sum of the shifts."""
+        total = np.zeros(self.length)
+        for time, size in self.shifts.items():
+            total[time:] += size
+        return total
 
     def ends(self, number: int) -> NDArray:
         """The part of a peak's oscillation that is fitted, and so is not in the residual."""
@@ -190,6 +196,12 @@ class Regression:
                 break
 
     def _begin(self) -> None:
+        self._steady = []
+        for line in self.lines[: MANY * (self.length <= LONGEST_SHARED)]:
+            if line.cycle < 0 or line.tuning or line.growing:
+                break
+            self._steady.append(line)
+        self._shared = _shared(tuple([line.frequency for line in self._steady]), self.length)
         self._ends = np.array([row for x in self.peaks for row in x.ends(self.length)])
         self._ends = self._ends.reshape(-1, self.length)
         self._end_sizes = np.zeros(len(self._ends))
@@ -235,15 +247,17 @@ class Regression:
         self.fitted = self.polynomial @ polynomials(self.length)
         if self.peaks:
             self.fitted += self._end_sizes @ self._ends
-        for time, size in self.shifts.items():
-            self.fitted[time:] += size
-        self._season = self.season()
-        self.fitted += self._season
-        for line in self.lines:
-            if line.cycle < 0:
-                line.add_to(self.fitted)
+        if self.shifts:
+            self.fitted += self.shifted()
+        amplitudes = [
+            part for x in self._steady for part in (x.amplitude.real, x.amplitude.imag)[: x.rank]
+        ]
+        self.season = np.dot(amplitudes, self._shared[0][POLYNOMIALS:])
+        for line in self.lines[len(self._steady) :]:
+            line.add_to(self.fitted if line.cycle < 0 else self.season)
+        self.fitted += self.season
         if self.level is not None:
-            self.fitted += self.swell * self.level * self._season
+            self.fitted += self.swell * self.level * self.season
         self._transform()
 
     def _transform(self) -> None:
@@ -255,23 +269,21 @@ class Regression:
     def _columns(self, lines: list[Line]) -> NDArray:
         """The transforms of the polynomials, the shifts, the lines, the swell and the peaks' ends,
         in that order."""
-        plain = self._interpolator is None and self.length <= LONGEST_SHARED
-        if plain and self.level is None and not self.shifts:
-            steady = takewhile(lambda line: line.cycle >= 0 and line.size == line.rank, lines)
-            frequencies = tuple(line.frequency for line in islice(steady, MANY))
-            shared, lines, rows = _shared(frequencies, self.length), lines[len(frequencies) :], []
+        plain = self._interpolator is None and self.level is None and not self.shifts
+        if plain and lines[: len(self._steady)] == self._steady:
+            shared, lines, rows = self._shared[1], lines[len(self._steady) :], []
         else:
             shared, rows = np.empty((0, self.length)), [*polynomials(self.length), *self.steps()]
         for line in lines:
             rows += line.regressors(self.length, self.envelope(line))
         if self.level is not None:
-            rows.append(self._season * self.level)
+            rows.append(self.season * self.level)
         rows += list(self._ends)
-        return np.vstack([shared, self.transformed(np.array(rows))]) if rows else shared
+        return np.concatenate([shared, self.transformed(np.array(rows))]) if rows else shared
 
     def _step(self, columns: NDArray, lines: list[Line], linear: bool) -> float:
         """One Gauss-Newton step, shortened until it helps. Returns the gain that it promised."""
-        root, first = self.variances**-0.5, len(columns) - len(self._ends)
+        root, first = 1 / np.sqrt(self.variances), len(columns) - len(self._ends)
         whitened = columns * root
         gram, gradient = whitened @ whitened.T, whitened @ (self.coefficients * root)
         if self.peaks:
@@ -288,16 +300,21 @@ class Regression:
         change = covariance @ gradient
         gain, place = float(change @ gradient), POLYNOMIALS + len(self.shifts)
 
-        self.slow_basis = basis[:place].copy()
+        # In a large model a line's fit outlives this step, and must not keep all its rows alive.
+        own_rows = np.copy if len(self.lines) > MANY else np.asarray
+        self.slow_basis = own_rows(basis[:place])
         self.shift_variances = covariance.diagonal()[POLYNOMIALS:place]
         self.swell_variance = covariance[first - 1, first - 1]
-        kept = {line: self._fitted[line] for line in self.lines if line not in lines}
+        kept = {
+            x: self._fitted[x] for x in self.lines if lines is not self.lines and x not in lines
+        }
         leverage = sum(map(self.leverage, kept), np.einsum("ij,ij->j", basis, basis))
         self._fitted = kept
         for line in lines:
             own = slice(place, place := place + line.size)
-            kept[line] = _Fitted(covariance[own, own], basis[own].copy(), self._noise_at(line))
-            line.restrain(change[own], self.length)
+            kept[line] = _Fitted(covariance[own, own], own_rows(basis[own]), self._noise_at(line))
+            if line.tuning or line.growing:
+                line.restrain(change[own], self.length)
 
         before = math.inf if linear else self._deviance()
         for _ in range(5):
@@ -333,4 +350,4 @@ class Regression:
 def _change(before: NDArray, after: NDArray) -> float:
     """How far two spectra differ in shape or level, as the logarithm of a ratio."""
     ratio = after / before
-    return float(np.log(max(ratio.max(), 1 / ratio.min())))
+    return math.log(max(ratio.max(), 1 / ratio.min()))

@@ -5,6 +5,8 @@ random walk, or a random walk. Only the slowest cosine coefficients take part. T
 depends on the spectrum at frequencies that the line itself hides, so no single fit would be honest.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -47,20 +49,28 @@ class Family:
         return np.add.reduceat(values, self.edges[:-1], axis=-1)
 
     @cached_property
-    def tables(self) -> tuple[NDArray, NDArray, NDArray, NDArray]:
-        """By bin: each spectrum's inverse and logarithm, and its part that a slope is judged by.
-        Then the information on the line and on the parabola."""
-        noises, curves = (self.binned(x) / np.diff(self.edges) for x in (self.noises, self.curves))
-        noise, curve = noises[self.noise], self.height[:, None] * curves[self.curve]
-        inverse = 1 / (noise + curve)
-        judged = noise + curve * (self.curve == _WALK)[:, None]
-        information = self.binned(self.polynomial**2) @ inverse.T
-        return inverse.T.copy(), -np.log(inverse, dtype=np.float32), judged, information
+    def straight(self) -> slice:
+        """The models without a curve, which come first."""
+        return slice(len(self.noises))
+
+    @cached_property
+    def levels(self) -> tuple[NDArray, NDArray]:
+        """The mean of each noise, and of each curve, in each bin."""
+        sizes = np.diff(self.edges)
+        return self.binned(self.noises) / sizes, self.binned(self.curves) / sizes
+
+    @cached_property
+    def tables(self) -> tuple[NDArray, NDArray, NDArray]:
+        """By bin and model: the spectrum's inverse and its logarithm. Then the information on the
+        line and on the parabola."""
+        noises, curves = self.levels
+        spectra = (noises[self.noise] + self.height[:, None] * curves[self.curve]).T.copy()
+        return 1 / spectra, np.log(spectra), self.binned(self.polynomial**2) @ (1 / spectra)
 
     @cached_property
     def shrunk(self) -> tuple[NDArray, NDArray]:
         """The parabola's variance given the data, and the prior with Occam's factor for both."""
-        line, parabola = self.tables[3]
+        line, parabola = self.tables[2]
         spread = 1 + self.bend * parabola
         return self.bend / spread, self.prior - np.log(line * spread) / 2
 
@@ -113,80 +123,109 @@ def _family(length: int, noises: NDArray, prior: NDArray) -> Family:
     )
 
 
-class Posterior:
-    """The models' probabilities, given a series' cosine coefficients without its oscillations.
+@dataclass(frozen=True)
+class Slow:
+    """A series' cosine coefficients without its oscillations, and their degrees of freedom.
 
     `spectrum` is the smooth fit to all of them, and `noise` the part that a named model has of it.
     """
 
+    coefficients: NDArray
+    freedom: NDArray
+    spectrum: NDArray
+    noise: NDArray | None
+
+
+def posteriors(each: Sequence[Slow]) -> list["Posterior"]:
+    """For series of one length. Where they share their models, they read the tables only once."""
+    length = len(each[0].coefficients)
+    if each[0].noise is None:
+        family = _any_family(length)
+    elif len(each) == 1:
+        family = _family(length, each[0].noise[None, :_SLOWEST], np.ones(1))
+    else:
+        return [posteriors([slow])[0] for slow in each]
+    coefficients = np.array([slow.coefficients[:_SLOWEST] for slow in each])[:, None]
+    freedom = np.array([slow.freedom[:_SLOWEST] for slow in each])
+    freedom[:, 1] = 1.0  # the line takes it
+    products = np.hstack([coefficients**2 + FLOOR, family.polynomial * coefficients])
+    inverse, logarithm, _ = family.tables
+    sums = (family.binned(products).reshape(-1, len(inverse)) @ inverse).reshape(len(each), 3, -1)
+    determinants, counts = family.binned(freedom) @ logarithm, freedom[:, 1:].sum(axis=1) - 1
+    return [Posterior(family, *own) for own in zip(each, sums, determinants, counts, strict=True)]
+
+
+class Posterior:
+    """The models' probabilities for one series.
+
+    For each model, `sums` has the weighted products of the series with itself, the line and the
+    parabola, and `determinant` the logarithm of that of its covariance matrix.
+    """
+
     def __init__(
-        self, coefficients: NDArray, freedom: NDArray, spectrum: NDArray, noise: NDArray | None
+        self, family: Family, slow: Slow, sums: NDArray, determinant: NDArray, count: float
     ) -> None:
-        length = len(coefficients)
-        self.coefficients, self.spectrum, self.named = coefficients, spectrum, noise
-        self.family = family = (
-            _any_family(length)
-            if noise is None
-            else _family(length, noise[None, :_SLOWEST], np.ones(1))
-        )
-        slow, freedom = coefficients[:_SLOWEST], freedom[:_SLOWEST].copy()
-        freedom[1] = 1.0  # the line takes it, below
-        inverse, logarithm, _, information = family.tables
-        products = np.vstack([slow**2 + FLOOR, family.polynomial * slow])
-        squares, along_line, along_parabola = family.binned(products) @ inverse
-        bend, prior = family.shrunk
-        self.line, self.parabola = along_line / information[0], along_parabola * bend
+        self.family, self.spectrum, self.named = family, slow.spectrum, slow.noise
+        (squares, along_line, along_parabola), (bend, prior) = sums, family.shrunk
+        self.line, self.parabola = along_line / family.tables[2][0], along_parabola * bend
         left = squares - self.line * along_line - self.parabola * along_parabola
-        self.count = max(freedom[1:].sum() - 1, 3.0)
+        self.count = max(count, 3.0)
         self.scale = np.maximum(left, 1e-14 * squares) / self.count
-        determinant = logarithm @ family.binned(freedom).astype(np.float32)
         self.log_weights = prior - (determinant + self.count * np.log(self.scale)) / 2
         self.log_weights -= self.log_weights.max()
-        self.weights = np.exp(self.log_weights)
-        self.weights /= self.weights.sum()
+        self._widening = special.stdtrit(self.count, 0.975) / _Z
 
-    @property
+    @cached_property
     def curve_factor(self) -> float:
         """Bayes' factor for a curve against a straight line."""
-        straight = max(self.weights[self.family.curve == _NONE].sum(), 1e-300)
-        return float(max(1 - straight, 0.0) / straight * (1 - _CURVED) / _CURVED)
+        weights = np.exp(np.maximum(self.log_weights, -690))
+        straight = weights[self.family.straight]
+        return float(weights[len(straight) :].sum() / straight.sum() * (1 - _CURVED) / _CURVED)
 
-    def test(
-        self, estimate: float, weights: NDArray, straight: bool = False
-    ) -> tuple[float, float]:
-        """The standard error and the p-value of an estimate that is `weights` times the series.
-
-        The error is the half-width of the 95% interval over 1.96, whatever its distribution. It
-        allows for a random walk, unless only the `straight` models count.
-        """
-        squares, family = dct(weights) ** 2, self.family
-        if self.named is None:
-            logarithms = np.where(straight & (family.curve != _NONE), -np.inf, self.log_weights)
-            likely = np.flatnonzero(logarithms > logarithms.max() - 9)
-            variances = family.tables[2].take(likely, axis=0) @ family.binned(squares[:_SLOWEST])
+    def _spreads(self, squares: NDArray, models: slice) -> tuple[NDArray, NDArray]:
+        """An estimate's standard deviation under each of the likely `models`, and their shares."""
+        if self.named is not None:
+            variances, shares = np.array([squares[1:] @ self.named[1:]]), np.ones(1)
+        else:
+            family, logarithms = self.family, self.log_weights[models]
+            likely = (logarithms > (most := logarithms.max()) - 9).nonzero()[0]
+            (noises, curves), binned = family.levels, family.binned(squares[:_SLOWEST])
+            walks = family.height[likely] * (family.curve[likely] == _WALK)
+            variances = (noises @ binned)[family.noise[likely]] + walks * (curves[_WALK] @ binned)
             variances *= self.scale[likely]
             variances += squares[_SLOWEST:] @ self.spectrum[_SLOWEST:]
-            shares = np.exp(logarithms[likely] - logarithms.max())
+            shares = np.exp(logarithms[likely] - most)
             shares /= shares.sum()
-        else:
-            variances, shares = np.array([squares[1:] @ self.named[1:]]), np.ones(1)
-        deviations = np.sqrt(variances + 1e-30) * special.stdtrit(self.count, 0.975) / _Z
-        half = _Z * np.exp(shares @ np.log(deviations))
+        return np.sqrt(variances + 1e-30) * self._widening, shares
+
+    def error(self, squares: NDArray) -> float:
+        """The standard error of a weighted sum of the series, given the weights' squared cosine
+        coefficients. It allows for a random walk.
+
+        It is the half-width of the 95% interval over 1.96, whatever the sum's distribution.
+        """
+        deviations, shares = self._spreads(squares, slice(None))
+        half = _Z * math.exp(shares @ np.log(deviations))
         for _ in range(8):
             z = half / deviations
-            slope = shares @ (z * np.exp(-z * z / 2)) / np.sqrt(2 * np.pi)
+            slope = shares @ (z * np.exp(-0.5 * z * z)) / math.sqrt(2 * math.pi)
             step = (shares @ special.ndtr(-z) - 0.025) / slope
-            half *= np.exp(min(max(step, -0.5), 0.5))
+            half *= math.exp(min(max(step, -0.5), 0.5))
             if abs(step) < 1e-3:
                 break
-        return float(half / _Z), float(2 * shares @ special.ndtr(-abs(estimate) / deviations))
+        return half / _Z
 
-    def curve(self, highest: float) -> tuple[NDArray, NDArray]:
+    def p_value(self, estimate: float, squares: NDArray) -> float:
+        """Of such a sum, under the models that have no curve."""
+        deviations, shares = self._spreads(squares, self.family.straight)
+        return float(2 * (shares @ special.ndtr(-abs(estimate) / deviations)))
+
+    def curve(self, coefficients: NDArray, highest: float) -> tuple[NDArray, NDArray]:
         """The cosine coefficients of the curved trend, and the share that it takes of each.
 
         It is Wiener's filter, averaged over the curved models, up to the frequency `highest`.
         """
-        family, length = self.family, len(self.coefficients)
+        family, length = self.family, len(coefficients)
         log_weights = np.where(family.curve == _NONE, -np.inf, self.log_weights)
         kept = np.argsort(-log_weights, kind="stable")[:_KEPT]
         weights = np.exp(log_weights[kept] - log_weights[kept[0]])
@@ -203,7 +242,7 @@ class Posterior:
         fixed = (weights * np.array([self.line[kept], self.parabola[kept]])) @ (1 - gains)
         polynomial = dct(polynomials(length)[1:])
         gain = weights @ gains
-        curve = gain * self.coefficients + (fixed * polynomial).sum(axis=0)
+        curve = gain * coefficients + (fixed * polynomial).sum(axis=0)
         if (cut := int(2 * length * highest) + 1) < length:  # only a polynomial reaches further
             tails = polynomial[:, cut:].T
             curve[cut:], gain[cut:] = tails @ np.linalg.lstsq(tails, curve[cut:])[0], 0.0

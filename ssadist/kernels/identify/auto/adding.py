@@ -23,18 +23,24 @@ class _Change(Candidate[Line]):
     what: str
 
 
-def extend(state: State) -> bool:
-    """Add the best new term, and others that are clear of it. Says whether there were any."""
-    model, scan, alpha = state.model, state.scan(), state.settings.alpha
-    carriers = state.carriers()
-    lines, changes, shift = _lines(state, scan), _changes(state, scan), _shift(state, scan)
-    peaks = [
-        each
-        for each in scan.peaks(levels.PEAKS * alpha, carriers, 1 + min(len(carriers), 8))
-        if each.p_value <= levels.PEAKS * alpha and not state.is_barred("peak", each.feature.centre)
-    ]
+def extend(states: list[State]) -> list[bool]:
+    """Add to each model the best new term, and others that are clear of it. Says which had any."""
+    scanned = [(state, state.scan()) for state in states]
+    offers = [[look(*each) for each in scanned] for look in (_lines, _changes, _shift, _peaks)]
+    return [_choose(*each, *found) for each, *found in zip(scanned, *offers, strict=True)]
+
+
+def _choose(
+    state: State,
+    scan: Scan,
+    lines: list[Candidate[Line]],
+    changes: list[_Change],
+    shift: Candidate[int] | None,
+    peaks: list[Candidate[Peak]],
+) -> bool:
+    model = state.model
     state.converged = not (lines or peaks or shift)
-    room = state.settings.most - len(carriers)
+    room = state.settings.most - len(state.carriers())
     if room <= 0:
         lines = []
     if len(model.peaks) >= state.settings.most // 2:
@@ -120,9 +126,12 @@ def _lines(state: State, scan: Scan) -> list[Candidate[Line]]:
     model, known, alpha = state.model, state.settings.harmonics, state.settings.alpha
     taken, found = [line.frequency for line in model.lines], []
     frequencies, chi2 = scan.periodogram
-    waiting = known.in_families_of(state.real) & known.fit_into(state.length)
-    waiting[[line.cycle for line in model.lines if line.cycle >= 0]] = False
-    for cycle in np.flatnonzero(waiting).tolist():
+    waiting = set(range(len(known.period))) - {line.cycle for line in model.lines}
+    if waiting:
+        waiting &= set(
+            np.flatnonzero(known.in_families_of(state.real) & known.fit_into(state.length)).tolist()
+        )
+    for cycle in sorted(waiting):
         frequency, own = 1 / known.period[cycle], known.family == known.family[cycle]
         level = alpha * (1 + np.count_nonzero(state.real[own])) / np.count_nonzero(own)
         if np.exp(-chi2[round(frequency / frequencies[1])] / 2) > level:
@@ -142,6 +151,15 @@ def _lines(state: State, scan: Scan) -> list[Candidate[Line]]:
         x
         for x in searched
         if x.gain > _CLEAR or not state.is_barred("line", state.place(x.feature))
+    ]
+
+
+def _peaks(state: State, scan: Scan) -> list[Candidate[Peak]]:
+    carriers, level = state.carriers(), levels.PEAKS * state.settings.alpha
+    return [
+        each
+        for each in scan.peaks(level, carriers, 1 + min(len(carriers), 8))
+        if each.p_value <= level and not state.is_barred("peak", each.feature.centre)
     ]
 
 
@@ -174,6 +192,6 @@ def _swell(state: State, scan: Scan) -> float:
     model = state.model
     if model.level is not None or not state.real.any() or state.is_barred("swell", 0):
         return 0.0
-    column = model.transformed((model.season() * state.level())[None])[0]
+    column = model.transformed((model.season * state.level())[None])[0]
     weighted = column / scan.spectrum.total
     return float((weighted @ model.coefficients) ** 2 / (weighted @ column + 1e-280))

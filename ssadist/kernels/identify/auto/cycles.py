@@ -1,6 +1,7 @@
 """Cycles whose periods are known beforehand, and their test."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,7 +67,7 @@ class Harmonics:
         return (self.family[:, None] == self.family[chosen]).any(axis=1)
 
     def significant(
-        self, p_values: NDArray, joint: dict[int, float], share: float, alpha: float
+        self, p_values: list[float], joint: dict[int, float], share: float, alpha: float
     ) -> NDArray:
         """Which harmonics are real. Those not yet tested have a p-value of 1.
 
@@ -74,14 +75,19 @@ class Harmonics:
         fundamental, its best harmonic, or the `joint` test of its leading ones. Its harmonics are
         then chosen at the false discovery rate `alpha`.
         """
-        real, families = np.zeros(len(p_values), bool), np.unique(self.family)
-        for family in families:
-            members = np.flatnonzero(self.family == family)
-            p = p_values[members]
-            first = p[np.argmin(self.number[members])]
-            whole = min(first / 0.6, p.min() * len(p) / 0.2, joint.get(family, 1.0) / 0.2)
-            if whole <= share * alpha / len(families):
-                ordered = np.sort(p)
-                passing = ordered[ordered <= alpha * np.arange(1, len(p) + 1) / len(p)]
-                real[members] = p <= passing.max(initial=min(ordered[0], alpha))
+        real = np.zeros(len(p_values), bool)
+        for family, members in self._members.items():
+            ordered, count = sorted([p_values[member] for member in members]), len(members)
+            first, together = p_values[members[0]], joint.get(family, 1.0)
+            whole = min(first / 0.6, ordered[0] * count / 0.2, together / 0.2)
+            if whole <= share * alpha / len(self._members):
+                passing = [p for n, p in enumerate(ordered, 1) if p <= alpha * n / count]
+                limit = max([min(ordered[0], alpha), *passing])
+                real[[member for member in members if p_values[member] <= limit]] = True
         return real
+
+    @cached_property
+    def _members(self) -> dict[int, list[int]]:
+        """The harmonics of each cycle, lowest first."""
+        order = np.argsort(self.number, kind="stable")
+        return {int(x): order[self.family[order] == x].tolist() for x in np.unique(self.family)}

@@ -3,7 +3,7 @@
 import cmath
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,12 +13,27 @@ from ssadist.kernels.identify.auto import leftovers, modes
 from ssadist.kernels.identify.auto.modes import Mode
 from ssadist.kernels.identify.auto.search import search, standardising
 from ssadist.kernels.identify.auto.state import MOST_SHIFTS, Settings, State
-from ssadist.kernels.identify.auto.trend import trend_of
+from ssadist.kernels.identify.auto.trend import Trend, trends_of
 from ssadist.kernels.identify.found import Role
 from ssadist.kernels.linear.cosines import dct
 from ssadist.kernels.noise.backgrounds import FLOOR, Background, model_of, red_noise
 from ssadist.kernels.noise.mixture import Power
-from ssadist.kernels.noise.model import Noise
+
+#: Short series go through each stage in groups of about so many values. A stage's code then stays
+#: in the processor's caches, which saves a quarter of the time.
+_TOGETHER = 1 << 14
+_OF_MODES = (
+    *("period", "period_error", "amplitude", "amplitude_error", "phase", "phase_error"),
+    *("growth_rate", "p_value", "variance_share"),
+)
+_OF_CYCLES = (
+    *("cycle_amplitude", "cycle_amplitude_error", "cycle_peak", "cycle_peak_error"),
+    "cycle_p_value",
+)
+_IN_UNITS = (
+    *("oscillation", "amplitude", "amplitude_error", "cycle_amplitude", "cycle_amplitude_error"),
+    *("shift_size", "trend_slope", "trend_slope_error"),
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +47,16 @@ class Options:
     oscillations: bool
 
 
+class _Parts(NamedTuple):
+    """A finished search. The oscillations are `found`, strongest first, or so `slow` as to count
+    as trend."""
+
+    state: State
+    trend: Trend
+    found: list[Mode]
+    slow: list[Mode]
+
+
 def components_for(modes: int) -> int:
     """How many components are numbered."""
     return 2 * (modes - 1)
@@ -39,108 +64,139 @@ def components_for(modes: int) -> int:
 
 def extract_each(batch: NDArray, starts: NDArray, options: Options) -> dict[str, NDArray]:
     """Series that may have gaps, and that begin at the steps `starts` of their common axis."""
-    found = [
-        _extract(series, int(start), options) for series, start in zip(batch, starts, strict=True)
+    step = min(max(_TOGETHER // batch.shape[1], 1), 32)
+    groups = [slice(first, first + step) for first in range(0, len(batch), step)]
+    found = [_extract(batch[rows], starts[rows], options) for rows in groups]
+    return {name: np.concatenate([each[name] for each in found]) for name in found[0]}
+
+
+def _extract(batch: NDArray, starts: NDArray, options: Options) -> dict[str, NDArray]:
+    centre, scale = np.array([standardising(series) for series in batch]).T[..., None]
+    backgrounds = [options.background.in_units_of(unit) for unit in scale[:, 0]]
+    states = search(list((batch - centre) / scale), backgrounds, options.search)
+    cycles = np.array([_cycles(*each) for each in zip(states, starts.tolist(), strict=True)])
+    for state in states:
+        _keep_real(state)
+    every = [modes.modes_of(state, options.window) for state in states]
+
+    highest = 0.5 if options.background.model is None else options.background.trend_frequency
+    slowest = 0.0
+    if options.trend_period is not None:
+        highest = slowest = 1 / options.trend_period
+    sums = [_total(own, batch.shape[1]) for own in every]
+    parts = [
+        _Parts(
+            state,
+            trend,
+            sorted([x for x in own if x.frequency > slowest], key=lambda x: -x.polar.amplitude),
+            [x for x in own if x.frequency <= slowest],
+        )
+        for state, trend, own in zip(states, trends_of(states, sums, highest), every, strict=True)
     ]
-    return {name: np.array([each[name] for each in found]) for name in found[0]}
+    trend = np.array([each.trend.series for each in parts])
+    periodic = np.array([_total(each.found, batch.shape[1]) for each in parts])
+    noise = _noise(parts, np.array(sums) + trend)
+
+    whole, periodic = centre + scale * (trend + sums - periodic), scale * periodic
+    residual, seen = batch - whole - periodic, ~np.isnan(batch)
+    variances = np.var([batch, whole, residual], axis=2, where=seen)
+    variances[0] += FLOOR * scale[:, 0] ** 2
+    varies = np.nanmax(batch, axis=1) > np.nanmin(batch, axis=1)
+    rows = [_row(*each, options) for each in zip(parts, starts.tolist(), strict=True)]
+    found = {name: np.array([row[name] for row in rows]) for name in rows[0]} | noise
+    found |= dict(zip(_OF_MODES, found.pop("modes").swapaxes(0, 1), strict=True))
+    found |= dict(zip(_OF_CYCLES, cycles.swapaxes(0, 1), strict=True))
+    for name in _IN_UNITS:
+        found[name] = (found[name].T * scale[:, 0]).T
+    found["variance_share"] *= scale**2 / variances[0, :, None]
+    return found | {
+        "trend": whole,
+        "periodic": periodic,
+        "residual": residual,
+        "trend_variance_share": variances[1] / variances[0],
+        "residual_variance_share": variances[2] / variances[0],
+        "sigma2": scale[:, 0] ** 2 * noise["sigma2"] * varies,
+    }
 
 
-def _extract(series: NDArray, start: int, options: Options) -> dict[str, Any]:
-    length, most = len(series), options.search.most
-    centre, scale = standardising(series)
-    background = options.background
-    if isinstance(noise := background.model, Noise):
-        scaled = Noise(d=noise.d, phi=noise.phi, theta=noise.theta, sigma2=noise.sigma2 / scale**2)
-        background = replace(background, model=scaled)
-    state = search((series - centre) / scale, background, options.search)
-    model, cycles = state.model, _cycles(state, start)
+def _total(found: list[Mode], length: int) -> NDArray:
+    return sum([mode.series for mode in found], np.zeros(length))
+
+
+def _keep_real(state: State) -> None:
+    """Take the known cycles that did not pass their test out of the model."""
+    model = state.model
     if not all(map(state.is_real, model.lines)):
         model.lines = list(filter(state.is_real, model.lines))
         if not state.real.any():
             model.level, model.swell = None, 0.0
         model.refit(2, whole=True)
 
-    found = sorted(modes.modes_of(state, options.window), key=lambda mode: -mode.amplitude)
-    highest = 0.5 if background.model is None else background.trend_frequency
-    slowest = 0.0
-    if options.trend_period is not None:
-        highest = slowest = 1 / options.trend_period
-    slow = [mode for mode in found if mode.frequency <= slowest]
-    every = sum((mode.series for mode in found), np.zeros(length))
-    found = [mode for mode in found if mode.frequency > slowest]
-    periodic = sum((mode.series for mode in found), np.zeros(length))
-    trend = trend_of(state, every, highest)
 
+def _noise(parts: list[_Parts], signals: NDArray) -> dict[str, NDArray]:
+    """The model of what the `signals` leave, and the p-value of an oscillation in it."""
+    models = [each.state.model for each in parts]
+    coefficients = dct([model.fitted + model.residual for model in models] - signals)
     # What the parts leave of each coefficient of the model's residual is the noise's share of it.
-    left = np.maximum(1 - trend.gain - sum(mode.gain for mode in (*found, *slow)), 0.0)
-    filled = model.fitted + model.residual
-    coefficients = dct(filled - every - trend.series)
-    freedom = model.power.freedom * left
-    quiet = model.spectrum.background / model.spectrum.total
-    power = Power(coefficients**2, freedom)
-    if background.model is None:  # described as red, though it was tested as any
-        phi, sigma2 = red_noise(power)
-        parameters = np.array([0.0, phi])
+    gains = [each.trend.gain + sum(x.gain for x in (*each.found, *each.slow)) for each in parts]
+    freedom = [model.power.freedom for model in models] * np.maximum(1 - np.array(gains), 0.0)
+    if models[0].background.model is None:  # described as red, though it was tested as any
+        phi, sigma2 = red_noise(Power(coefficients**2, freedom))
+        parameters = np.column_stack([np.zeros(len(phi)), phi])
     else:
-        named = model_of(background.model, power, np.ones(length))
-        parameters, sigma2 = named.parameters[0], named.sigma2[0]
+        named = [
+            model_of(model.background.model, Power(own**2, free), np.ones(model.length))
+            for model, own, free in zip(models, coefficients, freedom, strict=True)
+            if model.background.model is not None
+        ]
+        parameters = np.concatenate([each.parameters for each in named])
+        sigma2 = np.concatenate([each.sigma2 for each in named])
+    quiet = np.array([model.spectrum.background / model.spectrum.total for model in models])
+    observed = [model.observed for model in models]
+    scans = list(map(leftovers.scan_of, coefficients * quiet, freedom * quiet**2, observed))
+    return {
+        "parameters": parameters,
+        "sigma2": sigma2,
+        "residual_p_value": leftovers.p_values(scans),
+    }
 
-    whole = centre + scale * (trend.series + every - periodic)
-    residual = series - whole - scale * periodic
-    seen = ~np.isnan(series)
-    observed = series[seen]
-    parts = np.array([series, whole, residual, *(scale * mode.series for mode in found[:most])])
-    variances = parts[:, seen].var(axis=1)
-    shares = variances[1:] / (variances[0] + FLOOR * scale**2)
+
+def _row(parts: _Parts, start: int, options: Options) -> dict[str, Any]:
+    """What else is said of a series, in the units of the search. `_OF_MODES` names the `modes`."""
+    state, trend, found, slow = parts
+    length, most = state.length, options.search.most
     roles, places = _components(trend.rank + sum(mode.rank for mode in slow), found, most)
-    times, sizes = np.full(MOST_SHIFTS, -1), np.full(MOST_SHIFTS, np.nan)
-    times[: len(trend.shifts)] = [start + time for time in trend.shifts]
-    sizes[: len(trend.shifts)] = list(trend.shifts.values())
+    unused = MOST_SHIFTS - len(trend.shifts)
     separate = np.full((most, length * options.oscillations), np.nan)
-    table = np.full((9, most), np.nan)
+    table, back = np.full((len(_OF_MODES), most), np.nan), start + length // 2
     for place, mode in enumerate(found[:most]):
-        separate[place] = scale * mode.series[: separate.shape[1]]
-        back = start + length // 2
+        separate[place], observed = mode.series[: separate.shape[1]], mode.series[state.present]
+        observed -= observed.sum() / len(observed)
         table[:, place] = (
             1 / mode.frequency,
             mode.frequency_error / mode.frequency**2,
-            scale * mode.amplitude,
-            scale * mode.amplitude_error,
-            math.remainder(mode.phase - 2 * math.pi * mode.frequency * back, 2 * math.pi),
-            math.hypot(mode.phase_error, 2 * math.pi * mode.frequency_error * back),
+            mode.polar.amplitude,
+            mode.polar.amplitude_error,
+            math.remainder(mode.polar.phase - 2 * math.pi * mode.frequency * back, 2 * math.pi),
+            math.hypot(mode.polar.phase_error, 2 * math.pi * mode.frequency_error * back),
             mode.growth_rate,
             mode.p_value,
-            shares[2 + place],
+            observed @ observed / len(observed),
         )
-    names = "period period_error amplitude amplitude_error phase phase_error growth_rate p_value"
-    return dict(zip([*names.split(), "variance_share"], table, strict=True)) | {
-        "trend": whole,
-        "periodic": scale * periodic,
-        "residual": residual,
-        "outlier": state.outlier,
+    return {
+        "modes": table,
         "oscillation": separate,
-        "cycle_amplitude": scale * cycles[0],
-        "cycle_amplitude_error": scale * cycles[1],
-        "cycle_peak": cycles[2],
-        "cycle_peak_error": cycles[3],
-        "cycle_p_value": cycles[4],
-        "shift_time": times,
-        "shift_size": scale * sizes,
-        "trend_slope": scale * trend.slope,
-        "trend_slope_error": scale * trend.slope_error,
+        "outlier": state.outlier,
+        "shift_time": [start + time for time in trend.shifts] + [-1] * unused,
+        "shift_size": [*trend.shifts.values()] + [np.nan] * unused,
+        "trend_slope": trend.slope,
+        "trend_slope_error": trend.slope_error,
         "trend_p_value": min([trend.p_value, *(mode.p_value for mode in slow)]),
-        "trend_variance_share": shares[0],
-        "residual_variance_share": shares[1],
-        "residual_p_value": leftovers.p_value(
-            coefficients * quiet, freedom * quiet**2, model.observed
-        ),
         "component_group": roles,
         "component_mode": places,
         "signal_rank": np.count_nonzero(roles >= 0),
         "window": next((mode.window for mode in found if mode.window), 0),
         "converged": state.converged and len(found) <= most,
-        "parameters": parameters,
-        "sigma2": scale**2 * sigma2 * (observed.max() > observed.min()),
     }
 
 
@@ -155,9 +211,8 @@ def _cycles(state: State, start: int) -> NDArray:
             continue
         line = lines.get(cycle)
         if line is not None and (not line.tuning or modes.is_drifting(state, line)):
-            mode = modes.steady(state, line)
-            amplitude, error = mode.amplitude, mode.amplitude_error
-            phase, phase_error, p_value = mode.phase, mode.phase_error, line.p_value
+            amplitude, error, phase, phase_error = modes.polar_of(model, line)
+            p_value = line.p_value
         else:  # by itself, from what the other terms leave
             coefficients = model.coefficients
             if line is not None:

@@ -3,6 +3,7 @@
 import cmath
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,18 +20,24 @@ _BROAD = 12.0  # coefficients
 _Z = float(special.ndtri(0.975))
 
 
-@dataclass(frozen=True)
-class Mode:
-    """One oscillation. Its phase is at the middle step, N // 2. `gain` is the share that it takes
-    of each cosine coefficient of the model's residual, and `window` is 0 for a line alone."""
+class Polar(NamedTuple):
+    """An amplitude, and a phase at the middle step, N // 2, with their standard errors."""
 
-    series: NDArray
-    frequency: float
-    frequency_error: float
     amplitude: float
     amplitude_error: float
     phase: float
     phase_error: float
+
+
+@dataclass(kw_only=True)
+class Mode:
+    """One oscillation. `gain` is the share that it takes of each cosine coefficient of the model's
+    residual, and `window` is 0 for a line alone."""
+
+    series: NDArray
+    frequency: float
+    frequency_error: float
+    polar: Polar
     growth_rate: float
     p_value: float
     rank: int
@@ -52,7 +59,7 @@ def modes_of(state: State, window: int | None) -> list[Mode]:
     """Every line of the model is one, unless it belongs to a broad peak."""
     groups = _groups(state)
     taken = {line for group in groups for line in (group.host, *group.lines)}
-    found = [steady(state, line) for line in state.model.lines if line not in taken]
+    found = [_steady(state, line) for line in state.model.lines if line not in taken]
     return found + [_wandering(state, group, window) for group in groups]
 
 
@@ -94,42 +101,49 @@ def is_drifting(state: State, line: Line) -> bool:
     return any(known.family[x.cycle] == known.family[line.cycle] for x in others)
 
 
-def steady(state: State, line: Line) -> Mode:
-    model = state.model
-    analytic, covariance = model.analytic(line), model.covariance(line)
-    squares = analytic.real**2 + analytic.imag**2
-    amplitude, size = math.sqrt(squares.mean()), abs(line.amplitude) + 1e-300
-    error = polar_errors(line.amplitude, model.amplitude_covariance(line))[0]
-    phase_error = polar_errors(line.amplitude, covariance[: line.rank, : line.rank])[1]
+def polar_of(model: Regression, line: Line) -> Polar:
+    """Where a line's size changes, its amplitude is the root of the mean square."""
+    amplitude = size = abs(line.amplitude)
+    own = model.covariance(line)[: line.rank, : line.rank]
+    error, phase_error = polar_errors(line.amplitude, own)
+    if line.growing:
+        error = polar_errors(line.amplitude, model.amplitude_covariance(line))[0]
+    if line.growing or model.envelope(line) is not None:
+        amplitude = float(np.linalg.norm(model.analytic(line))) / model.length**0.5
+        error *= amplitude / (size + 1e-300)
     wider = widening(model, line.frequency)
-    frequency, frequency_error = (
-        line.frequency,
-        wider * math.sqrt(covariance[2, 2]) if line.tuning else 0.0,
-    )
+    return Polar(amplitude, wider * error, cmath.phase(line.amplitude), wider * phase_error)
+
+
+def _steady(state: State, line: Line) -> Mode:
+    model, frequency, error = state.model, line.frequency, 0.0
     if is_drifting(state, line):
-        frequency, frequency_error = 1 / state.settings.harmonics.period[line.cycle], 0.0
+        frequency = 1 / state.settings.harmonics.period[line.cycle]
+    elif line.tuning:
+        error = widening(model, frequency) * math.sqrt(model.covariance(line)[2, 2])
+    analytic = model.analytic(line)
     return Mode(
-        analytic.real,
-        frequency,
-        frequency_error,
-        amplitude,
-        wider * error * amplitude / size,
-        cmath.phase(line.amplitude),
-        wider * phase_error,
-        line.growth if model.envelope(line) is None else _growth(squares),
-        line.p_value,
-        line.rank,
+        series=analytic.real,
+        frequency=frequency,
+        frequency_error=error,
+        polar=polar_of(model, line),
+        growth_rate=line.growth if model.envelope(line) is None else _growth(analytic),
+        p_value=line.p_value,
+        rank=line.rank,
     )
 
 
-def _growth(squares: NDArray) -> float:
-    """The slope of the logarithm of an envelope, from its squares."""
+def _growth(analytic: NDArray) -> float:
+    """The slope of the logarithm of a complex series' envelope."""
+    squares = analytic.real**2 + analytic.imag**2
     steps = np.arange(len(squares)) - (len(squares) - 1) / 2
     return float(np.log(squares + 1e-3 * squares.mean() + 1e-300) @ steps / (2 * steps @ steps))
 
 
 def _groups(state: State) -> list[_Group]:
     model, spectrum, length = state.model, state.model.spectrum, state.length
+    if not spectrum.peaks:
+        return []
     powers = {line: float(np.mean(model.analytic(line).real ** 2)) for line in model.lines}
     groups: list[_Group] = []
     free = [line for line in model.lines if line.cycle < 0]
@@ -178,7 +192,6 @@ def _wandering(state: State, group: _Group, window: int | None) -> Mode:
     analytic = idct(coefficients) + 1j * quadrature
     own = float(coefficients @ coefficients) / length + 1e-300
     analytic = sum((model.analytic(line) for line in lines), analytic)
-    squares = analytic.real**2 + analytic.imag**2
     amplitude = math.sqrt(np.mean(analytic.real**2) * (lines[0].rank if group.host else 2))
 
     # The errors are those of a random oscillation that is seen through so many coefficients.
@@ -188,10 +201,10 @@ def _wandering(state: State, group: _Group, window: int | None) -> Mode:
     p_value = min(state.p_values[spectrum.peaks[number]] for number in group.peaks)
     p_value = min([p_value, *(line.p_value for line in lines)])
     if group.host is not None:
-        host = steady(state, group.host)
+        host = _steady(state, group.host)
         frequency, frequency_error = host.frequency, host.frequency_error
-        phase, phase_error = host.phase, host.phase_error
-        amplitude_variance += host.amplitude_error**2
+        phase, phase_error = host.polar.phase, host.polar.phase_error
+        amplitude_variance += host.polar.amplitude_error**2
     else:
         power = dct(analytic.real) ** 2 * (bump > 0.02 * bump.max())
         frequency = (
@@ -204,18 +217,15 @@ def _wandering(state: State, group: _Group, window: int | None) -> Mode:
         phase = cmath.phase(mean)
         spread = math.sqrt(2 * np.interp(frequency, frequencies, spectrum.total) / length)
         phase_error = min(spread / (abs(mean) + 1e-300), math.pi / math.sqrt(3))
-        amplitude_variance += sum(steady(state, x).amplitude_error ** 2 for x in lines)
+        amplitude_variance += sum(polar_of(model, x).amplitude_error ** 2 for x in lines)
     return Mode(
-        analytic.real,
-        frequency,
-        frequency_error,
-        amplitude,
-        math.sqrt(amplitude_variance),
-        phase,
-        phase_error,
-        _growth(squares),
-        p_value,
-        rebuilt.rank + sum(line.rank for line in lines),
-        rebuilt.window,
-        gain,
+        series=analytic.real,
+        frequency=frequency,
+        frequency_error=frequency_error,
+        polar=Polar(amplitude, math.sqrt(amplitude_variance), phase, phase_error),
+        growth_rate=_growth(analytic),
+        p_value=p_value,
+        rank=rebuilt.rank + sum(line.rank for line in lines),
+        window=rebuilt.window,
+        gain=gain,
     )

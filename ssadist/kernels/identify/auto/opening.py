@@ -6,6 +6,7 @@ of the whitened series. Such lines are plain to ordinary least squares, which th
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,18 +28,15 @@ _COST = 20.0  # of a line, in deviance, beyond that of searching for it
 
 def leading_lines(known: Harmonics, seen: NDArray) -> list[Line]:
     """The leading harmonics, lowest first, as far as the values `seen` can tell them apart."""
-    length = len(seen)
-    usable = known.leads & known.fit_into(length)
-    usable &= (known.period == 2) | ((0.5 - 1 / known.period) * length > 0.25)
-    order = sorted(np.flatnonzero(usable).tolist(), key=lambda cycle: known.number[cycle])
-    lines = [Line(1 / known.period[cycle], cycle=cycle) for cycle in order]
-    lines = lines[: max(1, (int(seen.sum()) - 2 * POLYNOMIALS) // 4)]
-    if seen.mean() > 0.97 or not lines:
+    length, count = len(seen), np.count_nonzero(seen)
+    lines = [Line(frequency, cycle=cycle) for cycle, frequency in _usable(known, length)]
+    lines = lines[: max(1, (count - 2 * POLYNOMIALS) // 4)]
+    if count > 0.97 * length or not lines:
         return lines
     slow, kept = np.linalg.qr(polynomials(length)[:, seen].T)[0], []
-    rows = np.empty((0, int(seen.sum())))
+    rows = np.empty((0, count))
     for line in lines:
-        own = np.array(line.regressors(length))[:, seen] * (line.rank / seen.sum()) ** 0.5
+        own = np.array(line.regressors(length))[:, seen] * (line.rank / count) ** 0.5
         wider = np.vstack([rows, own - own @ slow @ slow.T])
         if np.linalg.eigvalsh(wider @ wider.T)[0] > _TOLD_APART:
             rows = wider
@@ -46,18 +44,34 @@ def leading_lines(known: Harmonics, seen: NDArray) -> list[Line]:
     return kept
 
 
+@lru_cache(maxsize=8)
+def _usable(known: Harmonics, length: int) -> list[tuple[int, float]]:
+    """The number and the frequency of each leading harmonic that such a series can show."""
+    usable = known.leads & known.fit_into(length)
+    usable &= (known.period == 2) | ((0.5 - 1 / known.period) * length > 0.25)
+    order = sorted(np.flatnonzero(usable).tolist(), key=lambda cycle: known.number[cycle])
+    return [(cycle, 1 / float(known.period[cycle])) for cycle in order]
+
+
 def add_ruling_lines(model: Regression) -> None:
-    """Add one after another, and keep as many as the likelihood under a fitted noise favours."""
-    model.fit_ordinarily(1)
+    """Add one after another, and keep as many as the likelihood under a fitted noise favours.
+
+    The model has had its first ordinary fit.
+    """
     length, seen = model.length, model.length - len(model.missing)
-    stages = [([replace(line) for line in model.lines], model.polynomial.copy(), model.power)]
-    while len(stages) <= _MOST_RULING and (line := _strongest(model.residual, seen)) is not None:
+    line = _strongest(model.residual, seen)
+    if line is None:
+        model.fit_spectrum()
+        return
+    stages = [([replace(x) for x in model.lines], model.polynomial.copy(), model.power)]
+    while len(stages) <= _MOST_RULING and line is not None:
         if 2 * (POLYNOMIALS + 3 + sum(each.size for each in model.lines)) > seen + 12:
             break
         _add(model, line)
         if any(x.tuning and x.frequency * length < FEWEST_CYCLES - 0.4 for x in model.lines):
             break
         stages.append(([replace(x) for x in model.lines], model.polynomial.copy(), model.power))
+        line = _strongest(model.residual, seen)
     cost = _COST + 2 * math.log(length)
     best = stages[0]
     if len(stages) > 1:
@@ -70,7 +84,7 @@ def add_ruling_lines(model: Regression) -> None:
 def _strongest(residual: NDArray, seen: int) -> Line | None:
     length, total = len(residual), residual @ residual
     size = fft.next_fast_len(4 * length, real=True)
-    transform = np.fft.rfft(residual, size)
+    transform = fft.rfft(residual, size)
     powers = transform.real**2 + transform.imag**2
     first = math.ceil((FEWEST_CYCLES - 0.2) * size / length)
     if first >= size // 2 - 1:

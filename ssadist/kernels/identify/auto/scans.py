@@ -75,16 +75,18 @@ class Scan:
 
     @cached_property
     def _variances(self) -> tuple[NDArray, NDArray]:
-        return np.arange(
-            self.length, dtype=float
-        ), self.observed / self.spectrum.total * self.length / 2
+        return _places(self.length)[0], self.observed / self.spectrum.total * (self.length / 2)
+
+    @cached_property
+    def _fine_variances(self) -> NDArray:
+        return self.variance_at(_places(self.length)[1])
 
     @cached_property
     def periodogram(self) -> tuple[NDArray, NDArray]:
         """A fine grid of frequencies, and the χ² of a line at each."""
-        size = 2 * fft.next_fast_len(_PADDING * self.length // 2, real=True)
-        transform, frequencies = np.fft.rfft(self.score, size), np.arange(size // 2 + 1) / size
-        return frequencies, (transform.real**2 + transform.imag**2) / self.variance_at(frequencies)
+        frequencies = _places(self.length)[1]
+        transform = fft.rfft(self.score, 2 * len(frequencies) - 2)
+        return frequencies, (transform.real**2 + transform.imag**2) / self._fine_variances
 
     @cached_property
     def _shrinkage(self) -> float:
@@ -116,33 +118,31 @@ class Scan:
         """The likeliest new lines, best first, away from the frequencies `taken` and from each
         other's leakage. Only those that may reach `level` once the noise is refitted are tried."""
         (frequencies, chi2), length = self.periodogram, self.length
-        first = math.ceil((FEWEST_CYCLES - 0.2) / length / frequencies[1])
-        last = max(int((0.5 - 0.4 / length) / frequencies[1]) + 1, first)
+        step, variances = float(frequencies[1]), self._fine_variances
+        first = math.ceil((FEWEST_CYCLES - 0.2) / length / step)
+        last = max(int((0.5 - 0.4 / length) / step) + 1, first)
         inner = chi2[first:last]
         rises = (inner > chi2[first - 1 : last - 1]) & (inner >= chi2[first + 1 : last + 1])
         tops = first + (rises & (inner > 3)).nonzero()[0]
         if len(taken):
-            apart = np.abs(frequencies[tops, None] - taken).min(axis=1)
+            apart = np.abs(frequencies[tops] - np.array(taken)[:, None]).min(axis=0)
             tops = tops[apart > _NEAREST / length]
         at, heights = frequencies[tops], chi2[tops]
-        p_values, variances = line_p_value(heights, at, length), self.variance_at(at)
+        p_values, sizes = line_p_value(heights, at, length), heights / variances[tops]
+        order = np.lexsort((-heights, p_values))[: 3 * most]
+        chosen = set(order[p_values[order] <= level].tolist())
         # A slow line raises the noise that is fitted around it, but not an octave above.
-        unmasked = heights * self.variance_at(np.minimum(2 * at, 0.5)) / variances
-        unmasked = np.where(at * length < 40, unmasked, 0.0)
-        order = np.lexsort((-heights, p_values))
-        chosen = set(order[p_values[order] <= level][: 3 * most].tolist())
-        # The fewer the coefficients that the noise rests on, the more a line has raised it.
-        hopes = np.maximum(heights * (1.1 + 2 * heights / self.spectrum.freedom_at(at)), unmasked)
-        hopeful = line_p_value(hopes, at, length) <= level
-        chosen |= {place for place in order[:1].tolist() if hopeful[place]}
-        chosen |= {x for x in np.argsort(-unmasked)[:2].tolist() if unmasked[x] > 10 and hopeful[x]}
-        if not chosen:
-            return []
-        sizes = heights / variances
+        unmasked = sizes * variances.take(2 * tops, mode="clip") * (at * length < 40)
+        doubtful = [x for x in (-unmasked).argsort()[:2].tolist() if unmasked[x] > 10]
+        for place in {*order[:1].tolist(), *doubtful} - chosen:
+            # The fewer the coefficients that the noise rests on, the more a line has raised it.
+            hope = heights[place] * (1.1 + 2 * heights[place] / self.spectrum.freedom_at(at[place]))
+            if line_p_value(max(hope, unmasked[place]), at[place], length) <= level:
+                chosen.add(place)
         found: list[tuple[Candidate[Line], float, float]] = []
         for place in sorted(chosen, key=lambda place: -sizes[place]):
-            a, b, c = np.sqrt(chi2[tops[place] - 1 : tops[place] + 2])
-            frequency = at[place] + frequencies[1] * (a - c) / (2 * (a - 2 * b + c))
+            a, b, c = np.sqrt(chi2[tops[place] - 1 : tops[place] + 2]).tolist()
+            frequency = float(at[place]) + step * (a - c) / (2 * (a - 2 * b + c))
             if len(found) >= most or any(
                 each.p_value <= level and is_leakage(sizes[place], size, (frequency - f) * length)
                 for each, f, size in found
@@ -177,7 +177,7 @@ class Scan:
     def changes(self, analytic: NDArray, frequency: float) -> tuple[float, float]:
         """The χ² for freeing the frequency, and the growth, of a line with this complex series."""
         steps, weights = centred_steps(self.length), analytic.real**2 + analytic.imag**2 + 1e-280
-        steps -= weights @ steps / weights.sum()
+        steps = steps - weights @ steps / weights.sum()
         score = (self.score * steps) @ analytic
         variance = weights @ steps**2 * self.variance_at(frequency) / self.length
         variance *= 1 + (frequency == 0.5)
@@ -192,7 +192,7 @@ class Scan:
         centres = 2 * length * np.array(carriers, float)
         ratios = power.squares / spectrum.total
         rough = _excesses(ratios, power.freedom, centres, 2 * FEWEST_WANDERING, most)
-        for gain, centre, width in rough:
+        for gain, centre, width in rough.tolist():
             peak, rest = Peak(centre, max(width, mixture.NARROWEST)), spectrum.total
             # Only a peak that is broad for its frequency can hide much of itself in the noise.
             hope = gain + 4 + 20 * gain * peak.width / max(centre, 1)
@@ -240,15 +240,23 @@ class Scan:
 
     def _steps(self, basis: NDArray, count: int) -> NDArray:
         """The χ² of a shift at each step, by the first `count` coefficients."""
-        length, total = self.length, self.spectrum.total
+        length, total = self.length, self.spectrum.total[:count]
         # A step at t has the coefficients sin(2πft) √(2 / Ns), up to their sign.
-        weights = 1 / (length * mixture.roughness(length) * total)[:count]
+        weights = 1 / (length * mixture.roughness(length)[:count] * total)
         weights[0] = 0.0
-        sizes = weights.sum() - np.fft.fft(weights, length).real[1:]
-        rows = np.vstack([self.coefficients / np.sqrt(total), basis[1:]]) / np.sqrt(total)
-        sums = np.cumsum(idct(rows[:, :count], n=length), axis=1)[:, :-1]
-        variances = np.maximum(sizes - (sums[1:] ** 2).sum(axis=0), 0.02 * sizes)
-        return np.append(0, sums[0] ** 2 / variances)
+        sizes = weights.sum() - fft.fft(weights, length).real[1:]
+        rows = basis[:, :count] / np.sqrt(total)
+        rows[0] = self.coefficients[:count] / total
+        squares, chi2 = idct(rows, n=length).cumsum(axis=1)[:, :-1] ** 2, np.zeros(length)
+        chi2[1:] = squares[0] / np.maximum(sizes - squares[1:].sum(axis=0), 0.02 * sizes)
+        return chi2
+
+
+@lru_cache(maxsize=4)
+def _places(length: int) -> tuple[NDArray, NDArray]:
+    """The coefficients' numbers, and a fine grid of frequencies."""
+    size = 2 * fft.next_fast_len(_PADDING * length // 2, real=True)
+    return np.arange(length, dtype=float), np.arange(size // 2 + 1) / size
 
 
 def is_apart(frequency: float, taken: Sequence[float], length: int) -> bool:

@@ -1,16 +1,18 @@
 """The search: fit what is found, drop what no longer holds, and add what the rest calls for."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
 from ssadist.kernels.identify.auto import dropping, opening, scans
 from ssadist.kernels.identify.auto.adding import extend
-from ssadist.kernels.identify.auto.outliers import outlying, telling
+from ssadist.kernels.identify.auto.outliers import outlying
 from ssadist.kernels.identify.auto.state import CYCLES, Settings, State
 from ssadist.kernels.noise import mixture
 from ssadist.kernels.noise.backgrounds import Background
-from ssadist.kernels.parametric.regression import MANY, Regression
+from ssadist.kernels.parametric.regression import MANY
 
 _MOST_ROUNDS, _MOST_CLEANINGS = 40, 6
 
@@ -25,43 +27,66 @@ def standardising(series: NDArray) -> tuple[float, float]:
     return float(centre), float(max(spread, 1e-7 * abs(centre))) or 1.0
 
 
-def search(series: NDArray, background: Background, settings: Settings) -> State:
-    """For a series of about unit variance, which may have gaps."""
-    state = State(model := Regression(series, background), settings)
-    present, usual = ~np.isnan(series), telling(series, settings.robust)
-
-    def clean(residual: NDArray) -> bool:
-        """Set outliers aside as gaps, judging all values afresh. Says whether that changed any."""
-        found = np.zeros(len(series), bool)
-        found[present] = outlying(residual[present], usual[present], settings.robust)
-        if np.array_equal(found, state.outlier):
-            return False
-        state.outlier, model.missing = found, np.flatnonzero(found | ~present)
-        return True
-
-    cleanings = int(clean(model.series))
-    model.lines = opening.leading_lines(settings.harmonics, present & ~state.outlier)
-    opening.add_ruling_lines(model)
-    model.refit()
-    spare = 3  # rounds, once there is no room for more
+def search(
+    batch: Sequence[NDArray], backgrounds: Sequence[Background], settings: Settings
+) -> list[State]:
+    """For series of about unit variance, which may have gaps. They go through each stage in turn,
+    but know nothing of each other."""
+    states = [State(*each, settings) for each in zip(batch, backgrounds, strict=True)]
+    for state in states:
+        _clean(state, state.model.series)
+        seen = state.present & ~state.outlier
+        state.model.lines = opening.leading_lines(settings.harmonics, seen)
+    for state in states:
+        state.model.fit_ordinarily(1)
+    for state in states:
+        opening.add_ruling_lines(state.model)
+    for state in states:
+        state.model.refit()
+    going = states
     for _ in range(_MOST_ROUNDS):
-        _test_cycles(state)
-        if cleanings < _MOST_CLEANINGS and clean(model.series - model.fitted):
-            cleanings += 1
-        elif not dropping.prune_slow(state):
-            changed = dropping.prune(state)
-            if len(state.carriers()) >= settings.most:
-                spare -= 1
-            if not (spare and (extend(state) or changed or dropping.merge_crowded(state))):
-                break
-        _follow(state)
-        model.refit()
-    else:
+        if not (going := _revised(going)):
+            break
+        for state in going:
+            _follow(state)
+            state.model.refit()
+    for state in going:
         state.converged = False
-    if not spare or not state.converged or len(model.lines) > MANY:
-        model.refit(3, whole=True)
+    for state in states:
+        if not state.spare or not state.converged or len(state.model.lines) > MANY:
+            state.model.refit(3, whole=True)
+            _test_cycles(state)
+    return states
+
+
+def _revised(states: list[State]) -> list[State]:
+    """Change each model's outliers or terms, where that is called for. Gives those that changed."""
+    for state in states:
         _test_cycles(state)
-    return state
+    going = {x for x in states if _clean(x, x.model.series - x.model.fitted)}
+    going |= {x for x in states if x not in going and dropping.prune_slow(x)}
+    steady = [x for x in states if x not in going]
+    pruned = {x for x in steady if dropping.prune(x)}
+    for state in steady:
+        state.spare -= len(state.carriers()) >= state.settings.most
+    roomy = [x for x in steady if x.spare]
+    for state, extended in zip(roomy, extend(roomy), strict=True):
+        if extended or state in pruned or dropping.merge_crowded(state):
+            going.add(state)
+    return [x for x in states if x in going]
+
+
+def _clean(state: State, residual: NDArray) -> bool:
+    """Set outliers aside as gaps, judging all values afresh. Says whether that changed any."""
+    if state.cleanings >= _MOST_CLEANINGS:
+        return False
+    found, present = np.zeros(state.length, bool), state.present
+    found[present] = outlying(residual[present], state.usual[present], state.settings.robust)
+    if not np.count_nonzero(found != state.outlier):
+        return False
+    state.outlier, state.model.missing = found, np.flatnonzero(found | ~present)
+    state.cleanings += 1
+    return True
 
 
 def _test_cycles(state: State) -> None:
@@ -69,21 +94,24 @@ def _test_cycles(state: State) -> None:
     lines = [line for line in model.lines if line.cycle >= 0]
     if not lines:
         return
-    cycles, ranks = np.array([[line.cycle, line.rank] for line in lines]).T
-    chi2 = np.array([model.evidence(line) for line in lines])
-    freedom = model.spectrum.freedom_at(np.array([line.frequency for line in lines]))
-    p_values, joint = np.ones(len(known.period)), {}
-    p_values[cycles] = special.fdtrc(ranks, freedom, chi2 / ranks)
-    for family in set(known.family[cycles].tolist()):
-        own = (known.family[cycles] == family) & known.leads[cycles]
-        count = max(ranks[own].sum(), 1)
-        joint[family] = special.fdtrc(
-            count, np.sort(freedom)[len(freedom) // 2], chi2[own].sum() / count
-        )
+    ranks, chi2 = [line.rank for line in lines], [model.evidence(line) for line in lines]
+    freedom = model.spectrum.freedom_at(np.array([line.frequency for line in lines])).tolist()
+    # The leading harmonics of each cycle are also tested together.
+    sums = {int(known.family[line.cycle]): [0.0, 0] for line in lines}
+    for line, own in zip(lines, chi2, strict=True):
+        if known.leads[line.cycle]:
+            sums[known.family[line.cycle]][0] += own
+            sums[known.family[line.cycle]][1] += line.rank
+    counts = np.array(ranks + [max(count, 1) for _, count in sums.values()])
+    freedom += [sorted(freedom)[len(freedom) // 2]] * len(sums)
+    found = special.fdtrc(counts, freedom, (chi2 + [x for x, _ in sums.values()]) / counts).tolist()
+    p_values = [1.0] * len(known.period)
+    for line, p_value in zip(lines, found, strict=False):
+        line.p_value = p_values[line.cycle] = p_value
+    joint = dict(zip(sums, found[len(lines) :], strict=True))
     state.real = known.significant(p_values, joint, CYCLES, state.settings.alpha)
-    for line in lines:
-        line.p_value = p_values[line.cycle]
-        state.real[line.cycle] |= any(state.is_season(peak, line) for peak in model.peaks)
+    for peak in model.peaks:
+        state.real[[line.cycle for line in lines if state.is_season(peak, line)]] = True
 
 
 def _follow(state: State) -> None:

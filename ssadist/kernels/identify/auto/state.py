@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssadist.kernels.identify.auto.cycles import Cycle, Harmonics
+from ssadist.kernels.identify.auto.outliers import telling
 from ssadist.kernels.identify.auto.scans import Scan
 from ssadist.kernels.linear.cosines import idct
+from ssadist.kernels.noise.backgrounds import Background
 from ssadist.kernels.noise.mixture import Peak
 from ssadist.kernels.parametric.harmonics import Line
 from ssadist.kernels.parametric.regression import Regression, polynomials
@@ -43,12 +45,17 @@ class Settings:
 class State:
     """Of the search in one series. Frequencies are placed by their cosine coefficient."""
 
-    def __init__(self, model: Regression, settings: Settings) -> None:
+    def __init__(self, series: NDArray, background: Background, settings: Settings) -> None:
+        model = Regression(series, background)
         self.model, self.settings, self.length = model, settings, model.length
+        self.present = ~np.isnan(series)
+        self.usual = telling(series, settings.robust)
         self.outlier = np.zeros(model.length, bool)
         self.real = np.zeros(len(settings.harmonics.period), bool)
         self.p_values: dict[Peak | int, float] = {}  # of peaks, and of shifts by their time
         self.converged = False
+        self.cleanings = 0
+        self.spare = 3  # rounds, once there is no room for more
         self._dropped: list[tuple[str, float]] = []
 
     def place(self, line: Line) -> float:
@@ -86,5 +93,7 @@ class State:
         slow = model.coefficients[:end] * np.maximum(1 - noise[end - 1] / noise[:end], 0)
         level = idct(slow, n=self.length)
         level += model.polynomial @ polynomials(self.length)
-        level += np.array(list(model.shifts.values())) @ model.steps()
-        return (level - level.mean()) / (level.std() + 1e-9)
+        if model.shifts:
+            level += model.shifted()
+        level -= level.sum() / self.length
+        return level / ((level @ level / self.length) ** 0.5 + 1e-9)

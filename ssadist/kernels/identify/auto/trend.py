@@ -1,14 +1,15 @@
 """The trend of a finished search: a constant, a line or a curve, with its level shifts."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ssadist.kernels.identify.auto.state import SHIFTS, State
 from ssadist.kernels.linear.cosines import dct, idct
-from ssadist.kernels.parametric.regression import POLYNOMIALS, polynomials
-from ssadist.kernels.parametric.trends import Posterior
+from ssadist.kernels.parametric.regression import POLYNOMIALS, Regression, polynomials
+from ssadist.kernels.parametric.trends import Posterior, Slow, posteriors
 
 #: Under red noise, Bayes' factor for a curve exceeds x in about this share of 1 / x of series.
 _TAIL = 0.04
@@ -28,18 +29,34 @@ class Trend:
     gain: NDArray
 
 
-def trend_of(state: State, periodic: NDArray, highest: float) -> Trend:
-    """Given the sum of the oscillations. A curve holds no frequency above `highest`."""
-    model, length, alpha = state.model, state.length, state.settings.alpha
-    spectrum, basis = model.spectrum, polynomials(length)
-    quiet = spectrum.background / spectrum.total
-    parabola = dct(model.polynomial[2] * basis[2])
-    posterior = Posterior(
-        parabola + model.coefficients * np.sqrt(quiet),
+def trends_of(states: list[State], periodic: list[NDArray], highest: float) -> list[Trend]:
+    """Given the sum of each one's oscillations. A curve holds no frequency above `highest`."""
+    weighed = posteriors([_slow(state.model) for state in states])
+    return [_trend(*each, highest) for each in zip(states, periodic, weighed, strict=True)]
+
+
+@lru_cache(maxsize=4)
+def _transforms(length: int) -> NDArray:
+    return dct(polynomials(length))
+
+
+def _parabola(model: Regression) -> NDArray:
+    return model.polynomial[2] * _transforms(model.length)[2]
+
+
+def _slow(model: Regression) -> Slow:
+    spectrum = model.spectrum
+    return Slow(
+        _parabola(model) + model.coefficients * np.sqrt(spectrum.background / spectrum.total),
         np.minimum(model.power.freedom + (model.slow_basis[:POLYNOMIALS] ** 2).sum(axis=0), 1.0),
         spectrum.background,
         None if model.background.model is None else model.background.noise_in(spectrum),
     )
+
+
+def _trend(state: State, periodic: NDArray, posterior: Posterior, highest: float) -> Trend:
+    model, length, alpha = state.model, state.length, state.settings.alpha
+    spectrum, basis = model.spectrum, polynomials(length)
     seen = np.ones(length)
     seen[model.missing] = 0.0
     slow = (model.series - periodic) * seen
@@ -51,20 +68,21 @@ def trend_of(state: State, periodic: NDArray, highest: float) -> Trend:
         return np.linalg.solve(rows * seen @ rows.T + 1e-14 * np.eye(len(rows)), rows * seen)
 
     steps = model.steps()
-    rows = np.vstack([basis[:2], steps])
-    weights = least_squares(rows[:2])[1]
-    slope = weights @ slow
-    error = posterior.test(slope, weights)[0]
-    weights = least_squares(rows)[1]
-    p_line = posterior.test(weights @ slow, weights, straight=True)[1]
+    weights = least_squares(basis[:2])[1]
+    slope, squares = weights @ slow, dct(weights) ** 2
+    error = posterior.error(squares)
+    if model.shifts:
+        weights = least_squares(np.vstack([basis[:2], steps]))[1]
+        squares = dct(weights) ** 2
+    p_line = posterior.p_value(weights @ slow, squares)
     p_curve = min(1.0, _TAIL / max(posterior.curve_factor, 1e-300))
     p_shift = min((state.p_values[time] for time in model.shifts), default=1.0)
 
     gain, sizes = np.zeros(length), np.array(list(model.shifts.values()))
     curved = p_curve <= alpha or (p_line <= alpha and posterior.curve_factor > 0.7)
     if curved:
-        posterior.coefficients = parabola + model.coefficients * quiet
-        curve, gain = posterior.curve(highest)
+        quiet = model.coefficients * (spectrum.background / spectrum.total)
+        curve, gain = posterior.curve(_parabola(model) + quiet, highest)
         series = idct(curve) + model.polynomial[1] * basis[1] + sizes @ steps
         series += (slow - series) @ seen / seen.sum()
         rank = 2 + max(1, round(gain[2:].sum()))
