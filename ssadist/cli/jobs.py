@@ -14,6 +14,7 @@ from typing import Annotated, Any
 
 import cyclopts
 import dask
+import dask.threaded
 import xarray as xr
 from dask.utils import format_bytes
 
@@ -28,7 +29,7 @@ from ssadist.engine.writing import Progress
 from ssadist.findings.lines import summary
 from ssadist.io.locations import StorageOptions
 
-_WORTH_A_CLUSTER = 3.0  # seconds of work; starting one takes about as long
+_WORTH_A_CLUSTER = 6.0  # seconds of work; starting one takes about as long
 _RESUME = "run the same command again to go on from where it stopped"
 
 
@@ -122,7 +123,7 @@ def run(
         return None
     left, total = output.remaining, output.blocks
     if left:
-        with reading():
+        with reading(), dask.config.set(scheduler=dask.threaded.get):
             output.job.fingerprint  # noqa: B018 (the input is read before a cluster is started)
     facts: dict[str, object] = {}
     with running.connected(

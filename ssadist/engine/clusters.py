@@ -23,6 +23,9 @@ _SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.limit": "1 hour",
     "distributed.admin.tick.interval": "500ms",  # Dask's 20 ms costs 3% of two cores
+    # With Dask's own setting, malloc gives every small array back to the system, at 5% of the time.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 16 << 20,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 4 << 20,
 }
 
 

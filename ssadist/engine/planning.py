@@ -22,7 +22,7 @@ from ssadist.engine import resources
 BLOCK_BYTES = 64 << 20
 _IDLE_WORKER = 300 << 20
 _BLOCKS = 4096  # enough to keep a thousand workers busy
-_BLOCK_SECONDS = (1.0, 30.0)  # well above the cost of scheduling, and cheap to lose
+_BLOCK_SECONDS = (2.0, 30.0)  # well above the cost of its tasks and files, and cheap to lose
 
 
 @dataclass(frozen=True)

@@ -140,17 +140,24 @@ def _graph(groups: list[_Group], store: Store, claim: Claim) -> tuple[Any, list[
         for dim, place in zip(group.chunks, places, strict=True):
             indexed += [place, (dim,)]
         layout = {name: variable.dims for name, variable in group.variables.items()}
+        # With no dimension contracted, Dask fuses the picking of each variable into this task.
+        whole = sorted(
+            {dim for dims in layout.values() for dim in dims} - set(group.chunks), key=str
+        )
         writer = da.blockwise(
             _Writer(store, claim, group.name, arrays, layout, tuple(group.chunks)),
-            tuple(group.chunks),
+            (*group.chunks, *whole),
             *indexed,
             name=f"write-{uuid4().hex}",
-            concatenate=True,
             align_arrays=False,
-            meta=np.empty((0,) * len(group.chunks), bool),
+            meta=np.empty((0,) * (len(group.chunks) + len(whole)), bool),
         )
         writers.append(writer)
-        keys += [(writer.name, *b) for b in group.blocks() if group.label(b) not in done]
+        keys += [
+            (writer.name, *b, *[0] * len(whole))
+            for b in group.blocks()
+            if group.label(b) not in done
+        ]
     graph = HighLevelGraph.merge(*(writer.dask for writer in writers))
     graph = _reading_back(graph, groups, store, done, {writer.name for writer in writers})
     return da.optimize(graph, keys), keys

@@ -64,4 +64,4 @@ def search_cost(settings: Settings, length: int) -> Cost:
     """Of the automatic method's search in one series, which grows with the cycles."""
     leading = int(settings.harmonics.leads.sum())
     memory = 8 * length * (100 + 10 * (leading + settings.most))
-    return Cost(2.5e-3 + 8e-7 * length * (4 + leading), memory, "cut or thin the series")
+    return Cost(2e-3 + 3e-7 * length * (4 + leading), memory, "cut or thin the series")

@@ -384,5 +384,5 @@ def test_the_papers_tables_go_through_with_no_options(name):
     path = published_series(name)
     data = ssadist.read(path)
     assert_close(data, pd.read_csv(path).iloc[:, 1:].squeeze(axis=1).to_numpy(), 1e-15)
-    expected = np.where(data.isnull().any("time"), Status.GAPS_FILLED, Status.OK)
-    assert (ssadist.extract(data, surrogates=100).status == expected).all()
+    expected = np.where(data.isnull().any(data.dims[0]), Status.GAPS_FILLED, Status.OK)
+    assert (ssadist.extract(data).status == expected).all()

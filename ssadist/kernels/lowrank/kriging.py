@@ -10,7 +10,7 @@ from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, linalg, optimize
+from scipy import fft, linalg
 
 from ssadist._jit import jit
 from ssadist.kernels.lowrank import holes
@@ -126,6 +126,8 @@ def _shrunk(gram: NDArray, family: NDArray, shape: NDArray) -> tuple[float, NDAr
 
 def _best_period(residual: NDArray, seen: NDArray) -> float:
     """Of the sinusoid that, with a level of its own, fits the observed values best."""
+    from scipy import optimize  # slow to import, and a series without gaps does without
+
     steps, size = np.flatnonzero(seen), fft.next_fast_len(4 * len(seen))
     left = np.where(seen, residual - residual[seen].mean(), 0.0)
 
