@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import pickle
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -33,8 +34,10 @@ def jit(function: _Function) -> _Function:
     Numba keeps it beside the source or, for a read-only install, in the user's cache folder.
     """
     compiled = numba.njit(**_OPTIONS)(function)
-    with suppress(RuntimeError):  # no writable folder at all
+    try:
         compiled._cache = _Cache(function)
+    except RuntimeError:  # no writable folder at all
+        compiled._cache = _NoCache()
     return cast(_Function, compiled)
 
 
@@ -44,19 +47,53 @@ class _Cache(caching.FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         stamp = _stamp(Path(function.__code__.co_filename))
-        self._cache_file = caching.IndexDataCacheFile(
-            self.cache_path, self._impl.filename_base, stamp
-        )
+        self._cache_file = _Files(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, *arguments: Any) -> Any:
         if (compiled := super().load_overload(*arguments)) is None:
-            _announce()
+            _announce("which later runs will not have to")
         return compiled
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(OSError):  # such as a full quota; the job does not need the cache
+            super().save_overload(*arguments)
+
+
+class _Files(caching.IndexDataCacheFile):
+    """A file for each signature and processor, named after them.
+
+    Numba numbers the files in an index. Two workers that compile at once can take the same number,
+    and one of them is then given the other's code ever after.
+    """
+
+    def __init__(self, folder: str, function: str, stamp: str) -> None:
+        super().__init__(folder, function, stamp)
+        self._folder, self._function, self._stamp = Path(folder), function, stamp[:12]
+
+    def _name(self, key: Any) -> str:
+        digest = hashlib.sha256(repr((numba.__version__, key)).encode()).hexdigest()
+        return f"{self._function}.{self._stamp}.{digest[:16]}.nbc"
+
+    def load(self, key: Any) -> Any:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):  # absent, or cut short
+            return self._load_data(self._name(key))
+        return None
+
+    def save(self, key: Any, data: Any) -> None:
+        self._save_data(self._name(key), data)
+        for path in self._folder.glob(f"{self._function}.*.nbc"):
+            if self._stamp not in path.name:
+                path.unlink(missing_ok=True)
+
+
+class _NoCache(caching.NullCache):
+    def load_overload(self, *arguments: Any) -> None:
+        _announce("in every run until NUMBA_CACHE_DIR names a folder that can be written")
 
 
 @cache
-def _announce() -> None:
-    logging.getLogger("ssadist").info("compiling inner loops, which later runs will not have to")
+def _announce(outlook: str) -> None:
+    logging.getLogger("ssadist").info("compiling inner loops, %s", outlook)
 
 
 @cache
