@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ssadist.kernels.identify import thresholds, trend
 from ssadist.kernels.identify.auto import leftovers
+from ssadist.kernels.identify.auto.scans import Scan
 from ssadist.kernels.identify.automatic import Search, Settings
 from ssadist.kernels.identify.examiner import rounding_floor
 from ssadist.kernels.identify.found import Found, Role
@@ -37,7 +38,7 @@ class Extracted:
     signal_rank: NDArray | int
     converged: NDArray | bool
     trend_p_value: NDArray | float
-    residual_p_value: NDArray | float
+    residual_p_value: NDArray | float = np.nan
     parameters: NDArray
     sigma2: NDArray
 
@@ -57,18 +58,15 @@ def extract_each(
 ) -> Extracted:
     """Identify and describe each series; keep each oscillation's series if `oscillations`."""
     count = components_for(method, settings.rank)
-    return stack(
+    found = [identify(series, method, settings, test_trend) for series in batch]
+    described = stack(
         [
-            _describe(
-                series,
-                *identify(series, method, settings, test_trend),
-                settings,
-                count,
-                oscillations,
-            )
-            for series in batch
+            _describe(series, *own, settings, count, oscillations)
+            for series, own in zip(batch, found, strict=True)
         ]
     )
+    scans = [_left(series, own, settings) for series, (own, _) in zip(batch, found, strict=True)]
+    return replace(described, residual_p_value=leftovers.p_values(scans))
 
 
 def identify(
@@ -139,16 +137,13 @@ def _describe(
         signal_rank=found.rank,
         converged=found.converged,
         trend_p_value=trend_p_value,
-        residual_p_value=_residual_p_value(series, residual, found, settings),
         parameters=models.parameters[0],
         sigma2=models.sigma2[0],
     )
 
 
-def _residual_p_value(
-    series: NDArray, residual: NDArray, found: Found, settings: Settings
-) -> float:
-    """A component takes the noise within about 1 / window of its frequency with it."""
+def _left(series: NDArray, found: Found, settings: Settings) -> Scan:
+    """The residual, without the noise that a component takes within 1 / window of itself."""
     frequencies = np.arange(len(series)) / (2 * len(series))
     left = np.ones(len(series))
     for frequency in (1 / each.period for each in found.oscillations):
@@ -156,4 +151,4 @@ def _residual_p_value(
     if found.trend_components:
         left *= frequencies > settings.trend_frequency
     scale = 1e6 * rounding_floor(series) or 1.0
-    return float(leftovers.p_values([leftovers.scan_of(dct(residual / scale), left**2)])[0])
+    return leftovers.scan_of(dct((series - found.trend - found.periodic) / scale), left**2)

@@ -31,11 +31,26 @@ def leading_eigenvectors(matrix: NDArray, count: int, floor: float) -> NDArray:
         defect.flat[:: len(defect) + 1] -= 1
         if np.abs(defect).max() < 1e-8:
             vectors -= 0.5 * defect @ vectors  # one Newton-Schulz step makes them orthonormal
-            tail = vectors[:, 1:].T
-            tail[:] = lapack.dormqr("L", "N", reflectors[1:, :-1], tau, tail, len(vectors))[0]
+            _reflect(vectors, reflectors.T, tau)
             return vectors
     values, vectors = np.linalg.eigh(matrix, UPLO="U")
     return vectors.T[values >= floor * values[-1]][::-1][:count].copy()
+
+
+@jit
+def _reflect(vectors: NDArray, reflectors: NDArray, tau: NDArray) -> None:
+    """From the tridiagonal basis back to the matrix's, in place. LAPACK is slow for few vectors."""
+    size = np.uint64(len(reflectors))  # unsigned, or the loops would allow for negative indices
+    for k in range(len(tau) - 1, -1, -1):
+        first = np.uint64(k + 2)
+        for row in range(len(vectors)):
+            along = vectors[row, k + 1]
+            for i in range(first, size):
+                along += reflectors[k, i] * vectors[row, i]
+            along *= tau[k]
+            vectors[row, k + 1] -= along
+            for i in range(first, size):
+                vectors[row, i] -= along * reflectors[k, i]
 
 
 @jit

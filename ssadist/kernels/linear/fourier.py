@@ -60,7 +60,10 @@ class Convolver:
         """Slide `filters` over the array whose transform is `spectrum`."""
         transformed = self.forward(filters)
         np.conjugate(transformed, out=transformed)
-        return self.inverse(transformed * spectrum, shape)
+        fits = transformed.shape[-spectrum.ndim :] == spectrum.shape
+        return self.inverse(
+            np.multiply(transformed, spectrum, transformed if fits else None), shape
+        )
 
 
 class _ComplexConvolver(Convolver):

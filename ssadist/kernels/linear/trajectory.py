@@ -6,6 +6,7 @@ Complex values are embedded as they are. A term of the matrix is σ u wᵀ, so t
 call a factor is the conjugate of the right singular vector.
 """
 
+import math
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass
@@ -13,13 +14,14 @@ from functools import cached_property, lru_cache, reduce
 from typing import Literal, Protocol
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided, sliding_window_view
 from numpy.typing import NDArray
 
 from ssadist.kernels.linear.covariance import lag_covariance
 from ssadist.kernels.linear.fourier import convolver, squared
 
 _SLAB = 1 << 20  # entries handled at once
+_SMALL = 1 << 16
 
 
 class Matrix(Protocol):
@@ -92,11 +94,21 @@ class Trajectory:
     def _spectrum(self) -> NDArray:
         return self._convolver.forward(self.values)
 
+    @property
+    def _is_small(self) -> bool:
+        """Whether it is the plain matrix of one series, so small that its products beat the FFT."""
+        rows, columns = self.shape
+        plain = self.values.shape == (1, rows + columns - 1) and self.window.shape == (rows,)
+        return plain and self.column_scale is None and rows * columns <= _SMALL
+
     def _in_slabs(self, vectors: NDArray) -> list[NDArray]:
         step = max(1, _SLAB // self.values.size)
         return [vectors[start : start + step] for start in range(0, len(vectors), step)]
 
     def project(self, left: NDArray) -> NDArray:
+        if self._is_small and len(left) > 3:
+            rows = as_strided(self.values[0], self.shape, self.values.strides[1:] * 2)
+            return left.conj() @ rows.copy()
         result = np.empty((len(left), self.shape[1]), self._dtype)
         for source, target in zip(self._in_slabs(left), self._in_slabs(result), strict=True):
             filters = scatter(source, self.window, 0.0)[:, None]
@@ -164,7 +176,7 @@ class Trajectory:
         """The Frobenius norm."""
         if self.column_scale is None and self.shape == (self.window.size, self.complete.size):
             counts = cover(self._axes, self.window.shape)
-            return float(np.sqrt(np.sum(squared(self.values) * counts)))
+            return math.sqrt(np.vdot(self.values, self.values * counts).real)
         means, variances = self.moments("column")
         squares = self.shape[0] * (variances + squared(means))
         scale = 1.0 if self.column_scale is None else self.column_scale
