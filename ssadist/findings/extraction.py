@@ -92,14 +92,14 @@ def _of_one(one: xr.Dataset, clock: Clock) -> Lines:
     doubt = "" if abs(slope) > critical(level) * error else ", not significant"
     yield "trend", f"{estimate(span * slope, span * error, '+')}{units} {per}{doubt}"
     yield from _variance(one, clock)
-    shifts = [
-        f"{number(size, 3, '+')}{units} at {moment(time)}"
-        for time, size in zip(one["shift_time"].values, one["shift_size"].values, strict=True)
-        if np.isfinite(size)
-    ]
-    if shifts:
+    if "shift_size" in one.data_vars and one["shift_size"].notnull().any():
+        shifts = (
+            f"{number(size, 3, '+')}{units} at {moment(time)}"
+            for time, size in zip(one["shift_time"].values, one["shift_size"].values, strict=True)
+            if np.isfinite(size)
+        )
         yield "level shifts", ", ".join(shifts)
-    if count := int((one["outlier"] == 1).sum()):
+    if "outlier" in one.data_vars and (count := int((one["outlier"] == 1).sum())):
         yield "outliers", f"{count}, which stay in the residual"
 
 
@@ -148,7 +148,7 @@ def _of_many(result: xr.Dataset, clock: Clock) -> Lines:
         f"(false discovery rate {level:g})",
     )
     yield from _variance(result, clock)
-    if share := np.isfinite(rows("shift_size")).any(axis=1).mean():
+    if "shift_size" in result and (share := np.isfinite(rows("shift_size")).any(axis=1).mean()):
         yield "level shifts", f"in {percent(share)} of series"
 
 

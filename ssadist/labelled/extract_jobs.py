@@ -1,5 +1,6 @@
 """The two jobs behind `extract`: the automatic method, and the published ones."""
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -70,8 +71,10 @@ def automatic(
         common.oscillations,
     )
     outputs, sizes = noise_outputs(order, collection.data)
-    sizes |= {MODE: most, COMPONENT: auto.components_for(most), SHIFT: MOST_SHIFTS}
-    sizes |= {CYCLE: len(leading)} if len(leading) else {}
+    estimates = _with_free_names(_estimates(collection, len(leading) > 0), collection.data)
+    used = {dim for each in estimates.values() for dim in each.dims}
+    sizes |= {MODE: most, COMPONENT: auto.components_for(most)}
+    sizes |= {dim: n for dim, n in ((CYCLE, len(leading)), (SHIFT, MOST_SHIFTS)) if dim in used}
     screen = screen_for(
         collection, max(order.shortest, (common.window or 0) + 1), common.gaps, common.max_gap_share
     )
@@ -80,13 +83,13 @@ def automatic(
     result = lift(
         partial(_automatic, options=options, order=order, window_for=window_for, stamps=stamps),
         [collection.input, collection.input],
-        _outputs(collection, common) | _estimates(collection, len(leading) > 0) | outputs,
+        _outputs(collection, common) | estimates | outputs,
         cost=search_cost(settings, length),
         screen=replace(screen, fill=None),
         sizes=sizes,
     )
     result = _numbered(result)
-    if len(leading):
+    if CYCLE in used:
         result = result.assign_coords({CYCLE: (CYCLE, leading, {"long_name": "period in steps"})})
     return result, {
         "periods": given or None,
@@ -96,6 +99,22 @@ def automatic(
         "noise": common.noise,
         "alpha": common.alpha,
     }
+
+
+def _with_free_names(outputs: dict[str, Variable], data: xr.DataArray) -> dict[str, Variable]:
+    """Those that need no name of the input's. A satellite's track has a `cycle`, for example."""
+    taken = {*data.dims, *data.coords}
+    needs = {
+        name: {name, *each.dims} & {CYCLE, SHIFT, *outputs} & taken
+        for name, each in outputs.items()
+    }
+    if clashes := sorted(set().union(*needs.values())):
+        warnings.warn(
+            f"the input uses the name {' and '.join(map(repr, clashes))}, so the result has no "
+            f"{', '.join(filter(needs.__getitem__, needs))}; to get that, rename the input's",
+            stacklevel=4,
+        )
+    return {name: each for name, each in outputs.items() if not needs[name]}
 
 
 def _automatic(

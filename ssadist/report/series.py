@@ -42,7 +42,7 @@ def parts(result: xr.Dataset, *, axes: Any = None) -> NDArray:
         )
         ax.set_ylabel(labels.named(name, series[name].attrs))
         ax.ticklabel_format(axis="y", useOffset=False)
-    flagged = "outlier" in result and "outlier" not in names
+    flagged = "outlier" in result.data_vars and "outlier" not in names
     if flagged and (marked := labels.single(result["outlier"], dim).values == 1).any():
         panels[-1].plot(time[marked], series["residual"][marked], "x", color=ACCENT, markersize=4)
         panels[-1].set_title("crosses: outliers", loc="right", fontsize="small")

@@ -8,6 +8,7 @@ import xarray as xr
 import ssadist
 from benchmarks import kinds
 from ssadist import Noise
+from ssadist.findings.lines import summary
 from tests.support import assert_close, monthly, published_series, wave
 
 
@@ -308,3 +309,27 @@ def test_real_series_have_their_known_periods(name, expected, tolerance):
 
 def test_the_southern_oscillation_has_no_slow_cycle():
     assert (periods(ssadist.extract(ssadist.read(published_series("soi.csv")))) <= 12).all()
+
+
+def test_a_series_has_the_same_result_alone_and_among_others():
+    names = ["sea_temperature", "level_shift", "outliers", "growing_season", "stratospheric_wind"]
+    values = np.vstack([kinds.sample(name, 3, 8, 240).data for name in names])
+    values[::3, 100:110] = np.nan
+    together = ssadist.extract(data := kinds.dated(values))
+    for row in range(0, 40, 3):
+        xr.testing.assert_allclose(ssadist.extract(data[row]), together.isel(series=row), 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("name", "lost"),
+    [("cycle", "cycle_peak"), ("shift", "shift_size"), ("phase", "phase"), ("outlier", "outlier")],
+)
+def test_an_input_keeps_a_name_that_the_estimates_would_take(name, lost):
+    data = kinds.sample("level_shift", 0, 2).data
+    expected = ssadist.extract(data)
+    for given in (data.rename(series=name), data[0].assign_coords({name: data.time.dt.month})):
+        with pytest.warns(UserWarning, match=f"uses the name '{name}'.*{lost}"):
+            result = ssadist.extract(given)
+        assert lost not in result.data_vars
+        assert_close(result.trend.values.reshape(-1, data.time.size)[0], expected.trend[0])
+        assert "per decade" in summary(result)["trend"]

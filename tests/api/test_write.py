@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import ssadist
+from ssadist.engine import running
 from ssadist.engine.blocks import BlockTask
 from ssadist.engine.store import Store
 from tests.stores.stopping import interrupted
@@ -234,3 +235,15 @@ def test_a_store_of_format_1_opens_whole(tmp_path):
     parts = ssadist.reconstruct(xr.open_zarr(tmp_path / "decompose.zarr"), {"all": [0, 1, 2]})
     assert_close(parts["all"], series)
     assert Store(str(tmp_path / "unfinished.zarr")).progress() == (1, 2)
+
+
+def test_the_tasks_of_a_block_do_not_grow_with_its_variables(tmp_path, monkeypatch):
+    sizes, run = [], running.run
+
+    def counting(graph, keys, tick):
+        sizes.append(len(graph) / len(keys))
+        run(graph, keys, tick)
+
+    monkeypatch.setattr(running, "run", counting)
+    ssadist.write(result := ssadist.extract(lazy_grid()), tmp_path / "parts.zarr")
+    assert sizes[0] < 8 < len(result.data_vars) / 4
