@@ -2,21 +2,15 @@
 
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
-from math import ceil, log2
-from typing import Any, Literal
+from math import ceil
+from typing import Literal
 
-import dask.array as da
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from ssadist._errors import InputError
 from ssadist._operations import Operation, Trial
 from ssadist.engine.blocks import Variable
-from ssadist.engine.lifting import Input, lift
-from ssadist.engine.planning import Cost
-from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
 from ssadist.findings.lines import MOST_LISTED, Lines, commonest, rejections, usable
 from ssadist.findings.phrases import duration, percent
@@ -27,14 +21,13 @@ from ssadist.findings.quantities import (
     of_test,
 )
 from ssadist.kernels.linear.fourier import Band, in_bands
-from ssadist.kernels.montecarlo import bases, fields, tables, testing
+from ssadist.kernels.montecarlo import bases, fields
 from ssadist.kernels.montecarlo.bases import BasisName
-from ssadist.kernels.montecarlo.surrogates import CACHE_BYTES, block_size
-from ssadist.kernels.montecarlo.testing import Design, Tally
+from ssadist.kernels.montecarlo.testing import Design
 from ssadist.kernels.noise.constraints import Constraints
 from ssadist.kernels.noise.fitting import Method
 from ssadist.kernels.noise.model import Noise
-from ssadist.labelled import arguments, fanning, field_testing
+from ssadist.labelled import arguments, field_testing, series_testing
 from ssadist.labelled.channels import require_channels
 from ssadist.labelled.gaps import DEFAULT_GAP_SHARE, Gaps, calendar_periods, screen_for
 from ssadist.labelled.joint import channel_weights
@@ -42,9 +35,6 @@ from ssadist.labelled.layout import FREQUENCY
 from ssadist.labelled.noise import (
     DEFAULT_NOISE,
     checked_estimator,
-    fitting_seconds,
-    noise_outputs,
-    noise_values,
     order_of,
     with_lags,
 )
@@ -57,8 +47,6 @@ from ssadist.labelled.significance import (
     checked_null,
     with_false_discovery_control,
 )
-
-_TALLY = {"exceeding": ("score",), "tail": ("sample", "place"), "null_p_values": ("calibration",)}
 
 
 def mcssa(
@@ -221,7 +209,8 @@ def mcssa(
         field = Channels(whole, collection.dim, over, sizes, bool(standardize))
         result = _together(field, field.pattern_count(pca), design, noise, collection)
     else:
-        result = _each(collection, design, noise, screen)
+        outputs = _outputs(design, units_of(collection.data, 2))
+        result = series_testing.tested(collection, design, noise, screen, outputs)
     if basis == "cos":
         result = result.assign_coords(
             {
@@ -258,24 +247,6 @@ def mcssa(
         fdr=fdr,
         gaps=gaps,
         max_gap_share=max_gap_share,
-    )
-
-
-def _each(collection: Collection, design: Design, noise: str | Noise, screen: Screen) -> xr.Dataset:
-    simulating, cost = _costs(design, collection)
-    inputs, pieces = [collection.input], ceil(design.null.count / block_size(collection.length))
-    if (parts := fanning.parts_for(collection.data, collection.dim, simulating, pieces)) > 1:
-        inputs += _fanned_tallies(
-            collection, design, screen, parts, Cost(simulating / parts, cost.memory, cost.advice)
-        )
-    outputs, sizes = noise_outputs(order_of(noise), collection.data)
-    return lift(
-        partial(_kernel, design=design),
-        inputs,
-        _outputs(design, units_of(collection.data, 2)) | outputs,
-        cost=cost,
-        screen=screen,
-        sizes={FREQUENCY: design.window} | sizes,
     )
 
 
@@ -325,35 +296,6 @@ def _calibrations(
     return arguments.integer("calibrations", given, least, arguments.MAX_SURROGATES, "or 0")
 
 
-def _costs(design: Design, collection: Collection) -> tuple[float, Cost]:
-    """The seconds of one simulation, and the cost of one series of the collection."""
-    length, window, count = collection.length, design.window, design.null.count
-    one = 2e-6 + length * (1.5e-8 + 1e-10 * window) + 1e-9 * window**2
-    projecting = (
-        0.0
-        if design.basis == "cos"
-        else 3e-11 * window**3 * (count + 100) + 1e-8 * window * length * log2(length)
-    )
-    simulating = count * one + projecting * (1 + design.calibrations / 2)
-    series = collection.data.size // length
-    shares = max(1.0, series / 200) if design.null.shared and not design.single else 1.0
-    seconds = (
-        fitting_seconds(design.null.noise, length) + 5 * one + projecting + simulating / shares
-    )
-    memory = (
-        CACHE_BYTES
-        + 150 * length
-        + 100 * window**2
-        + 16 * count
-        + 40 * design.tail * window * design.single
-    )
-    return simulating, Cost(
-        seconds,
-        memory + 2 * tables.COVARIANCE_BYTES * bool(projecting),
-        "lower `window` or `surrogates`",
-    )
-
-
 def _outputs(design: Design, power: dict[str, str]) -> dict[str, Variable]:
     along = (FREQUENCY,)
     outputs = {
@@ -369,45 +311,6 @@ def _outputs(design: Design, power: dict[str, str]) -> dict[str, Variable]:
         outputs["vector_frequency"] = Variable(along, "frequency of the vector, in cycles per step")
         outputs["formal_alpha"] = Variable((), "corrected level; NaN if no correction exists")
     return outputs
-
-
-def _kernel(batch: NDArray, *tallies: NDArray, design: Design) -> dict[str, Any]:
-    if tallies and not design.calibrations:
-        tallies = (*tallies, np.empty((len(batch), 0)))
-    outcome, models = testing.run(batch, design, Tally(*tallies) if tallies else None)
-    status = np.where(np.isnan(outcome.formal_alpha), Status.NO_CORRECTION, Status.OK)
-    return vars(outcome) | noise_values(models) | {"status": status}
-
-
-def _fanned_tallies(
-    collection: Collection, design: Design, screen: Screen, parts: int, cost: Cost
-) -> list[Input]:
-    """Each series' tally, reduced in a tree from tasks that simulate a part of the surrogates."""
-    sizes = {
-        "score": 1 + design.window,
-        "sample": design.window if design.single else 1,
-        "place": design.tail,
-        "calibration": design.calibrations,
-    }
-    names = [name for name in _TALLY if design.calibrations or name != "null_p_values"]
-    tallies = lift(
-        partial(testing.run_part, parts=parts, design=design),
-        [collection.input, fanning.part_numbers(parts)],
-        {name: Variable(_TALLY[name], name) for name in names},
-        cost=cost,
-        screen=screen,
-        sizes=sizes,
-        keep_chunks=True,
-    )
-    reduced = {
-        name: tallies[name].sum(fanning.PART, skipna=False) for name in names if name != "tail"
-    }
-    tails = tallies["tail"].transpose(..., "sample", fanning.PART, "place")
-    joined = da.concatenate([tails.data[..., part, :] for part in range(parts)], axis=-1)
-    reduced["tail"] = tails.isel({fanning.PART: 0}).copy(
-        data=da.topk(joined, design.tail, split_every=8)
-    )
-    return [(reduced[name], _TALLY[name]) for name in names]
 
 
 def _findings(result: xr.Dataset) -> Lines:

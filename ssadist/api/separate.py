@@ -1,10 +1,9 @@
 """`separate`: better separated components, within the span of some that are mixed."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import partial
 from math import prod
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -16,18 +15,16 @@ from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import Input, lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.reducing import reduce_series
-from ssadist.engine.status import Status
 from ssadist.findings.lines import Lines, cautions
 from ssadist.findings.quantities import (
     of_components,
 )
-from ssadist.kernels.linear.batches import stack_mappings
-from ssadist.kernels.linear.decomposition import signs
 from ssadist.kernels.parametric import esprit
-from ssadist.kernels.separation import iterative, oblique, varimax
+from ssadist.kernels.separation import varimax
+from ssadist.kernels.separation.rotation import Rotation, mix, own_products
 from ssadist.labelled import arguments
-from ssadist.labelled.joint import solving_cost
-from ssadist.labelled.layout import COMPONENT, Layout, inherit, places
+from ssadist.labelled.iterating import iterated
+from ssadist.labelled.layout import COMPONENT, Layout, inherit, like, places
 
 Method = Literal["eossa", "fossa", "iossa", "varimax"]
 _PAIR = ("new_component", "old_component")
@@ -112,7 +109,7 @@ def separate(
         raise InputError("the iossa `method` needs `groups`, and the others take `components`")
     decomposition = decomposition.drop_vars(["cluster", "converged"], errors="ignore")
     if method == "iossa":
-        return _iterative(decomposition, layout, groups, kappa, iterations, tolerance)
+        return iterated(decomposition, layout, groups, kappa, iterations, tolerance)
     chosen = np.sort(places(decomposition, components))
     (shared_name, shared_dims), (own_name, own_dims) = layout.shared, layout.own
     if method != "varimax":
@@ -121,7 +118,7 @@ def separate(
         raise InputError("varimax unmixes channels; decompose with `channels` first")
     most = decomposition.sizes[shared_dims[0]] - 1 if method == "eossa" else np.inf
     count = arguments.integer("components", len(chosen), 1, most, "their number")
-    rotation = _Rotation(
+    rotation = Rotation(
         method,
         None if clusters is None else arguments.integer("clusters", clusters, 1, count),
         arguments.number("tolerance", tolerance, 0, 1),
@@ -138,7 +135,7 @@ def separate(
     cost = Cost(1e-4 + 1e-8 * count * int(np.prod([decomposition.sizes[dim] for dim in own_dims])))
     square = {name: Variable(_PAIR, name) for name in ("products", "roughness")}
     pieces = lift(
-        partial(_products, chosen=chosen, circular=bool(layout.circular)),
+        partial(own_products, chosen=chosen, circular=bool(layout.circular)),
         [own],
         square,
         cost=cost,
@@ -152,8 +149,8 @@ def separate(
         products = (layout.channel_sum(pieces, "products"), _PAIR)
         shapes = (layout.channel_sum(pieces, "roughness"), _PAIR)
     outputs = {
-        "sigma": _like(decomposition["sigma"], (COMPONENT,)),
-        shared_name: _like(*shared),
+        "sigma": like(decomposition["sigma"], (COMPONENT,)),
+        shared_name: like(*shared),
         "cluster": Variable((COMPONENT,), "cluster of roots, or -1", dtype="int16"),
         "mixing": Variable(_PAIR, "mixing"),
     }
@@ -172,9 +169,9 @@ def separate(
     )
     status = decomposition["status"] if layout.channels else solved["status"]
     mixed = lift(
-        partial(_mix, chosen=chosen),
+        partial(mix, chosen=chosen),
         [own, (solved["mixing"], _PAIR)],
-        {"own": _like(*own)},
+        {"own": like(*own)},
         cost=cost,
         screen=status,
     )
@@ -197,93 +194,6 @@ def separate(
     )
 
 
-def _iterative(
-    decomposition: xr.Dataset,
-    layout: Layout,
-    groups: Any,
-    kappa: Any,
-    iterations: Any,
-    tolerance: Any,
-) -> xr.Dataset:
-    if "lag_scale" in decomposition:
-        raise InputError("iossa takes no normalised rows; decompose without `scale`")
-    nested = _nested(decomposition, groups)
-    method = iterative.Iossa(
-        nested,
-        None if kappa is None else arguments.number("kappa", kappa, 1),
-        arguments.integer("iterations", iterations, 1),
-        arguments.number("tolerance", tolerance, 0),
-        layout.circular,
-    )
-    sides = {
-        layout.own[0]: (*layout.channels, COMPONENT, *layout.own[1]),
-        layout.shared[0]: (COMPONENT, *layout.shared[1]),
-        "sigma": (COMPONENT,),
-    }
-    columns, rows = (
-        prod(decomposition.sizes[dim] for dim in sides[name] if dim != COMPONENT)
-        for name in (layout.own[0], layout.shared[0])
-    )
-    once = solving_cost(rows, columns, sum(map(len, nested)))
-    solved = lift(
-        partial(_iterate, method=method, names=tuple(sides)),
-        [(decomposition[name], dims) for name, dims in sides.items()],
-        {name: _like(decomposition[name], dims) for name, dims in sides.items()}
-        | {"converged": Variable((), "whether the iterations settled", dtype="bool")},
-        cost=Cost(min(iterations, 30) * len(nested) * once.seconds, 2 * once.memory),
-        screen=layout.joint_status(decomposition),
-    )
-    if layout.channels:
-        status = decomposition["status"]
-        solved["status"] = status.where(solved["status"] != Status.FAILED, solved["status"])
-    labels = decomposition[COMPONENT].to_numpy()
-    return inherit(
-        decomposition.assign(solved.data_vars).drop_attrs(deep=False),
-        decomposition,
-        "separate",
-        separation="iossa",
-        separated=[labels[list(group)].tolist() for group in nested],
-        kappa="none" if kappa is None else kappa,
-        iterations=iterations,
-        tolerance=tolerance,
-    )
-
-
-def _nested(decomposition: xr.Dataset, groups: Any) -> tuple[tuple[int, ...], ...]:
-    """Where the components of each group stand."""
-    listed = groups.values() if isinstance(groups, Mapping) else groups
-    nested = tuple(
-        tuple(sorted(places(decomposition, group, "groups").tolist()))
-        for group in (listed if isinstance(listed, Iterable) else ())
-    )
-    together = [place for group in nested for place in group]
-    if len(nested) < 2 or not all(nested) or len(set(together)) < len(together):
-        raise InputError(
-            f"`groups` must be two or more lists of components, with none in two, not {groups!r}"
-        )
-    return nested
-
-
-def _iterate(*batches: NDArray, method: iterative.Iossa, names: tuple[str, ...]) -> dict[str, Any]:
-    results = (method(*each) for each in zip(*batches, strict=True))
-    return stack_mappings([dict(zip((*names, "converged"), each, strict=True)) for each in results])
-
-
-def _like(variable: xr.DataArray, dims: tuple[str, ...]) -> Variable:
-    return Variable(dims, variable.attrs.get("long_name", ""), variable.attrs)
-
-
-def _flat(vectors: NDArray) -> NDArray:
-    return vectors.reshape(*vectors.shape[:2], -1)
-
-
-def _products(own: NDArray, chosen: NDArray, circular: bool) -> dict[str, NDArray]:
-    flat = _flat(own[:, chosen])
-    vectors = np.nan_to_num(flat)
-    steps = np.nan_to_num(np.roll(flat, -1, axis=-1) - flat if circular else np.diff(flat))
-    return {"products": vectors @ vectors.swapaxes(1, 2), "roughness": steps @ steps.swapaxes(1, 2)}
-
-
 def _cross_spectra(decomposition: xr.Dataset, layout: Layout, chosen: NDArray) -> Input:
     """Of the channels' own vectors, along their last dimension."""
     name, dims = layout.own
@@ -299,86 +209,6 @@ def _cross_spectra(decomposition: xr.Dataset, layout: Layout, chosen: NDArray) -
         Cost(1e-5 + 3e-8 * count * length, 160 * prod(sizes.values()), _FEWER),
     )
     return summary if own.chunks is not None else summary.compute(), tuple(sizes)
-
-
-def _mix(own: NDArray, mixing: NDArray, chosen: NDArray) -> dict[str, NDArray]:
-    own = own.copy()
-    own[:, chosen] = (mixing @ _flat(own[:, chosen])).reshape(own[:, chosen].shape)
-    return {"own": own}
-
-
-@dataclass(frozen=True)
-class _Rotation:
-    method: Method
-    clusters: int | None
-    tolerance: float
-    fit: esprit.Fit
-    gamma: float | None
-    normalize: bool
-    long_pieces: bool
-
-    def apply(
-        self,
-        shared: NDArray,
-        unscaled: NDArray,
-        sigma: NDArray,
-        products: NDArray,
-        shapes: NDArray,
-        chosen: NDArray,
-    ) -> dict[str, Any]:
-        """The new shared vectors and norms, and the mixing of each channel's own vectors.
-
-        `shapes` holds the own vectors' roughness or, for varimax, their cross spectra.
-        """
-        shared, sigma, count = shared.copy(), sigma.copy(), len(chosen)
-        clusters, mixing = np.full(sigma.shape, -1), np.tile(np.eye(count), (len(sigma), 1, 1))
-        for row, vectors in enumerate(_flat(shared)):
-            live = np.flatnonzero(
-                sigma[row, chosen] > 1e-11 * sigma[row].max()
-            )  # the rest is rounding
-            if not len(live):
-                continue
-            index, square = chosen[live], np.ix_(live, live)
-            pieces = np.nan_to_num(products[row]).reshape(-1, count, count)[:, live][:, :, live]
-            own_gram, old = pieces.sum(axis=0), np.nan_to_num(vectors[index])
-            values, to_left, to_right = oblique.as_svd(sigma[row, index], old @ old.T, own_gram)
-            if self.method == "eossa":
-                shift = esprit.shift_matrix_of(to_left @ unscaled[row, index], self.fit)
-                turn, clusters[row, index] = oblique.eossa(
-                    values, shift, self.clusters, oblique.scaled(self.tolerance, old.shape[1])
-                )
-            elif self.method == "fossa":
-                turn = oblique.fossa(
-                    values,
-                    to_right @ shapes[row][square] @ to_right.T,
-                    self.gamma,
-                    self.normalize,
-                )
-            else:
-                rotate = varimax.over_channels_and_bands if self.long_pieces else varimax.structured
-                turn = rotate(
-                    values,
-                    (to_right @ pieces @ to_right.T)[pieces.any(axis=(1, 2))],
-                    to_right @ shapes[row][:, live][:, :, live] @ to_right.T,
-                )
-            left, right = turn.T @ to_left, np.linalg.inv(turn) * values @ to_right
-            lengths = (
-                np.linalg.norm(left @ old, axis=1),
-                np.sqrt(np.einsum("ij,jk,ik->i", right, own_gram, right)),
-            )
-            flip = signs(left @ old)
-            vectors[index] = (flip / lengths[0])[:, None] * left @ vectors[index]
-            mixing[row][square], sigma[row, index] = (
-                (flip / lengths[1])[:, None] * right,
-                lengths[0] * lengths[1],
-            )
-        return {
-            "sigma": sigma,
-            "eigenvector": shared,
-            "factor": shared,
-            "cluster": clusters,
-            "mixing": mixing,
-        }
 
 
 def _findings(result: xr.Dataset) -> Lines:

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
+from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import Input
 from ssadist.engine.status import has_result
 from ssadist.engine.store import options_of
@@ -139,3 +140,8 @@ def places(decomposition: xr.Dataset, components: Any, option: str = "components
                 f"{component}; they count from 0, and a higher `rank` gives more"
             )
     return np.array([np.flatnonzero(labels == component)[0] for component in chosen], int)
+
+
+def like(variable: xr.DataArray, dims: tuple[str, ...]) -> Variable:
+    """An output that is described as `variable` is."""
+    return Variable(dims, variable.attrs.get("long_name", ""), variable.attrs)

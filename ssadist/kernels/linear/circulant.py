@@ -9,9 +9,9 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, linalg
+from scipy import fft
 
-from ssadist.kernels.linear.recursion import recur
+from ssadist.kernels.linear.recursion import recur, yule_walker
 from ssadist.kernels.linear.trajectory import cover
 
 Extension = Literal["ar", "mirror"] | None
@@ -94,7 +94,7 @@ def _autoregressive_extension(batch: NDArray, count: int) -> NDArray:
     extended = np.pad(batch, ((0, 0), (count, count)), "edge")
     for series, differences, sums in zip(extended, steps, _lag_sums(steps, order + 1), strict=True):
         if sums[0] > 0:
-            weights = linalg.solve_toeplitz(sums[:-1], sums[1:], check_finite=False)[::-1].copy()
+            weights = yule_walker(sums)
             series[-count:] += np.cumsum(recur(weights, differences[-order:].copy(), count))
             series[count - 1 :: -1] -= np.cumsum(
                 recur(weights, differences[order - 1 :: -1].copy(), count)

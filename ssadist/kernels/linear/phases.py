@@ -2,11 +2,11 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, linalg
+from scipy import fft
 
 from ssadist.kernels.linear.fourier import divide
 from ssadist.kernels.linear.patterns import centred
-from ssadist.kernels.linear.recursion import recur
+from ssadist.kernels.linear.recursion import recur, yule_walker
 
 _LARGEST_ORDER = 400
 _TIE = 1e-7  # settles what lies exactly between two choices, so that rounding does not
@@ -37,7 +37,7 @@ def _continued(values: NDArray, count: int) -> NDArray:
     if not (order and sums[0] > 0):
         return np.pad(values, count)
     sums[0] *= 1 + 1e-6  # a pure tone's equations are singular
-    weights = linalg.solve_toeplitz(sums[:-1], sums[1:])[::-1].copy()
+    weights = yule_walker(sums)
     fade = np.hanning(2 * count + 1)[count + 1 :]
     before, after = (
         fade * recur(weights, known.copy(), count)

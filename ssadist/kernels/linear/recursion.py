@@ -1,9 +1,15 @@
-"""Running a linear recurrence forward."""
+"""Linear recurrences: fitting one to covariances, and running it forward."""
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import linalg
 
 from ssadist._jit import jit
+
+
+def yule_walker(lagged: NDArray) -> NDArray:
+    """The weights, from the oldest lag, for the covariances at the lags 0 to the order."""
+    return linalg.solve_toeplitz(lagged[:-1], lagged[1:], check_finite=False)[::-1].copy()
 
 
 @jit

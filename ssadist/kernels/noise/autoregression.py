@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, linalg
+from scipy import fft
 
-from ssadist.kernels.linear.recursion import recur
+from ssadist.kernels.linear.recursion import recur, yule_walker
 
 
 def covariances(variances: NDArray) -> NDArray:
@@ -28,8 +28,8 @@ class Autoregression:
     @classmethod
     def of_covariances(cls, lagged: NDArray) -> "Autoregression":
         """Yule and Walker's equations, from the lags 0 to the order."""
-        weights = linalg.solve_toeplitz(lagged[:-1], lagged[1:], check_finite=False)
-        return cls(weights[::-1].copy(), float(lagged[0] - weights @ lagged[1:]))
+        weights = yule_walker(lagged)
+        return cls(weights, float(lagged[0] - weights @ lagged[:0:-1]))
 
     def growth(self, steps: int) -> NDArray:
         """The variance of a forecast's error at each step, over that at the first."""

@@ -15,6 +15,7 @@ from ssadist.kernels.identify.auto.search import search, standardising
 from ssadist.kernels.identify.auto.state import MOST_SHIFTS, Settings, State
 from ssadist.kernels.identify.auto.trend import Trend, trends_of
 from ssadist.kernels.identify.found import Role
+from ssadist.kernels.linear.batches import stack_mappings
 from ssadist.kernels.linear.cosines import dct
 from ssadist.kernels.noise.backgrounds import FLOOR, Background, model_of, red_noise
 from ssadist.kernels.noise.mixture import Power
@@ -103,7 +104,7 @@ def _extract(batch: NDArray, starts: NDArray, options: Options) -> dict[str, NDA
     variances[0] += FLOOR * scale[:, 0] ** 2
     varies = np.nanmax(batch, axis=1) > np.nanmin(batch, axis=1)
     rows = [_row(*each, options) for each in zip(parts, starts.tolist(), strict=True)]
-    found = {name: np.array([row[name] for row in rows]) for name in rows[0]} | noise
+    found = stack_mappings(rows) | noise
     found |= dict(zip(_OF_MODES, found.pop("modes").swapaxes(0, 1), strict=True))
     found |= dict(zip(_OF_CYCLES, cycles.swapaxes(0, 1), strict=True))
     for name in _IN_UNITS:
