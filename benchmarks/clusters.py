@@ -5,7 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import dask.array as da
@@ -14,56 +14,74 @@ import psutil
 import xarray as xr
 
 import ssadist
+from benchmarks import kinds
 from benchmarks.kernels import waves
 from benchmarks.measuring import Figure, require, timed
 
-SERIES = 20_000
+SERIES, CHUNK = 50_000, 5000
 
 
-def command(*arguments: object) -> tuple[float, float]:
+def command(
+    *arguments: object, killed_when: Callable[[], bool] | None = None
+) -> tuple[float, float]:
     """The seconds that a command takes, and the peak GiB of its largest worker."""
-    began, peak = time.perf_counter(), 0
+    began, peak, looked = time.perf_counter(), 0, 0.0
     process = psutil.Popen(
         [sys.executable, "-m", "ssadist", *map(str, arguments)], stdout=subprocess.DEVNULL
     )
     while True:
         with contextlib.suppress(psutil.NoSuchProcess):
             peak = max([peak, *(child.memory_info().rss for child in process.children())])
+        if killed_when is not None and time.perf_counter() > looked + 5:
+            looked = time.perf_counter()
+            if killed_when():
+                for each in [process, *process.children(recursive=True)]:
+                    each.kill()
+                process.wait()
+                break
         with contextlib.suppress(psutil.TimeoutExpired):
-            require(process.wait(0.2) == 0, f"ssadist {arguments[0]} succeeds")
-            return time.perf_counter() - began, peak / 2**30
+            require(process.wait(0.5) == 0, f"ssadist {arguments[0]} succeeds")
+            require(killed_when is None, "the run lasts until it is killed")
+            break
+    return time.perf_counter() - began, peak / 2**30
 
 
-def collection(path: Path, count: int) -> xr.DataArray:
-    noise = ssadist.simulate_noise(ssadist.Noise(phi=0.5), length=500, size=count)
-    series = noise + 0.01 * np.arange(500) + waves(500, [12, 6], [2, 0.7])
-    series.chunk(series=1000).to_dataset(name="x").to_zarr(path, consolidated=False)
-    return series
+def write_series(path: Path, count: int) -> xr.DataArray:
+    """Monthly sea temperatures of 480 steps. Gives an even sample of them, in memory."""
+    for seed in range(count // CHUNK):
+        part = kinds.sample("sea_temperature", seed, CHUNK).data.to_dataset().chunk()
+        part.to_zarr(path, append_dim="series" if seed else None, consolidated=False)
+    return ssadist.read(str(path))[:: count // CHUNK].compute()
+
+
+def kernel_seconds(sample: xr.DataArray) -> float:
+    """For one series, in memory and on one thread."""
+    ssadist.extract(sample[:100])
+    return timed(lambda: ssadist.extract(sample))[0] / len(sample)
 
 
 def scaling() -> Iterator[Figure]:
-    """Of aidmc; `killed` has the default method. Also `growth`, which shares its largest run."""
-    method = ["--method", "aidmc"]
+    """Also `growth`, which shares its largest run. The runs take turns: machines change pace."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        series = collection(folder / "in.zarr", SERIES)
-        collection(folder / "tenth.zarr", SERIES // 10)
-        ssadist.extract(series[:300], method="aidmc")  # compiles, and simulates the null samples
-        kernel = timed(lambda: ssadist.extract(series[:1000], method="aidmc"))[0] * SERIES / 1000
-        one, _ = command(
-            "extract", folder / "in.zarr", folder / "one.zarr", *method, "--workers", 1
-        )
-        two, peak = command(
-            "extract", folder / "in.zarr", folder / "two.zarr", *method, "--workers", 2
-        )
-        tenth, tenth_peak = command(
-            "extract", folder / "tenth.zarr", folder / "small.zarr", *method, "--workers", 2
-        )
-        periods = [xr.open_zarr(folder / f"{each}.zarr").period.values for each in ("one", "two")]
-        require(np.allclose(*periods, equal_nan=True), "one worker and two agree")
+        sample = write_series(folder / "in.zarr", SERIES)
+        write_series(folder / "tenth.zarr", SERIES // 10)
+
+        def run(source: str, workers: int) -> tuple[float, float]:
+            out = folder / f"{source}-{workers}.zarr"
+            return command(
+                "extract", folder / f"{source}.zarr", out, "--workers", workers, "--overwrite"
+            )
+
+        before, first = run("in", 2), kernel_seconds(sample)
+        one, kernel = run("in", 1)[0], (first + kernel_seconds(sample)) / 2 * SERIES
+        two, peak = np.mean([before, run("in", 2)], axis=0)
+        tenth, tenth_peak = run("tenth", 2)
+        slopes = [xr.open_zarr(folder / f"in-{n}.zarr").trend_slope.values for n in (1, 2)]
+        require(np.array_equal(*slopes), "one worker and two agree")
     yield Figure("two workers, times one", one / two, 1.7, 1.9, True)
     yield Figure("one worker, percent of the kernel's rate", 100 * kernel / one, 80, 95, True)
-    yield Figure(f"series a second on two workers, of {SERIES} x 500", SERIES / two)
+    yield Figure(f"series a second on two workers, of {SERIES} x 480", SERIES / two)
     yield Figure("growth: time for 10 times the series", two / tenth, 11)
     yield Figure("growth: peak worker memory", peak / tenth_peak, 1.3)
 

@@ -4,65 +4,62 @@
 """
 
 import contextlib
-import subprocess
+import multiprocessing
 import sys
 import tempfile
-import time
 from pathlib import Path
 
-import psutil
+import numpy as np
 import xarray as xr
 
 import ssadist
-from benchmarks import kinds
-from benchmarks.clusters import command
-from benchmarks.measuring import Figure, require, timed
+from benchmarks.clusters import CHUNK, command, kernel_seconds, write_series
+from benchmarks.measuring import Figure, require
 from ssadist.engine.store import Store
 
-CHUNK = 5000
+
+def is_halfway(out: Path) -> bool:
+    with contextlib.suppress(ValueError, OSError):  # the store is not there yet
+        done, total = Store(str(out)).progress()
+        return 2 * done >= total > 0
+    return False
 
 
-def until_halfway(arguments: list[object], out: Path) -> float:
-    began = time.perf_counter()
-    process = psutil.Popen(
-        [sys.executable, "-m", "ssadist", *map(str, arguments)], stdout=subprocess.DEVNULL
-    )
-    done, total = 0, 1
-    while 2 * done < total:
-        time.sleep(5)
-        require(process.poll() is None, "the run lasts until it is killed")
-        with contextlib.suppress(ValueError, OSError):  # the store is not there yet
-            done, total = Store(str(out)).progress()
-    for each in [process, *process.children(recursive=True)]:
-        each.kill()
-    process.wait()
-    return time.perf_counter() - began
+def kernel_rates(sample: xr.DataArray) -> tuple[float, float]:
+    """Series a second: twice those of a kernel that runs alone, and those of two side by side."""
+    with multiprocessing.get_context("spawn").Pool(2) as pool:
+        beside = sum(1 / seconds for seconds in pool.map(kernel_seconds, [sample] * 2, 1))
+    return 2 / kernel_seconds(sample), beside
 
 
 def main(count: int) -> None:
     with tempfile.TemporaryDirectory() as name:
         source, out = Path(name, "in.zarr"), Path(name, "out.zarr")
-        for seed in range(count // CHUNK):
-            part = kinds.sample("sea_temperature", seed, CHUNK).data.to_dataset().chunk()
-            part.to_zarr(source, append_dim="series" if seed else None, consolidated=False)
-        sample = ssadist.read(str(source))[:: count // 1000].compute()
-        ssadist.extract(sample[:200])
-        kernel, expected = timed(lambda: ssadist.extract(sample))
-        arguments = ["extract", source, out, "--workers", 2]
-        first = until_halfway(arguments, out)
+        sample, arguments = write_series(source, count), ["extract", source, out, "--workers", 2]
+        rates = [kernel_rates(sample)]  # before, between and after: machines change pace
+        first, first_peak = command(*arguments, killed_when=lambda: is_halfway(out))
+        kept = Store(str(out)).progress()[0]
+        rates.append(kernel_rates(sample))
         second, peak = command(*arguments)
-        result = xr.open_zarr(out)
+        rates.append(kernel_rates(sample))
+        result, expected = xr.open_zarr(out), ssadist.extract(sample)
         require(not result.status.any(), "every series has its result")
-        found = result.trend_slope[:: count // 1000]
-        require(abs(found - expected.trend_slope).max() < 1e-12, "a run in memory agrees")
+        for part in ("trend_slope", "trend", "periodic"):
+            found = result[part][:: count // CHUNK].values
+            require(np.abs(found - expected[part].values).max() < 1e-9, "a run in memory agrees")
         files = [path.stat().st_size for path in out.rglob("*") if path.is_file()]
         blocks = Store(str(out)).progress()[1]
-    seconds = first + second
+    rate, (alone, beside) = count / (first + second), np.mean(rates, axis=0)
     for figure in (
-        Figure("series a second", count / seconds),
-        Figure("percent of two kernels' rate", 100 * kernel * count / 2000 / seconds, 85, 95, True),
-        Figure("peak worker GiB", peak, 1),
+        Figure("seconds until the kill", first),
+        Figure("seconds after it", second),
+        Figure("series a second", rate),
+        Figure("percent of twice one kernel's rate", 100 * rate / alone, 85, 95, True),
+        Figure("percent of two kernels' side by side", 100 * rate / beside),
+        Figure("the kernel's fastest rate over its slowest", max(rates)[0] / min(rates)[0]),
+        Figure("peak worker GiB", max(first_peak, peak), 1),
         Figure("blocks", blocks),
+        Figure("blocks done at the kill", kept),
         Figure("files", len(files)),
         Figure("GiB written", sum(files) / 2**30),
     ):

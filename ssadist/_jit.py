@@ -1,5 +1,6 @@
 """The one way in which loops are compiled."""
 
+import gc
 import hashlib
 import logging
 import pickle
@@ -50,7 +51,15 @@ class _Cache(caching.FunctionCache):
         self._cache_file = _Files(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, *arguments: Any) -> Any:
-        if (compiled := super().load_overload(*arguments)) is None:
+        # The first load imports most of Numba. A quarter of that would be a search for garbage.
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            compiled = super().load_overload(*arguments)
+        finally:
+            if collecting:
+                gc.enable()
+        if compiled is None:
             _announce("which later runs will not have to")
         return compiled
 

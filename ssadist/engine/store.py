@@ -11,7 +11,7 @@ import shutil
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from functools import partial
+from functools import cache, partial
 from typing import Any, Literal
 
 import dask.array as da
@@ -225,6 +225,7 @@ def _template(result: xr.Dataset) -> xr.Dataset:
     template = result.copy()
     for name, encoding in conventions.time_encodings(result).items():
         template.variables[name].encoding = encoding
+    placeholders, blank = {}, cache(partial(da.empty, chunks=-1))
     for name, variable in result.variables.items():
         if variable.chunks is None:
             continue
@@ -235,9 +236,9 @@ def _template(result: xr.Dataset) -> xr.Dataset:
         }
         if variable.dtype.kind == "M":
             encoding["fill_value"] = np.nan
-        empty = da.empty(variable.shape, dtype=variable.dtype, chunks=-1)
-        template[name] = xr.Variable(variable.dims, empty, variable.attrs, encoding)
-    return template
+        empty = blank(variable.shape, dtype=variable.dtype)
+        placeholders[name] = xr.Variable(variable.dims, empty, variable.attrs, encoding)
+    return template.assign(placeholders)
 
 
 @contextmanager

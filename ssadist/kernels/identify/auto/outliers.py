@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from ssadist._jit import jit
 
@@ -40,9 +39,8 @@ def outlying(residual: NDArray, usual: NDArray, robust: bool | None) -> NDArray:
         sizes = np.minimum(
             sizes, np.partition(sizes, len(sizes) * 97 // 100)[len(sizes) * 97 // 100]
         )
-        spread = np.maximum(
-            ndimage.uniform_filter1d(sizes, _STRETCH) / (1.3 * sizes.mean() + 1e-300), 1
-        )
+        sums = np.convolve(np.pad(sizes, _STRETCH // 2, "symmetric"), np.ones(_STRETCH), "valid")
+        spread = np.maximum(sums / (1.3 * _STRETCH * sizes.mean() + 1e-300), 1)
         beside[usual], within[usual] = beside[usual] / spread, within[usual] / spread
     ordered = np.sort(beside[usual])
     shares = np.array([0.05, 0.2, 0.5, 0.8, 0.95]) * (len(ordered) - 1)
