@@ -39,10 +39,18 @@ def show_warning(message: object, *details: Any, **more: Any) -> None:
 
 @contextmanager
 def notes() -> Iterator[None]:
-    """Within, what the package logs is shown, such as why a first run is slow."""
+    """Within, what the package logs is shown, such as why a first run is slow. Each note
+    is shown once, however many workers make it."""
     logger, handler = logging.getLogger("ssadist"), logging.StreamHandler()
     handler.setFormatter(logging.Formatter("ssadist: %(message)s"))
-    level = logger.level
+    level, shown = logger.level, set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        count = len(shown)
+        shown.add(record.getMessage())
+        return len(shown) > count
+
+    handler.addFilter(is_new)
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     try:

@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 
 import dask
@@ -57,6 +58,8 @@ def connect(config: ClusterConfig, performance_report: str | None = None) -> Ite
         _await_workers(client, config)
         if config.kind != "local":
             _check_workers(client)
+        if config.kind != "scheduler":  # another's cluster is left as it is
+            _forward_notes(client)
         if performance_report is not None:
             stack.enter_context(distributed.performance_report(performance_report))
         yield client
@@ -145,6 +148,13 @@ def _check_workers(client: Any) -> None:
                 f"{place} has {has}, but this is ssadist {ssadist.__version__}; start it in an "
                 f"environment like that of {sys.executable}"
             )
+
+
+def _forward_notes(client: Any) -> None:
+    """Log here what the package logs on the workers, such as that they are compiling."""
+    logger = logging.getLogger("ssadist")
+    client.register_worker_callbacks(partial(logger.setLevel, logger.getEffectiveLevel()))
+    client.forward_logging(logger.name)
 
 
 @contextmanager

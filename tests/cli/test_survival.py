@@ -4,6 +4,7 @@ import contextlib
 import datetime
 import ipaddress
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -214,3 +215,13 @@ def test_a_scheduler_with_tls_takes_only_clients_with_a_certificate(tmp_path, mo
         for process in started:
             process.kill()
             process.wait()
+
+
+def test_workers_that_must_compile_say_so_once(tmp_path):
+    grid(60, 2, 2).to_netcdf(tmp_path / "in.nc")
+    command = [sys.executable, "-m", "ssadist", "cissa", "in.nc", "out.zarr", "--workers", "2"]
+    settings = {"NUMBA_CACHE_DIR": str(tmp_path / "compiled"), "DASK_SSADIST__BLOCK_BYTES": "1kB"}
+    done = subprocess.run(
+        command, cwd=tmp_path, env=os.environ | settings, capture_output=True, text=True, check=True
+    )
+    assert done.stderr == "ssadist: compiling inner loops, which later runs will not have to\n"
