@@ -109,7 +109,7 @@ class Output:
                 )
             counts = status.count(self.store.statuses())
             if inspect is not None:
-                inspect(self.store.open())
+                inspect(self.store.open(merged=True))
             if self._export is not None:
                 written = self.store.open().drop_encoding()
                 written.attrs = {k: v for k, v in written.attrs.items() if k not in LAYOUT}

@@ -14,6 +14,7 @@ from contextlib import contextmanager, suppress
 from functools import cache, partial
 from typing import Any, Literal
 
+import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
@@ -71,18 +72,23 @@ class Store:
             raise MissingFileError(f"{self.name} does not exist; check the path")
         raise InputError(f"{self.name} is not an ssadist store; give the Zarr output of a command")
 
-    def open(self) -> xr.Dataset:
-        """The result, lazily, finished or not."""
+    def open(self, merged: bool = False) -> xr.Dataset:
+        """The result, lazily, finished or not.
+
+        If `merged`, a task reads many blocks of a small variable. That suits a summary.
+        """
         if "ssadist_blocks" not in self.require():
             raise InputError(f"{self.name} was stopped while being created; run its command again")
         read = partial(
-            xr.open_zarr,
+            xr.open_dataset,
             self.place.url,
+            engine="zarr",
+            chunks="auto" if merged else {},
             decode_timedelta=False,
             zarr_format=3,
             storage_options=self.place.options,
         )
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), dask.config.set({"array.chunk-size": "8MiB"}):
             warnings.simplefilter("ignore", xr.SerializationWarning)  # dates decoded with cftime
             opened = read()
             dates = [name for name, each in opened.data_vars.items() if each.dtype.kind == "M"]

@@ -30,6 +30,12 @@ from ssadist.labelled.significance import q_values
 #: A residual whose p-value is below this counts as more than noise.
 NOT_NOISE = 0.01
 _MOST_SERIES = 200_000
+#: What is told of many series. It is read once, since a large store has it in thousands of files.
+_TOLD = (
+    *("period", "cycle_amplitude", "cycle_peak", "cycle_p_value", "shift_size"),
+    *("trend_slope", "trend_slope_error"),
+    *("variance_share", "trend_variance_share", "residual_variance_share"),
+)
 
 
 def findings(result: xr.Dataset) -> Lines:
@@ -40,7 +46,10 @@ def findings(result: xr.Dataset) -> Lines:
     else:
         stride = ceil((status.size / _MOST_SERIES) ** (1 / status.ndim))
         sample = result.isel(dict.fromkeys(status.dims, slice(None, None, stride)))
-        yield from _of_many(sample if has_result(sample["status"]).any() else result, clock)
+        sample = sample if has_result(sample["status"]).any() else result
+        yield from _of_many(
+            sample.assign(sample[[x for x in _TOLD if x in sample]].compute()), clock
+        )
     yield from cautions(result, _doubts(result))
 
 

@@ -9,6 +9,7 @@ import ssadist
 from ssadist.engine import running
 from ssadist.engine.blocks import BlockTask
 from ssadist.engine.store import Store
+from ssadist.findings.lines import summary
 from tests.stores.stopping import interrupted
 from tests.support import ROOT, assert_close, assert_same, grid, monthly, wave
 
@@ -247,3 +248,10 @@ def test_the_tasks_of_a_block_do_not_grow_with_its_variables(tmp_path, monkeypat
     monkeypatch.setattr(running, "run", counting)
     ssadist.write(result := ssadist.extract(lazy_grid()), tmp_path / "parts.zarr")
     assert sizes[0] < 8 < len(result.data_vars) / 4
+
+
+def test_a_summary_reads_many_blocks_in_a_task_and_says_the_same(tmp_path):
+    ssadist.write(ssadist.extract(lazy_grid()), path := tmp_path / "parts.zarr")
+    plain, merged = (Store(str(path)).open(flag) for flag in (False, True))
+    assert merged.period.data.npartitions == 1 < plain.period.data.npartitions
+    assert summary(merged) == summary(plain) != {}
