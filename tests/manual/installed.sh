@@ -21,6 +21,7 @@ python - <<'PY'
 import iris_sample_data, xarray
 field = xarray.open_dataset(f"{iris_sample_data.path}/ostia_monthly.nc")
 field.to_netcdf("sst.nc")
+field.isel(longitude=slice(200, 232)).to_netcdf("strip.nc")
 PY
 
 # Runs a command with the installation, and the folder "locked", mounted read-only.
@@ -30,7 +31,8 @@ read_only() {
     "$work" "$@"
 }
 crowd() {
-  read_only ssadist extract sst.nc "$1.zarr" --workers 8 2>"$1.log" | grep '^time'
+  DASK_SSADIST__BLOCK_BYTES=100kB read_only ssadist extract strip.nc "$1.zarr" --workers 8 \
+    2>"$1.log" | grep -E '^(blocks|time)'
   echo "$1: $(grep -v '^extract: ' "$1.log")"
 }
 echo "== read-only, with eight workers that start at once"
