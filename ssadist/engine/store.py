@@ -12,9 +12,9 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache, partial
+from math import prod
 from typing import Any, Literal
 
-import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
@@ -34,6 +34,7 @@ LAYOUT = tuple(
     for name in ("format", "complete", "blocks", "block_bytes", "plan", "variables")
 )
 _PROGRESS = "ssadist_progress"
+_MERGED_BYTES = 4 << 20
 
 
 class Store:
@@ -83,19 +84,22 @@ class Store:
             xr.open_dataset,
             self.place.url,
             engine="zarr",
-            chunks="auto" if merged else {},
+            chunks={},
             decode_timedelta=False,
             zarr_format=3,
             storage_options=self.place.options,
         )
-        with warnings.catch_warnings(), dask.config.set({"array.chunk-size": "8MiB"}):
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore", xr.SerializationWarning)  # dates decoded with cftime
             opened = read()
             dates = [name for name, each in opened.data_vars.items() if each.dtype.kind == "M"]
             if dates and any(isinstance(i, xr.CFTimeIndex) for i in opened.indexes.values()):
                 # Nanoseconds reach from 1678 to 2262, and xarray would read other dates as missing.
                 coder = xr.coders.CFDatetimeCoder(time_unit="us")
-                opened = read(decode_times=dict.fromkeys(dates, coder))
+                read = partial(read, decode_times=dict.fromkeys(dates, coder))
+                opened = read()
+            if merged:
+                opened = _merged(opened, read(chunks=None))
         return in_order(opened)
 
     @contextmanager
@@ -208,6 +212,19 @@ class Store:
         self.system.pipe_file(first, json.dumps(root, indent=1).encode())
         if self.place.is_local:
             os.replace(first, target)
+
+
+def _merged(opened: xr.Dataset, unchunked: xr.Dataset) -> xr.Dataset:
+    """With as many stored chunks in each of Dask's as make a few megabytes."""
+    variables = {}
+    for name, each in opened.data_vars.items():
+        chunks = {dim: lengths[0] for dim, lengths in each.chunksizes.items()}
+        for dim in reversed(chunks):
+            room = _MERGED_BYTES // max(prod(chunks.values()) * each.dtype.itemsize, 1)
+            chunks[dim] = min(chunks[dim] * max(room, 1), each.sizes[dim])
+        token = f"{getattr(each.data, 'name', name)}-merged"
+        variables[name] = unchunked.variables[name].chunk(chunks, name=token)
+    return opened.assign(variables)
 
 
 def in_order(result: xr.Dataset) -> xr.Dataset:

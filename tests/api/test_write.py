@@ -255,3 +255,11 @@ def test_a_summary_reads_many_blocks_in_a_task_and_says_the_same(tmp_path):
     plain, merged = (Store(str(path)).open(flag) for flag in (False, True))
     assert merged.period.data.npartitions == 1 < plain.period.data.npartitions
     assert summary(merged) == summary(plain) != {}
+    xr.testing.assert_identical(merged, plain)
+
+
+def test_merging_splits_no_large_block(tmp_path, monkeypatch):
+    monkeypatch.setattr("ssadist.engine.store._MERGED_BYTES", 100)
+    ssadist.write(ssadist.extract(lazy_grid()), path := tmp_path / "parts.zarr")
+    plain, merged = (Store(str(path)).open(flag) for flag in (False, True))
+    assert merged.trend.chunks == plain.trend.chunks

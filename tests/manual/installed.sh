@@ -79,6 +79,6 @@ done
 
 echo "== from a git URL"
 pip uninstall --quiet --yes ssadist
-pip install --quiet "ssadist[demo] @ git+file://$work/source"
+pip install --quiet "ssadist[demo] @ git+file://localhost$work/source"
 mkdir again && cd again && ssadist demo
 [ -z "${KEEP:-}" ] || cp -r "$work/run" "$KEEP"
