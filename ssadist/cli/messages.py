@@ -43,7 +43,8 @@ def notes() -> Iterator[None]:
     is shown once, however many workers make it."""
     logger, handler = logging.getLogger("ssadist"), logging.StreamHandler()
     handler.setFormatter(logging.Formatter("ssadist: %(message)s"))
-    level, shown = logger.level, set()
+    level = logger.level
+    shown: set[str] = set()
 
     def is_new(record: logging.LogRecord) -> bool:
         count = len(shown)

@@ -22,7 +22,7 @@ from ssadist.kernels.noise.mixture import Power
 
 #: Short series go through each stage in groups of about so many values. A stage's code then stays
 #: in the processor's caches, which saves a quarter of the time.
-_TOGETHER = 1 << 14
+_TOGETHER = 1 << 15
 _OF_MODES = (
     *("period", "period_error", "amplitude", "amplitude_error", "phase", "phase_error"),
     *("growth_rate", "p_value", "variance_share"),
@@ -65,7 +65,7 @@ def components_for(modes: int) -> int:
 
 def extract_each(batch: NDArray, starts: NDArray, options: Options) -> dict[str, NDArray]:
     """Series that may have gaps, and that begin at the steps `starts` of their common axis."""
-    step = min(max(_TOGETHER // batch.shape[1], 1), 32)
+    step = min(max(_TOGETHER // batch.shape[1], 1), 64)
     groups = [slice(first, first + step) for first in range(0, len(batch), step)]
     found = [_extract(batch[rows], starts[rows], options) for rows in groups]
     return {name: np.concatenate([each[name] for each in found]) for name in found[0]}

@@ -28,7 +28,7 @@ _COST = 20.0  # of a line, in deviance, beyond that of searching for it
 
 def leading_lines(known: Harmonics, seen: NDArray) -> list[Line]:
     """The leading harmonics, lowest first, as far as the values `seen` can tell them apart."""
-    length, count = len(seen), np.count_nonzero(seen)
+    length, count = len(seen), int(np.count_nonzero(seen))
     lines = [Line(frequency, cycle=cycle) for cycle, frequency in _usable(known, length)]
     lines = lines[: max(1, (count - 2 * POLYNOMIALS) // 4)]
     if count > 0.97 * length or not lines:

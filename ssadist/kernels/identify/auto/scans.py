@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -136,9 +136,12 @@ class Scan:
         doubtful = [x for x in (-unmasked).argsort()[:2].tolist() if unmasked[x] > 10]
         for place in {*order[:1].tolist(), *doubtful} - chosen:
             # The fewer the coefficients that the noise rests on, the more a line has raised it.
-            hope = heights[place] * (1.1 + 2 * heights[place] / self.spectrum.freedom_at(at[place]))
-            if line_p_value(max(hope, unmasked[place]), at[place], length) <= level:
-                chosen.add(place)
+            height, frequency = float(heights[place]), float(at[place])
+            if line_p_value(max(1.1 * height, unmasked[place]), frequency, length) > level:
+                height *= 1.1 + 2 * height / self.spectrum.freedom_at(frequency)
+                if line_p_value(height, frequency, length) > level:
+                    continue
+            chosen.add(place)
         found: list[tuple[Candidate[Line], float, float]] = []
         for place in sorted(chosen, key=lambda place: -sizes[place]):
             a, b, c = np.sqrt(chi2[tops[place] - 1 : tops[place] + 2]).tolist()
@@ -268,14 +271,17 @@ def is_leakage(size: float, other: float, cycles: float) -> bool:
     return abs(cycles) < 2.5 or size < other / cycles**2
 
 
-def line_p_value(gain: NDArray | float, frequency: NDArray | float, length: int) -> NDArray:
+def line_p_value(gain: NDArray | float, frequency: NDArray | float, length: int) -> Any:
     """Davies' bound for the highest point of a periodogram.
 
     Half of the level is spread evenly over the frequencies, and half evenly over the octaves.
     """
-    density = 1 + 0.5 / (frequency * _octaves(length))
-    half = np.maximum(gain, 1.0) / 2
-    return np.minimum(length * np.sqrt(np.pi / 3 * half) * np.exp(-half) / density, 1.0)
+    scale = length * (math.pi / 6) ** 0.5 / (1 + 0.5 / _octaves(length) / frequency)
+    if isinstance(gain, np.ndarray):
+        gain = np.maximum(gain, 1.0)
+        return np.minimum(scale * np.sqrt(gain) * np.exp(-0.5 * gain), 1.0)
+    gain = max(gain, 1.0)  # on one number, NumPy would take ten times as long
+    return min(scale * math.sqrt(gain) * math.exp(-0.5 * gain), 1.0)
 
 
 @lru_cache(maxsize=8)
