@@ -40,7 +40,7 @@ def command(
                 process.wait()
                 break
         with contextlib.suppress(psutil.TimeoutExpired):
-            require(process.wait(0.5) == 0, f"ssadist {arguments[0]} succeeds")
+            require(process.wait(0.2) == 0, f"ssadist {arguments[0]} succeeds")
             require(killed_when is None, "the run lasts until it is killed")
             break
     return time.perf_counter() - began, peak / 2**30

@@ -44,9 +44,9 @@ def main(count: int) -> None:
         rates.append(kernel_rates(sample))
         result, expected = xr.open_zarr(out), ssadist.extract(sample)
         require(not result.status.any(), "every series has its result")
-        for part in ("trend_slope", "trend", "periodic"):
+        for part, most in {"trend_slope": 1e-12, "trend": 1e-9, "periodic": 1e-9}.items():
             found = result[part][:: count // CHUNK].values
-            require(np.abs(found - expected[part].values).max() < 1e-9, "a run in memory agrees")
+            require(np.abs(found - expected[part].values).max() < most, "a run in memory agrees")
         files = [path.stat().st_size for path in out.rglob("*") if path.is_file()]
         blocks = Store(str(out)).progress()[1]
     rate, (alone, beside) = count / (first + second), np.mean(rates, axis=0)
