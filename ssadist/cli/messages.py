@@ -47,9 +47,10 @@ def notes() -> Iterator[None]:
     shown: set[str] = set()
 
     def is_new(record: logging.LogRecord) -> bool:
-        count = len(shown)
-        shown.add(record.getMessage())
-        return len(shown) > count
+        if (message := record.getMessage()) in shown:
+            return False
+        shown.add(message)
+        return True
 
     handler.addFilter(is_new)
     logger.addHandler(handler)

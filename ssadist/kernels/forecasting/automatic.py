@@ -40,7 +40,7 @@ class Automatic:
         carried, shifts = carry(state, recent, steps), np.array([*model.shifts.values()])
 
         aligned = (shifts.sum() - model.shifted())[-recent:] - carried.past
-        seen = (~np.isnan(series) & ~state.outlier)[-recent:]
+        seen = (state.present & ~state.outlier)[-recent:]
         raw = scaled[-recent:] + aligned
         rest = np.where(seen, raw, (model.fitted + model.residual)[-recent:] + aligned)
         if count := _new_level(raw, rest):

@@ -14,7 +14,7 @@ from functools import cached_property, lru_cache, reduce
 from typing import Literal, Protocol
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided, sliding_window_view
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ssadist.kernels.linear.covariance import lag_covariance
@@ -107,8 +107,7 @@ class Trajectory:
 
     def project(self, left: NDArray) -> NDArray:
         if self._is_small and len(left) > 3:
-            rows = as_strided(self.values[0], self.shape, self.values.strides[1:] * 2)
-            return left.conj() @ rows.copy()
+            return left.conj() @ sliding_window_view(self.values[0], self.shape[1]).copy()
         result = np.empty((len(left), self.shape[1]), self._dtype)
         for source, target in zip(self._in_slabs(left), self._in_slabs(result), strict=True):
             filters = scatter(source, self.window, 0.0)[:, None]

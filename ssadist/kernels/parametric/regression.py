@@ -48,6 +48,11 @@ def _shared(frequencies: tuple[float, ...], length: int) -> tuple[NDArray, NDArr
     return rows, dct(rows)
 
 
+def polynomial_cosines(length: int) -> NDArray:
+    """The cosine coefficients of the `polynomials`."""
+    return _shared((), length)[1]
+
+
 class _Fitted(NamedTuple):
     """How a line stood when it was last fitted: its covariance matrix, its rows of the whitened
     design's basis, and the noise's variance there."""

@@ -14,10 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from ssadist.kernels.linear.cosines import dct
 from ssadist.kernels.noise.backgrounds import FLOOR
 from ssadist.kernels.noise.mixture import bin_edges, roughness
-from ssadist.kernels.parametric.regression import polynomials
+from ssadist.kernels.parametric.regression import polynomial_cosines
 
 _SLOWEST = 512
 #: Noise forgets within this share of the series. What remembers longer is trend.
@@ -102,7 +101,7 @@ def _any_family(length: int) -> Family:
 def _family(length: int, noises: NDArray, prior: NDArray) -> Family:
     """Each noise with each curve. A curve's height is set by the coefficient where it meets it."""
     count = noises.shape[1]
-    s, polynomial = roughness(length)[:count], dct(polynomials(length)[1:])
+    s, polynomial = roughness(length)[:count], polynomial_cosines(length)[1:]
     curves = np.array([0 * s, 0 * s, (s[1] / s) ** 2, s[1] / s])
     meetings = 2 ** np.arange(1, np.log2(count) + 2, 0.5)
     choices = [
@@ -240,7 +239,7 @@ class Posterior:
         )
         gains = np.hstack([gains, np.minimum(gains[:, -1:] * falls, gains[:, -1:])])
         fixed = (weights * np.array([self.line[kept], self.parabola[kept]])) @ (1 - gains)
-        polynomial = dct(polynomials(length)[1:])
+        polynomial = polynomial_cosines(length)[1:]
         gain = weights @ gains
         curve = gain * coefficients + (fixed * polynomial).sum(axis=0)
         if (cut := int(2 * length * highest) + 1) < length:  # only a polynomial reaches further

@@ -26,8 +26,6 @@ class _Change(Candidate[Line]):
 def extend(states: list[State]) -> list[bool]:
     """Add to each model the best new term, and others that are clear of it. Says which had any."""
     scanned = [(state, state.scan()) for state in states]
-    for _, scan in scanned:
-        scan.periodogram  # noqa: B018 (a stage of its own, as are the others)
     offers = [[look(*each) for each in scanned] for look in (_lines, _changes, _shift, _peaks)]
     return [_choose(*each, *found) for each, *found in zip(scanned, *offers, strict=True)]
 

@@ -1,14 +1,18 @@
 """The trend of a finished search: a constant, a line or a curve, with its level shifts."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ssadist.kernels.identify.auto.state import SHIFTS, State
 from ssadist.kernels.linear.cosines import dct, idct
-from ssadist.kernels.parametric.regression import POLYNOMIALS, Regression, polynomials
+from ssadist.kernels.parametric.regression import (
+    POLYNOMIALS,
+    Regression,
+    polynomial_cosines,
+    polynomials,
+)
 from ssadist.kernels.parametric.trends import Posterior, Slow, posteriors
 
 #: Under red noise, Bayes' factor for a curve exceeds x in about this share of 1 / x of series.
@@ -35,13 +39,8 @@ def trends_of(states: list[State], periodic: list[NDArray], highest: float) -> l
     return [_trend(*each, highest) for each in zip(states, periodic, weighed, strict=True)]
 
 
-@lru_cache(maxsize=4)
-def _transforms(length: int) -> NDArray:
-    return dct(polynomials(length))
-
-
 def _parabola(model: Regression) -> NDArray:
-    return model.polynomial[2] * _transforms(model.length)[2]
+    return model.polynomial[2] * polynomial_cosines(model.length)[2]
 
 
 def _slow(model: Regression) -> Slow:
