@@ -11,7 +11,7 @@ import xarray as xr
 
 import ssadist
 from ssadist.io import averaging, calendars, timeaxis
-from ssadist.labelled.series import Collection
+from ssadist.series.collection import Collection
 from tests.support import assert_close, grid, nothing_computes, published_series, wave
 
 DAYS = pd.date_range("2001", "2012-12-31")

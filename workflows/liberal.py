@@ -5,8 +5,8 @@ from typing import Any
 import xarray as xr
 
 import ssadist
-from ssadist.labelled.series import Data
-from ssadist.labelled.significance import LIBERAL_ON_PURPOSE
+from ssadist.series.collection import Data
+from ssadist.series.significance import LIBERAL_ON_PURPOSE
 
 
 def uncorrected(data: Data, **options: Any) -> xr.Dataset:

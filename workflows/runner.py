@@ -29,8 +29,8 @@ from ssadist.engine.screening import Screen
 from ssadist.engine.store import Store
 from ssadist.engine.writing import Progress
 from ssadist.kernels.noise.simulation import simulate, stream
-from ssadist.labelled import arguments
-from ssadist.labelled.series import describe
+from ssadist.series import arguments
+from ssadist.series.collection import describe
 
 
 @dataclass(frozen=True)

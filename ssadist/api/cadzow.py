@@ -8,16 +8,16 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._operations import Operation, Trial
+from ssadist.channels.joint import solving_cost
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.findings.lines import Lines, cautions, typical
 from ssadist.findings.quantities import of_parts
 from ssadist.kernels.lowrank.cadzow import Cadzow
-from ssadist.labelled import arguments
-from ssadist.labelled.gaps import DEFAULT_GAP_SHARE, Gaps, screen_for
-from ssadist.labelled.joint import solving_cost
-from ssadist.labelled.series import Collection, Data, Duration
+from ssadist.series import arguments
+from ssadist.series.collection import Collection, Data, Duration
+from ssadist.series.gaps import DEFAULT_GAP_SHARE, Gaps, screen_for
 
 _USUAL_ITERATIONS = 60
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ssadist._errors import InputError
 from ssadist._operations import Operation, Trial
+from ssadist.channels.joint import solving_cost
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
@@ -20,6 +21,7 @@ from ssadist.findings.quantities import (
     Quantity,
     of_test,
 )
+from ssadist.jobs.rules import Rules
 from ssadist.kernels.changes import centring, heterogeneity
 from ssadist.kernels.changes.centring import Centring, Changes, Statistic
 from ssadist.kernels.changes.heterogeneity import Stretches
@@ -28,13 +30,11 @@ from ssadist.kernels.linear.batches import stack
 from ssadist.kernels.montecarlo.surrogates import CACHE_BYTES, Null
 from ssadist.kernels.noise.fitting import Estimator
 from ssadist.kernels.noise.model import Noise
-from ssadist.labelled import arguments
-from ssadist.labelled.gaps import DEFAULT_GAP_SHARE, Gaps, screen_for
-from ssadist.labelled.joint import solving_cost
-from ssadist.labelled.noise import DEFAULT_NOISE, order_of
-from ssadist.labelled.rules import Rules
-from ssadist.labelled.series import Collection, Data, Duration
-from ssadist.labelled.significance import (
+from ssadist.series import arguments
+from ssadist.series.collection import Collection, Data, Duration
+from ssadist.series.gaps import DEFAULT_GAP_SHARE, Gaps, screen_for
+from ssadist.series.noise import DEFAULT_NOISE, order_of
+from ssadist.series.significance import (
     DEFAULT_ALPHA,
     DEFAULT_SURROGATES,
     checked_null,

@@ -20,10 +20,10 @@ from ssadist.findings.quantities import (
 )
 from ssadist.kernels.linear import circulant
 from ssadist.kernels.linear.fourier import Band, in_bands
-from ssadist.labelled import arguments
-from ssadist.labelled.gaps import DEFAULT_GAP_SHARE, Gaps, screen_for
-from ssadist.labelled.layout import FREQUENCY
-from ssadist.labelled.series import Collection, Data, Duration, units_of
+from ssadist.series import arguments
+from ssadist.series.collection import Collection, Data, Duration, units_of
+from ssadist.series.gaps import DEFAULT_GAP_SHARE, Gaps, screen_for
+from ssadist.series.layout import FREQUENCY
 
 _CYCLE_YEARS = (1.5, 8.0)
 

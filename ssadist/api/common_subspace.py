@@ -16,9 +16,9 @@ from ssadist.engine.planning import Cost
 from ssadist.engine.reducing import reduce_series
 from ssadist.engine.screening import Screen
 from ssadist.kernels.linear import subspaces
-from ssadist.labelled import arguments
-from ssadist.labelled.layout import COMPONENT, Layout, places
-from ssadist.labelled.series import describe, require_dims
+from ssadist.series import arguments
+from ssadist.series.collection import describe, require_dims
+from ssadist.series.layout import COMPONENT, Layout, places
 
 _OWN, _MEMBER = "own_component", "member"
 

@@ -13,6 +13,9 @@ import ssadist
 from ssadist._errors import InputError
 from ssadist._operations import SMALL_DECOMPOSITION, Operation, Trial
 from ssadist.api.roots import OPERATION as ROOTS
+from ssadist.channels import joint
+from ssadist.channels.joint import Job
+from ssadist.channels.patterns import Channels
 from ssadist.engine.lifting import lift
 from ssadist.engine.screening import Screen
 from ssadist.findings.lines import Lines, cautions
@@ -25,11 +28,8 @@ from ssadist.findings.quantities import (
 from ssadist.kernels.linear import fields
 from ssadist.kernels.linear.embedding import Variant
 from ssadist.kernels.linear.reconstruction import uncovered_shares
-from ssadist.labelled import arguments, joint
-from ssadist.labelled.joint import Job
-from ssadist.labelled.layout import COMPONENT, Layout
-from ssadist.labelled.patterns import Channels
-from ssadist.labelled.series import (
+from ssadist.series import arguments
+from ssadist.series.collection import (
     Collection,
     Data,
     Duration,
@@ -38,7 +38,8 @@ from ssadist.labelled.series import (
     require_dims,
     source_of,
 )
-from ssadist.labelled.windows import (
+from ssadist.series.layout import COMPONENT, Layout
+from ssadist.series.windows import (
     MUCH_UNCOVERED,
     field_window,
     require_complete_window,

@@ -8,13 +8,14 @@ import xarray as xr
 from ssadist._errors import InputError
 from ssadist._operations import Operation, Trial
 from ssadist.findings import extraction
+from ssadist.jobs import extract as job
 from ssadist.kernels.noise import fitting
 from ssadist.kernels.noise.model import Noise
-from ssadist.labelled import arguments, extract_jobs
-from ssadist.labelled.gaps import DEFAULT_GAP_SHARE, Gaps
-from ssadist.labelled.noise import DEFAULT_NOISE, order_of
-from ssadist.labelled.series import Collection, Data, Duration, with_step_on_period
-from ssadist.labelled.significance import DEFAULT_ALPHA
+from ssadist.series import arguments
+from ssadist.series.collection import Collection, Data, Duration, with_step_on_period
+from ssadist.series.gaps import DEFAULT_GAP_SHARE, Gaps
+from ssadist.series.noise import DEFAULT_NOISE, order_of
+from ssadist.series.significance import DEFAULT_ALPHA
 
 Method = Literal["auto", "aidmc", "aid", "automcssa", "thresholds"]
 
@@ -156,7 +157,7 @@ def extract(
     )
     if test_window is not None:
         for_published["test_window"] = collection.steps("test_window", test_window, whole=True)
-    common = extract_jobs.Common(
+    common = job.Common(
         window=collection.steps("window", window, whole=True),
         trend_period=collection.steps("trend_period", trend_period),
         noise=noise,
@@ -167,9 +168,9 @@ def extract(
         max_gap_share=max_gap_share,
     )
     if method == "auto":
-        result, options = extract_jobs.automatic(collection, common, **for_auto)
+        result, options = job.automatic(collection, common, **for_auto)
     else:
-        result, options = extract_jobs.as_published(collection, common, method, **for_published)
+        result, options = job.as_published(collection, common, method, **for_published)
     if published:
         options["published"] = True
     result = collection.describe(

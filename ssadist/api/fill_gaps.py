@@ -8,15 +8,16 @@ import xarray as xr
 
 from ssadist._errors import InputError
 from ssadist._operations import Operation, Trial
+from ssadist.channels.option import require_channels
 from ssadist.engine.status import Status
 from ssadist.findings.lines import Lines, cautions, typical, usable
 from ssadist.findings.quantities import Quantity, of_variable
+from ssadist.jobs import fill_gaps as job
 from ssadist.kernels.lowrank import neighbours
 from ssadist.kernels.lowrank.gaps import Filling, Start
-from ssadist.labelled import arguments, filling_jobs
-from ssadist.labelled.channels import require_channels
-from ssadist.labelled.gaps import calendar_periods
-from ssadist.labelled.series import Collection, Data, Duration
+from ssadist.series import arguments
+from ssadist.series.collection import Collection, Data, Duration
+from ssadist.series.gaps import calendar_periods
 
 Method = Literal["iterative", "sequential", "simultaneous"]
 _GAP_SHARE = 0.5
@@ -105,7 +106,7 @@ def fill_gaps(
     arguments.choice("method", method, Method)
     arguments.choice("start", start, Start)
     over = arguments.names(channels)
-    collection = Collection.of(data, dim, 2 if over else filling_jobs.SHORTEST)
+    collection = Collection.of(data, dim, 2 if over else job.SHORTEST)
     share = arguments.number("max_gap_share", max_gap_share, 0, 1)
     settings: dict[str, Any] = {
         "iterations": arguments.integer("iterations", iterations, 1),
@@ -128,7 +129,7 @@ def fill_gaps(
         if rank is not None:
             most = min(collection.length, int(np.prod([collection.data.sizes[d] for d in over])))
             rank = arguments.integer("rank", rank, 1, most - 1, "fewer than the channels and steps")
-        result = filling_jobs.together(collection, over, neighbours.Settings(rank, **settings))
+        result = job.together(collection, over, neighbours.Settings(rank, **settings))
         return collection.describe(result, "fill_gaps", channels=over, **options)
 
     given = collection.steps("window", window, whole=True)
@@ -138,7 +139,7 @@ def fill_gaps(
         raise InputError(f"the {method} `method` needs the signal's `components` or its `rank`")
     filling = Filling(chosen, start=start, **settings)
     return collection.describe(
-        filling_jobs.each_alone(collection, method, given, filling, share),
+        job.each_alone(collection, method, given, filling, share),
         "fill_gaps",
         window is None,  # then each series has its own
         method=None if method == "iterative" else method,

@@ -23,9 +23,10 @@ from ssadist.kernels.linear.fourier import Band
 from ssadist.kernels.noise.constraints import Constraints
 from ssadist.kernels.noise.fitting import Estimator, Method, Models
 from ssadist.kernels.noise.model import Noise, Order
-from ssadist.labelled import arguments
-from ssadist.labelled.gaps import DEFAULT_GAP_SHARE, Gaps, screen_for
-from ssadist.labelled.noise import (
+from ssadist.series import arguments
+from ssadist.series.collection import Collection, Data, units_of
+from ssadist.series.gaps import DEFAULT_GAP_SHARE, Gaps, screen_for
+from ssadist.series.noise import (
     DEFAULT_NOISE,
     checked_estimator,
     fitting_seconds,
@@ -33,7 +34,6 @@ from ssadist.labelled.noise import (
     noise_values,
     with_lags,
 )
-from ssadist.labelled.series import Collection, Data, units_of
 
 
 def fit_noise(

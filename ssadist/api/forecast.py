@@ -23,12 +23,13 @@ from ssadist.findings.quantities import (
     of_variable,
 )
 from ssadist.io import timeaxis
+from ssadist.jobs import forecast as forecast_jobs
+from ssadist.jobs.forecast import ORIGIN, REPETITION, STEP, Extras
 from ssadist.kernels.forecasting.continuation import Base, Continuation, Direction, Moments
-from ssadist.labelled import arguments, fanning, forecast_jobs, repeating
-from ssadist.labelled.forecast_jobs import ORIGIN, REPETITION, STEP, Extras
-from ssadist.labelled.gaps import DEFAULT_GAP_SHARE, Gaps
-from ssadist.labelled.layout import inherit
-from ssadist.labelled.series import Data, Duration, units_of
+from ssadist.series import arguments, distribute_surrogates, repeating
+from ssadist.series.collection import Data, Duration, units_of
+from ssadist.series.gaps import DEFAULT_GAP_SHARE, Gaps
+from ssadist.series.layout import inherit
 
 Method = Literal["auto", "recurrent", "vector", "damped"]
 _HINDCASTS = {
@@ -243,12 +244,14 @@ def _run(job: forecast_jobs.Job, extras: Extras) -> xr.Dataset:
         job.cost.memory
         + 32 * extras.horizon * (64 + extras.repetitions * channels * bool(drawing)),
     )
-    parts = fanning.parts_for(collection.data, collection.dim, drawing, extras.repetitions)
+    parts = distribute_surrogates.parts_for(
+        collection.data, collection.dim, drawing, extras.repetitions
+    )
     parts = 1 if job.joint else parts
     if parts > 1:
         errors = lift(
             partial(forecast_jobs.draw_part, predict=job.predict, extras=extras, parts=parts),
-            [*inputs, fanning.part_numbers(parts)],
+            [*inputs, distribute_surrogates.part_numbers(parts)],
             {"errors": Variable((REPETITION, "ahead"), "bootstrap errors")},
             cost=Cost(drawing / parts, memory),
             screen=job.screen,
@@ -258,7 +261,7 @@ def _run(job: forecast_jobs.Job, extras: Extras) -> xr.Dataset:
         inputs.append(
             (
                 errors["errors"]
-                .sum(fanning.PART, skipna=False)
+                .sum(distribute_surrogates.PART, skipna=False)
                 .rename(ahead=f"{REPETITION}_ahead"),
                 (REPETITION, f"{REPETITION}_ahead"),
             )

@@ -13,11 +13,11 @@ from ssadist.api.wcor import wcor
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import Input, lift
 from ssadist.engine.planning import Cost
+from ssadist.jobs.rules import ANGLE_THRESHOLD, BAND_SHARE, THRESHOLD_SHARE
 from ssadist.kernels.identify import grouping
-from ssadist.labelled import arguments
-from ssadist.labelled.layout import COMPONENT, Layout, inherit
-from ssadist.labelled.rules import ANGLE_THRESHOLD, BAND_SHARE, THRESHOLD_SHARE
-from ssadist.labelled.series import Collection, Duration
+from ssadist.series import arguments
+from ssadist.series.collection import Collection, Duration
+from ssadist.series.layout import COMPONENT, Layout, inherit
 
 Method = Literal["thresholds", "angles", "frequency", "wcor"]
 Source = Literal["series", "eigenvector", "factor"]

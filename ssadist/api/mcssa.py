@@ -10,6 +10,10 @@ import xarray as xr
 
 from ssadist._errors import InputError
 from ssadist._operations import Operation, Trial
+from ssadist.channels import field_test
+from ssadist.channels.joint import channel_weights
+from ssadist.channels.option import require_channels
+from ssadist.channels.patterns import Channels
 from ssadist.engine.blocks import Variable
 from ssadist.engine.status import Status
 from ssadist.findings.lines import MOST_LISTED, Lines, commonest, rejections, usable
@@ -20,6 +24,7 @@ from ssadist.findings.quantities import (
     of_period,
     of_test,
 )
+from ssadist.jobs import mcssa as job
 from ssadist.kernels.linear.fourier import Band, in_bands
 from ssadist.kernels.montecarlo import bases, fields
 from ssadist.kernels.montecarlo.bases import BasisName
@@ -27,20 +32,17 @@ from ssadist.kernels.montecarlo.testing import Design
 from ssadist.kernels.noise.constraints import Constraints
 from ssadist.kernels.noise.fitting import Method
 from ssadist.kernels.noise.model import Noise
-from ssadist.labelled import arguments, field_testing, series_testing
-from ssadist.labelled.channels import require_channels
-from ssadist.labelled.gaps import DEFAULT_GAP_SHARE, Gaps, calendar_periods, screen_for
-from ssadist.labelled.joint import channel_weights
-from ssadist.labelled.layout import FREQUENCY
-from ssadist.labelled.noise import (
+from ssadist.series import arguments
+from ssadist.series.collection import Collection, Data, Duration, units_of
+from ssadist.series.gaps import DEFAULT_GAP_SHARE, Gaps, calendar_periods, screen_for
+from ssadist.series.layout import FREQUENCY
+from ssadist.series.noise import (
     DEFAULT_NOISE,
     checked_estimator,
     order_of,
     with_lags,
 )
-from ssadist.labelled.patterns import Channels
-from ssadist.labelled.series import Collection, Data, Duration, units_of
-from ssadist.labelled.significance import (
+from ssadist.series.significance import (
     DEFAULT_ALPHA,
     DEFAULT_SURROGATES,
     LIBERAL_ON_PURPOSE,
@@ -203,14 +205,14 @@ def mcssa(
 
     screen = screen_for(collection, max(order.shortest, window + 1), gaps, max_gap_share)
     if over:
-        whole = field_testing.without_gaps(collection, screen.largest_gap_share, null.seed)
+        whole = field_test.without_gaps(collection, screen.largest_gap_share, null.seed)
         whole = whole.drop_attrs(deep=False) if standardize else whole
         sizes = channel_weights(collection.data, over, weights)
         field = Channels(whole, collection.dim, over, sizes, bool(standardize))
         result = _together(field, field.pattern_count(pca), design, noise, collection)
     else:
         outputs = _outputs(design, units_of(collection.data, 2))
-        result = series_testing.tested(collection, design, noise, screen, outputs)
+        result = job.tested(collection, design, noise, screen, outputs)
     if basis == "cos":
         result = result.assign_coords(
             {
@@ -264,7 +266,7 @@ def _together(
         periods=calendar_periods(collection),
         single=design.single,
     )
-    return field_testing.tested(field, joint, noise, _outputs(design, units_of(field.data, 2)))
+    return field_test.tested(field, joint, noise, _outputs(design, units_of(field.data, 2)))
 
 
 _NO_CORRECTION = (

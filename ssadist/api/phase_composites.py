@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ssadist._operations import SMALL_DECOMPOSITION, Operation, Trial
 from ssadist.api.decompose import Stacking, decompose
 from ssadist.api.reconstruct import reconstruct
+from ssadist.channels.patterns import PATTERN, Channels
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.passes import read_again
@@ -20,10 +21,9 @@ from ssadist.findings.lines import Lines, cautions, typical
 from ssadist.findings.phrases import duration, number, unit_of
 from ssadist.findings.quantities import Quantity, of_period, of_variable
 from ssadist.kernels.linear import phases as kernels
-from ssadist.labelled import arguments
-from ssadist.labelled.layout import COMPONENT, Layout, inherit, places
-from ssadist.labelled.patterns import PATTERN, Channels
-from ssadist.labelled.series import Duration, units_of, with_step_on_period
+from ssadist.series import arguments
+from ssadist.series.collection import Duration, units_of, with_step_on_period
+from ssadist.series.layout import COMPONENT, Layout, inherit, places
 
 PHASE = "phase"
 _RADIANS = {"units": "radian"}

@@ -18,7 +18,7 @@ from ssadist.io.ordering import Irregular
 from ssadist.io.tables import numbers
 from ssadist.io.tables.assembly import read_table
 from ssadist.io.tables.table import BadRows, BlankRows, Duplicates, Layout, TableOptions
-from ssadist.labelled import arguments
+from ssadist.series import arguments
 
 #: Larger input is known by the sizes and dates of its files, which saves reading it twice.
 _KNOWN_BY_VALUES = 64 << 20

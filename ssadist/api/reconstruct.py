@@ -13,9 +13,9 @@ from ssadist.findings.quantities import (
     of_parts,
 )
 from ssadist.kernels.linear.reconstruction import rebuild
-from ssadist.labelled.layout import Layout, inherit
-from ssadist.labelled.parts import Groups, Pieces, membership
-from ssadist.labelled.series import units_of
+from ssadist.series.collection import units_of
+from ssadist.series.layout import Layout, inherit
+from ssadist.series.parts import Groups, Pieces, membership
 
 
 def reconstruct(decomposition: xr.Dataset, groups: Groups) -> xr.Dataset:

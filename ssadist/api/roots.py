@@ -21,9 +21,9 @@ from ssadist.findings.quantities import (
     of_roots,
 )
 from ssadist.kernels.parametric import esprit
-from ssadist.labelled import arguments
-from ssadist.labelled.layout import COMPONENT, Layout, inherit, places
-from ssadist.labelled.series import units_of, with_step_on_period
+from ssadist.series import arguments
+from ssadist.series.collection import units_of, with_step_on_period
+from ssadist.series.layout import COMPONENT, Layout, inherit, places
 
 ROOT = "root"
 Method = Literal["ls", "tls", "pairs"]

@@ -19,12 +19,12 @@ from ssadist.findings.lines import Lines, cautions
 from ssadist.findings.quantities import (
     of_components,
 )
+from ssadist.jobs.iossa import iterated
 from ssadist.kernels.parametric import esprit
 from ssadist.kernels.separation import varimax
 from ssadist.kernels.separation.rotation import Rotation, mix, own_products
-from ssadist.labelled import arguments
-from ssadist.labelled.iterating import iterated
-from ssadist.labelled.layout import COMPONENT, Layout, inherit, like, places
+from ssadist.series import arguments
+from ssadist.series.layout import COMPONENT, Layout, inherit, like, places
 
 Method = Literal["eossa", "fossa", "iossa", "varimax"]
 _PAIR = ("new_component", "old_component")

@@ -8,7 +8,7 @@ from ssadist.engine import planning
 from ssadist.kernels.montecarlo.surrogates import block_size
 from ssadist.kernels.noise.model import Noise
 from ssadist.kernels.noise.simulation import simulate, stream
-from ssadist.labelled import arguments
+from ssadist.series import arguments
 
 
 def simulate_noise(

@@ -11,8 +11,8 @@ from ssadist.engine.blocks import Variable, computed_as
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.kernels.linear import reconstruction
-from ssadist.labelled.layout import COMPONENT, Layout, inherit
-from ssadist.labelled.parts import GROUP, Groups, Pieces, membership
+from ssadist.series.layout import COMPONENT, Layout, inherit
+from ssadist.series.parts import GROUP, Groups, Pieces, membership
 
 _PAIR = ("first_part", "second_part")
 

@@ -25,7 +25,7 @@ from ssadist.findings.phrases import (
     with_units,
 )
 from ssadist.findings.quantities import Quantity, of_period, of_shortfalls
-from ssadist.labelled.significance import q_values
+from ssadist.series.significance import q_values
 
 #: A residual whose p-value is below this counts as more than noise.
 NOT_NOISE = 0.01

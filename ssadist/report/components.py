@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.labelled.layout import COMPONENT, Layout, places
 from ssadist.report import labels
 from ssadist.report.labels import ACCENT, SIGNAL
+from ssadist.series.layout import COMPONENT, Layout, places
 
 
 def spectrum(decomposition: xr.Dataset, *, ax: Axes | None = None) -> Axes:

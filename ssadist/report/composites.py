@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from ssadist._errors import InputError
 from ssadist.findings.phrases import duration
-from ssadist.labelled import arguments
 from ssadist.report import labels, maps
 from ssadist.report.labels import ACCENT, SIGNAL
+from ssadist.series import arguments
 
 _PHASE = "phase"
 _WIDTH = 9.5

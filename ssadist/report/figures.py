@@ -13,9 +13,9 @@ from ssadist._operations import NewFigure
 from ssadist.findings.phrases import step_of
 from ssadist.findings.quantities import part_names
 from ssadist.io import timeaxis
-from ssadist.labelled import arguments
-from ssadist.labelled.layout import Layout
 from ssadist.report import components, composites, labels, maps, series
+from ssadist.series import arguments
+from ssadist.series.layout import Layout
 
 
 def parts(one: xr.Dataset, new: NewFigure) -> None:

@@ -12,9 +12,9 @@ from ssadist._errors import InputError
 from ssadist.findings.phrases import step_of
 from ssadist.findings.quantities import part_names
 from ssadist.io import timeaxis
-from ssadist.labelled.series import Data, as_array
 from ssadist.report import labels
 from ssadist.report.labels import ACCENT, OBSERVED, SIGNAL
+from ssadist.series.collection import Data, as_array
 
 
 def parts(result: xr.Dataset, *, axes: Any = None) -> NDArray:

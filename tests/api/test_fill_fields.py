@@ -8,7 +8,7 @@ from benchmarks.fields import clouds, dineof_errors
 from ssadist.engine.status import Status
 from ssadist.engine.store import Store
 from ssadist.findings.lines import summary
-from ssadist.labelled import filling_jobs
+from ssadist.jobs import fill_gaps as job
 from tests.support import assert_same, grid, monthly, nothing_computes, sample_field, wave
 
 CELLS = ("lat", "lon")
@@ -55,7 +55,7 @@ def test_a_season_that_no_cell_has_is_a_guess():
 
 
 def test_tiles_are_lazy_resume_and_do_not_follow_the_chunks(monkeypatch, tmp_path):
-    monkeypatch.setattr(filling_jobs, "TILE_VALUES", 1)
+    monkeypatch.setattr(job, "TILE_VALUES", 1)
     truth, data = cloudy()
     whole = ssadist.fill_gaps(data, channels=CELLS)
     assert whole.fill_error[1, 1] != whole.fill_error[-1, -1]
@@ -63,7 +63,7 @@ def test_tiles_are_lazy_resume_and_do_not_follow_the_chunks(monkeypatch, tmp_pat
     with nothing_computes():
         lazy = ssadist.fill_gaps(data.chunk(time=10, lon=7), channels=CELLS)
 
-    fill, calls = filling_jobs.neighbours.fill, []
+    fill, calls = job.neighbours.fill, []
 
     def failing(*given):
         calls.append(None)
@@ -71,7 +71,7 @@ def test_tiles_are_lazy_resume_and_do_not_follow_the_chunks(monkeypatch, tmp_pat
             raise RuntimeError("stopped")
         return fill(*given)
 
-    monkeypatch.setattr(filling_jobs.neighbours, "fill", failing)
+    monkeypatch.setattr(job.neighbours, "fill", failing)
     with dask.config.set(scheduler="synchronous"):
         with pytest.raises(RuntimeError, match="stopped"):
             ssadist.write(lazy, tmp_path / "filled.zarr")

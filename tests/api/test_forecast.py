@@ -8,7 +8,7 @@ import xarray as xr
 import ssadist
 from ssadist import Noise
 from ssadist.kernels.forecasting.recurrences import Plane
-from ssadist.labelled import fanning
+from ssadist.series import distribute_surrogates
 from tests.support import assert_close, assert_same, monthly, nothing_computes, reference, wave
 
 STEPS = np.arange(1.0, 41)
@@ -204,7 +204,7 @@ def test_intervals_cover_about_as_often_as_they_say(options):
 
 
 def test_fanned_repetitions_give_the_same_interval(client, monkeypatch):
-    monkeypatch.setattr(fanning, "_PART_SECONDS", 0.02)
+    monkeypatch.setattr(distribute_surrogates, "_PART_SECONDS", 0.02)
     series = ssadist.simulate_noise(Noise(), length=300) + wave(300, 12, 3)
     options = {"components": [0, 1], "interval": 0.95, "repetitions": 200}
     lazy = ssadist.forecast(series.chunk(), **options)

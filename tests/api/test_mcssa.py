@@ -9,7 +9,7 @@ from statsmodels.stats.multitest import multipletests
 import ssadist
 from ssadist import Noise
 from ssadist.kernels.montecarlo import testing
-from ssadist.labelled import fanning
+from ssadist.series import distribute_surrogates
 from tests.support import assert_same, nothing_computes, published_series, wave
 
 RED = Noise(phi=0.7)
@@ -156,7 +156,7 @@ def test_one_series_surrogates_run_on_both_workers(options, client, tmp_path, mo
     series = ssadist.simulate_noise(RED, length=400, seed=11) + wave(400, 7, 0.3)
     with monkeypatch.context() as patch:
         patch.setattr(testing, "run_part", run_part)
-        patch.setattr(fanning, "_PART_SECONDS", 0.005)
+        patch.setattr(distribute_surrogates, "_PART_SECONDS", 0.005)
         fanned = ssadist.mcssa(series.chunk(), window=40, **options).compute()
     assert {int(file.name) for file in tmp_path.iterdir()} == set(client.run(os.getpid).values())
     assert_same(fanned, ssadist.mcssa(series, window=40, **options))

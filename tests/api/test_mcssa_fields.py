@@ -7,7 +7,7 @@ import ssadist
 from benchmarks.fields import red_field
 from ssadist.engine.status import Status
 from ssadist.findings.lines import summary
-from ssadist.labelled import fanning
+from ssadist.series import distribute_surrogates
 from tests.support import assert_close, assert_same, grid, hankel, monthly, nothing_computes, wave
 
 FIELD = {"channels": "channel", "window": 24, "surrogates": 99}
@@ -63,7 +63,7 @@ def test_a_known_cycle_neither_leaks_nor_hides_a_weak_wave(known_by):
 
 
 def test_surrogates_are_fanned_out_and_the_chunks_do_not_matter(monkeypatch):
-    monkeypatch.setattr(fanning, "_PART_SECONDS", 0.004)
+    monkeypatch.setattr(distribute_surrogates, "_PART_SECONDS", 0.004)
     data = grid(96)
     options = {"channels": ("lat", "lon"), "weights": "area", "pca": 4, "surrogates": 50}
     with nothing_computes():

@@ -9,15 +9,15 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
+from ssadist.channels.joint import solving_cost
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.status import Status
 from ssadist.kernels.linear.batches import stack_mappings
 from ssadist.kernels.separation import iterative
-from ssadist.labelled import arguments
-from ssadist.labelled.joint import solving_cost
-from ssadist.labelled.layout import COMPONENT, Layout, inherit, like, places
+from ssadist.series import arguments
+from ssadist.series.layout import COMPONENT, Layout, inherit, like, places
 
 
 def iterated(

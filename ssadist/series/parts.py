@@ -16,8 +16,8 @@ from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.kernels.linear.reconstruction import unwrapped
-from ssadist.labelled import arguments
-from ssadist.labelled.layout import COMPONENT, Layout, places
+from ssadist.series import arguments
+from ssadist.series.layout import COMPONENT, Layout, places
 
 Groups = Mapping[str, Any] | Sequence[Any] | xr.DataArray
 GROUP = "group"

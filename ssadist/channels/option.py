@@ -1,7 +1,7 @@
 """The `channels` option of operations that take the series of a collection together."""
 
 from ssadist._errors import InputError
-from ssadist.labelled.series import Collection, require_dims
+from ssadist.series.collection import Collection, require_dims
 
 
 def require_channels(collection: Collection, channels: tuple[str, ...]) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ssadist.channels.joint import solving_cost
 from ssadist.engine import tiling
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import STATUS, lift
@@ -17,8 +18,7 @@ from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
 from ssadist.kernels.lowrank import holes, neighbours, subspace
 from ssadist.kernels.lowrank.gaps import Filling, fill_each
-from ssadist.labelled.joint import solving_cost
-from ssadist.labelled.series import Collection, units_of
+from ssadist.series.collection import Collection, units_of
 
 SHORTEST = 8
 #: A tile holds about so many values, or so many channels if that is more. It follows from the

@@ -14,8 +14,8 @@ from ssadist.engine.lifting import Input
 from ssadist.engine.status import has_result
 from ssadist.engine.store import options_of
 from ssadist.io.conventions import bounds_name
-from ssadist.labelled import arguments
-from ssadist.labelled.series import COMPLEX_REFUSAL, Collection, describe
+from ssadist.series import arguments
+from ssadist.series.collection import COMPLEX_REFUSAL, Collection, describe
 
 COMPONENT, FREQUENCY = "component", "frequency"
 

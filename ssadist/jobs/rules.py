@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ssadist._errors import InputError
+from ssadist.channels.joint import solving_cost
 from ssadist.engine.planning import Cost
 from ssadist.kernels.identify.automatic import Settings
 from ssadist.kernels.identify.extraction import Method
@@ -13,11 +14,10 @@ from ssadist.kernels.montecarlo.surrogates import CACHE_BYTES
 from ssadist.kernels.noise import fitting
 from ssadist.kernels.noise.constraints import Constraints
 from ssadist.kernels.noise.model import Noise, Order
-from ssadist.labelled import arguments
-from ssadist.labelled.joint import solving_cost
-from ssadist.labelled.noise import DEFAULT_NOISE, checked_estimator, fitting_seconds
-from ssadist.labelled.series import Collection
-from ssadist.labelled.significance import DEFAULT_ALPHA, DEFAULT_SURROGATES, checked_null
+from ssadist.series import arguments
+from ssadist.series.collection import Collection
+from ssadist.series.noise import DEFAULT_NOISE, checked_estimator, fitting_seconds
+from ssadist.series.significance import DEFAULT_ALPHA, DEFAULT_SURROGATES, checked_null
 
 #: The default of both shares: for the thresholds method, and for the others.
 THRESHOLD_SHARE, BAND_SHARE = 0.8, 0.5

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from ssadist._errors import InputError
 from ssadist.engine.status import has_result
 from ssadist.kernels.linear.trajectory import Trajectory, wrap
-from ssadist.labelled import arguments
-from ssadist.labelled.layout import Layout
+from ssadist.series import arguments
+from ssadist.series.layout import Layout
 
 MUCH_UNCOVERED = 0.1
 _FIELD_WINDOW = 12

@@ -18,15 +18,15 @@ from ssadist.kernels.montecarlo import tables, testing
 from ssadist.kernels.montecarlo.surrogates import CACHE_BYTES, block_size
 from ssadist.kernels.montecarlo.testing import Design, Tally
 from ssadist.kernels.noise.model import Noise
-from ssadist.labelled import fanning
-from ssadist.labelled.layout import FREQUENCY
-from ssadist.labelled.noise import (
+from ssadist.series import distribute_surrogates
+from ssadist.series.collection import Collection
+from ssadist.series.layout import FREQUENCY
+from ssadist.series.noise import (
     fitting_seconds,
     noise_outputs,
     noise_values,
     order_of,
 )
-from ssadist.labelled.series import Collection
 
 _TALLY = {"exceeding": ("score",), "tail": ("sample", "place"), "null_p_values": ("calibration",)}
 
@@ -41,7 +41,11 @@ def tested(
     """`outputs` are those of any Monte Carlo test, and `noise` is the option."""
     simulating, cost = _costs(design, collection)
     inputs, pieces = [collection.input], ceil(design.null.count / block_size(collection.length))
-    if (parts := fanning.parts_for(collection.data, collection.dim, simulating, pieces)) > 1:
+    if (
+        parts := distribute_surrogates.parts_for(
+            collection.data, collection.dim, simulating, pieces
+        )
+    ) > 1:
         inputs += _fanned_tallies(
             collection, design, screen, parts, Cost(simulating / parts, cost.memory, cost.advice)
         )
@@ -106,7 +110,7 @@ def _fanned_tallies(
     names = [name for name in _TALLY if design.calibrations or name != "null_p_values"]
     tallies = lift(
         partial(testing.run_part, parts=parts, design=design),
-        [collection.input, fanning.part_numbers(parts)],
+        [collection.input, distribute_surrogates.part_numbers(parts)],
         {name: Variable(_TALLY[name], name) for name in names},
         cost=cost,
         screen=screen,
@@ -114,11 +118,13 @@ def _fanned_tallies(
         keep_chunks=True,
     )
     reduced = {
-        name: tallies[name].sum(fanning.PART, skipna=False) for name in names if name != "tail"
+        name: tallies[name].sum(distribute_surrogates.PART, skipna=False)
+        for name in names
+        if name != "tail"
     }
-    tails = tallies["tail"].transpose(..., "sample", fanning.PART, "place")
+    tails = tallies["tail"].transpose(..., "sample", distribute_surrogates.PART, "place")
     joined = da.concatenate([tails.data[..., part, :] for part in range(parts)], axis=-1)
-    reduced["tail"] = tails.isel({fanning.PART: 0}).copy(
+    reduced["tail"] = tails.isel({distribute_surrogates.PART: 0}).copy(
         data=da.topk(joined, design.tail, split_every=8)
     )
     return [(reduced[name], _TALLY[name]) for name in names]

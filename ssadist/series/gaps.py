@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from ssadist.engine.screening import Screen
 from ssadist.io import calendars
 from ssadist.kernels.lowrank.gaps import Filling, fill_each
-from ssadist.labelled import arguments
-from ssadist.labelled.series import Collection
+from ssadist.series import arguments
+from ssadist.series.collection import Collection
 
 Gaps = Literal["fill", "skip"]
 DEFAULT_GAP_SHARE = 0.2

@@ -10,10 +10,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
+from ssadist.channels.joint import solving_cost
 from ssadist.engine.lifting import Input
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
+from ssadist.jobs.rules import Rules
 from ssadist.kernels.forecasting.automatic import SHORTEST, Automatic
 from ssadist.kernels.forecasting.channels import ByChannels
 from ssadist.kernels.forecasting.continuation import Continuation
@@ -29,14 +31,12 @@ from ssadist.kernels.linear.embedding import Variant
 from ssadist.kernels.linear.fourier import squared
 from ssadist.kernels.noise.model import Order
 from ssadist.kernels.noise.simulation import series_key, stream
-from ssadist.labelled.cycles import known_cycles, search_cost
-from ssadist.labelled.gaps import Gaps, screen_for
-from ssadist.labelled.joint import solving_cost
-from ssadist.labelled.layout import COMPONENT, Layout
-from ssadist.labelled.parts import GROUP, membership
-from ssadist.labelled.rules import Rules
-from ssadist.labelled.series import Collection, Duration
-from ssadist.labelled.significance import DEFAULT_ALPHA
+from ssadist.series.collection import Collection, Duration
+from ssadist.series.cycles import known_cycles, search_cost
+from ssadist.series.gaps import Gaps, screen_for
+from ssadist.series.layout import COMPONENT, Layout
+from ssadist.series.parts import GROUP, membership
+from ssadist.series.significance import DEFAULT_ALPHA
 
 ORIGIN, REPETITION, STEP = "origin", "repetition", "step"
 

@@ -11,8 +11,8 @@ from ssadist.engine.planning import Cost
 from ssadist.io import calendars
 from ssadist.kernels.identify.auto.cycles import FEWEST_REPEATS, Cycle
 from ssadist.kernels.identify.auto.state import Settings
-from ssadist.labelled import arguments
-from ssadist.labelled.series import Collection
+from ssadist.series import arguments
+from ssadist.series.collection import Collection
 
 #: How many harmonics of each cycle are always estimated, and how many are tested.
 _HARMONICS = {"year": (6, 26), "week": (3, 84), "day": (6, 48), "given": (1, 12)}

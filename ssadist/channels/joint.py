@@ -13,6 +13,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
+from ssadist.channels.patterns import Channels
 from ssadist.engine import planning, tiling
 from ssadist.engine.blocks import Variable, computed_as
 from ssadist.engine.lifting import lift
@@ -24,9 +25,8 @@ from ssadist.engine.status import Status
 from ssadist.kernels.linear import compression, fields, solvers
 from ssadist.kernels.linear.embedding import Variant
 from ssadist.kernels.linear.reconstruction import uncovered_shares
-from ssadist.labelled.layout import COMPONENT, Layout
-from ssadist.labelled.patterns import Channels
-from ssadist.labelled.series import units_of
+from ssadist.series.collection import units_of
+from ssadist.series.layout import COMPONENT, Layout
 
 _LARGEST_SUMMARY = 2048  # rows of a stand-in that is still quick to merge
 _SHIFT = "fixed_row"

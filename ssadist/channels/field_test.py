@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ssadist.channels.patterns import PATTERN, Channels
 from ssadist.engine import planning
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
@@ -20,12 +21,11 @@ from ssadist.kernels.lowrank.kriging import kriged
 from ssadist.kernels.montecarlo import fields
 from ssadist.kernels.montecarlo.fields import Design
 from ssadist.kernels.noise.fitting import Models
-from ssadist.labelled import fanning
-from ssadist.labelled.gaps import calendar_periods
-from ssadist.labelled.layout import FREQUENCY
-from ssadist.labelled.noise import noise_outputs, noise_values, order_of
-from ssadist.labelled.patterns import PATTERN, Channels
-from ssadist.labelled.series import Collection
+from ssadist.series import distribute_surrogates
+from ssadist.series.collection import Collection
+from ssadist.series.gaps import calendar_periods
+from ssadist.series.layout import FREQUENCY
+from ssadist.series.noise import noise_outputs, noise_values, order_of
 
 _KEPT, _LINE, _SURROGATE = "kept_pattern", "calendar_line", "surrogate"
 _LONGER_STEPS = "average the field into longer steps or fewer cells"
@@ -76,10 +76,10 @@ def tested(
     inputs = [(prepared["coefficients"], (_KEPT, dim)), (prepared["kept"], (dim,))]
 
     one = 5e-4 + design.patterns * (5e-6 + length * (5e-8 + 3e-10 * design.window))
-    parts = fanning.parts_for(prepared["kept"], dim, design.count * one, design.count)
+    parts = distribute_surrogates.parts_for(prepared["kept"], dim, design.count * one, design.count)
     each = ceil(design.count / parts)
     parts = ceil(design.count / each)
-    numbers = fanning.part_numbers(parts)
+    numbers = distribute_surrogates.part_numbers(parts)
     cost = Cost(each * one, 8 * 16 * design.patterns * length, "lower `pca` or `surrogates`")
     simulated = lift(
         partial(_simulate, design=design, each=each),
@@ -94,11 +94,11 @@ def tested(
         [
             *inputs,
             (prepared["line_squares"], (_LINE,)),
-            (simulated["ratios"], (fanning.PART, _SURROGATE, FREQUENCY)),
+            (simulated["ratios"], (distribute_surrogates.PART, _SURROGATE, FREQUENCY)),
         ],
         outputs,
         cost=Cost(one, cost.memory + 8 * 6 * design.count * design.window, cost.advice),
-        screen=simulated["status"].max(fanning.PART),
+        screen=simulated["status"].max(distribute_surrogates.PART),
     )
     return result.assign(prepared[list(described)].data_vars).assign(
         channel_count=found["channel_count"]

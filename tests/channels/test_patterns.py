@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 
 import ssadist
+from ssadist.channels import joint, patterns
 from ssadist.engine.status import Status
-from ssadist.labelled import joint, patterns
 from tests.support import assert_close, assert_same, grid, nothing_computes
 
 OVER = ("lat", "lon")

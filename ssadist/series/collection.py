@@ -16,7 +16,7 @@ from ssadist._errors import InputError
 from ssadist.engine.blocks import Variable
 from ssadist.engine.identity import sealed
 from ssadist.io import calendars, ordering, timeaxis
-from ssadist.labelled import arguments
+from ssadist.series import arguments
 
 Data: TypeAlias = xr.DataArray | pd.Series | pd.DataFrame | ArrayLike
 #: Text such as "10 years" or "12.42h", or a time difference.

@@ -19,8 +19,8 @@ from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
 from ssadist.kernels.linear import patterns
 from ssadist.kernels.linear.batches import stack_mappings
-from ssadist.labelled import arguments
-from ssadist.labelled.gaps import DEFAULT_GAP_SHARE
+from ssadist.series import arguments
+from ssadist.series.gaps import DEFAULT_GAP_SHARE
 
 PATTERN = "pattern"
 _MOST_AT_HAND = 1 << 23  # values that one task decomposes by itself

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ssadist.kernels.montecarlo.surrogates import Null
 from ssadist.kernels.noise.fitting import Estimator
 from ssadist.kernels.noise.model import Noise
-from ssadist.labelled import arguments
+from ssadist.series import arguments
 
 DEFAULT_SURROGATES = 1000
 DEFAULT_ALPHA = 0.05

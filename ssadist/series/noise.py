@@ -10,8 +10,8 @@ from ssadist.kernels.linear.fourier import Band, in_bands
 from ssadist.kernels.noise.constraints import Constraints
 from ssadist.kernels.noise.fitting import Estimator, Method, Models
 from ssadist.kernels.noise.model import Noise, Order, unpack
-from ssadist.labelled import arguments
-from ssadist.labelled.series import units_of
+from ssadist.series import arguments
+from ssadist.series.collection import units_of
 
 DEFAULT_NOISE = "ar1"
 _LONGEST_EXACT = 200_000

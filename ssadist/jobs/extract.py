@@ -14,6 +14,7 @@ from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.status import Status, flag_attrs
 from ssadist.io import timeaxis
+from ssadist.jobs.rules import Rules
 from ssadist.kernels.identify import extraction
 from ssadist.kernels.identify.auto import extraction as auto
 from ssadist.kernels.identify.auto.state import MOST_SHIFTS, Settings
@@ -23,12 +24,11 @@ from ssadist.kernels.noise.backgrounds import Background
 from ssadist.kernels.noise.constraints import Constraints
 from ssadist.kernels.noise.fitting import Estimator, Models
 from ssadist.kernels.noise.model import Noise, Order
-from ssadist.labelled.cycles import given_periods, known_cycles, search_cost
-from ssadist.labelled.gaps import Gaps, screen_for
-from ssadist.labelled.layout import COMPONENT
-from ssadist.labelled.noise import DEFAULT_NOISE, noise_outputs, noise_values, order_of, with_lags
-from ssadist.labelled.rules import Rules
-from ssadist.labelled.series import Collection, times_of, units_of
+from ssadist.series.collection import Collection, times_of, units_of
+from ssadist.series.cycles import given_periods, known_cycles, search_cost
+from ssadist.series.gaps import Gaps, screen_for
+from ssadist.series.layout import COMPONENT
+from ssadist.series.noise import DEFAULT_NOISE, noise_outputs, noise_values, order_of, with_lags
 
 MODE, CYCLE, SHIFT = "mode", "cycle", "shift"
 

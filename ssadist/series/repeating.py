@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ssadist._errors import InputError
-from ssadist.labelled.layout import Layout
+from ssadist.series.layout import Layout
 
 
 def of_decompose(decomposition: xr.Dataset, decompose: Callable[..., Any]) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""For each operation: which kernel it runs, with which outputs, at what cost. Internal."""

@@ -1,1 +1,0 @@
-"""What operations share: argument checks, collections, layouts, joint passes. Internal."""
