@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssadist.kernels.identify.bands import Group, Spectra, components_at
+from ssadist.kernels.linear.batch_decomposition import decompose_each
 from ssadist.kernels.linear.decomposition import Components
 from ssadist.kernels.linear.embedding import Variant
-from ssadist.kernels.linear.fields import decompose_each
 
 SignalBasis = Literal["adaptive", "semi-adaptive", "fixed"]
 

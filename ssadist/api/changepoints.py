@@ -21,7 +21,7 @@ from ssadist.findings.quantities import (
     Quantity,
     of_test,
 )
-from ssadist.jobs.rules import Rules
+from ssadist.jobs.published_options import PublishedOptions
 from ssadist.kernels.changes import centring, heterogeneity
 from ssadist.kernels.changes.centring import Centring, Changes, Statistic
 from ssadist.kernels.changes.heterogeneity import Stretches
@@ -248,7 +248,7 @@ class _Subspace:
     test: int | None
     null: Null
     matrix: bool
-    rules: Rules
+    rules: PublishedOptions
     shortest: int
 
     def __init__(
@@ -271,7 +271,7 @@ class _Subspace:
         self.test = (
             None if test is None else arguments.integer("test_length", test, window or 2, length)
         )
-        self.rules = Rules.of(collection)
+        self.rules = PublishedOptions.of(collection)
         full = self.stretches(length)
         arguments.integer(
             "window", full.window, 2, min(full.base - 1, full.test), "it must fit in both stretches"

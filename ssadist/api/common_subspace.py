@@ -15,10 +15,10 @@ from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.reducing import reduce_series
 from ssadist.engine.screening import Screen
-from ssadist.kernels.linear import subspaces
+from ssadist.kernels.linear import common_subspace as subspaces
 from ssadist.series import arguments
 from ssadist.series.collection import describe, require_dims
-from ssadist.series.layout import COMPONENT, Layout, places
+from ssadist.series.layout import COMPONENT, Layout, component_indices
 
 _OWN, _MEMBER = "own_component", "member"
 
@@ -77,7 +77,7 @@ def common_subspace(
     lags = layouts[0].shared[1]
     sides = [
         layout.vectors(member, layout.shared)[0]
-        .isel({COMPONENT: places(member, components)})
+        .isel({COMPONENT: component_indices(member, components)})
         .drop_vars(COMPONENT)
         for layout, member in zip(layouts, members, strict=True)
     ]

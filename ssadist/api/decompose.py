@@ -14,8 +14,8 @@ from ssadist._errors import InputError
 from ssadist._operations import SMALL_DECOMPOSITION, Operation, Trial
 from ssadist.api.roots import OPERATION as ROOTS
 from ssadist.channels import joint
+from ssadist.channels.eofs import Channels
 from ssadist.channels.joint import Job
-from ssadist.channels.patterns import Channels
 from ssadist.engine.lifting import lift
 from ssadist.engine.screening import Screen
 from ssadist.findings.lines import Lines, cautions
@@ -25,7 +25,7 @@ from ssadist.findings.quantities import (
     of_parts,
     of_roots,
 )
-from ssadist.kernels.linear import fields
+from ssadist.kernels.linear import batch_decomposition
 from ssadist.kernels.linear.embedding import Variant
 from ssadist.kernels.linear.reconstruction import uncovered_shares
 from ssadist.series import arguments
@@ -248,7 +248,7 @@ def decompose(
 
 
 def _kernel(batch: NDArray, window: NDArray, rank: int, variant: Variant) -> dict[str, Any]:
-    found = fields.decompose_each(batch, window, rank, variant)
+    found = batch_decomposition.decompose_each(batch, window, rank, variant)
     return vars(found) | {
         "factor": found.factor.conj(),
         "observed": batch,

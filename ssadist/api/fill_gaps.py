@@ -13,8 +13,8 @@ from ssadist.engine.status import Status
 from ssadist.findings.lines import Lines, cautions, typical, usable
 from ssadist.findings.quantities import Quantity, of_variable
 from ssadist.jobs import fill_gaps as job
-from ssadist.kernels.lowrank import neighbours
-from ssadist.kernels.lowrank.gaps import Filling, Start
+from ssadist.kernels.lowrank import dineof
+from ssadist.kernels.lowrank.iterative_filling import Filling, Start
 from ssadist.series import arguments
 from ssadist.series.collection import Collection, Data, Duration
 from ssadist.series.gaps import calendar_periods
@@ -129,7 +129,7 @@ def fill_gaps(
         if rank is not None:
             most = min(collection.length, int(np.prod([collection.data.sizes[d] for d in over])))
             rank = arguments.integer("rank", rank, 1, most - 1, "fewer than the channels and steps")
-        result = job.together(collection, over, neighbours.Settings(rank, **settings))
+        result = job.together(collection, over, dineof.Settings(rank, **settings))
         return collection.describe(result, "fill_gaps", channels=over, **options)
 
     given = collection.steps("window", window, whole=True)

@@ -26,10 +26,10 @@ from ssadist.io import timeaxis
 from ssadist.jobs import forecast as forecast_jobs
 from ssadist.jobs.forecast import ORIGIN, REPETITION, STEP, Extras
 from ssadist.kernels.forecasting.continuation import Base, Continuation, Direction, Moments
-from ssadist.series import arguments, distribute_surrogates, repeating
+from ssadist.series import arguments, distribute_surrogates, recorded_options
 from ssadist.series.collection import Data, Duration, units_of
 from ssadist.series.gaps import DEFAULT_GAP_SHARE, Gaps
-from ssadist.series.layout import inherit
+from ssadist.series.layout import describe_derived
 
 Method = Literal["auto", "recurrent", "vector", "damped"]
 _HINDCASTS = {
@@ -206,7 +206,7 @@ def forecast(
         own_window = window is None and not decomposed  # which suits each series' length
         return collection.describe(result, "forecast", own_window, **options)
     assert isinstance(decomposition, xr.Dataset)
-    return inherit(
+    return describe_derived(
         result,
         decomposition,
         "forecast",
@@ -296,8 +296,8 @@ def _hindcasts(
     decomposition: xr.Dataset, ahead: Callable[..., xr.Dataset], extras: Extras
 ) -> dict[str, xr.DataArray]:
     """By making the decomposition again from the values before each origin."""
-    options = repeating.of_decompose(decomposition, decompose)
-    separation = repeating.of_separate(decomposition, separate)
+    options = recorded_options.of_decompose(decomposition, decompose)
+    separation = recorded_options.of_separate(decomposition, separate)
     observed, dim = decomposition["observed"], decomposition.attrs["dim"]
     steps, errors = {STEP: np.arange(1, extras.horizon + 1)}, []
     for held in range(extras.origins, 0, -1):

@@ -13,11 +13,11 @@ from ssadist.api.wcor import wcor
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import Input, lift
 from ssadist.engine.planning import Cost
-from ssadist.jobs.rules import ANGLE_THRESHOLD, BAND_SHARE, THRESHOLD_SHARE
+from ssadist.jobs.published_options import ANGLE_THRESHOLD, BAND_SHARE, THRESHOLD_SHARE
 from ssadist.kernels.identify import grouping
 from ssadist.series import arguments
 from ssadist.series.collection import Collection, Duration
-from ssadist.series.layout import COMPONENT, Layout, inherit
+from ssadist.series.layout import COMPONENT, Layout, describe_derived
 
 Method = Literal["thresholds", "angles", "frequency", "wcor"]
 Source = Literal["series", "eigenvector", "factor"]
@@ -173,7 +173,7 @@ def group(
     result = lift(
         kernel, inputs, outputs, cost=Cost(5e-4), screen=layout.joint_status(decomposition)
     )
-    result = inherit(
+    result = describe_derived(
         result.set_coords([name for name in outputs if name == "period"]),
         decomposition,
         "group",

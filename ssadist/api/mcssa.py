@@ -10,10 +10,10 @@ import xarray as xr
 
 from ssadist._errors import InputError
 from ssadist._operations import Operation, Trial
-from ssadist.channels import field_test
+from ssadist.channels import mcmssa as field_test
+from ssadist.channels.eofs import Channels
 from ssadist.channels.joint import channel_weights
 from ssadist.channels.option import require_channels
-from ssadist.channels.patterns import Channels
 from ssadist.engine.blocks import Variable
 from ssadist.engine.status import Status
 from ssadist.findings.lines import MOST_LISTED, Lines, commonest, rejections, usable
@@ -26,9 +26,9 @@ from ssadist.findings.quantities import (
 )
 from ssadist.jobs import mcssa as job
 from ssadist.kernels.linear.fourier import Band, in_bands
-from ssadist.kernels.montecarlo import bases, fields
+from ssadist.kernels.montecarlo import bases, mcmssa
 from ssadist.kernels.montecarlo.bases import BasisName
-from ssadist.kernels.montecarlo.testing import Design
+from ssadist.kernels.montecarlo.mcssa import Design
 from ssadist.kernels.noise.constraints import Constraints
 from ssadist.kernels.noise.fitting import Method
 from ssadist.kernels.noise.model import Noise
@@ -255,7 +255,7 @@ def mcssa(
 def _together(
     field: Channels, patterns: int, design: Design, noise: str | Noise, collection: Collection
 ) -> xr.Dataset:
-    joint = fields.Design(
+    joint = mcmssa.Design(
         window=design.window,
         noise=design.null.noise,
         patterns=patterns,

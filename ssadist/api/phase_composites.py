@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ssadist._operations import SMALL_DECOMPOSITION, Operation, Trial
 from ssadist.api.decompose import Stacking, decompose
 from ssadist.api.reconstruct import reconstruct
-from ssadist.channels.patterns import PATTERN, Channels
+from ssadist.channels.eofs import PATTERN, Channels
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.passes import read_again
@@ -23,7 +23,7 @@ from ssadist.findings.quantities import Quantity, of_period, of_variable
 from ssadist.kernels.linear import phases as kernels
 from ssadist.series import arguments
 from ssadist.series.collection import Duration, units_of, with_step_on_period
-from ssadist.series.layout import COMPONENT, Layout, inherit, places
+from ssadist.series.layout import COMPONENT, Layout, component_indices, describe_derived
 
 PHASE = "phase"
 _RADIANS = {"units": "radian"}
@@ -72,7 +72,7 @@ def phase_composites(
     """
     layout = Layout.of(decomposition)
     collection = layout.collection(decomposition, "phase_composites")
-    labels = decomposition[COMPONENT].to_numpy()[places(decomposition, components)]
+    labels = decomposition[COMPONENT].to_numpy()[component_indices(decomposition, components)]
     arguments.integer("components", len(labels), 2, why="their number; an oscillation has a pair")
     count = arguments.integer("phases", phases, 2, collection.length)
     rebuilt = reconstruct(decomposition, {"signal": labels})
@@ -134,7 +134,9 @@ def phase_composites(
         sizes={PHASE: count},
     )
     result = own.assign(cycle.drop_vars("status").data_vars).assign_coords({PHASE: range(count)})
-    result = inherit(result, decomposition, "phase_composites", components=labels, phases=count)
+    result = describe_derived(
+        result, decomposition, "phase_composites", components=labels, phases=count
+    )
     return with_step_on_period(result)
 
 

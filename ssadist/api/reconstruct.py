@@ -14,8 +14,8 @@ from ssadist.findings.quantities import (
 )
 from ssadist.kernels.linear.reconstruction import rebuild
 from ssadist.series.collection import units_of
-from ssadist.series.layout import Layout, inherit
-from ssadist.series.parts import Groups, Pieces, membership
+from ssadist.series.groups import Groups, Reconstructor, membership
+from ssadist.series.layout import Layout, describe_derived
 
 
 def reconstruct(decomposition: xr.Dataset, groups: Groups) -> xr.Dataset:
@@ -48,7 +48,7 @@ def reconstruct(decomposition: xr.Dataset, groups: Groups) -> xr.Dataset:
     units = units_of(decomposition["observed"])
     dtype = computed_as(decomposition["observed"].dtype).name
     outputs = {name: Variable(layout.dims, name, units, dtype) for name in [*names, "residual"]}
-    pieces = Pieces(decomposition, layout)
+    pieces = Reconstructor(decomposition, layout)
     result = pieces.joined(pieces.lift(partial(_kernel, names=tuple(names)), members, outputs))
     listed = members.chunks is None and members.ndim == 2
     chosen = (
@@ -59,7 +59,7 @@ def reconstruct(decomposition: xr.Dataset, groups: Groups) -> xr.Dataset:
         if listed
         else names
     )
-    return inherit(result, decomposition, "reconstruct", members, groups=chosen)
+    return describe_derived(result, decomposition, "reconstruct", members, groups=chosen)
 
 
 def _kernel(

@@ -23,7 +23,7 @@ from ssadist.findings.quantities import (
 from ssadist.kernels.parametric import esprit
 from ssadist.series import arguments
 from ssadist.series.collection import units_of, with_step_on_period
-from ssadist.series.layout import COMPONENT, Layout, inherit, places
+from ssadist.series.layout import COMPONENT, Layout, component_indices, describe_derived
 
 ROOT = "root"
 Method = Literal["ls", "tls", "pairs"]
@@ -90,7 +90,7 @@ def roots(
     )
     if layout.channels and side != layout.shared:
         raise InputError("roots of MSSA come from the side that channels share; drop `direction`")
-    chosen = places(decomposition, components)
+    chosen = component_indices(decomposition, components)
     vectors, dims = layout.vectors(decomposition, side)
     arguments.integer("components", len(chosen), 1, vectors.sizes[dims[1]] - 1, "their number")
     if method == "pairs" and vectors.dtype.kind == "c":
@@ -139,7 +139,7 @@ def roots(
         screen=status,
     )
     result = common.drop_vars("status").assign(own.data_vars)
-    result = inherit(
+    result = describe_derived(
         result, decomposition, "roots", components=labels, method=method, direction=direction
     )
     return with_step_on_period(result)

@@ -24,7 +24,13 @@ from ssadist.kernels.parametric import esprit
 from ssadist.kernels.separation import varimax
 from ssadist.kernels.separation.rotation import Rotation, mix, own_products
 from ssadist.series import arguments
-from ssadist.series.layout import COMPONENT, Layout, inherit, like, places
+from ssadist.series.layout import (
+    COMPONENT,
+    Layout,
+    component_indices,
+    describe_derived,
+    variable_like,
+)
 
 Method = Literal["eossa", "fossa", "iossa", "varimax"]
 _PAIR = ("new_component", "old_component")
@@ -110,7 +116,7 @@ def separate(
     decomposition = decomposition.drop_vars(["cluster", "converged"], errors="ignore")
     if method == "iossa":
         return iterated(decomposition, layout, groups, kappa, iterations, tolerance)
-    chosen = np.sort(places(decomposition, components))
+    chosen = np.sort(component_indices(decomposition, components))
     (shared_name, shared_dims), (own_name, own_dims) = layout.shared, layout.own
     if method != "varimax":
         layout.collection(decomposition, method)
@@ -149,8 +155,8 @@ def separate(
         products = (layout.channel_sum(pieces, "products"), _PAIR)
         shapes = (layout.channel_sum(pieces, "roughness"), _PAIR)
     outputs = {
-        "sigma": like(decomposition["sigma"], (COMPONENT,)),
-        shared_name: like(*shared),
+        "sigma": variable_like(decomposition["sigma"], (COMPONENT,)),
+        shared_name: variable_like(*shared),
         "cluster": Variable((COMPONENT,), "cluster of roots, or -1", dtype="int16"),
         "mixing": Variable(_PAIR, "mixing"),
     }
@@ -171,7 +177,7 @@ def separate(
     mixed = lift(
         partial(mix, chosen=chosen),
         [own, (solved["mixing"], _PAIR)],
-        {"own": like(*own)},
+        {"own": variable_like(*own)},
         cost=cost,
         screen=status,
     )
@@ -184,7 +190,7 @@ def separate(
     )
     options |= {"gamma": gamma, "normalize": normalize} if method == "fossa" else {}
     labels = decomposition[COMPONENT].to_numpy()[chosen]
-    return inherit(
+    return describe_derived(
         result.drop_attrs(deep=False),
         decomposition,
         "separate",

@@ -11,8 +11,8 @@ from ssadist.engine.blocks import Variable, computed_as
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.kernels.linear import reconstruction
-from ssadist.series.layout import COMPONENT, Layout, inherit
-from ssadist.series.parts import GROUP, Groups, Pieces, membership
+from ssadist.series.groups import GROUP, Groups, Reconstructor, membership
+from ssadist.series.layout import COMPONENT, Layout, describe_derived
 
 _PAIR = ("first_part", "second_part")
 
@@ -51,7 +51,7 @@ def wcor(decomposition: xr.Dataset, *, groups: Groups | None = None) -> xr.DataA
         dim, members = COMPONENT, xr.DataArray(np.eye(len(labels)), dims=(GROUP, COMPONENT))
     else:
         dim, (labels, members) = GROUP, membership(decomposition, groups)
-    pieces = Pieces(decomposition, layout)
+    pieces = Reconstructor(decomposition, layout)
     dtype = computed_as(decomposition["observed"].dtype).name
     outputs = {"products": Variable(_PAIR, "weighted inner products", dtype=dtype)}
     products = pieces.summed(
@@ -66,7 +66,7 @@ def wcor(decomposition: xr.Dataset, *, groups: Groups | None = None) -> xr.DataA
     )
     result = result.rename(dict(zip(_PAIR, (dim, f"other_{dim}"), strict=True)))
     result = result.assign_coords({dim: labels, f"other_{dim}": labels})
-    result = inherit(result, decomposition, "wcor", members)
+    result = describe_derived(result, decomposition, "wcor", members)
     return result["wcor"].assign_attrs(result.attrs)
 
 

@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.channels.patterns import Channels
+from ssadist.channels.eofs import Channels
 from ssadist.engine import planning, tiling
 from ssadist.engine.blocks import Variable, computed_as
 from ssadist.engine.lifting import lift
@@ -22,7 +22,7 @@ from ssadist.engine.planning import Cost
 from ssadist.engine.reducing import reduce_series
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
-from ssadist.kernels.linear import compression, fields, solvers
+from ssadist.kernels.linear import batch_decomposition, compression, solvers
 from ssadist.kernels.linear.embedding import Variant
 from ssadist.kernels.linear.reconstruction import uncovered_shares
 from ssadist.series.collection import units_of
@@ -181,7 +181,9 @@ def of_patterns(job: Job, channels: Channels, count: int) -> xr.Dataset:
 def _solve_channels(job: Job, data: xr.DataArray, weights: xr.DataArray) -> xr.Dataset:
     layout = job.layout
     if data.chunks is not None and job.shape[0] <= min(_LARGEST_SUMMARY, job.shape[1]):
-        return _solve_in_tree(job, data, weights, layout.channels, fields.summarise_channels)
+        return _solve_in_tree(
+            job, data, weights, layout.channels, batch_decomposition.summarise_channels
+        )
     inputs = [(data, (*layout.channels, *layout.dims)), (weights, layout.channels)]
     return _lift_solve(job, _solve_whole, inputs, job.cost(), xr.DataArray(np.int8(0)))
 
@@ -263,11 +265,13 @@ def _project(
 
 def _solve_whole(batch: NDArray, weights: NDArray, window: NDArray, **job: Any) -> dict[str, Any]:
     channels = batch.reshape(len(batch), -1, *batch.shape[-window.ndim :])
-    return _shared(fields.solve_channels(channels, weights.reshape(len(batch), -1), window, **job))
+    return _shared(
+        batch_decomposition.solve_channels(channels, weights.reshape(len(batch), -1), window, **job)
+    )
 
 
 def _solve_summary(batch: NDArray, **job: Any) -> dict[str, Any]:
-    return _shared(fields.solve_summaries(batch, **job))
+    return _shared(batch_decomposition.solve_summaries(batch, **job))
 
 
 def _shared(solution: Any) -> dict[str, Any]:
@@ -276,12 +280,12 @@ def _shared(solution: Any) -> dict[str, Any]:
 
 
 def _summarise_tiles(tiles: NDArray, weights: NDArray, **job: Any) -> NDArray:
-    stand_in = fields.summarise_channels(tiles, weights, **job)
+    stand_in = batch_decomposition.summarise_channels(tiles, weights, **job)
     return np.full_like(stand_in, np.inf) if np.isinf(tiles).any() else stand_in
 
 
 def _project_kernel(channels: NDArray, *recipe: NDArray, **job: Any) -> dict[str, Any]:
-    found = fields.project_channels(channels, *recipe, **job)  # type: ignore[call-arg, arg-type]
+    found = batch_decomposition.project_channels(channels, *recipe, **job)  # type: ignore[call-arg, arg-type]
     empty = np.isnan(found.factor[:, 0]).reshape(len(channels), -1).all(axis=1)
     return vars(found) | {
         "eigenvector": found.factor,

@@ -14,12 +14,12 @@ from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.status import Status, flag_attrs
 from ssadist.io import timeaxis
-from ssadist.jobs.rules import Rules
+from ssadist.jobs.published_options import PublishedOptions
 from ssadist.kernels.identify import extraction
 from ssadist.kernels.identify.auto import extraction as auto
 from ssadist.kernels.identify.auto.state import MOST_SHIFTS, Settings
-from ssadist.kernels.identify.found import Role
-from ssadist.kernels.lowrank.holes import miss_a_season
+from ssadist.kernels.identify.signal import Role
+from ssadist.kernels.lowrank.gap_patterns import miss_a_season
 from ssadist.kernels.noise.backgrounds import Background
 from ssadist.kernels.noise.constraints import Constraints
 from ssadist.kernels.noise.fitting import Estimator, Models
@@ -147,7 +147,7 @@ def as_published(
     """The result, and the options as they were used."""
     noise = DEFAULT_NOISE if common.noise is None else common.noise
     order = order_of(noise)
-    rules = Rules.of(
+    rules = PublishedOptions.of(
         collection,
         method=method,
         window=common.window,
@@ -210,7 +210,7 @@ def as_published(
 def _published(
     batch: NDArray,
     method: extraction.Method,
-    rules: Rules,
+    rules: PublishedOptions,
     order: Order,
     test_trend: bool,
     oscillations: bool,

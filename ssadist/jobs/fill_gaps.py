@@ -16,8 +16,8 @@ from ssadist.engine.lifting import STATUS, lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
-from ssadist.kernels.lowrank import holes, neighbours, subspace
-from ssadist.kernels.lowrank.gaps import Filling, fill_each
+from ssadist.kernels.lowrank import dineof, gap_patterns, subspace_filling
+from ssadist.kernels.lowrank.iterative_filling import Filling, fill_each
 from ssadist.series.collection import Collection, units_of
 
 SHORTEST = 8
@@ -68,20 +68,20 @@ def _iterated(batch: NDArray, window_for: Callable[[int], int], filling: Filling
 
 
 def _from_subspace(
-    batch: NDArray, window_for: Callable[[int], int], filling: Filling, way: subspace.Way
+    batch: NDArray, window_for: Callable[[int], int], filling: Filling, way: subspace_filling.Way
 ) -> dict[str, Any]:
     filled, status, components = batch.copy(), np.zeros(len(batch), int), filling.components or ()
     for row, series in enumerate(batch):
         try:
-            found = subspace.fill(series, window_for(len(series)), components, way)
-        except subspace.TooFewWindowsError:
+            found = subspace_filling.fill(series, window_for(len(series)), components, way)
+        except subspace_filling.TooFewWindowsError:
             status[row] = Status.TOO_SHORT
             continue
         if np.isnan(found).any():
             status[row] = Status.NO_CONTINUATION
             continue
-        filled[row] = holes.kept_from_negative(found, series)
-        if holes.are_blind(np.isnan(series), filling.periods):
+        filled[row] = gap_patterns.clip_at_zero(found, series)
+        if gap_patterns.cannot_be_validated(np.isnan(series), filling.periods):
             status[row] = Status.GAPS_GUESSED
     was_filled = np.isnan(batch) & ~np.isnan(filled)
     return {
@@ -95,7 +95,7 @@ def _from_subspace(
 
 
 def together(
-    collection: Collection, over: tuple[str, ...], settings: neighbours.Settings
+    collection: Collection, over: tuple[str, ...], settings: dineof.Settings
 ) -> xr.Dataset:
     """Each tile is filled by one task, which sees a margin of its neighbours."""
     data, dim = collection.data, collection.dim
@@ -136,14 +136,14 @@ def _tile_sizes(sizes: dict[str, int], length: int) -> tuple[dict[str, int], lis
         counts[max(tile, key=tile.__getitem__)] += 1
 
 
-def _fill_tiles(batch: NDArray, settings: neighbours.Settings) -> dict[str, Any]:
+def _fill_tiles(batch: NDArray, settings: dineof.Settings) -> dict[str, Any]:
     tiles = [_fill_tile(tile, settings) for tile in batch]
     return {name: np.array([each[name] for each in tiles]) for name in tiles[0]}
 
 
-def _fill_tile(tile: NDArray, settings: neighbours.Settings) -> dict[str, NDArray]:
+def _fill_tile(tile: NDArray, settings: dineof.Settings) -> dict[str, NDArray]:
     infinite, gaps = np.isinf(tile).any(axis=-1), np.isnan(tile)
-    found = neighbours.fill(np.where(infinite[..., None], np.nan, tile), settings)
+    found = dineof.fill(np.where(infinite[..., None], np.nan, tile), settings)
     filled = np.where(infinite[..., None], tile, found.filled)
     done = Status.GAPS_GUESSED if found.guessed else Status.GAPS_FILLED
     status = np.select(

@@ -15,7 +15,7 @@ from ssadist.engine.lifting import Input
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
-from ssadist.jobs.rules import Rules
+from ssadist.jobs.published_options import PublishedOptions
 from ssadist.kernels.forecasting.automatic import SHORTEST, Automatic
 from ssadist.kernels.forecasting.channels import ByChannels
 from ssadist.kernels.forecasting.continuation import Continuation
@@ -34,8 +34,8 @@ from ssadist.kernels.noise.simulation import series_key, stream
 from ssadist.series.collection import Collection, Duration
 from ssadist.series.cycles import known_cycles, search_cost
 from ssadist.series.gaps import Gaps, screen_for
+from ssadist.series.groups import GROUP, membership
 from ssadist.series.layout import COMPONENT, Layout
-from ssadist.series.parts import GROUP, membership
 from ssadist.series.significance import DEFAULT_ALPHA
 
 ORIGIN, REPETITION, STEP = "origin", "repetition", "step"
@@ -123,7 +123,7 @@ def identified(
         search = Settings.of(known_cycles(collection, []), length, DEFAULT_ALPHA)
         predictor, cost, refitting = Automatic(search, window), search_cost(search, length), 0.0
     else:
-        rules = Rules.of(collection, window=window, seed=seed)
+        rules = PublishedOptions.of(collection, window=window, seed=seed)
         window, cost = rules(length).window, rules.cost(length)
         refitting = 1e-4 if method == "damped" else solving_cost(window, length, 10).seconds
         predictor = partial(

@@ -15,9 +15,15 @@ from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.status import Status
 from ssadist.kernels.linear.batches import stack_mappings
-from ssadist.kernels.separation import iterative
+from ssadist.kernels.separation import iossa
 from ssadist.series import arguments
-from ssadist.series.layout import COMPONENT, Layout, inherit, like, places
+from ssadist.series.layout import (
+    COMPONENT,
+    Layout,
+    component_indices,
+    describe_derived,
+    variable_like,
+)
 
 
 def iterated(
@@ -31,7 +37,7 @@ def iterated(
     if "lag_scale" in decomposition:
         raise InputError("iossa takes no normalised rows; decompose without `scale`")
     nested = _nested(decomposition, groups)
-    method = iterative.Iossa(
+    method = iossa.Iossa(
         nested,
         None if kappa is None else arguments.number("kappa", kappa, 1),
         arguments.integer("iterations", iterations, 1),
@@ -51,7 +57,7 @@ def iterated(
     solved = lift(
         partial(_iterate, method=method, names=tuple(sides)),
         [(decomposition[name], dims) for name, dims in sides.items()],
-        {name: like(decomposition[name], dims) for name, dims in sides.items()}
+        {name: variable_like(decomposition[name], dims) for name, dims in sides.items()}
         | {"converged": Variable((), "whether the iterations settled", dtype="bool")},
         cost=Cost(min(iterations, 30) * len(nested) * once.seconds, 2 * once.memory),
         screen=layout.joint_status(decomposition),
@@ -60,7 +66,7 @@ def iterated(
         status = decomposition["status"]
         solved["status"] = status.where(solved["status"] != Status.FAILED, solved["status"])
     labels = decomposition[COMPONENT].to_numpy()
-    return inherit(
+    return describe_derived(
         decomposition.assign(solved.data_vars).drop_attrs(deep=False),
         decomposition,
         "separate",
@@ -76,7 +82,7 @@ def _nested(decomposition: xr.Dataset, groups: Any) -> tuple[tuple[int, ...], ..
     """Where the components of each group stand."""
     listed = groups.values() if isinstance(groups, Mapping) else groups
     nested = tuple(
-        tuple(sorted(places(decomposition, group, "groups").tolist()))
+        tuple(sorted(component_indices(decomposition, group, "groups").tolist()))
         for group in (listed if isinstance(listed, Iterable) else ())
     )
     together = [place for group in nested for place in group]
@@ -87,6 +93,6 @@ def _nested(decomposition: xr.Dataset, groups: Any) -> tuple[tuple[int, ...], ..
     return nested
 
 
-def _iterate(*batches: NDArray, method: iterative.Iossa, names: tuple[str, ...]) -> dict[str, Any]:
+def _iterate(*batches: NDArray, method: iossa.Iossa, names: tuple[str, ...]) -> dict[str, Any]:
     results = (method(*each) for each in zip(*batches, strict=True))
     return stack_mappings([dict(zip((*names, "converged"), each, strict=True)) for each in results])

@@ -14,9 +14,9 @@ from ssadist.engine.lifting import Input, lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
-from ssadist.kernels.montecarlo import tables, testing
+from ssadist.kernels.montecarlo import mcssa, null_samples
+from ssadist.kernels.montecarlo.mcssa import Counts, Design
 from ssadist.kernels.montecarlo.surrogates import CACHE_BYTES, block_size
-from ssadist.kernels.montecarlo.testing import Design, Tally
 from ssadist.kernels.noise.model import Noise
 from ssadist.series import distribute_surrogates
 from ssadist.series.collection import Collection
@@ -84,7 +84,7 @@ def _costs(design: Design, collection: Collection) -> tuple[float, Cost]:
     )
     return simulating, Cost(
         seconds,
-        memory + 2 * tables.COVARIANCE_BYTES * bool(projecting),
+        memory + 2 * null_samples.COVARIANCE_BYTES * bool(projecting),
         "lower `window` or `surrogates`",
     )
 
@@ -92,7 +92,7 @@ def _costs(design: Design, collection: Collection) -> tuple[float, Cost]:
 def _kernel(batch: NDArray, *tallies: NDArray, design: Design) -> dict[str, Any]:
     if tallies and not design.calibrations:
         tallies = (*tallies, np.empty((len(batch), 0)))
-    outcome, models = testing.run(batch, design, Tally(*tallies) if tallies else None)
+    outcome, models = mcssa.run(batch, design, Counts(*tallies) if tallies else None)
     status = np.where(np.isnan(outcome.formal_alpha), Status.NO_CORRECTION, Status.OK)
     return vars(outcome) | noise_values(models) | {"status": status}
 
@@ -109,7 +109,7 @@ def _fanned_tallies(
     }
     names = [name for name in _TALLY if design.calibrations or name != "null_p_values"]
     tallies = lift(
-        partial(testing.run_part, parts=parts, design=design),
+        partial(mcssa.run_part, parts=parts, design=design),
         [collection.input, distribute_surrogates.part_numbers(parts)],
         {name: Variable(_TALLY[name], name) for name in names},
         cost=cost,

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ssadist._errors import InputError
 from ssadist.report import labels
 from ssadist.report.labels import ACCENT, SIGNAL
-from ssadist.series.layout import COMPONENT, Layout, places
+from ssadist.series.layout import COMPONENT, Layout, component_indices
 
 
 def spectrum(decomposition: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -105,7 +105,11 @@ def _shared(
 ) -> tuple[NDArray, list[str]]:
     name, dims = Layout.of(decomposition, takes_complex=True).shared
     chosen = decomposition.isel(
-        {COMPONENT: places(decomposition, components)[: usual if components is None else None]}
+        {
+            COMPONENT: component_indices(decomposition, components)[
+                : usual if components is None else None
+            ]
+        }
     )
     vectors = labels.single(chosen[name].real, COMPONENT, *dims)
     if chosen[name].dtype.kind == "c":

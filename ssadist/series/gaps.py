@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ssadist.engine.screening import Screen
 from ssadist.io import calendars
-from ssadist.kernels.lowrank.gaps import Filling, fill_each
+from ssadist.kernels.lowrank.iterative_filling import Filling, fill_each
 from ssadist.series import arguments
 from ssadist.series.collection import Collection
 

@@ -103,7 +103,7 @@ class Layout:
         return Collection.of(decomposition["observed"], self.dims[0], 1, takes_complex=True)
 
 
-def inherit(
+def describe_derived(
     result: xr.Dataset, decomposition: xr.Dataset, operation: str, *inputs: Any, **options: Any
 ) -> xr.Dataset:
     """Record an operation's options after those of the decomposition that it started from."""
@@ -121,7 +121,9 @@ def inherit(
     return result
 
 
-def places(decomposition: xr.Dataset, components: Any, option: str = "components") -> NDArray:
+def component_indices(
+    decomposition: xr.Dataset, components: Any, option: str = "components"
+) -> NDArray:
     """Where the numbered components stand; all of them for None."""
     labels = decomposition[COMPONENT].to_numpy()
     if components is None:
@@ -142,6 +144,6 @@ def places(decomposition: xr.Dataset, components: Any, option: str = "components
     return np.array([np.flatnonzero(labels == component)[0] for component in chosen], int)
 
 
-def like(variable: xr.DataArray, dims: tuple[str, ...]) -> Variable:
+def variable_like(variable: xr.DataArray, dims: tuple[str, ...]) -> Variable:
     """An output that is described as `variable` is."""
     return Variable(dims, variable.attrs.get("long_name", ""), variable.attrs)

@@ -63,7 +63,7 @@ def test_tiles_are_lazy_resume_and_do_not_follow_the_chunks(monkeypatch, tmp_pat
     with nothing_computes():
         lazy = ssadist.fill_gaps(data.chunk(time=10, lon=7), channels=CELLS)
 
-    fill, calls = job.neighbours.fill, []
+    fill, calls = job.dineof.fill, []
 
     def failing(*given):
         calls.append(None)
@@ -71,7 +71,7 @@ def test_tiles_are_lazy_resume_and_do_not_follow_the_chunks(monkeypatch, tmp_pat
             raise RuntimeError("stopped")
         return fill(*given)
 
-    monkeypatch.setattr(job.neighbours, "fill", failing)
+    monkeypatch.setattr(job.dineof, "fill", failing)
     with dask.config.set(scheduler="synchronous"):
         with pytest.raises(RuntimeError, match="stopped"):
             ssadist.write(lazy, tmp_path / "filled.zarr")

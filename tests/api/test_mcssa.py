@@ -8,7 +8,7 @@ from statsmodels.stats.multitest import multipletests
 
 import ssadist
 from ssadist import Noise
-from ssadist.kernels.montecarlo import testing
+from ssadist.kernels.montecarlo import mcssa
 from ssadist.series import distribute_surrogates
 from tests.support import assert_same, nothing_computes, published_series, wave
 
@@ -151,11 +151,11 @@ def test_one_series_surrogates_run_on_both_workers(options, client, tmp_path, mo
         while len(list(tmp_path.iterdir())) < 2:
             assert time.monotonic() < deadline, "only one worker got surrogates"
             time.sleep(0.01)
-        return testing.run_part(*arrays, **keywords)  # not patched in the workers
+        return mcssa.run_part(*arrays, **keywords)  # not patched in the workers
 
     series = ssadist.simulate_noise(RED, length=400, seed=11) + wave(400, 7, 0.3)
     with monkeypatch.context() as patch:
-        patch.setattr(testing, "run_part", run_part)
+        patch.setattr(mcssa, "run_part", run_part)
         patch.setattr(distribute_surrogates, "_PART_SECONDS", 0.005)
         fanned = ssadist.mcssa(series.chunk(), window=40, **options).compute()
     assert {int(file.name) for file in tmp_path.iterdir()} == set(client.run(os.getpid).values())

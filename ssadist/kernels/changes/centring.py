@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from ssadist.kernels.linear.fourier import divide
-from ssadist.kernels.linear.trajectory import cover
+from ssadist.kernels.linear.trajectory import antidiagonal_lengths
 from ssadist.kernels.montecarlo import levels
-from ssadist.kernels.montecarlo.surrogates import Null, Surrogates, shared
+from ssadist.kernels.montecarlo.surrogates import Null, Surrogates, cached
 from ssadist.kernels.noise.fitting import Estimator, models_for
 from ssadist.kernels.noise.model import Noise, autocovariances
 
@@ -45,7 +45,7 @@ class Centring:
 def beta(batch: NDArray, window: int, double: bool) -> NDArray:
     """What centring the rows, and if `double` the columns too, leaves of each series."""
     length = batch.shape[1]
-    counts, columns = cover((length,), (window,)), length - window + 1
+    counts, columns = antidiagonal_lengths((length,), (window,)), length - window + 1
     removed = _spread(_moving_means(batch, columns), columns)
     if double:
         means = _moving_means(batch, window)
@@ -71,7 +71,7 @@ def detect(batch: NDArray, centring: Centring, null: Null) -> Changes:
     return found
 
 
-@shared
+@cached
 def _null_sample(surrogates: Surrogates, centring: Centring, noise: Noise | Estimator) -> NDArray:
     return np.sort(
         np.concatenate(
@@ -84,7 +84,7 @@ def _examine(batch: NDArray, centring: Centring, noise: Noise | Estimator) -> Ch
     """β is matched against the mark that a change at each step would leave in it. The best match
     is divided by its standard deviation under the noise of what that change does not explain."""
     window, double, (count, length) = centring.window, centring.double, batch.shape
-    counts, rows = cover((length,), (window,)), np.arange(count)
+    counts, rows = antidiagonal_lengths((length,), (window,)), np.arange(count)
     plain = _detrended(batch, double)
     plain[plain.std(axis=1) <= 1e-13 * np.abs(batch).max(axis=1)] = 0.0
     norms = _mark_norms(length, window, double)
@@ -108,7 +108,7 @@ def gamma_weights(length: int, window: int, double: bool) -> NDArray:
     """γ = β(last) - β(first), as weights on the series."""
     ends = np.zeros((1, length))
     ends[0, [0, -1]] = -1.0, 1.0
-    return cover((length,), (window,)) * beta(ends, window, double)[0]
+    return antidiagonal_lengths((length,), (window,)) * beta(ends, window, double)[0]
 
 
 def variances(weights: NDArray, covariances: NDArray) -> NDArray:
@@ -145,7 +145,7 @@ def _mark_norms(length: int, window: int, double: bool) -> NDArray:
     for kind, row in enumerate(norms):
         marks = (_changes(length, np.array([kind]), np.array([knot])) for knot in knots)
         squares = [
-            np.sum(cover((length,), (window,)) * beta(mark, window, double) * mark)
+            np.sum(antidiagonal_lengths((length,), (window,)) * beta(mark, window, double) * mark)
             for mark in marks
         ]
         row[edge : length - edge + 1] = np.sqrt(

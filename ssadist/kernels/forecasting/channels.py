@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ssadist.kernels.forecasting.continuation import Continuation, Continued
 from ssadist.kernels.forecasting.predictors import Prediction, autoregress, red_noise
-from ssadist.kernels.linear import fields
+from ssadist.kernels.linear import batch_decomposition
 from ssadist.kernels.linear.decomposition import Components
 from ssadist.kernels.linear.embedding import Variant
 
@@ -73,9 +73,13 @@ class ByChannels:
             np.ones(length - window + 1 if self.vertical else window, bool),
             np.ones(count),
         )
-        found = fields.solve_channels(channels[None], ones[None], cells, rank, Variant())
+        found = batch_decomposition.solve_channels(
+            channels[None], ones[None], cells, rank, Variant()
+        )
         filters, shifts = (np.repeat(x, count, axis=0) for x in (found.filters, found.shifts))
-        own = fields.project_channels(channels, ones, filters, shifts, cells, Variant()).factor
+        own = batch_decomposition.project_channels(
+            channels, ones, filters, shifts, cells, Variant()
+        ).factor
         sides = np.repeat(found.eigenvector, count, axis=0), own
         eigenvector, factor = sides[::-1] if self.vertical else sides
         terms = Components(found.sigma[0], eigenvector, factor, lag_scale=np.ones((count, window)))

@@ -10,11 +10,11 @@ from ssadist._jit import jit
 from ssadist.kernels.forecasting.continuation import Continuation, Continued
 from ssadist.kernels.forecasting.recurrences import Plane
 from ssadist.kernels.identify import extraction
-from ssadist.kernels.identify.automatic import Settings
-from ssadist.kernels.identify.found import Found, Oscillation
+from ssadist.kernels.identify.automcssa import Settings
+from ssadist.kernels.identify.signal import Oscillation, Signal
+from ssadist.kernels.linear.batch_decomposition import decompose_each
 from ssadist.kernels.linear.decomposition import Components, decompose
 from ssadist.kernels.linear.embedding import Variant
-from ssadist.kernels.linear.fields import decompose_each
 from ssadist.kernels.linear.reconstruction import total
 
 _DAMPING = 0.95
@@ -115,7 +115,7 @@ class ByIdentification:
         return _with_drift(series, found, steps, best or _DAMPING)
 
 
-def _by_plane(series: NDArray, found: Found, window: int, steps: int, method: str) -> Prediction:
+def _by_plane(series: NDArray, found: Signal, window: int, steps: int, method: str) -> Prediction:
     signal = found.trend + found.periodic
     if not found.rank:
         return _about_the_mean(series, found, steps)
@@ -169,7 +169,7 @@ def _refitting(
     return error
 
 
-def _about_the_mean(series: NDArray, found: Found, steps: int) -> Prediction:
+def _about_the_mean(series: NDArray, found: Signal, steps: int) -> Prediction:
     """The oscillations, and red noise returning to its mean."""
     slow = series - found.periodic
     phi, innovations = red_noise(slow - slow.mean())
@@ -189,7 +189,7 @@ def _about_the_mean(series: NDArray, found: Found, steps: int) -> Prediction:
     )
 
 
-def _with_drift(series: NDArray, found: Found, steps: int, damping: float) -> Prediction:
+def _with_drift(series: NDArray, found: Signal, steps: int, damping: float) -> Prediction:
     """The oscillations, and a smoothed level that drifts at the trend's mean slope."""
     slope = (found.trend[-1] - found.trend[0]) / (len(series) - 1)
     weight, level, innovations = _smooth(series - found.periodic, slope)
@@ -207,7 +207,7 @@ def _with_drift(series: NDArray, found: Found, steps: int, damping: float) -> Pr
     return Prediction(_oscillations(found, steps) + level + slope * ahead, 0.0, error)
 
 
-def _oscillations(found: Found, steps: int) -> NDArray:
+def _oscillations(found: Signal, steps: int) -> NDArray:
     return sum((_oscillation(each, steps) for each in found.oscillations), np.zeros(steps))
 
 
@@ -229,7 +229,7 @@ def _damped_steps(damping: float, steps: int) -> NDArray:
     return np.cumsum(damping ** np.arange(1, steps + 1))
 
 
-def _inflation(found: Found) -> float:
+def _inflation(found: Signal) -> float:
     """Fitting two parameters per component shrinks the residual, and adds as much to the error."""
     share = min(0.5, 2 * (found.rank - len(found.trend_components) + 1) / len(found.trend))
     return float(np.sqrt((1 + share) / (1 - share)))

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssadist._jit import jit
-from ssadist.kernels.identify.found import Found, Oscillation
+from ssadist.kernels.identify.signal import Oscillation, Signal
 from ssadist.kernels.linear.decomposition import Components
 from ssadist.kernels.linear.fourier import Band, power_shares
 from ssadist.kernels.linear.reconstruction import elementary
@@ -69,9 +69,9 @@ class Spectra:
 
     def found(
         self, trend: Group, oscillations: Sequence[Oscillation], converged: bool = True
-    ) -> Found:
+    ) -> Signal:
         vectors = self.components.eigenvector[list(trend)]
-        return Found(self.sum(trend), trend, vectors, tuple(oscillations), converged)
+        return Signal(self.sum(trend), trend, vectors, tuple(oscillations), converged)
 
 
 def components_at(frequency: float) -> int:

@@ -6,12 +6,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ssadist.kernels.identify import thresholds, trend
+from ssadist.kernels.identify import thresholds, trend_significance
+from ssadist.kernels.identify.aidmc import Aid, AidMC
 from ssadist.kernels.identify.auto import leftovers
 from ssadist.kernels.identify.auto.scans import Scan
-from ssadist.kernels.identify.automatic import Search, Settings
-from ssadist.kernels.identify.examiner import rounding_floor
-from ssadist.kernels.identify.found import Found, Role
+from ssadist.kernels.identify.automcssa import AutoMCSSA, Settings
+from ssadist.kernels.identify.residual_significance import rounding_floor
+from ssadist.kernels.identify.signal import Role, Signal
 from ssadist.kernels.linear.batches import stack
 from ssadist.kernels.linear.cosines import dct
 from ssadist.kernels.linear.decomposition import decompose
@@ -25,7 +26,7 @@ Method = Literal["aidmc", "aid", "automcssa", "thresholds"]
 class Extracted:
     """One series, or a batch. Arrays over modes are strongest first, and padded with NaN."""
 
-    trend: NDArray
+    trend_significance: NDArray
     periodic: NDArray
     residual: NDArray
     oscillation: NDArray
@@ -71,7 +72,7 @@ def extract_each(
 
 def identify(
     series: NDArray, method: Method, settings: Settings, test_trend: bool
-) -> tuple[Found, float]:
+) -> tuple[Signal, float]:
     """What the method finds, and the trend's p-value. A trend that fails its test is the mean."""
     if method == "thresholds":
         found = thresholds.identify(
@@ -81,14 +82,15 @@ def identify(
             settings.harmonic_share,
         )
     else:
-        found = getattr(Search(series, settings), method)()
+        algorithm = {"automcssa": AutoMCSSA, "aid": Aid, "aidmc": AidMC}[method]
+        found = algorithm(series, settings).identify()
     if not settings.published:
         found = found.with_slow_as_trend(settings.trend_frequency)
     if not test_trend:
         return found, np.nan
     slow, p_value = series - found.periodic, 1.0
     if slow.std() > rounding_floor(series):
-        p_value = trend.p_value(slow, settings.trend_frequency, settings.null)
+        p_value = trend_significance.p_value(slow, settings.trend_frequency, settings.null)
     if p_value > settings.alpha + 1e-12 or not found.trend_components:
         found = replace(
             found,
@@ -100,7 +102,7 @@ def identify(
 
 
 def _describe(
-    series: NDArray, found: Found, trend_p_value: float, settings: Settings, count: int, keep: bool
+    series: NDArray, found: Signal, trend_p_value: float, settings: Settings, count: int, keep: bool
 ) -> Extracted:
     modes = modes_for(settings.rank)
     ordered = sorted(found.oscillations, key=lambda each: -each.amplitude)
@@ -142,7 +144,7 @@ def _describe(
     )
 
 
-def _left(series: NDArray, found: Found, settings: Settings) -> Scan:
+def _left(series: NDArray, found: Signal, settings: Settings) -> Scan:
     """The residual, without the noise that a component takes within 1 / window of itself."""
     frequencies = np.arange(len(series)) / (2 * len(series))
     left = np.ones(len(series))

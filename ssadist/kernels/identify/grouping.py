@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ssadist.kernels.identify import angles, thresholds
-from ssadist.kernels.identify.found import Role, is_above_rounding
+from ssadist.kernels.identify import angle_regularity, thresholds
+from ssadist.kernels.identify.signal import Role, is_above_rounding
 from ssadist.kernels.linear import clustering
 from ssadist.kernels.linear.fourier import Band, in_band, power_shares
 from ssadist.kernels.linear.reconstruction import rebuild
@@ -36,7 +36,9 @@ def by_shape(
             own, frequency, trend_share, np.inf if by_angles else limit
         )
         if by_angles:
-            groups = angles.harmonics(own, [j for j in range(len(own)) if j not in trend], limit)
+            groups = angle_regularity.harmonics(
+                own, [j for j in range(len(own)) if j not in trend], limit
+            )
         labels[row, live[list(trend)]] = Role.TREND
         for group in map(list, groups):
             labels[row, live[group]] = Role.PERIODIC

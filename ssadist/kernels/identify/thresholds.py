@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssadist.kernels.identify.bands import Group, Spectra
-from ssadist.kernels.identify.found import Found, is_above_rounding
+from ssadist.kernels.identify.signal import Signal, is_above_rounding
 from ssadist.kernels.linear.decomposition import Components
 from ssadist.kernels.linear.fourier import in_band, power_shares
 
@@ -52,7 +52,7 @@ def select(
 
 def identify(
     components: Components, frequency: float, trend_share: float, harmonic_share: float
-) -> Found:
+) -> Signal:
     """Trend and oscillations by the two thresholds."""
     vectors, spectra = (
         components.eigenvector[is_above_rounding(components.sigma)],

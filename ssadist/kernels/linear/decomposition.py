@@ -113,7 +113,7 @@ def solve(embedding: Embedding, variant: Variant, rank: int) -> Solution:
         observed = np.where(trajectory.missing[0], np.nan, trajectory.values[0])
         candidates = np.linalg.eigh(toeplitz(lag_means(observed, trajectory.shape[0])))[1].T
     if _is_wide(trajectory, trajectory.shape[0] if variant.toeplitz else rank):
-        return solve_stand_in(
+        return solve_compressed(
             compress(trajectory, extra), trajectory.window, variant, rank, candidates
         )
     scale, norm = np.ones(trajectory.shape[0]), trajectory.norm()
@@ -122,7 +122,7 @@ def solve(embedding: Embedding, variant: Variant, rank: int) -> Solution:
     return _solve(trajectory, extra, trajectory.window, variant, rank, scale, norm, candidates)
 
 
-def solve_stand_in(
+def solve_compressed(
     stand_in: NDArray,
     window: NDArray,
     variant: Variant,

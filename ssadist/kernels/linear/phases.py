@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from ssadist.kernels.linear.eofs import centred
 from ssadist.kernels.linear.fourier import divide
-from ssadist.kernels.linear.patterns import centred
 from ssadist.kernels.linear.recursion import recur, yule_walker
 
 _LARGEST_ORDER = 400

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ssadist.kernels.linear.decomposition import Components
 from ssadist.kernels.linear.fourier import convolver, divide
-from ssadist.kernels.linear.trajectory import Trajectory, cover, wrap
+from ssadist.kernels.linear.trajectory import Trajectory, antidiagonal_lengths, wrap
 
 
 def rebuild(sigma: NDArray, eigenvector: NDArray, factor: NDArray, members: NDArray) -> NDArray:
@@ -48,7 +48,7 @@ def appearances(eigenvector: NDArray, factor: NDArray) -> NDArray:
     axes = _axes(eigenvector, factor)
     left, right = ~np.isnan(eigenvector[:, 0]), ~np.isnan(factor[:, 0])
     if left.all() and right.all():
-        return cover(axes, eigenvector.shape[2:])
+        return antidiagonal_lengths(axes, eigenvector.shape[2:])
     transform = convolver(axes)
     return np.rint(transform.inverse(transform.forward(left) * transform.forward(right), axes))
 
@@ -96,9 +96,9 @@ def _averaged(components: Components, summed: bool) -> NDArray:
     transform = convolver(axes)
     product = transform.forward(components.eigenvector * components.sigma[:, None])
     product *= transform.forward(components.factor)
-    return transform.inverse(product.sum(axis=0) if summed else product, axes) / cover(
-        axes, (window,)
-    )
+    return transform.inverse(
+        product.sum(axis=0) if summed else product, axes
+    ) / antidiagonal_lengths(axes, (window,))
 
 
 def weighted_products(series: NDArray, counts: NDArray) -> NDArray:

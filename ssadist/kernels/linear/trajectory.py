@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from ssadist.kernels.linear.covariance import lag_covariance
 from ssadist.kernels.linear.fourier import convolver, squared
 
-_SLAB = 1 << 20  # entries handled at once
+_BATCH_ENTRIES = 1 << 20  # entries handled at once
 _SMALL = 1 << 16
 
 
@@ -102,7 +102,7 @@ class Trajectory:
         return plain and self.column_scale is None and rows * columns <= _SMALL
 
     def _in_slabs(self, vectors: NDArray) -> list[NDArray]:
-        step = max(1, _SLAB // self.values.size)
+        step = max(1, _BATCH_ENTRIES // self.values.size)
         return [vectors[start : start + step] for start in range(0, len(vectors), step)]
 
     def project(self, left: NDArray) -> NDArray:
@@ -132,7 +132,7 @@ class Trajectory:
         axes = tuple(range(1, self.values.ndim))
         patches = sliding_window_view(self.values, self.window.shape, axis=axes)  # type: ignore[call-overload]
         places = np.flatnonzero(self.complete)
-        step = max(_SLAB // self.window.size, self.shape[0])
+        step = max(_BATCH_ENTRIES // self.window.size, self.shape[0])
         for start in range(0, len(places), step):
             index = np.unravel_index(places[start : start + step], self.complete.shape)
             slab = gather(patches[index], self.window)
@@ -174,7 +174,7 @@ class Trajectory:
     def norm(self) -> float:
         """The Frobenius norm."""
         if self.column_scale is None and self.shape == (self.window.size, self.complete.size):
-            counts = cover(self._axes, self.window.shape)
+            counts = antidiagonal_lengths(self._axes, self.window.shape)
             return math.sqrt(np.vdot(self.values, self.values * counts).real)
         means, variances = self.moments("column")
         squares = self.shape[0] * (variances + squared(means))
@@ -197,7 +197,7 @@ class Trajectory:
 
 
 @lru_cache(maxsize=4)
-def cover(axes: tuple[int, ...], window: tuple[int, ...]) -> NDArray:
+def antidiagonal_lengths(axes: tuple[int, ...], window: tuple[int, ...]) -> NDArray:
     """How often each value appears in the trajectory matrix, when nothing is missing."""
     ramps = [
         np.minimum(np.minimum(np.arange(1.0, n + 1), np.arange(n, 0.0, -1)), min(w, n - w + 1))

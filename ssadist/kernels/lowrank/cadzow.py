@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ssadist.kernels.linear.decomposition import decompose
 from ssadist.kernels.linear.reconstruction import total
-from ssadist.kernels.linear.trajectory import cover
+from ssadist.kernels.linear.trajectory import antidiagonal_lengths
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,6 @@ class Cadzow:
             if settled := bool(np.abs(signal - before).max() <= bound):
                 break
         if self.correct and signal.any():  # every projection has shrunk it a little
-            weighted = signal * cover(series.shape, (window,))
+            weighted = signal * antidiagonal_lengths(series.shape, (window,))
             signal = signal * (weighted @ series / (weighted @ signal))
         return signal, settled

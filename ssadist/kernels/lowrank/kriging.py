@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import fft, linalg
 
 from ssadist._jit import jit
-from ssadist.kernels.lowrank import holes
+from ssadist.kernels.lowrank import gap_patterns
 from ssadist.kernels.noise.model import Noise
 from ssadist.kernels.noise.simulation import series_key, simulate, stream
 
@@ -55,7 +55,7 @@ def kriged(
     cycles = [(period, most) for period in periods if length >= _FEWEST_REPEATS * period]
     known, best = len(cycles), _fit(values, seen, cycles)
     # The periodogram mistakes a cycle that the gaps follow for its aliases.
-    rhythm = holes.rhythm(~seen)
+    rhythm = gap_patterns.gap_period(~seen)
     if rhythm and not any(abs(rhythm / period - 1) < 0.05 for period in periods):
         further = [*cycles, (rhythm, min(most, _FOUND_HARMONICS))]
         if (trial := _fit(values, seen, further)).deviance < best.deviance - 6:

@@ -30,7 +30,7 @@ cache: cachetools.LRUCache[Any, NDArray] = cachetools.LRUCache(
 _lock = threading.Lock()
 
 
-def shared(function: _Function) -> _Function:
+def cached(function: _Function) -> _Function:
     """Keep a function's arrays in this process's one bounded cache of simulations."""
     keyed = cachetools.cached(cache, lambda *arguments: (function, *arguments), _lock)
     return cast(_Function, keyed(function))
@@ -69,7 +69,7 @@ class Null:
     noise: Noise | Estimator
     count: int
     seed: int
-    shared: bool = True
+    cached: bool = True
     remove_mean: bool = True
 
     def groups(self, batch: NDArray, models: Models) -> Iterator[tuple[NDArray, Surrogates]]:

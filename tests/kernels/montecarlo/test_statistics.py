@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 from ssadist import Noise
-from ssadist.kernels.montecarlo import bases, levels, moments, testing
+from ssadist.kernels.montecarlo import bases, levels, mcssa, moments
 from tests.support import assert_close, hankel
 
 
@@ -38,7 +38,7 @@ def test_moments_are_those_of_the_quadratic_form(noise, remove_mean):
 
 def test_the_peak_is_a_mean_weighted_by_the_excess():
     frequencies, upper = np.array([0.125, 0.25, 0.375, 0.5]), np.array([[4.0, 1, 1, 1]] * 2)
-    peaks = testing.peak_frequency(frequencies, np.array([[3.0, 4, 2, 1.5], [1, 1, 2, 3]]), upper)
+    peaks = mcssa.peak_frequency(frequencies, np.array([[3.0, 4, 2, 1.5], [1, 1, 2, 3]]), upper)
     assert_close(peaks, [(3 * 0.25 + 0.375) / 4, 0.5])
 
 

@@ -14,7 +14,7 @@ from ssadist.kernels.identify.auto.modes import Mode
 from ssadist.kernels.identify.auto.search import search, standardising
 from ssadist.kernels.identify.auto.state import MOST_SHIFTS, Settings, State
 from ssadist.kernels.identify.auto.trend import Trend, trends_of
-from ssadist.kernels.identify.found import Role
+from ssadist.kernels.identify.signal import Role
 from ssadist.kernels.linear.batches import stack_mappings
 from ssadist.kernels.linear.cosines import dct
 from ssadist.kernels.noise.backgrounds import FLOOR, Background, model_of, red_noise

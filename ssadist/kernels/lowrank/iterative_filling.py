@@ -15,7 +15,7 @@ from scipy import special
 from ssadist.kernels.linear.batches import stack
 from ssadist.kernels.linear.decomposition import decompose
 from ssadist.kernels.linear.reconstruction import total
-from ssadist.kernels.lowrank import holes
+from ssadist.kernels.lowrank import gap_patterns
 from ssadist.kernels.lowrank.kriging import kriged
 
 Start = Literal["linear", "mean"]
@@ -63,10 +63,13 @@ def _fill(series: NDArray, window: int, filling: Filling) -> Filled:
     gaps = np.isnan(series)
     if not gaps.any():
         return Filled(series, 0)
-    current, guessed = _first_guess(series, filling.start), holes.are_blind(gaps, filling.periods)
+    current, guessed = (
+        _first_guess(series, filling.start),
+        gap_patterns.cannot_be_validated(gaps, filling.periods),
+    )
     components, error = filling.components, np.nan
     if components is None:
-        hidden = holes.hidden_runs(gaps, filling.seed)
+        hidden = gap_patterns.validation_mask(gaps, filling.seed)
         rank, error = _cross_validated_rank(series, hidden, window, filling.start)
         for _ in zip(range(rank - 1), _rising(current, gaps, window), strict=False):
             pass
@@ -77,7 +80,7 @@ def _fill(series: NDArray, window: int, filling: Filling) -> Filled:
     found = Filled(current, len(components), converged, error**0.5, guessed)
     if filling.components is None and hidden.any():
         found = _or_kriged(found, series, hidden, window, filling.periods)
-    return replace(found, filled=holes.kept_from_negative(found.filled, series))
+    return replace(found, filled=gap_patterns.clip_at_zero(found.filled, series))
 
 
 def _or_kriged(
@@ -91,13 +94,13 @@ def _or_kriged(
     """
     gaps, trial = np.isnan(series), np.where(hidden, np.nan, series)
     cautious, cycles = kriged(series, periods)
-    guessed = found.guessed or holes.are_blind(gaps, cycles[:1])
+    guessed = found.guessed or gap_patterns.cannot_be_validated(gaps, cycles[:1])
     own = _mean_square(kriged(trial, periods)[0] - series, hidden)
-    plain = [holes.seasonal_means(trial, period) for period in (1, *periods, *cycles[:1])]
+    plain = [gap_patterns.seasonal_means(trial, period) for period in (1, *periods, *cycles[:1])]
     yardstick = min(
         _mean_square(each - series, hidden) for each in (*plain, _first_guess(trial, "linear"))
     )
-    if guessed or holes.runs(gaps).max() > window / 4:
+    if guessed or gap_patterns.gap_lengths(gaps).max() > window / 4:
         yardstick = min(yardstick, own / _FAR_WORSE)
     apart = _mean_square(found.filled - cautious, gaps)
     if found.error**2 > _FAR_WORSE * yardstick or apart > _allowance(gaps) * yardstick:
@@ -111,7 +114,7 @@ def _mean_square(differences: NDArray, where: NDArray) -> float:
 
 def _allowance(gaps: NDArray) -> float:
     """How far chance may take a mean square over the gaps, if each errs as one value."""
-    runs = holes.runs(gaps)
+    runs = gap_patterns.gap_lengths(gaps)
     freedom = runs.sum() ** 2 / np.sum(runs**2)
     return float(special.chdtri(freedom, _BY_CHANCE) / freedom)
 

@@ -43,7 +43,7 @@ class Oscillation:
 
 
 @dataclass(frozen=True)
-class Found:
+class Signal:
     """A trend and oscillations, with the components of each."""
 
     trend: NDArray
@@ -60,12 +60,12 @@ class Found:
     def rank(self) -> int:
         return len(self.trend_components) + sum(len(each.components) for each in self.oscillations)
 
-    def with_slow_as_trend(self, frequency: float) -> "Found":
+    def with_slow_as_trend(self, frequency: float) -> "Signal":
         """Two unrelated components can pass for a harmonic, though together they only drift."""
         slow = [each for each in self.oscillations if each.period * frequency > 1]
         if not slow:
             return self
-        return Found(
+        return Signal(
             sum((each.series for each in slow), self.trend),
             sum((each.components for each in slow), self.trend_components),
             np.vstack([self.trend_vectors, *(each.vectors for each in slow)]),

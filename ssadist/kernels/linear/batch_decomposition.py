@@ -82,7 +82,7 @@ def solve_summaries(batch: NDArray, window: NDArray, rank: int, variant: Variant
     for stand_in in batch:
         ones = stand_in[np.count_nonzero(window)]
         if round(np.vdot(ones, ones).real) > variant.right_count:
-            solutions.append(decomposition.solve_stand_in(stand_in, window, variant, rank))
+            solutions.append(decomposition.solve_compressed(stand_in, window, variant, rank))
         else:
             solutions.append(_unsolved(window, rank, variant))
     return stack([_laid_out(solution, window) for solution in solutions])

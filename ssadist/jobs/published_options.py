@@ -8,7 +8,7 @@ import numpy as np
 from ssadist._errors import InputError
 from ssadist.channels.joint import solving_cost
 from ssadist.engine.planning import Cost
-from ssadist.kernels.identify.automatic import Settings
+from ssadist.kernels.identify.automcssa import Settings
 from ssadist.kernels.identify.extraction import Method
 from ssadist.kernels.montecarlo.surrogates import CACHE_BYTES
 from ssadist.kernels.noise import fitting
@@ -27,7 +27,7 @@ _SHORT_TEST_WINDOW = 48  # halving a window shorter than this leaves the test li
 
 
 @dataclass(frozen=True)
-class Rules:
+class PublishedOptions:
     """Checked options, which give the settings for a series of any length."""
 
     template: Settings
@@ -56,7 +56,7 @@ class Rules:
         angle_threshold: float | None = None,
         modulation: float = MODULATION,
         published: bool = False,
-    ) -> "Rules":
+    ) -> "PublishedOptions":
         length, longest = collection.length, collection.window(window, trend_period)
         if longest < 3:
             raise InputError("`window` must be at least 3 to tell an oscillation from a trend")

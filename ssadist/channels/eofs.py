@@ -17,17 +17,17 @@ from ssadist.engine.planning import Cost
 from ssadist.engine.reducing import reduce_series
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
-from ssadist.kernels.linear import patterns
+from ssadist.kernels.linear import eofs
 from ssadist.kernels.linear.batches import stack_mappings
 from ssadist.series import arguments
 from ssadist.series.gaps import DEFAULT_GAP_SHARE
 
 PATTERN = "pattern"
-_MOST_AT_HAND = 1 << 23  # values that one task decomposes by itself
+_MOST_IN_MEMORY = 1 << 23  # values that one task decomposes by itself
 _LONGEST_EXACT = 2048  # steps whose products with each other are still quick to sum
 _PASSES, _SPARE_PROBES = 8, 10
 _PROBE, _ROW, _COLUMN = "probe", "summary_row", "summary_column"
-_ALWAYS = xr.DataArray(np.int8(Status.OK))
+_NO_SCREENING = xr.DataArray(np.int8(Status.OK))
 
 
 @dataclass(frozen=True)
@@ -71,9 +71,9 @@ class Channels:
         passes of block Lanczos find them, and only those among nearly equal ones are rough.
         """
         size, length, width = self.size, self.length, count + _SPARE_PROBES
-        if size < length and size * length <= _MOST_AT_HAND:
+        if size < length and size * length <= _MOST_IN_MEMORY:
             inputs = [(self.data, (*self.over, self.dim)), (self.weights, self.over)]
-            kernel = partial(_solve_at_hand, anomalies=self._anomalies, count=count)
+            kernel = partial(_solve_in_memory, anomalies=self._anomalies, count=count)
             return self._solved(kernel, inputs, count, size, size * length)
         probes: list[Input] = []
         if length <= max(_LONGEST_EXACT, _PASSES * width):
@@ -108,8 +108,8 @@ class Channels:
         )
 
     @property
-    def _anomalies(self) -> patterns.Anomalies:
-        return patterns.Anomalies(self.standardize, DEFAULT_GAP_SHARE)
+    def _anomalies(self) -> eofs.Anomalies:
+        return eofs.Anomalies(self.standardize, DEFAULT_GAP_SHARE)
 
     @property
     def _dtype(self) -> str:
@@ -129,7 +129,7 @@ class Channels:
 
     def _lanczos(self, width: int) -> tuple[list[Input], list[Input]]:
         dims = (_PROBE, _COLUMN)
-        first = xr.DataArray(patterns.first_probes(width, self.length), dims=dims)
+        first = xr.DataArray(eofs.first_probes(width, self.length), dims=dims)
         probes: list[Input] = [(first, dims)]
         summaries = [self._summary(self.data, probes[-1:], width)]
         while len(probes) < _PASSES:
@@ -138,7 +138,7 @@ class Channels:
                 [summaries[-1], *probes],
                 {"probes": Variable(dims, "", dtype=self._dtype)},
                 cost=self._cost(_PASSES * width, _PASSES * width * self.length),
-                screen=_ALWAYS,
+                screen=_NO_SCREENING,
             )
             probes.append((further["probes"], dims))
             data = read_again(self.data, [further], self.made_from)
@@ -158,7 +158,12 @@ class Channels:
         }
         sizes = {PATTERN: count} | ({} if self.dim in inputs[0][1] else {self.dim: self.length})
         found = lift(
-            kernel, inputs, outputs, cost=self._cost(side, entries), screen=_ALWAYS, sizes=sizes
+            kernel,
+            inputs,
+            outputs,
+            cost=self._cost(side, entries),
+            screen=_NO_SCREENING,
+            sizes=sizes,
         )
         times = {name: c for name, c in self.data.coords.items() if c.dims == (self.dim,)}
         return found.assign_coords(times)
@@ -179,8 +184,8 @@ def _added(summaries: list[NDArray]) -> NDArray:
     return sum(summaries[1:], summaries[0])
 
 
-def _solve_at_hand(
-    batch: NDArray, weights: NDArray, anomalies: patterns.Anomalies, count: int
+def _solve_in_memory(
+    batch: NDArray, weights: NDArray, anomalies: eofs.Anomalies, count: int
 ) -> dict[str, NDArray]:
     return stack_mappings(
         [
@@ -193,11 +198,11 @@ def _solve_at_hand(
 def _solve_probed(*batches: NDArray, passes: int, count: int) -> dict[str, NDArray]:
     return stack_mappings(
         [
-            patterns.solve_probed(list(one[:passes]), list(one[passes:]), count)
+            eofs.solve_probed(list(one[:passes]), list(one[passes:]), count)
             for one in zip(*batches, strict=True)
         ]
     )
 
 
 def _next_probes(*batches: NDArray) -> dict[str, NDArray]:
-    return {"probes": np.array([patterns.next_probes(*one) for one in zip(*batches, strict=True)])}
+    return {"probes": np.array([eofs.next_probes(*one) for one in zip(*batches, strict=True)])}

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import ssadist
-from ssadist.channels import joint, patterns
+from ssadist.channels import eofs, joint
 from ssadist.engine.status import Status
 from tests.support import assert_close, assert_same, grid, nothing_computes
 
@@ -26,14 +26,14 @@ def plain_reduction(field, count, standardize=False):
 @pytest.mark.parametrize("lazy", [False, True])
 def test_principal_components(route, lazy, monkeypatch):
     if route != "at hand":
-        monkeypatch.setattr(patterns, "_MOST_AT_HAND", 0)
+        monkeypatch.setattr(eofs, "_MOST_IN_MEMORY", 0)
     if route == "lanczos":
-        monkeypatch.setattr(patterns, "_LONGEST_EXACT", 0)
+        monkeypatch.setattr(eofs, "_LONGEST_EXACT", 0)
     fields = [grid(150, 5, 8, seed) for seed in (0, 1)]
     data = xr.concat(fields, "member")
     data = data.chunk(lat=3, member=1) if lazy else data
     weights = joint.channel_weights(data, OVER, "area")
-    found = patterns.Channels(data, "time", OVER, weights).leading(3).compute()
+    found = eofs.Channels(data, "time", OVER, weights).leading(3).compute()
     for member, field in enumerate(fields):
         one, (_, principal, shares) = found.isel(member=member), plain_reduction(field, 3)
         assert_close(abs(one.principal), abs(principal), 1e-8)

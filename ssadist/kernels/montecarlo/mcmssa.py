@@ -21,7 +21,7 @@ from scipy import fft, optimize
 
 from ssadist.kernels.linear.fourier import Band, divide, in_bands
 from ssadist.kernels.montecarlo import bases, levels, moments
-from ssadist.kernels.montecarlo.testing import peak_frequency
+from ssadist.kernels.montecarlo.mcssa import peak_frequency
 from ssadist.kernels.noise.fitting import Estimator, Models, models_for
 from ssadist.kernels.noise.model import Noise, Order, spectral_shape
 from ssadist.kernels.noise.simulation import stream

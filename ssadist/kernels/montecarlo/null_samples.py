@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ssadist.kernels.linear.fourier import Band, in_bands
 from ssadist.kernels.montecarlo import bases, levels, moments
 from ssadist.kernels.montecarlo.bases import Basis, BasisName
-from ssadist.kernels.montecarlo.surrogates import CACHE_BYTES, Surrogates, shared
+from ssadist.kernels.montecarlo.surrogates import CACHE_BYTES, Surrogates, cached
 from ssadist.kernels.noise.fitting import Estimator
 from ssadist.kernels.noise.model import Noise
 
@@ -31,7 +31,7 @@ def _moments(basis: Basis, noise: Noise, length: int, remove_mean: bool) -> NDAr
     return np.array([mean, moments.variation(basis, noise, length, remove_mean)])
 
 
-@shared
+@cached
 def _cosine_moments(window: int, noise: Noise, length: int, remove_mean: bool) -> NDArray:
     return _moments(bases.cosines(window), noise, length, remove_mean)
 
@@ -50,7 +50,7 @@ def scores(
     return ((block / mean - 1) / variation for block in statistics)
 
 
-@shared
+@cached
 def cosine_maxima(surrogates: Surrogates, window: int, excluded: tuple[Band, ...]) -> NDArray:
     """Each surrogate's largest score outside the bands, in increasing order."""
     basis = bases.cosines(window)
@@ -61,7 +61,7 @@ def cosine_maxima(surrogates: Surrogates, window: int, excluded: tuple[Band, ...
     return np.sort(np.concatenate([z.max(axis=1, where=tested, initial=-np.inf) for z in blocks]))
 
 
-@shared
+@cached
 def refitted_maxima(
     surrogates: Surrogates, window: int, excluded: tuple[Band, ...], estimator: Estimator
 ) -> NDArray:
@@ -81,13 +81,13 @@ def refitted_maxima(
     return np.sort(np.concatenate(maxima))
 
 
-@shared
+@cached
 def _cosine_table(surrogates: Surrogates, window: int) -> NDArray:
     """Kept whole, because identification leaves out other bands from one test to the next."""
     return np.concatenate(list(scores(bases.cosines(window), surrogates))).T.copy()
 
 
-@shared
+@cached
 def null_p_values(
     surrogates: Surrogates,
     window: int,
@@ -136,7 +136,7 @@ def _covariances(
         yield bases.packed_covariances(np.array(rows), window, dtype)
 
 
-@shared
+@cached
 def _all_covariances(surrogates: Surrogates, window: int, dtype: type) -> NDArray:
     return np.concatenate(
         [bases.packed_covariances(block, window, dtype) for block in surrogates.blocks()]

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ssadist.channels.patterns import PATTERN, Channels
+from ssadist.channels.eofs import PATTERN, Channels
 from ssadist.engine import planning
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
@@ -18,8 +18,8 @@ from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
 from ssadist.kernels.linear.batches import stack_mappings
 from ssadist.kernels.lowrank.kriging import kriged
-from ssadist.kernels.montecarlo import fields
-from ssadist.kernels.montecarlo.fields import Design
+from ssadist.kernels.montecarlo import mcmssa
+from ssadist.kernels.montecarlo.mcmssa import Design
 from ssadist.kernels.noise.fitting import Models
 from ssadist.series import distribute_surrogates
 from ssadist.series.collection import Collection
@@ -106,7 +106,7 @@ def tested(
 
 
 def _prepare(batch: NDArray, counts: NDArray, design: Design, noise: Any) -> dict[str, Any]:
-    found = stack_mappings([vars(fields.prepare(principal, design)) for principal in batch])
+    found = stack_mappings([vars(mcmssa.prepare(principal, design)) for principal in batch])
     models = Models(order_of(noise), found["parameters"], found["sigma2"] / np.maximum(counts, 1))
     return found | noise_values(models) | {"status": np.where(counts, Status.OK, Status.MASKED)}
 
@@ -117,7 +117,7 @@ def _simulate(
     ratios = np.full((len(batch), each, design.window), np.nan)
     for row, part in enumerate(parts.astype(int)):
         numbers = np.arange(part * each, min((part + 1) * each, design.count))
-        ratios[row, : len(numbers)] = fields.simulate(batch[row], kept[row] > 0, design, numbers)
+        ratios[row, : len(numbers)] = mcmssa.simulate(batch[row], kept[row] > 0, design, numbers)
     return {"ratios": ratios}
 
 
@@ -127,7 +127,7 @@ def _conclude(
     tables = ratios.reshape(len(batch), -1, design.window)[:, : design.count]
     return stack_mappings(
         [
-            fields.conclude(batch[row], kept[row] > 0, squares[row, :-1], tables[row], design)
+            mcmssa.conclude(batch[row], kept[row] > 0, squares[row, :-1], tables[row], design)
             for row in range(len(batch))
         ]
     )

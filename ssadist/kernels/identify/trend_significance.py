@@ -15,7 +15,7 @@ from scipy import fft
 
 from ssadist.kernels.linear.fourier import divide
 from ssadist.kernels.montecarlo import levels
-from ssadist.kernels.montecarlo.surrogates import Null, Surrogates, shared
+from ssadist.kernels.montecarlo.surrogates import Null, Surrogates, cached
 from ssadist.kernels.noise.constraints import LARGEST_PARTIAL
 from ssadist.kernels.noise.fitting import Estimator, models_for
 from ssadist.kernels.noise.model import Noise, spectral_shape
@@ -62,7 +62,7 @@ def _leaks(length: int, count: int) -> NDArray:
     return coefficients / np.linalg.norm(coefficients, axis=1, keepdims=True)
 
 
-@shared
+@cached
 def _null_sample(surrogates: Surrogates, noise: Noise | Estimator, frequency: float) -> NDArray:
     return np.sort(
         np.concatenate([_statistic(block, noise, frequency) for block in surrogates.blocks()])

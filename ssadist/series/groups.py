@@ -17,7 +17,7 @@ from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.kernels.linear.reconstruction import unwrapped
 from ssadist.series import arguments
-from ssadist.series.layout import COMPONENT, Layout, places
+from ssadist.series.layout import COMPONENT, Layout, component_indices
 
 Groups = Mapping[str, Any] | Sequence[Any] | xr.DataArray
 GROUP = "group"
@@ -41,12 +41,12 @@ def membership(decomposition: xr.Dataset, groups: Groups) -> tuple[list[str], xr
     names = arguments.group_names("groups", groups)
     members = np.zeros((len(names), decomposition.sizes[COMPONENT]), bool)
     for row, name in zip(members, names, strict=True):
-        row[places(decomposition, groups[name], "groups")] = True  # type: ignore[call-overload]
+        row[component_indices(decomposition, groups[name], "groups")] = True  # type: ignore[call-overload]
     return names, xr.DataArray(members, dims=(GROUP, COMPONENT))
 
 
 @dataclass(frozen=True)
-class Pieces:
+class Reconstructor:
     """A decomposition as independent pieces: its series, channels or tiles."""
 
     decomposition: xr.Dataset

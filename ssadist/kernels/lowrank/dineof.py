@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ssadist._jit import jit
 from ssadist.kernels.linear.fourier import divide
-from ssadist.kernels.lowrank import holes
+from ssadist.kernels.lowrank import gap_patterns
 from ssadist.kernels.lowrank.kriging import kriged
 
 _RANKS = (0, 1, 2, 3, 4, 6, 8, 11, 15, 20, 27, 36, 48)
@@ -62,10 +62,12 @@ def fill(field: NDArray, settings: Settings) -> Filled:
     found, rank, converged, error = _fill_steps(values, live, _links(present), settings)
     if not live.all():
         found = _with_empty_steps(found, live, settings.periods)
-    found = holes.kept_from_negative(np.where(gaps, found, values), values)
+    found = gap_patterns.clip_at_zero(np.where(gaps, found, values), values)
     filled = field.copy()
-    filled[present] = holes.kept_from_negative(found, values, axis=None)
-    return Filled(filled, rank, converged, error, holes.are_blind(~live, settings.periods))
+    filled[present] = gap_patterns.clip_at_zero(found, values, axis=None)
+    return Filled(
+        filled, rank, converged, error, gap_patterns.cannot_be_validated(~live, settings.periods)
+    )
 
 
 def _fill_steps(

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ssadist._jit import jit
 from ssadist.kernels.linear.fourier import Band, divide, in_bands
-from ssadist.kernels.montecarlo import bases, levels, moments, tables
+from ssadist.kernels.montecarlo import bases, levels, moments, null_samples
 from ssadist.kernels.montecarlo.bases import Basis, BasisName
 from ssadist.kernels.montecarlo.surrogates import Null, Surrogates
 from ssadist.kernels.noise.fitting import Estimator, Models, models_for
@@ -60,7 +60,7 @@ class Observation:
 
 
 @dataclass(frozen=True)
-class Tally:
+class Counts:
     """How many surrogates reach each observed score; the largest of theirs, decreasing, in one row
     or a row per vector; and the p-values of the noise series that calibrate the test."""
 
@@ -84,17 +84,17 @@ class Outcome:
     significant: NDArray
 
 
-def run(batch: NDArray, design: Design, tallies: Tally | None = None) -> tuple[Outcome, Models]:
+def run(batch: NDArray, design: Design, tallies: Counts | None = None) -> tuple[Outcome, Models]:
     """Test each series. `tallies`, with a row per series, stand in for simulating here."""
     models = models_for(design.null.noise, batch, design.excluded)
     shapes = [len(batch)] * 3 + [(len(batch), design.window)] * 5
     result = Outcome(*(np.full(shape, np.nan) for shape in shapes), np.zeros(shapes[-1], bool))  # type: ignore[call-arg]
     for seen in observe(batch, models, design):
         if tallies is None:
-            counted = tally(seen, design)
+            counted = count_exceedances(seen, design)
         else:
             row, vectors = seen.rows[0], len(seen.tested)
-            counted = Tally(
+            counted = Counts(
                 tallies.exceeding[seen.rows, : 1 + vectors],
                 tallies.tail[row, :vectors],
                 tallies.null_p_values[row],
@@ -104,7 +104,7 @@ def run(batch: NDArray, design: Design, tallies: Tally | None = None) -> tuple[O
     return result, models
 
 
-def verdict(
+def p_value_and_peak(
     series: NDArray, models: Models, design: Design, refit: Estimator | None = None
 ) -> tuple[float, float]:
     """The p-value and the peak frequency alone, of the multiple test on cosines, for one series
@@ -119,20 +119,20 @@ def verdict(
         return 1.0, np.nan
     _, surrogates = next(null.groups(batch, models))
     if refit is None:
-        maxima = tables.cosine_maxima(surrogates, design.window, design.excluded)
+        maxima = null_samples.cosine_maxima(surrogates, design.window, design.excluded)
     else:
         # Leaving out only the first band errs on the safe side, and lets the sample be shared.
-        maxima = tables.refitted_maxima(surrogates, design.window, design.excluded[:1], refit)
+        maxima = null_samples.refitted_maxima(surrogates, design.window, design.excluded[:1], refit)
         models = refit.models(batch, design.excluded)
     mean = moments.expected(basis, models, len(series), null.remove_mean)[0]
-    statistic, variation = basis.statistics(batch), tables.null_moments(basis, surrogates)[1]
-    score, upper = _judged(statistic[0], mean, variation, tested, maxima[-design.tail])
+    statistic, variation = basis.statistics(batch), null_samples.null_moments(basis, surrogates)[1]
+    score, upper = _score_and_bounds(statistic[0], mean, variation, tested, maxima[-design.tail])
     p_value = levels.p_values(levels.exceedances(maxima, score), null.count)
     return float(p_value), float(peak_frequency(basis.frequencies, statistic, upper)[0])
 
 
 @jit
-def _judged(
+def _score_and_bounds(
     statistic: NDArray, mean: NDArray, variation: NDArray, tested: NDArray, bound: float
 ) -> tuple[float, NDArray]:
     score, upper = -np.inf, np.full((1, len(mean)), np.nan)
@@ -147,10 +147,10 @@ def _tested_cosines(window: int, excluded: tuple[Band, ...]) -> NDArray:
     return np.flatnonzero(~in_bands(bases.cosines(window).frequencies, excluded))
 
 
-def run_part(batch: NDArray, part: NDArray, parts: int, design: Design) -> Tally:
+def run_part(batch: NDArray, part: NDArray, parts: int, design: Design) -> Counts:
     """The tally of one part of the surrogates for each series."""
     models = models_for(design.null.noise, batch, design.excluded)
-    result = Tally(
+    result = Counts(
         np.zeros((len(batch), 1 + design.window)),
         np.full((len(batch), design.window if design.single else 1, design.tail), -np.inf),
         np.zeros((len(batch), design.calibrations)),
@@ -158,7 +158,7 @@ def run_part(batch: NDArray, part: NDArray, parts: int, design: Design) -> Tally
     for number in np.unique(part):
         rows = np.flatnonzero(part == number)
         for seen in observe(batch[rows], models[rows], design):
-            counted, place = tally(seen, design, int(number), parts), rows[seen.rows]
+            counted, place = count_exceedances(seen, design, int(number), parts), rows[seen.rows]
             result.exceeding[place, : counted.exceeding.shape[1]] = counted.exceeding
             result.tail[place, : len(counted.tail), : counted.tail.shape[1]] = counted.tail
             result.null_p_values[place] = counted.null_p_values
@@ -184,15 +184,15 @@ def observe(batch: NDArray, models: Models, design: Design) -> Iterator[Observat
                 tested=~in_bands(basis.frequencies, design.excluded),
                 statistic=basis.statistics(batch[rows]),
                 mean=moments.expected(basis, models[rows], batch.shape[1], null.remove_mean),
-                variation=tables.null_moments(basis, surrogates)[1],
+                variation=null_samples.null_moments(basis, surrogates)[1],
             )
 
 
-def tally(seen: Observation, design: Design, part: int = 0, parts: int = 1) -> Tally:
+def count_exceedances(seen: Observation, design: Design, part: int = 0, parts: int = 1) -> Counts:
     """Count the surrogates against the observed scores, holding one block of them at a time."""
     observed, calibration = seen.scores, np.empty(0)
     if design.calibrations:
-        calibration = tables.null_p_values(
+        calibration = null_samples.null_p_values(
             seen.surrogates,
             design.window,
             design.basis,
@@ -202,15 +202,15 @@ def tally(seen: Observation, design: Design, part: int = 0, parts: int = 1) -> T
             parts,
         )
     if design.basis == "cos" and parts == 1 and not design.single:
-        maxima = tables.cosine_maxima(seen.surrogates, design.window, design.excluded)
-        return Tally(
+        maxima = null_samples.cosine_maxima(seen.surrogates, design.window, design.excluded)
+        return Counts(
             levels.exceedances(maxima, observed), maxima[None, ::-1][:, : design.tail], calibration
         )
 
     exceeding = np.zeros(observed.shape)
     tail = np.empty((len(seen.tested) if design.single else 1, 0))
     pending: list[NDArray] = []
-    for block in tables.scores(seen.basis, seen.surrogates, part, parts):
+    for block in null_samples.scores(seen.basis, seen.surrogates, part, parts):
         maxima = np.sort(block.max(axis=1, where=seen.tested, initial=-np.inf))
         counts = levels.exceedances(maxima, observed)
         if design.single:
@@ -219,7 +219,7 @@ def tally(seen: Observation, design: Design, part: int = 0, parts: int = 1) -> T
         pending.append(block.T if design.single else maxima[None])
         if len(pending) * len(block) > design.tail:
             tail, pending = largest([tail, *pending], design.tail), []
-    return Tally(exceeding, largest([tail, *pending], design.tail), calibration)
+    return Counts(exceeding, largest([tail, *pending], design.tail), calibration)
 
 
 def largest(blocks: list[NDArray], count: int) -> NDArray:
@@ -227,7 +227,7 @@ def largest(blocks: list[NDArray], count: int) -> NDArray:
     return np.sort(np.concatenate(blocks, axis=-1))[..., ::-1][..., :count]
 
 
-def conclude(seen: Observation, counted: Tally, design: Design) -> Outcome:
+def conclude(seen: Observation, counted: Counts, design: Design) -> Outcome:
     """P-values, bounds and the most significant frequency."""
     count, alpha = design.null.count, design.alpha
     p = levels.p_values(counted.exceeding, count)

@@ -10,15 +10,15 @@ _LONGEST_SHARE = 0.25  # of the record, in one gap
 _NEAR_ZERO = 0.05  # standard deviations
 
 
-def runs(gaps: NDArray) -> NDArray:
+def gap_lengths(gaps: NDArray) -> NDArray:
     """The length of each gap."""
     edges = np.flatnonzero(np.diff(gaps, prepend=False, append=False))
     return edges[1::2] - edges[::2]
 
 
-def rhythm(gaps: NDArray) -> float | None:
+def gap_period(gaps: NDArray) -> float | None:
     """The period with which the longer gaps come back, if they do."""
-    lengths = runs(gaps)
+    lengths = gap_lengths(gaps)
     starts = np.flatnonzero(np.diff(gaps, prepend=False))[::2]
     spacing = np.diff(starts[lengths > lengths.max(initial=0) / 2])
     if len(spacing) < 2:
@@ -27,9 +27,9 @@ def rhythm(gaps: NDArray) -> float | None:
     return float(spacing[usual].mean()) if usual.mean() > 0.6 else None
 
 
-def hidden_runs(gaps: NDArray, seed: int) -> NDArray:
+def validation_mask(gaps: NDArray, seed: int) -> NDArray:
     """Observed values to hide for cross-validation, in runs as long as the real gaps."""
-    length, real = len(gaps), runs(gaps)
+    length, real = len(gaps), gap_lengths(gaps)
     run = int(np.clip(np.sum(real**2) / np.sum(real), 1, max(1, _HIDDEN_SHARE * length / 2)))
     count = max(2, round(_HIDDEN_SHARE * length / run))
     # One run in each of `count` equal stretches.
@@ -46,10 +46,12 @@ def hidden_runs(gaps: NDArray, seed: int) -> NDArray:
     return hidden
 
 
-def are_blind(gaps: NDArray, periods: tuple[float, ...]) -> bool:
+def cannot_be_validated(gaps: NDArray, periods: tuple[float, ...]) -> bool:
     """Whether no data could tell a good fill from a bad one: a gap takes much of the record, or
     a season is missing."""
-    return runs(gaps).max(initial=0) > _LONGEST_SHARE * len(gaps) or miss_a_season(gaps, periods)
+    return gap_lengths(gaps).max(initial=0) > _LONGEST_SHARE * len(gaps) or miss_a_season(
+        gaps, periods
+    )
 
 
 def miss_a_season(gaps: NDArray, periods: tuple[float, ...]) -> bool:
@@ -74,7 +76,7 @@ def _seasons(length: int, period: float, count: int) -> NDArray:
     return ((np.arange(length) + 0.5) / period % 1 * count).astype(int)
 
 
-def kept_from_negative(filled: NDArray, observed: NDArray, axis: int | None = -1) -> NDArray:
+def clip_at_zero(filled: NDArray, observed: NDArray, axis: int | None = -1) -> NDArray:
     """What touches zero and is never negative, as rain does, is not filled below zero."""
     least, spread = (each(observed, axis=axis, keepdims=True) for each in (np.nanmin, np.nanstd))
     return np.where((least >= 0) & (least <= _NEAR_ZERO * spread), np.maximum(filled, 0.0), filled)

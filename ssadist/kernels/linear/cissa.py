@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from ssadist.kernels.linear.recursion import recur, yule_walker
-from ssadist.kernels.linear.trajectory import cover
+from ssadist.kernels.linear.trajectory import antidiagonal_lengths
 
 Extension = Literal["ar", "mirror"] | None
 _ENTRIES = 1 << 16
@@ -38,7 +38,7 @@ def cissa(batch: NDArray, window: int, members: NDArray, extension: Extension) -
         parts = _convolve(anomalies, rows * (window - lags), 0, length)
         parts[:, :, : window - 1] -= _partial_windows(anomalies[:, : window - 1], rows)
         parts[:, :, :-window:-1] -= _partial_windows(anomalies[:, :-window:-1], rows)
-        parts /= cover((length,), (window,))
+        parts /= antidiagonal_lengths((length,), (window,))
     else:
         if extension == "mirror":
             extended = np.pad(anomalies, ((0, 0), (window, window)), "symmetric")
