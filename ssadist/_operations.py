@@ -45,6 +45,8 @@ class Operation:
     example: str = ""
     #: What the command runs instead, if it adds keywords of its own to the function's.
     command_runs: Callable[..., "xr.Dataset"] | None = None
+    #: The heading in `--help`, and the text under it, for the docstring's "Other Parameters".
+    other_parameters: tuple[str, str] = ("Other options", "")
     #: Defaults that an earlier version had, so that its finished stores are recognised.
     former_defaults: Mapping[str, Any] = field(default_factory=dict)
     #: The first lines of the summary and of the report, each as its heading and its words.

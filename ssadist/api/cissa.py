@@ -18,7 +18,7 @@ from ssadist.findings.quantities import (
     of_parts,
     of_period,
 )
-from ssadist.kernels.linear import cissa
+from ssadist.kernels.linear import cissa as circulant
 from ssadist.kernels.linear.fourier import Band, in_bands
 from ssadist.series import arguments
 from ssadist.series.collection import Collection, Data, Duration, units_of
@@ -34,7 +34,7 @@ def cissa(
     dim: str | None = None,
     window: int | Duration | None = None,
     bands: Mapping[str, Band | Sequence[Band]] | Literal["economic"] | None = None,
-    extend: cissa.Extension = "ar",
+    extend: circulant.Extension = "ar",
     gaps: Gaps = "fill",
     max_gap_share: float = DEFAULT_GAP_SHARE,
 ) -> xr.Dataset:
@@ -176,12 +176,12 @@ def _kernel(
     window: int,
     names: tuple[str, ...],
     members: NDArray | None,
-    extend: cissa.Extension,
+    extend: circulant.Extension,
 ) -> dict[str, Any]:
     if members is None:
-        found = cissa.cissa(batch, window, np.eye(window // 2 + 1, dtype=bool), extend)
+        found = circulant.cissa(batch, window, np.eye(window // 2 + 1, dtype=bool), extend)
         return {"component": found.parts, "power": found.power}
-    found = cissa.cissa(batch, window, members, extend)
+    found = circulant.cissa(batch, window, members, extend)
     parts = dict(zip(names, found.parts.swapaxes(0, 1), strict=True))
     return parts | {"residual": batch - found.parts.sum(axis=1), "power": found.power}
 

@@ -48,7 +48,7 @@ def extract(
 ) -> xr.Dataset:
     """Split each series into its trend, its real oscillations and a residual.
 
-    The options from `rank` to `modulation` belong to the published methods, which are all but auto.
+    The options under "Other Parameters" belong to the published methods, which are all but auto.
     A length of time is a number of steps, or a duration such as "10 years" or "12.42h".
 
     Parameters
@@ -58,7 +58,10 @@ def extract(
     dim
         The time dimension, if it is not found.
     method
-        By default auto; or aidmc, if an option is given that only the published methods have.
+        The default, auto, needs no options. The others are published methods. aidmc (SSA-AidMC),
+        aid (SSA-Aid) and automcssa (autoMCSSA) take SSA components until Monte Carlo SSA cannot
+        tell the residual from noise. thresholds judges each component by its periodogram. Giving
+        an option that only the published methods have selects aidmc.
     periods
         For auto: cycles known beforehand, to test and estimate beside the year, week and day.
     robust
@@ -80,6 +83,13 @@ def extract(
         Fixes the surrogates, of which auto needs none.
     oscillations
         Also return each oscillation's own series.
+    gaps
+        Carry the parts through the gaps inside a series, or skip series that have any.
+    max_gap_share
+        Series with a larger share of gaps are skipped.
+
+    Other Parameters
+    ----------------
     rank
         How many components to search (r). By default 30, or fewer for a short window.
     published
@@ -101,10 +111,6 @@ def extract(
         any.
     modulation
         An amplitude may change by up to e to this power over the series (C_max). By default 5.
-    gaps
-        Carry the parts through the gaps inside a series, or skip series that have any.
-    max_gap_share
-        Series with a larger share of gaps are skipped.
 
     Returns
     -------
@@ -210,6 +216,11 @@ def _method(
 OPERATION = Operation(
     command="Find every series' trend and real oscillations. The main job.",
     example="sst.nc parts.zarr",
+    other_parameters=(
+        "Published methods",
+        "These apply to every method but auto. The symbols in brackets are those of Poteshkin's "
+        "thesis, Applying Monte Carlo SSA to Time Series Analysis, which defines SSA-AidMC.",
+    ),
     former_defaults={"method": "aidmc"},
     findings=extraction.findings,
     quantities=extraction.quantities,

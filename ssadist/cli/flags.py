@@ -25,13 +25,20 @@ class Flag:
 
 
 def flags_of(
-    function: Callable[..., Any], group: cyclopts.Group, skip: Collection[str] = ()
+    function: Callable[..., Any],
+    group: cyclopts.Group,
+    skip: Collection[str] = (),
+    others: cyclopts.Group | None = None,
 ) -> dict[str, Flag]:
-    """A flag for each keyword-only parameter, with its first paragraph as the help."""
+    """A flag for each keyword-only parameter, with its first paragraph as the help.
+
+    Those that the docstring lists under "Other Parameters" are shown in the group `others`.
+    """
     described = docstring_parser.parse(
         inspect.getdoc(function) or "", docstring_parser.Style.NUMPYDOC
     )
     helps = {each.arg_name: (each.description or "").split("\n\n")[0] for each in described.params}
+    secondary = {each.arg_name for each in described.params if each.args[0] == "other_param"}
     flags = {}
     for name, parameter in inspect.signature(function).parameters.items():
         if parameter.kind is not parameter.KEYWORD_ONLY or name in skip:
@@ -45,7 +52,7 @@ def flags_of(
         default = None if parameter.default == () else parameter.default
         setting = cyclopts.Parameter(
             help=text,
-            group=group,
+            group=others if others is not None and name in secondary else group,
             negative=None if default is True or (default is None and kind is bool) else (),
             show_default=default not in (None, False),
             allow_leading_hyphen=name in ("missing", "mean"),

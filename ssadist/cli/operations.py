@@ -29,7 +29,10 @@ def _command(name: str) -> Callable[..., None]:
     if (operation := declared(name)) is None:
         raise AttributeError(name)
     function, instead = getattr(ssadist, name), operation.command_runs
-    method = flags_of(function, _METHOD) | (flags_of(instead, _METHOD) if instead else {})
+    heading, about = operation.other_parameters
+    others = cyclopts.Group(heading, help=about, sort_key=1.5)
+    method = flags_of(function, _METHOD, others=others)
+    method |= flags_of(instead, _METHOD) if instead else {}
     reading = flags_of(ssadist.read, _INPUT, skip=["dim", "storage_options"])
 
     def command(

@@ -26,7 +26,7 @@ Method = Literal["aidmc", "aid", "automcssa", "thresholds"]
 class Extracted:
     """One series, or a batch. Arrays over modes are strongest first, and padded with NaN."""
 
-    trend_significance: NDArray
+    trend: NDArray
     periodic: NDArray
     residual: NDArray
     oscillation: NDArray

@@ -69,7 +69,7 @@ class Null:
     noise: Noise | Estimator
     count: int
     seed: int
-    cached: bool = True
+    shared: bool = True
     remove_mean: bool = True
 
     def groups(self, batch: NDArray, models: Models) -> Iterator[tuple[NDArray, Surrogates]]:
