@@ -12,8 +12,8 @@ from ssadist.channels.joint import solving_cost
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
-from ssadist.findings.lines import Lines, cautions, typical
 from ssadist.findings.quantities import of_parts
+from ssadist.findings.summary import Findings, cautions, typical
 from ssadist.kernels.lowrank.cadzow import Cadzow
 from ssadist.series import arguments
 from ssadist.series.collection import Collection, Data, Duration
@@ -119,7 +119,7 @@ def _kernel(batch: NDArray, window_for: Callable[[int], int], method: Cadzow) ->
     return {"signal": signal, "residual": batch - signal, "converged": converged}
 
 
-def _findings(result: xr.Dataset) -> Lines:
+def _findings(result: xr.Dataset) -> Findings:
     residual, dim = result["residual"], result.attrs["dim"]
     size = ((residual**2).sum(dim) / residual.count(dim).clip(min=1)) ** 0.5
     yield "rms residual", typical(result, size.assign_attrs(residual.attrs))

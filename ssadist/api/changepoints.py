@@ -15,12 +15,12 @@ from ssadist.channels.joint import solving_cost
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
-from ssadist.findings.lines import Lines, rejections, usable
-from ssadist.findings.phrases import moment
+from ssadist.findings.formatting import timestamp
 from ssadist.findings.quantities import (
     Quantity,
     of_test,
 )
+from ssadist.findings.summary import Findings, rejections, valid_rows
 from ssadist.jobs.published_options import PublishedOptions
 from ssadist.kernels.changes import centring, heterogeneity
 from ssadist.kernels.changes.centring import Centring, Changes, Statistic
@@ -323,11 +323,11 @@ class _Subspace:
         return self.stretches(len(series), max(1, min(found.rank + int(level), most)))
 
 
-def _findings(result: xr.Dataset) -> Lines:
+def _findings(result: xr.Dataset) -> Findings:
     marked, words = rejections(result, DEFAULT_ALPHA)
     yield f"change of {result.attrs['method']}", words
-    if len(times := np.sort(usable(result, result["change_time"])[marked])):
-        early, middle, late = (moment(times[len(times) * n // 10]) for n in (1, 5, 9))
+    if len(times := np.sort(valid_rows(result, result["change_time"])[marked])):
+        early, middle, late = (timestamp(times[len(times) * n // 10]) for n in (1, 5, 9))
         yield "when", middle if early == late else f"{middle} (80% from {early} to {late})"
 
 

@@ -18,13 +18,13 @@ from ssadist.channels.eofs import Channels
 from ssadist.channels.joint import Job
 from ssadist.engine.lifting import lift
 from ssadist.engine.screening import Screen
-from ssadist.findings.lines import Lines, cautions
 from ssadist.findings.quantities import (
     Quantity,
     of_components,
     of_parts,
     of_roots,
 )
+from ssadist.findings.summary import Findings, cautions
 from ssadist.kernels.linear import batch_decomposition
 from ssadist.kernels.linear.embedding import Variant
 from ssadist.kernels.linear.reconstruction import uncovered_shares
@@ -345,7 +345,7 @@ def _command(
     return result
 
 
-def _findings(result: xr.Dataset) -> Lines:
+def _findings(result: xr.Dataset) -> Findings:
     if "pattern_share" in result:
         shares = result["pattern_share"].sum("pattern").to_numpy()
         low, high = (f"{share:.0%}" for share in (shares.min(), shares.max()))

@@ -10,8 +10,8 @@ from ssadist._errors import InputError
 from ssadist._operations import Operation, Trial
 from ssadist.channels.option import require_channels
 from ssadist.engine.status import Status
-from ssadist.findings.lines import Lines, cautions, typical, usable
 from ssadist.findings.quantities import Quantity, of_variable
+from ssadist.findings.summary import Findings, cautions, typical, valid_rows
 from ssadist.jobs import fill_gaps as job
 from ssadist.kernels.lowrank import dineof
 from ssadist.kernels.lowrank.iterative_filling import Filling, Start
@@ -163,8 +163,8 @@ def _components(rank: Any, components: Any, window: int, length: int) -> tuple[i
     return tuple(sorted({arguments.integer("components", n, 0, most - 1, why) for n in listed}))
 
 
-def _findings(result: xr.Dataset) -> Lines:
-    counts = usable(result, result["was_filled"].sum(result.attrs["dim"]))
+def _findings(result: xr.Dataset) -> Findings:
+    counts = valid_rows(result, result["was_filled"].sum(result.attrs["dim"]))
     where = f" in {np.count_nonzero(counts)} series" if len(counts) > 1 and counts.any() else ""
     yield "values filled", f"{int(counts.sum())}{where}"
     if "fill_error" in result and (error := typical(result, result["fill_error"])) != "none":

@@ -13,12 +13,12 @@ from ssadist._operations import Operation
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
-from ssadist.findings.lines import Lines, cautions, typical
 from ssadist.findings.quantities import (
     Quantity,
     of_noise,
     of_variable,
 )
+from ssadist.findings.summary import Findings, cautions, typical
 from ssadist.kernels.linear.fourier import Band
 from ssadist.kernels.noise.constraints import Constraints
 from ssadist.kernels.noise.fitting import Estimator, Method, Models
@@ -165,7 +165,7 @@ def _constraints(order: Order, fixed: Mapping[str, Any] | None) -> Constraints:
     return Constraints(**values)
 
 
-def _findings(result: xr.Dataset) -> Lines:
+def _findings(result: xr.Dataset) -> Findings:
     order = Order.parse(result.attrs["order"])
     if order.fractional:
         yield "memory d", typical(result, result["d"], result["d_error"])

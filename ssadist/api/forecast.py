@@ -16,12 +16,12 @@ from ssadist.api.separate import separate
 from ssadist.engine.blocks import Variable, computed_as
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
-from ssadist.findings.lines import Lines, cautions, typical
-from ssadist.findings.phrases import moment
+from ssadist.findings.formatting import timestamp
 from ssadist.findings.quantities import (
     Quantity,
     of_variable,
 )
+from ssadist.findings.summary import Findings, cautions, typical
 from ssadist.io import timeaxis
 from ssadist.jobs import forecast as forecast_jobs
 from ssadist.jobs.forecast import ORIGIN, REPETITION, STEP, Extras
@@ -330,7 +330,7 @@ def _hindcasts(
 
 def _at_horizon(result: xr.Dataset) -> tuple[xr.Dataset, str]:
     ahead = STEP if result.attrs.get("from_own_end") else result.attrs["dim"]
-    when = moment(result[ahead].values[-1])
+    when = timestamp(result[ahead].values[-1])
     last = result.isel({ahead: -1}, drop=True)
     if last["forecast"].dtype.kind == "c":
         last["forecast"] = abs(last["forecast"]).assign_attrs(last["forecast"].attrs)
@@ -341,7 +341,7 @@ def _heading(result: xr.Dataset) -> str:
     return "Modulus of the forecast" if result["forecast"].dtype.kind == "c" else "Forecast"
 
 
-def _findings(result: xr.Dataset) -> Lines:
+def _findings(result: xr.Dataset) -> Findings:
     last, when = _at_horizon(result)
     yield f"{_heading(result).lower()} for {when}", typical(result, last["forecast"])
     if "lower" in result:

@@ -16,13 +16,19 @@ from ssadist.channels.joint import channel_weights
 from ssadist.channels.option import require_channels
 from ssadist.engine.blocks import Variable
 from ssadist.engine.status import Status
-from ssadist.findings.lines import MOST_LISTED, Lines, commonest, rejections, usable
-from ssadist.findings.phrases import duration, percent
+from ssadist.findings.formatting import duration, percent
 from ssadist.findings.quantities import (
     Quantity,
     of_noise,
     of_period,
     of_test,
+)
+from ssadist.findings.summary import (
+    MOST_LISTED,
+    Findings,
+    commonest_periods,
+    rejections,
+    valid_rows,
 )
 from ssadist.jobs import mcssa as job
 from ssadist.kernels.linear.fourier import Band, in_bands
@@ -315,12 +321,12 @@ def _outputs(design: Design, power: dict[str, str]) -> dict[str, Variable]:
     return outputs
 
 
-def _findings(result: xr.Dataset) -> Lines:
+def _findings(result: xr.Dataset) -> Findings:
     marked, words = rejections(result, result.attrs["alpha"])
     yield "more than noise", words
-    peaks = usable(result, result["peak_frequency"])[marked]
+    peaks = valid_rows(result, result["peak_frequency"])[marked]
     periods = 1 / np.where(peaks > 0, peaks, np.nan)[:, None]
-    common = list(commonest(periods, 4 * result.attrs["window"]))
+    common = list(commonest_periods(periods, 4 * result.attrs["window"]))
     if common and len(marked) == 1:
         yield "strongest period", f"about {duration(common[0][0], result, 2)}"
         if "channel_count" in result and (bands := _significant_periods(result)):
@@ -329,12 +335,15 @@ def _findings(result: xr.Dataset) -> Lines:
         told = (f"{duration(period, result, 2)} ({percent(share)})" for period, share in common)
         yield "their strongest periods", ", ".join(told)
     if "channel_count" in result:
-        yield "channels tested", f"{usable(result, result['channel_count']).max():.0f}"
+        yield "channels tested", f"{valid_rows(result, result['channel_count']).max():.0f}"
 
 
 def _significant_periods(result: xr.Dataset) -> str:
     """Each run of significant frequencies of one test."""
-    marked, periods = usable(result, result["significant"])[0] == 1, 1 / result[FREQUENCY].values
+    marked, periods = (
+        valid_rows(result, result["significant"])[0] == 1,
+        1 / result[FREQUENCY].values,
+    )
     runs = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
     told = [
         " to ".join(dict.fromkeys(duration(periods[n], result, 2) for n in (end - 1, first)))

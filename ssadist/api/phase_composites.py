@@ -17,9 +17,9 @@ from ssadist.engine.lifting import lift
 from ssadist.engine.passes import read_again
 from ssadist.engine.planning import Cost
 from ssadist.engine.status import has_result
-from ssadist.findings.lines import Lines, cautions, typical
-from ssadist.findings.phrases import duration, number, unit_of
+from ssadist.findings.formatting import duration, number, unit_of
 from ssadist.findings.quantities import Quantity, of_period, of_variable
+from ssadist.findings.summary import Findings, cautions, typical
 from ssadist.kernels.linear import phases as kernels
 from ssadist.series import arguments
 from ssadist.series.collection import Duration, units_of, with_step_on_period
@@ -231,7 +231,7 @@ def _command(
     return phase_composites(found, components=components, phases=phases)
 
 
-def _findings(result: xr.Dataset) -> Lines:
+def _findings(result: xr.Dataset) -> Findings:
     periods, sizes = result["period"].to_numpy(), result["channel_amplitude"]
     if np.isfinite(periods).any():
         median = "" if periods.size == 1 else " (the median)"

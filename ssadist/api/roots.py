@@ -15,11 +15,11 @@ from ssadist.api.reconstruct import reconstruct
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
-from ssadist.findings.lines import Lines, cautions
-from ssadist.findings.phrases import duration
+from ssadist.findings.formatting import duration
 from ssadist.findings.quantities import (
     of_roots,
 )
+from ssadist.findings.summary import Findings, cautions
 from ssadist.kernels.parametric import esprit
 from ssadist.series import arguments
 from ssadist.series.collection import units_of, with_step_on_period
@@ -172,7 +172,7 @@ def _waves(batch: NDArray, periods: NDArray, dampings: NDArray) -> dict[str, Any
     return {"amplitude": np.abs(waves), "phase": np.angle(waves)}
 
 
-def _findings(result: xr.Dataset) -> Lines:
+def _findings(result: xr.Dataset) -> Findings:
     if "stray" not in result:  # the first release had none
         return
     if result["period"].size == result.sizes[ROOT]:  # of one series, or common to the channels

@@ -15,10 +15,10 @@ from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import Input, lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.reducing import reduce_series
-from ssadist.findings.lines import Lines, cautions
 from ssadist.findings.quantities import (
     of_components,
 )
+from ssadist.findings.summary import Findings, cautions
 from ssadist.jobs.iossa import iterated
 from ssadist.kernels.parametric import esprit
 from ssadist.kernels.separation import varimax
@@ -217,7 +217,7 @@ def _cross_spectra(decomposition: xr.Dataset, layout: Layout, chosen: NDArray) -
     return summary if own.chunks is not None else summary.compute(), tuple(sizes)
 
 
-def _findings(result: xr.Dataset) -> Lines:
+def _findings(result: xr.Dataset) -> Findings:
     if "converged" in result:
         yield from cautions(result, {"the iterations did not settle": result["converged"] == 0})
 

@@ -26,7 +26,7 @@ from ssadist.engine.cluster_config import ClusterConfig, configure
 from ssadist.engine.output import Output
 from ssadist.engine.store import options_of
 from ssadist.engine.writing import Progress
-from ssadist.findings.lines import summary
+from ssadist.findings.summary import summary
 from ssadist.io.locations import StorageOptions
 
 _WORTH_A_CLUSTER = 6.0  # seconds of work; starting one takes about as long

@@ -13,18 +13,18 @@ from scipy import special
 
 from ssadist.engine.status import has_result
 from ssadist.findings import variance
-from ssadist.findings.lines import MOST_LISTED, Lines, cautions, commonest, usable
-from ssadist.findings.phrases import (
-    Clock,
+from ssadist.findings.formatting import (
+    TimeUnits,
     estimate,
-    moment,
     number,
     percent,
     spread,
+    timestamp,
     unit_of,
     with_units,
 )
-from ssadist.findings.quantities import Quantity, of_period, of_shortfalls
+from ssadist.findings.quantities import Quantity, of_cautions, of_period
+from ssadist.findings.summary import MOST_LISTED, Findings, cautions, commonest_periods, valid_rows
 from ssadist.series.significance import q_values
 
 #: A residual whose p-value is below this counts as more than noise.
@@ -38,9 +38,9 @@ _TOLD = (
 )
 
 
-def findings(result: xr.Dataset) -> Lines:
+def findings(result: xr.Dataset) -> Findings:
     """Of a huge collection, an even sample is read."""
-    status, clock = result["status"], Clock.of(result)
+    status, clock = result["status"], TimeUnits.of(result)
     if status.size == 1:
         yield from _of_one(result.isel(dict.fromkeys(status.dims, 0)), clock)
     else:
@@ -53,7 +53,7 @@ def findings(result: xr.Dataset) -> Lines:
     yield from cautions(result, _doubts(result))
 
 
-def _known(result: xr.Dataset, clock: Clock) -> dict[int, float]:
+def _known(result: xr.Dataset, clock: TimeUnits) -> dict[int, float]:
     """The calendar's and the given periods, less their harmonics, by their places along `cycle`."""
     periods = result["cycle"].values if "cycle_amplitude" in result else np.empty(0)
     given = np.atleast_1d(result.attrs.get("periods", []))
@@ -64,7 +64,7 @@ def _known(result: xr.Dataset, clock: Clock) -> dict[int, float]:
     }
 
 
-def _of_one(one: xr.Dataset, clock: Clock) -> Lines:
+def _of_one(one: xr.Dataset, clock: TimeUnits) -> Findings:
     one = one.drop_vars(["residual", "periodic", "oscillation"], errors="ignore").compute()
     units, level = unit_of(one["trend"]), one.attrs.get("alpha", 0.05)
     modes = one.isel(mode=np.isfinite(one["period"].values))
@@ -103,7 +103,7 @@ def _of_one(one: xr.Dataset, clock: Clock) -> Lines:
     yield from _variance(one, clock)
     if "shift_size" in one.data_vars and one["shift_size"].notnull().any():
         shifts = (
-            f"{number(size, 3, '+')}{units} at {moment(time)}"
+            f"{number(size, 3, '+')}{units} at {timestamp(time)}"
             for time, size in zip(one["shift_time"].values, one["shift_size"].values, strict=True)
             if np.isfinite(size)
         )
@@ -112,7 +112,7 @@ def _of_one(one: xr.Dataset, clock: Clock) -> Lines:
         yield "outliers", f"{count}, which stay in the residual"
 
 
-def _oscillation(mode: xr.Dataset, clock: Clock, units: str) -> str:
+def _oscillation(mode: xr.Dataset, clock: TimeUnits, units: str) -> str:
     period, amplitude = float(mode["period"]), float(mode["amplitude"])
     if "period_error" not in mode:
         return f"{clock.duration(period)}, amplitude {number(amplitude)}{units}"
@@ -123,11 +123,11 @@ def _oscillation(mode: xr.Dataset, clock: Clock, units: str) -> str:
     )
 
 
-def _of_many(result: xr.Dataset, clock: Clock) -> Lines:
+def _of_many(result: xr.Dataset, clock: TimeUnits) -> Findings:
     units, level = unit_of(result["trend"]), result.attrs.get("alpha", 0.05)
 
     def rows(name: str) -> NDArray:
-        return usable(result, result[name])
+        return valid_rows(result, result[name])
 
     for place, period in _known(result, clock).items():
         sure = rows("cycle_p_value")[:, place] <= level
@@ -143,13 +143,13 @@ def _of_many(result: xr.Dataset, clock: Clock) -> Lines:
     periods = rows("period")
     common = [
         f"{clock.duration(period)} ({percent(share)})"
-        for period, share in commonest(periods, clock.length)
+        for period, share in commonest_periods(periods, clock.length)
     ]
     yield "commonest periods", ", ".join(common) or "none"
     if "trend_slope" not in result:
         return
     span, per = clock.rate
-    slope, sure = rows("trend_slope"), usable(result, _is_discovered(result))
+    slope, sure = rows("trend_slope"), valid_rows(result, _is_discovered(result))
     yield (
         "trend",
         f"{spread(span * slope, f'{units} {per}', '+')}; rises significantly in "
@@ -176,12 +176,12 @@ def _is_discovered(result: xr.Dataset) -> xr.DataArray:
     return q_values(p_value) <= result.attrs.get("alpha", 0.05)
 
 
-def _variance(result: xr.Dataset, clock: Clock) -> Lines:
+def _variance(result: xr.Dataset, clock: TimeUnits) -> Findings:
     """The mean share of each part, the largest first."""
     names = ["period", "variance_share", "trend_variance_share", "residual_variance_share"]
     few = result[[*names, "status"]].compute()
     parts = {"trend": few[names[2]], **dict(variance.shares(few, clock)), "residual": few[names[3]]}
-    means = {name: float(usable(few, share).mean()) for name, share in parts.items()}
+    means = {name: float(valid_rows(few, share).mean()) for name, share in parts.items()}
     largest = sorted(means, key=means.__getitem__, reverse=True)
     if told := [f"{name} {percent(means[name])}" for name in largest if means[name] >= 0.005]:
         yield "variance" if few["status"].size == 1 else "variance, on average", ", ".join(told)
@@ -196,7 +196,7 @@ def _doubts(result: xr.Dataset) -> dict[str, xr.DataArray]:
 
 
 def quantities(result: xr.Dataset) -> Iterator[Quantity]:
-    clock = Clock.of(result)
+    clock = TimeUnits.of(result)
     yield slope(result)
     yield from cycles(result)
     for name, share in variance.with_noise(result, clock):
@@ -212,14 +212,14 @@ def quantities(result: xr.Dataset) -> Iterator[Quantity]:
     strongest = strongest.max("mode")
     title = f"Period of the strongest {'other ' * bool(clock.cycles)}oscillation"
     yield replace(of_period(title, strongest.where(strongest > 0), result), optional=True)
-    yield of_shortfalls(result, _doubts(result))
+    yield of_cautions(result, _doubts(result))
 
 
 def cycles(result: xr.Dataset) -> Iterator[Quantity]:
     """The amplitude and the peak of each of the calendar's cycles."""
     if "cycle_amplitude" not in result:
         return
-    clock = Clock.of(result)
+    clock = TimeUnits.of(result)
     for place, period in enumerate(result["cycle"].values):
         if clock.calendar(period) is None:
             continue
@@ -252,7 +252,7 @@ def slope(result: xr.Dataset) -> Quantity:
         steps = steps - steps.sum(dim) / steps.count(dim).clip(min=1)
         change = (steps * trend).sum(dim) / (steps**2).sum(dim).clip(min=1)
     tested = "trend_slope" in result or result.attrs["test_trend"]
-    span, per = Clock.of(result).rate
+    span, per = TimeUnits.of(result).rate
     label = f"{trend.attrs.get('units', 'change')} {per}"
     return Quantity(
         "Slope of the trend",

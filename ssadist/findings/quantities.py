@@ -9,7 +9,7 @@ import xarray as xr
 
 from ssadist.engine.status import Status, has_result
 from ssadist.engine.store import in_order
-from ssadist.findings.phrases import step_of, with_units
+from ssadist.findings.formatting import step_of, with_units
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def of_test(result: xr.Dataset, level: float) -> Quantity:
     return Quantity("Evidence against noise", evidence, "-log10 p", marked, {"cmap": "YlOrRd"})
 
 
-def of_shortfalls(result: xr.Dataset, doubts: Mapping[str, xr.DataArray]) -> Quantity:
+def of_cautions(result: xr.Dataset, doubts: Mapping[str, xr.DataArray]) -> Quantity:
     """The first doubt of each series, or that it has no result though it has data."""
     status = result["status"]
     names = ["nothing to report", *doubts, "no result"]

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ssadist.findings.phrases import Clock
+from ssadist.findings.formatting import TimeUnits
 from ssadist.findings.quantities import variance_of
 
 #: Where bands meet, in the time axis' own units. They keep clear of the day, the week and the year.
@@ -15,7 +15,7 @@ _EDGES = [(2, "days"), (10, "days"), (100, "days"), (2, "years"), (8, "years"), 
 _LEADING_HARMONICS = 6
 
 
-def shares(result: xr.Dataset, clock: Clock) -> Iterator[tuple[str, xr.DataArray]]:
+def shares(result: xr.Dataset, clock: TimeUnits) -> Iterator[tuple[str, xr.DataArray]]:
     """For each cycle, with its harmonics, and each band: the share of every series' variance."""
     period, share = result["period"], _mode_shares(result)
     for cycle in sorted(clock.cycles, key=lambda each: each.period):
@@ -26,7 +26,7 @@ def shares(result: xr.Dataset, clock: Clock) -> Iterator[tuple[str, xr.DataArray
         yield name, share.where((period >= low) & (period < high), 0.0).sum("mode")
 
 
-def with_noise(result: xr.Dataset, clock: Clock) -> Iterator[tuple[str, xr.DataArray]]:
+def with_noise(result: xr.Dataset, clock: TimeUnits) -> Iterator[tuple[str, xr.DataArray]]:
     """As `shares`, with the residual's variance counted in its bands. So a band that rules a region
     shows, even if no one cell can tell it from noise."""
     dim, edges = result.attrs["dim"], {name: (low, high) for name, low, high in bands(clock)}
@@ -77,7 +77,7 @@ def is_harmonic(period: xr.DataArray, cycle: float, length: int) -> xr.DataArray
     return (number > 0) & ((off < 1e-6) | near)
 
 
-def bands(clock: Clock) -> Iterator[tuple[str, float, float]]:
+def bands(clock: TimeUnits) -> Iterator[tuple[str, float, float]]:
     """Names and edges, in steps, of bands that cover all periods."""
     edges = [(n, unit, n * clock.units[unit]) for n, unit in _EDGES if unit in clock.units]
     if len(edges := [edge for edge in edges if 4 <= edge[2] <= clock.length]) < 1:

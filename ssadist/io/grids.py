@@ -125,7 +125,9 @@ def projected_axes(field: xr.DataArray) -> "tuple[pyproj.CRS, xr.DataArray, xr.D
     import pyproj
 
     y, x = (
-        next((field[dim] for dim in field.dims if dim in field.coords and is_such(field[dim])), None)
+        next(
+            (field[dim] for dim in field.dims if dim in field.coords and is_such(field[dim])), None
+        )
         for is_such in (_is_y, _is_x)
     )
     try:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.findings.phrases import duration
+from ssadist.findings.formatting import duration
 from ssadist.report import labels, maps
 from ssadist.report.labels import ACCENT, SIGNAL
 from ssadist.series import arguments

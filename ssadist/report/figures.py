@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import ssadist
 from ssadist._operations import NewFigure
-from ssadist.findings.phrases import step_of
+from ssadist.findings.formatting import step_of
 from ssadist.findings.quantities import part_names
 from ssadist.io import timeaxis
 from ssadist.report import components, composites, labels, maps, series

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.findings.phrases import step_of, with_units
+from ssadist.findings.formatting import step_of, with_units
 from ssadist.io import timeaxis
 
 OBSERVED, SIGNAL, ACCENT = "0.62", "#1f6fb4", "#d1495b"

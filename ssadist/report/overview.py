@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 
 from ssadist.engine.status import has_result
 from ssadist.findings import extraction
-from ssadist.findings.phrases import step_of
+from ssadist.findings.formatting import step_of
 from ssadist.findings.quantities import Quantity
 from ssadist.report import labels, maps, series
 from ssadist.report.labels import SIGNAL

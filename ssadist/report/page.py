@@ -21,9 +21,9 @@ from ssadist._errors import InputError
 from ssadist._operations import Drawing, Operation, declared
 from ssadist.engine import status as statuses
 from ssadist.engine.store import Store, options_of
-from ssadist.findings.lines import summary
-from ssadist.findings.phrases import estimate, number, step_of
+from ssadist.findings.formatting import estimate, number, step_of
 from ssadist.findings.quantities import Quantity
+from ssadist.findings.summary import summary
 from ssadist.io import export, formats, timeaxis
 from ssadist.report import figures, geography, overview
 

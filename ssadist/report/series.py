@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.findings.phrases import step_of
+from ssadist.findings.formatting import step_of
 from ssadist.findings.quantities import part_names
 from ssadist.io import timeaxis
 from ssadist.report import labels

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ssadist
-from ssadist.findings.lines import summary
+from ssadist.findings.summary import summary
 from tests.support import (
     antidiagonal_means,
     assert_close,

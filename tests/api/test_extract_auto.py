@@ -8,7 +8,7 @@ import xarray as xr
 import ssadist
 from benchmarks import kinds
 from ssadist import Noise
-from ssadist.findings.lines import summary
+from ssadist.findings.summary import summary
 from tests.support import assert_close, monthly, published_series, wave
 
 

@@ -7,7 +7,7 @@ import ssadist
 from benchmarks.fields import clouds, dineof_errors
 from ssadist.engine.status import Status
 from ssadist.engine.store import Store
-from ssadist.findings.lines import summary
+from ssadist.findings.summary import summary
 from ssadist.jobs import fill_gaps as job
 from tests.support import assert_same, grid, monthly, nothing_computes, sample_field, wave
 

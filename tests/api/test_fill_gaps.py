@@ -5,7 +5,7 @@ import xarray as xr
 
 import ssadist
 from ssadist.engine.status import Status
-from ssadist.findings.lines import summary
+from ssadist.findings.summary import summary
 from tests.support import assert_close, grid, hankel, monthly, reference, wave
 
 

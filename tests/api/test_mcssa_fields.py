@@ -6,7 +6,7 @@ from scipy import stats
 import ssadist
 from benchmarks.fields import red_field
 from ssadist.engine.status import Status
-from ssadist.findings.lines import summary
+from ssadist.findings.summary import summary
 from ssadist.series import distribute_surrogates
 from tests.support import assert_close, assert_same, grid, hankel, monthly, nothing_computes, wave
 

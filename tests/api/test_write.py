@@ -9,7 +9,7 @@ import ssadist
 from ssadist.engine import running
 from ssadist.engine.blocks import BlockTask
 from ssadist.engine.store import Store
-from ssadist.findings.lines import summary
+from ssadist.findings.summary import summary
 from tests.stores.stopping import interrupted
 from tests.support import ROOT, assert_close, assert_same, grid, monthly, wave
 

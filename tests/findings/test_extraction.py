@@ -6,8 +6,8 @@ from scipy import stats
 
 import ssadist
 from ssadist.findings import extraction
-from ssadist.findings.lines import commonest, summary
-from ssadist.findings.phrases import estimate
+from ssadist.findings.formatting import estimate
+from ssadist.findings.summary import commonest_periods, summary
 from tests.support import grid, monthly, wave
 
 NOISE = np.random.default_rng(0).normal(size=2000)
@@ -66,7 +66,7 @@ def test_a_collection_has_its_commonest_periods_and_counts_its_doubts(method):
 
 def test_periods_count_as_one_to_the_resolution_of_the_record():
     periods = np.array([[12.0, 50], [12.1, np.nan], [11.9, 12.05], [7, 48]])
-    assert list(commonest(periods, 200)) == [(12, 0.75), (48, 0.5), (7, 0.25)]
+    assert list(commonest_periods(periods, 200)) == [(12, 0.75), (48, 0.5), (7, 0.25)]
 
 
 def test_masked_series_have_no_findings():

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import ssadist
-from ssadist.findings.lines import summary
-from ssadist.findings.phrases import moment
+from ssadist.findings.formatting import timestamp
+from ssadist.findings.summary import summary
 from tests.support import monthly, wave
 
 STEPS = np.arange(120)
@@ -49,4 +49,4 @@ def test_fillings_that_did_not_settle_are_counted():
 
 def test_times_have_no_idle_zeros():
     times = np.float64(1040), np.datetime64("2010-03-16T12", "ns"), np.datetime64("2010-03", "ns")
-    assert list(map(moment, times)) == ["1040", "2010-03-16 12:00", "2010-03-01"]
+    assert list(map(timestamp, times)) == ["1040", "2010-03-16 12:00", "2010-03-01"]

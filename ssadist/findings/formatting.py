@@ -53,7 +53,7 @@ def step_of(attrs: Any) -> tuple[float, str]:
     return float(attrs.get("ssadist_step", 1.0)), str(attrs.get("ssadist_step_unit", "steps"))
 
 
-def moment(time: Any) -> str:
+def timestamp(time: Any) -> str:
     """A value of a time axis, without idle zeros."""
     if isinstance(time, np.datetime64):
         return str(np.datetime_as_string(time, "auto")).replace("T", " ")
@@ -75,7 +75,7 @@ def spread(values: NDArray, units: str = "", sign: str = "", digits: int = 2) ->
 def duration(steps: float, result: xr.Dataset, digits: int = 4) -> str:
     """So many steps, for a result that need not have kept its time axis."""
     step, unit = step_of(result.attrs)
-    clock = Clock(_units(step, unit, _YEAR.get(unit, 0) / step), 0, (), False, False)
+    clock = TimeUnits(_units(step, unit, _YEAR.get(unit, 0) / step), 0, (), False, False)
     size, name = clock.unit_for(steps)
     return f"{number(steps / size, digits)} {name}"
 
@@ -88,7 +88,7 @@ def _units(step: float, unit: str, year: float | None) -> dict[str, float]:
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeUnits:
     """The time axis of a result."""
 
     #: The units in which time may be told, each with its length in steps, shortest first.
@@ -99,7 +99,7 @@ class Clock:
     by_month: bool
 
     @classmethod
-    def of(cls, result: xr.Dataset) -> "Clock":
+    def of(cls, result: xr.Dataset) -> "TimeUnits":
         axis = result[result.attrs["dim"]]
         sampling = timeaxis.sampling(axis)
         step, unit = sampling.label

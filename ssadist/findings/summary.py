@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from ssadist._operations import declared
 from ssadist.engine.status import has_result
-from ssadist.findings.phrases import estimate, number, spread, unit_of
+from ssadist.findings.formatting import estimate, number, spread, unit_of
 
 #: Headings, each with its words.
-Lines: TypeAlias = Iterator[tuple[str, str]]
+Findings: TypeAlias = Iterator[tuple[str, str]]
 MOST_LISTED = 5
 
 
@@ -25,7 +25,7 @@ def summary(result: xr.Dataset) -> dict[str, str]:
     return dict(operation.findings(result)) if has_result(result["status"]).any() else {}
 
 
-def usable(result: xr.Dataset, values: xr.DataArray) -> NDArray:
+def valid_rows(result: xr.Dataset, values: xr.DataArray) -> NDArray:
     """The values of the series that have a result, a row for each."""
     status = result["status"]
     rows = values.broadcast_like(status).transpose(*status.dims, ...)
@@ -34,32 +34,34 @@ def usable(result: xr.Dataset, values: xr.DataArray) -> NDArray:
 
 def typical(result: xr.Dataset, values: xr.DataArray, errors: xr.DataArray | None = None) -> str:
     """The value of one series, or how those of many are spread."""
-    rows, units = usable(result, values), unit_of(values)
+    rows, units = valid_rows(result, values), unit_of(values)
     if np.isnan(rows).all():
         return "none"
     if len(rows) > 1:
         return spread(rows, units, digits=3)
-    told = number(rows[0], 4) if errors is None else estimate(rows[0], usable(result, errors)[0])
+    told = (
+        number(rows[0], 4) if errors is None else estimate(rows[0], valid_rows(result, errors)[0])
+    )
     return told + units
 
 
 def rejections(result: xr.Dataset, level: float) -> tuple[NDArray, str]:
     """Which usable series a test marks, and how many in words: "in 9 of 40 series (…)"."""
     if "discovery" in result:
-        marked = usable(result, result["discovery"]) == 1
+        marked = valid_rows(result, result["discovery"]) == 1
         rule = f"at a false discovery rate of {result.attrs['fdr']}"
     else:
-        marked = usable(result, result["p_value"]) <= level
+        marked = valid_rows(result, result["p_value"]) <= level
         rule = f"at a level of {level}; chance alone would give about {level * len(marked):.0f}"
     if len(marked) == 1:
-        p_value = usable(result, result["p_value"])[0]
+        p_value = valid_rows(result, result["p_value"])[0]
         return marked, f"{'yes' if marked[0] else 'not significant'} (p = {p_value:.2g})"
     return marked, f"in {marked.sum()} of {len(marked)} series ({rule})"
 
 
-def cautions(result: xr.Dataset, doubts: Mapping[str, xr.DataArray]) -> Lines:
+def cautions(result: xr.Dataset, doubts: Mapping[str, xr.DataArray]) -> Findings:
     """One line that counts the series of each doubt, if there are any."""
-    counts = {words: np.count_nonzero(usable(result, doubt)) for words, doubt in doubts.items()}
+    counts = {words: np.count_nonzero(valid_rows(result, doubt)) for words, doubt in doubts.items()}
     said = [
         words if result["status"].size == 1 else f"{words} in {count} series"
         for words, count in counts.items()
@@ -69,7 +71,7 @@ def cautions(result: xr.Dataset, doubts: Mapping[str, xr.DataArray]) -> Lines:
         yield "caution", "; ".join(said)
 
 
-def commonest(periods: NDArray, length: int) -> Iterator[tuple[float, float]]:
+def commonest_periods(periods: NDArray, length: int) -> Iterator[tuple[float, float]]:
     """The periods that most rows share, to the record's resolution, each with its share of rows."""
     row, column = np.nonzero(np.isfinite(periods))
     order = np.argsort(-periods[row, column])
