@@ -1,1 +1,1 @@
-"""One module per operation: check arguments, lift a kernel, label the result. Internal."""
+"""A module for each public function: its signature, its docstring and its declaration."""

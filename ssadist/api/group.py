@@ -1,26 +1,15 @@
 """`group`: a label for each component, by one of four rules."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import Any, Literal
+from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from ssadist._errors import InputError
 from ssadist._operations import SMALL_DECOMPOSITION, Operation, Trial
-from ssadist.api.wcor import wcor
-from ssadist.engine.blocks import Variable
-from ssadist.engine.lifting import Input, lift
-from ssadist.engine.planning import Cost
+from ssadist.jobs import group as job
+from ssadist.jobs.group import Method, Source
 from ssadist.jobs.published_options import ANGLE_THRESHOLD, BAND_SHARE, THRESHOLD_SHARE
-from ssadist.kernels.identify import grouping
-from ssadist.series import arguments
-from ssadist.series.collection import Collection, Duration
-from ssadist.series.layout import COMPONENT, Layout, describe_derived
-
-Method = Literal["thresholds", "angles", "frequency", "wcor"]
-Source = Literal["series", "eigenvector", "factor"]
+from ssadist.series.collection import Duration
 
 
 def group(
@@ -83,115 +72,19 @@ def group(
     >>> labels.values, labels.flag_meanings
     (array([ 0,  1,  1, -1], dtype=int16), 'residual trend periodic')
     """
-    layout = Layout.of(decomposition)
-    arguments.choice("method", method, Method)
-    if (bands is not None and method != "frequency") or (clusters is not None) != (
-        method == "wcor"
-    ):
-        raise InputError(
-            "the frequency `method` takes `bands`, and the wcor `method` needs `clusters`"
-        )
-    sigma: Input = (decomposition["sigma"], (COMPONENT,))
-    inputs, names = [sigma, layout.vectors(decomposition, layout.shared)], ["trend", "periodic"]
-    outputs: dict[str, Variable] = {}
-    options: dict[str, Any]
-    if method == "wcor":
-        count = arguments.integer("clusters", clusters, 1, decomposition.sizes[COMPONENT])
-        names, options = [f"group_{number}" for number in range(count)], {"clusters": count}
-        inputs = [(wcor(decomposition), (COMPONENT, f"other_{COMPONENT}"))]
-        kernel: Any = partial(grouping.by_correlation, clusters=count)
-    elif method == "frequency":
-        if bands is None:
-            bands = {
-                "trend": (
-                    0.0,
-                    1
-                    / _trend_period(
-                        layout.collection(decomposition, "grouping without `bands`"), trend_period
-                    ),
-                )
-            }
-        names = arguments.group_names("bands", bands)
-        if any(len(name.split()) != 1 for name in names):
-            raise InputError("the names of `bands` become CF flags; write them without spaces")
-        only_shared = layout.channels or layout.circular
-        source = source or (
-            "series" if len(layout.dims) == 1 and not only_shared else layout.shared[0]
-        )  # type: ignore[assignment]
-        arguments.choice("source", source, (layout.shared[0],) if only_shared else Source)
-        sides = {"eigenvector": layout.lags, "factor": layout.positions}
-        inputs = [
-            sigma,
-            *(
-                layout.vectors(decomposition, side)
-                for side in sides.items()
-                if source in ("series", side[0])
-            ),
-        ]
-        kernel = partial(
-            grouping.by_frequency,
-            bands=tuple(_boxes(band, len(layout.dims)) for band in bands.values()),
-            share=arguments.number("share", share, 0, 1),
-            most=None if most is None else arguments.integer("most", most, 1),
-        )
-        options = {"bands": bands, "share": share, "most": most, "source": source}
-    else:
-        period = _trend_period(
-            layout.collection(decomposition, f"the {method} `method`"), trend_period
-        )
-        low = (
-            (THRESHOLD_SHARE if method == "thresholds" else BAND_SHARE)
-            if trend_share is None
-            else trend_share
-        )
-        options = {
-            "trend_period": period,
-            "trend_share": arguments.number("trend_share", low, 0, 1),
-        }
-        if method == "thresholds":
-            options["harmonic_share"] = limit = arguments.number(
-                "harmonic_share", harmonic_share, 0, 1
-            )
-        else:
-            options["angle_threshold"] = limit = arguments.number(
-                "angle_threshold", angle_threshold, 0
-            )
-        kernel = partial(
-            grouping.by_shape,
-            by_angles=method == "angles",
-            frequency=1 / period,
-            trend_share=low,
-            limit=limit,
-        )
-        outputs["period"] = Variable((COMPONENT,), "period in steps")
-
-    flags = {
-        "flag_values": list(range(-1, len(names))),
-        "flag_meanings": " ".join(["residual", *names]),
-    }
-    outputs["labels"] = Variable((COMPONENT,), "group of the component", flags, "int16")
-    result = lift(
-        kernel, inputs, outputs, cost=Cost(5e-4), screen=layout.joint_status(decomposition)
-    )
-    result = describe_derived(
-        result.set_coords([name for name in outputs if name == "period"]),
+    return job.run(
         decomposition,
-        "group",
         method=method,
-        **options,
+        trend_period=trend_period,
+        trend_share=trend_share,
+        harmonic_share=harmonic_share,
+        angle_threshold=angle_threshold,
+        bands=bands,
+        share=share,
+        most=most,
+        source=source,
+        clusters=clusters,
     )
-    return result["labels"].rename("group").assign_attrs(result.attrs)
-
-
-def _boxes(band: Any, ndim: int) -> tuple[tuple[float, float], ...]:
-    """One band on the wavenumber, or one for each dimension."""
-    if ndim > 1 and np.ndim(band) == 2 and len(band) == ndim:
-        return tuple(arguments.band("bands", each) for each in band)
-    return (arguments.band("bands", band, 0.5 * ndim**0.5),)
-
-
-def _trend_period(collection: Collection, given: float | Duration | None) -> float:
-    return collection.trend_period(collection.steps("trend_period", given))
 
 
 OPERATION = Operation(

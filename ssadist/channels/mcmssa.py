@@ -31,7 +31,7 @@ _KEPT, _LINE, _SURROGATE = "kept_pattern", "calendar_line", "surrogate"
 _LONGER_STEPS = "average the field into longer steps or fewer cells"
 
 
-def without_gaps(collection: Collection, share: float, seed: int) -> xr.DataArray:
+def with_gaps_drawn(collection: Collection, share: float, seed: int) -> xr.DataArray:
     """The channels with a random draw in their gaps; empty if those are more than `share`."""
     return lift(
         partial(_drawn, periods=calendar_periods(collection), share=share, seed=seed),
@@ -51,7 +51,7 @@ def _drawn(
     return {"whole": whole}
 
 
-def tested(
+def run(
     channels: Channels, design: Design, noise: Any, outputs: Mapping[str, Variable]
 ) -> xr.Dataset:
     """`outputs` are those of any Monte Carlo test, and `noise` is the option."""

@@ -1,15 +1,17 @@
-"""The jobs behind `fill_gaps`: each series by itself, and a field in overlapping tiles."""
+"""The job behind `fill_gaps`: each series by itself, or a field in overlapping tiles."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from math import ceil, prod
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ssadist._errors import InputError
 from ssadist.channels.joint import solving_cost
+from ssadist.channels.option import require_channels
 from ssadist.engine import tiling
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import STATUS, lift
@@ -17,17 +19,96 @@ from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
 from ssadist.kernels.lowrank import dineof, gap_patterns, subspace_filling
-from ssadist.kernels.lowrank.iterative_filling import Filling, fill_each
-from ssadist.series.collection import Collection, units_of
+from ssadist.kernels.lowrank.iterative_filling import Filling, Start, fill_each
+from ssadist.series import arguments
+from ssadist.series.collection import Collection, Data, Duration, units_of
+from ssadist.series.gaps import calendar_periods
 
-SHORTEST = 8
+Method = Literal["iterative", "sequential", "simultaneous"]
+LARGEST_GAP_SHARE = 0.5
+_SHORTEST = 8
 #: A tile holds about so many values, or so many channels if that is more. It follows from the
 #: field's shape alone, so the fill does not depend on chunks or workers.
 TILE_VALUES, _LEAST_TILE = 1 << 21, 400
 _MARGIN = 6  # a tile's side over its margin
 
 
-def each_alone(
+def run(
+    data: Data,
+    *,
+    dim: str | None,
+    channels: str | Iterable[str] | None,
+    method: Method,
+    window: int | Duration | None,
+    rank: int | None,
+    components: Iterable[int] | None,
+    max_gap_share: float,
+    iterations: int,
+    tolerance: float,
+    start: Start,
+    seed: int,
+) -> xr.Dataset:
+    arguments.choice("method", method, Method)
+    arguments.choice("start", start, Start)
+    over = arguments.names(channels)
+    collection = Collection.of(data, dim, 2 if over else _SHORTEST)
+    share = arguments.number("max_gap_share", max_gap_share, 0, 1)
+    settings: dict[str, Any] = {
+        "iterations": arguments.integer("iterations", iterations, 1),
+        "tolerance": arguments.number("tolerance", tolerance, 0),
+        "seed": arguments.seed(seed),
+        "periods": calendar_periods(collection),
+    }
+    options = {"rank": rank, "iterations": iterations, "tolerance": tolerance, "seed": seed}
+    if over:
+        require_channels(collection, over)
+        unused = {
+            "method": method != "iterative",
+            "window": window is not None,
+            "components": components is not None,
+            "max_gap_share": share < LARGEST_GAP_SHARE,
+            "start": start != "linear",
+        }
+        for name in filter(unused.__getitem__, unused):
+            raise InputError(f"`{name}` is for a series by itself; drop it, or `channels`")
+        if rank is not None:
+            most = min(collection.length, int(np.prod([collection.data.sizes[d] for d in over])))
+            rank = arguments.integer("rank", rank, 1, most - 1, "fewer than the channels and steps")
+        result = _fill_field(collection, over, dineof.Settings(rank, **settings))
+        return collection.describe(result, "fill_gaps", channels=over, **options)
+
+    given = collection.steps("window", window, whole=True)
+    longest = collection.window(given)
+    chosen = _components(rank, components, longest, collection.length)
+    if chosen is None and method != "iterative":
+        raise InputError(f"the {method} `method` needs the signal's `components` or its `rank`")
+    filling = Filling(chosen, start=start, **settings)
+    return collection.describe(
+        _fill_each_series(collection, method, given, filling, share),
+        "fill_gaps",
+        window is None,  # then each series has its own
+        method=None if method == "iterative" else method,
+        window=longest,
+        components=None if components is None else chosen,
+        max_gap_share=share,
+        start=start,
+        **options,
+    )
+
+
+def _components(rank: Any, components: Any, window: int, length: int) -> tuple[int, ...] | None:
+    most, why = min(window, length - window + 1) - 1, f"the window is {window}"
+    if components is None:
+        return None if rank is None else tuple(range(arguments.integer("rank", rank, 1, most, why)))
+    if rank is not None:
+        raise InputError("give `rank` or `components`, not both")
+    listed = list(components) if isinstance(components, Iterable) else [components]
+    if not listed:
+        raise InputError("`components` is empty; name at least one")
+    return tuple(sorted({arguments.integer("components", n, 0, most - 1, why) for n in listed}))
+
+
+def _fill_each_series(
     collection: Collection, method: Any, window: int | None, filling: Filling, share: float
 ) -> xr.Dataset:
     longest, rank = collection.window(window), max(filling.components or [-1]) + 1
@@ -38,7 +119,7 @@ def each_alone(
         [collection.input],
         _outputs(collection, ()),
         cost=Cost(50 * once.seconds, once.memory),
-        screen=Screen(max(SHORTEST, (window or 0) + 1, 2 * rank + 2), largest_gap_share=share),
+        screen=Screen(max(_SHORTEST, (window or 0) + 1, 2 * rank + 2), largest_gap_share=share),
     )
 
 
@@ -94,7 +175,7 @@ def _from_subspace(
     }
 
 
-def together(
+def _fill_field(
     collection: Collection, over: tuple[str, ...], settings: dineof.Settings
 ) -> xr.Dataset:
     """Each tile is filled by one task, which sees a margin of its neighbours."""

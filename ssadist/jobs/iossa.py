@@ -26,7 +26,7 @@ from ssadist.series.layout import (
 )
 
 
-def iterated(
+def run(
     decomposition: xr.Dataset,
     layout: Layout,
     groups: Any,
@@ -36,7 +36,7 @@ def iterated(
 ) -> xr.Dataset:
     if "lag_scale" in decomposition:
         raise InputError("iossa takes no normalised rows; decompose without `scale`")
-    nested = _nested(decomposition, groups)
+    nested = _group_indices(decomposition, groups)
     method = iossa.Iossa(
         nested,
         None if kappa is None else arguments.number("kappa", kappa, 1),
@@ -78,7 +78,7 @@ def iterated(
     )
 
 
-def _nested(decomposition: xr.Dataset, groups: Any) -> tuple[tuple[int, ...], ...]:
+def _group_indices(decomposition: xr.Dataset, groups: Any) -> tuple[tuple[int, ...], ...]:
     """Where the components of each group stand."""
     listed = groups.values() if isinstance(groups, Mapping) else groups
     nested = tuple(

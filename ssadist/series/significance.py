@@ -49,7 +49,7 @@ def with_false_discovery_control(
             f"with {simulations} simulations and up to {p.size} series, `fdr` finds nothing unless "
             f"about {needed} series reach the least p-value; {ceil(p.size / rate)} "
             "`surrogates` would let it find one",
-            stacklevel=3,
+            stacklevel=4,
         )
     values = q_values(p).data
     return result.assign(

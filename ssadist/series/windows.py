@@ -80,5 +80,5 @@ def warn_of_uncovered(decomposition: xr.Dataset) -> None:
         warnings.warn(
             f"gaps leave few complete windows, so {told} cannot be rebuilt; use "
             "ssadist.fill_gaps first, or a shorter `window`",
-            stacklevel=3,
+            stacklevel=4,
         )
