@@ -123,10 +123,10 @@ def read(
     if kinds in ({"netcdf"}, {"zarr"}):
         if zone is not None or member is not None:
             raise InputError(f"{shown} is no table; unset `{'member' if member else 'zone'}`")
-        data, stamps = read_gridded(places, kinds.pop(), chosen)
-        if data.nbytes > _KNOWN_BY_VALUES and all(stamps):
+        data, versions = read_gridded(places, kinds.pop(), chosen)
+        if data.nbytes > _KNOWN_BY_VALUES and all(versions):
             variable = f"{group or ''}/{data.name}".strip("/")
-            parts = (identity.digest(stamps), variable, numbers.codes(codes))
+            parts = (identity.digest(versions), variable, numbers.codes(codes))
             averaged = () if step is None else (str(step), dim)
             identity.sealed(data, "read", *parts, *averaged, dear=False)
     elif len(places) > 1:

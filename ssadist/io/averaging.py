@@ -41,16 +41,16 @@ def average(data: xr.DataArray, dim: str, step: Step) -> xr.DataArray:
     return spread(thinned.assign_coords({dim: thinned[dim]}), dim, numbers[firsts], starts)
 
 
-def spread(data: xr.DataArray, dim: str, steps: NDArray, stamps: Any) -> xr.DataArray:
+def spread(data: xr.DataArray, dim: str, steps: NDArray, timestamps: Any) -> xr.DataArray:
     """The data at those `steps` of an axis of `stamps`, and NaN at the others."""
     along = [name for name, other in data.coords.items() if dim in other.dims]
     counted = data.drop_vars(along).assign_coords({dim: steps})
-    filled = counted.reindex({dim: np.arange(len(stamps))})
-    return filled.assign_coords({dim: xr.Variable(dim, stamps, data[dim].attrs)})
+    filled = counted.reindex({dim: np.arange(len(timestamps))})
+    return filled.assign_coords({dim: xr.Variable(dim, timestamps, data[dim].attrs)})
 
 
 def binned(axis: xr.DataArray, step: Step) -> tuple[NDArray, Any]:
-    """The number of the step in which each increasing stamp falls, and the start of every step."""
+    """The number of the step in which each increasing time falls, and the start of every step."""
     given = step if calendars.is_duration(step) else f"{step}"
     number, seconds, years = calendars.measured("step", given)
     if not 0 < number < np.inf:

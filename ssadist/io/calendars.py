@@ -60,7 +60,7 @@ def cycles(axis: xr.DataArray, sampling: Sampling) -> list[Cycle]:
             into = (first.month - 1) / step
         else:
             days = first.timetuple().tm_yday - 1 + of_day / _DAY
-            if sampling.slots and sampling.slots.period == "common year":
+            if sampling.schedule and sampling.schedule.period == "common year":
                 days -= first.is_leap_year and first.month > 2
             into = days * (5 / 7 if sampling.unit == "business day" else _DAY / step)
         found.append(Cycle("year", year, -into))
@@ -68,7 +68,7 @@ def cycles(axis: xr.DataArray, sampling: Sampling) -> list[Cycle]:
         found.append(Cycle("week", 5.0, -first.weekday()))
     elif sampling.unit == "second":
         real = getattr(first, "calendar", "standard") in ("standard", "proleptic_gregorian")
-        if real and sampling.slots is None:
+        if real and sampling.schedule is None:
             weekday = first.timetuple().tm_wday if dated else 0
             found.append(Cycle("week", 7 * _DAY / step, -(weekday * _DAY + of_day) / step))
         found.append(Cycle("day", _DAY / step, -of_day / step))

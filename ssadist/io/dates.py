@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.io import stamps, timeaxis
+from ssadist.io import numeric_dates, timeaxis
 
 DateOrder = Literal["day-first", "month-first", "year-first"]
 MONTHS = {
@@ -219,25 +219,25 @@ def _reading(fields: _Fields, order: DateOrder) -> NDArray:
     month = np.where(given("q", 0), 3 * given("q", 0) - 2, month) + 6 * (given("h", 1) - 1)
     if "a" in fields:
         a, b, is_open = fields["a"], given("b", month), fields["a"] >= 0
-        turned = {
+        reordered = {
             "day-first": (year, b, a),
             "year-first": (a, b, year),
             "month-first": (year, a, b),
         }
-        own = turned[order if "b" in fields or order == "year-first" else "day-first"]
+        own = reordered[order if "b" in fields or order == "year-first" else "day-first"]
         year, month, day = (
             np.where(is_open, x, y) for x, y in zip(own, (year, month, day), strict=True)
         )
     if (short := (fields["digits"] <= 2) & (year >= 0)).any():
         year[short] = in_full(year[short])
-    found = stamps.of_parts(year, month, day)
+    found = numeric_dates.of_parts(year, month, day)
     if "j" in fields:
-        found = np.where(fields["j"] < 0, found, stamps.of_day_of_year(year, fields["j"]))
+        found = np.where(fields["j"] < 0, found, numeric_dates.of_day_of_year(year, fields["j"]))
     if "w" in fields:
-        found = np.where(fields["w"] < 0, found, stamps.of_week(year, fields["w"]))
+        found = np.where(fields["w"] < 0, found, numeric_dates.of_week(year, fields["w"]))
     hour, half = given("H", 0), given("half", 0)
     hour = np.where(half, hour % 12 + 12 * (half == 2), hour)
-    return found + stamps.clock(hour, given("M", 0), given("S", 0))
+    return found + numeric_dates.clock(hour, given("M", 0), given("S", 0))
 
 
 def _existing(reading: NDArray) -> int:

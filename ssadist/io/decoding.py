@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.io import conventions, stamps, timeaxis, timenames
+from ssadist.io import conventions, numeric_dates, timeaxis, timenames
 
 _RANGE = ("valid_range", "valid_min", "valid_max")
 _PACKING = ("scale_factor", "add_offset")
@@ -147,19 +147,21 @@ def _absolute(numbers: xr.DataArray, axis: xr.DataArray) -> xr.Variable | None:
         return None
     found: NDArray | None
     if re.match(r"year as %y", units):
-        found = stamps.of_parts(np.floor(values))
+        found = numeric_dates.of_parts(np.floor(values))
     elif (epoch := timenames.julian_epoch(title, values)) is not None:
-        found = stamps.of_days(values, epoch)
+        found = numeric_dates.of_days(values, epoch)
     elif declared or _are_digits(values, units):
         calendar = str(axis.attrs.get("calendar", "standard")).lower()
-        found = stamps.of_digits(values, "%d" in units or "dd" in units, calendar)
+        found = numeric_dates.of_digits(values, "%d" in units or "dd" in units, calendar)
     else:
         return None
     if found is None or (found.dtype.kind == "M" and np.isnat(found).any()):
         if declared:
-            raise InputError(f"{axis.name!r} has stamps that are not {units or 'dates'}; repair it")
+            raise InputError(
+                f"{axis.name!r} has timestamps that are not {units or 'dates'}; repair it"
+            )
         return None
-    found = stamps.in_calendar(found) if found.dtype.kind == "M" else found
+    found = numeric_dates.in_calendar(found) if found.dtype.kind == "M" else found
     return _dated(numbers, found)
 
 

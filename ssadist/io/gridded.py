@@ -38,11 +38,11 @@ class GridOptions:
 def read_gridded(
     places: Sequence[Location], kind: Format, options: GridOptions
 ) -> tuple[xr.DataArray, list[Any]]:
-    """One variable from the files, joined along time; and the `Location.stamps` of each file."""
-    stamps = [place.stamps(folder=kind == "zarr") for place in places]
+    """One variable from the files, joined along time; and the `Location.versions` of each file."""
+    versions = [place.versions(folder=kind == "zarr") for place in places]
     pieces = {
-        str(place): _open(place, kind, options, tokenize(str(place), stamp, options.group))
-        for place, stamp in zip(places, stamps, strict=True)
+        str(place): _open(place, kind, options, tokenize(str(place), version, options.group))
+        for place, version in zip(places, versions, strict=True)
     }
     first = next(iter(pieces.values()))
     try:
@@ -50,15 +50,17 @@ def read_gridded(
     except InputError:
         if len(places) > 1 or options.step is not None:
             raise
-        return first, stamps  # a field with no time axis: the operation is told its dimensions
+        return first, versions  # a field with no time axis: the operation is told its dimensions
     pieces = {path: with_dates(piece, time) for path, piece in pieces.items()}
     data = joining.join(pieces, time) if len(places) > 1 else pieces[str(places[0])]
 
     def place(position: int) -> str:
-        stamp = data[time].to_numpy()[position]
-        return next((f"in {path}" for path, piece in pieces.items() if stamp in piece[time]), "")
+        timestamp = data[time].to_numpy()[position]
+        return next(
+            (f"in {path}" for path, piece in pieces.items() if timestamp in piece[time]), ""
+        )
 
-    return regularise(data, time, options.irregular, options.step, place), stamps
+    return regularise(data, time, options.irregular, options.step, place), versions
 
 
 def read_unpacked(content: bytes, options: GridOptions) -> xr.DataArray:

@@ -20,7 +20,7 @@ def join(pieces: dict[str, xr.DataArray], time: str) -> xr.DataArray:
             or not piece.sizes[time]
             or timeaxis.plain(piece[time]) is None
         ):
-            raise InputError(f"{path} has no {time!r} stamps to sort by; leave it out")
+            raise InputError(f"{path} has no {time!r} timestamps to sort by; leave it out")
     pieces = _in_one_type(pieces, time)
     try:
         ordered = sorted(pieces.items(), key=lambda item: item[1].indexes[time].min())

@@ -76,7 +76,7 @@ class Location:
         urls = found if self.is_local else map(self.system.unstrip_protocol, found)
         return [Location(url, self.options) for url in sorted(urls)]
 
-    def stamps(self, folder: bool) -> list[tuple[str, int, str]] | None:
+    def versions(self, folder: bool) -> list[tuple[str, int, str]] | None:
         """The name, size and version of each file here; None if the storage does not tell."""
         if folder and self.is_web:
             return None
@@ -90,14 +90,14 @@ class Location:
                 files = self.system.find(self.path, detail=True)
         except OSError:  # such as a bucket that may be read but not listed
             return None
-        stamps = []
+        versions = []
         for name, info in sorted(files.items()):
             lowered = {key.lower(): value for key, value in info.items()}
             version = next((lowered[key] for key in _VERSIONS if lowered.get(key)), None)
             if version is None:
                 return None
-            stamps.append((name.removeprefix(self.path), info["size"], str(version)))
-        return stamps or None
+            versions.append((name.removeprefix(self.path), info["size"], str(version)))
+        return versions or None
 
     def _walk(self) -> Iterator[tuple[str, os.stat_result]]:
         """Unlike fsspec's listing, this follows links, as reading does."""

@@ -16,7 +16,7 @@ import xarray as xr
 from xarray import backends
 
 from ssadist._errors import InputError, without_secrets
-from ssadist.io import classic, formats
+from ssadist.io import formats, netcdf3
 from ssadist.io.locations import Location
 
 _RAW: dict[str, Any] = {"decode_cf": False, "cache": False}
@@ -83,7 +83,7 @@ def _remote(place: Location) -> tuple[Any, backends.CachingFileManager]:
     in_ranges = start.startswith(b"\x89HDF") and len(start) == formats.HEAD
     if in_ranges and all(map(importlib.util.find_spec, ("h5netcdf", "h5py"))):
         return backends.H5NetCDFStore, backends.CachingFileManager(_by_ranges, place, mode="r")
-    version = str(place.stamps(folder=False) or uuid4())
+    version = str(place.versions(folder=False) or uuid4())
     return backends.NetCDF4DataStore, backends.CachingFileManager(_copy, place, version, mode="r")
 
 
@@ -117,7 +117,7 @@ def _copies() -> tuple[tempfile.TemporaryDirectory[str], dict[tuple[str, str], s
 
 
 def _require_whole(path: str, place: Location) -> None:
-    if classic.is_cut_short(path):
+    if netcdf3.is_cut_short(path):
         raise InputError(f"{place} is shorter than its header says; check that it is whole")
 
 

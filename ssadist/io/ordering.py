@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ssadist._errors import InputError
-from ssadist.io import averaging, dates, stamps, timeaxis
+from ssadist.io import averaging, dates, numeric_dates, timeaxis
 
 Irregular = Literal["refuse", "ignore"]
 
@@ -50,7 +50,9 @@ def with_dates(data: xr.DataArray, dim: Any) -> xr.DataArray:
         return data
     if (wrong := np.isnat(found.local)).any():
         raise InputError(f"{cells[wrong.argmax()]!r} in {dim!r} is not a date; correct or drop it")
-    return data.assign_coords({dim: (dim, stamps.in_calendar(found.plain)[codes], data[dim].attrs)})
+    return data.assign_coords(
+        {dim: (dim, numeric_dates.in_calendar(found.plain)[codes], data[dim].attrs)}
+    )
 
 
 def regularise(
@@ -62,7 +64,7 @@ def regularise(
 ) -> xr.DataArray:
     """Sort along `dim`, and make absent steps gaps. `place` says where a step stood in the input.
 
-    With ``irregular="ignore"`` the stamps become the coordinate `stamp`, and `dim` counts rows.
+    With ``irregular="ignore"`` the timestamps become the coordinate `stamp`, and `dim` counts rows.
     """
     if dim not in data.indexes or timeaxis.plain(data[dim]) is None:
         return (
@@ -71,7 +73,7 @@ def regularise(
             else averaging.average(data.drop_vars(dim, errors="ignore"), dim, step)
         )
     if data[dim].isnull().any():
-        raise InputError(f"{dim!r} has a missing time stamp; repair it or drop that step")
+        raise InputError(f"{dim!r} has a missing time; repair it or drop that step")
     index, order = data.indexes[dim], np.arange(data.sizes[dim])
     if not index.is_monotonic_increasing:
         backwards = index.is_monotonic_decreasing
@@ -101,5 +103,5 @@ def regularise(
         return data.assign_coords({"stamp": (dim, values), dim: counted})
     if steps[-1] == len(steps) - 1:
         return data
-    every = timeaxis.stamps_at(values, found, steps, np.arange(steps[-1] + 1))
+    every = timeaxis.times_at(values, found, steps, np.arange(steps[-1] + 1))
     return averaging.spread(data, dim, steps, timeaxis.in_zone(every, index))

@@ -11,15 +11,15 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.io import slots, timenames
-from ssadist.io.slots import Slots
+from ssadist.io import schedules, timenames
+from ssadist.io.schedules import Schedule
 
 _DAY = 86400.0
 _YEAR_DAYS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
 
 
 class IrregularError(InputError):
-    """Time stamps do not lie on a regular grid; `index` is the first that does not."""
+    """Times do not lie on a regular grid; `index` is the first that does not."""
 
     def __init__(self, message: str, index: int = 0) -> None:
         super().__init__(message)
@@ -36,7 +36,7 @@ class Sampling:
     #: What plain numbers count, such as "ka", where that is known.
     counts: str | None = None
     #: Where the steps fall, if they start afresh each month or year. `step` is then their mean.
-    slots: Slots | None = None
+    schedule: Schedule | None = None
 
     @property
     def season(self) -> int | None:
@@ -98,8 +98,8 @@ def sampling(axis: xr.DataArray) -> Sampling:
     except IrregularError as error:
         raise InputError(f"{axis.name!r} {error}; resample it ({remedy})") from None
     if steps[-1] != len(steps) - 1:
-        if values.dtype.kind == "M" and (common := slots.without_leap_days(values, found.step)):
-            return Sampling("second", round(found.step), common.per_year, slots=common)
+        if values.dtype.kind == "M" and (common := schedules.without_leap_days(values, found.step)):
+            return Sampling("second", round(found.step), common.per_year, schedule=common)
         place = values[np.argmax(np.diff(steps) > 1)]
         raise InputError(
             f"{axis.name!r} skips steps after {show(place)}; reindex it to make them NaN ({remedy})"
@@ -108,7 +108,7 @@ def sampling(axis: xr.DataArray) -> Sampling:
 
 
 def locate(values: NDArray, axis: xr.DataArray | None = None) -> tuple[Sampling, NDArray]:
-    """The sampling of increasing stamps, and each one's step number; steps may be absent."""
+    """The sampling of increasing timestamps, and each one's step number; steps may be absent."""
     ticks = elapsed(values)
     gaps = np.diff(ticks)
     if values.dtype.kind in "iuf":
@@ -128,9 +128,9 @@ def locate(values: NDArray, axis: xr.DataArray | None = None) -> tuple[Sampling,
     if values.dtype.kind == "M" and (days := _business_days(values, gaps)) is not None:
         return Sampling("business day", 1.0, 261.0), days
     year = _YEAR_DAYS.get(getattr(values[0], "calendar", ""), 365.2425) * _DAY
-    if values.dtype.kind == "M" and (composite := slots.of_composites(values)):
+    if values.dtype.kind == "M" and (composite := schedules.of_composites(values)):
         own, steps = composite
-        return Sampling("second", year / own.per_year, own.per_year, slots=own), steps
+        return Sampling("second", year / own.per_year, own.per_year, schedule=own), steps
     # Other composites, such as those stamped at the middle of each dekad, are nearly even.
     anchored = 5 * _DAY <= np.median(gaps) <= 16 * _DAY
     steps = _count_steps(gaps, values, tolerance=0.4 if anchored else 0.05)
@@ -138,20 +138,22 @@ def locate(values: NDArray, axis: xr.DataArray | None = None) -> tuple[Sampling,
     return Sampling("second", step, year / step), steps
 
 
-def stamps_at(values: NDArray, found: Sampling, steps: NDArray, wanted: NDArray) -> NDArray:
-    """The stamps of the step numbers `wanted`, each reckoned from the nearest earlier one given."""
+def times_at(values: NDArray, found: Sampling, steps: NDArray, wanted: NDArray) -> NDArray:
+    """The times of the step numbers `wanted`, each reckoned from the nearest earlier one given."""
     source = np.searchsorted(steps, wanted, side="right") - 1
     ahead = wanted - steps[source]
     result = values[source]
     new = np.flatnonzero(ahead)
     start, count = result[new], ahead[new]
-    if found.slots is not None:
-        result[new] = found.slots.stamps(found.slots.numbers(start) + count)
+    if found.schedule is not None:
+        result[new] = found.schedule.timestamps(found.schedule.numbers(start) + count)
     elif found.unit == "month":
-        month_ends = all(stamp.day == _days_in_month(stamp) for stamp in _objects(values[-12:]))
+        month_ends = all(
+            timestamp.day == _days_in_month(timestamp) for timestamp in _objects(values[-12:])
+        )
         moved = [
-            _add_months(stamp, round(n * found.step), month_ends)
-            for stamp, n in zip(_objects(start), count, strict=True)
+            _add_months(timestamp, round(n * found.step), month_ends)
+            for timestamp, n in zip(_objects(start), count, strict=True)
         ]
         result[new] = np.array(moved, dtype=values.dtype)
     elif found.unit == "business day":
@@ -168,43 +170,46 @@ def stamps_at(values: NDArray, found: Sampling, steps: NDArray, wanted: NDArray)
 
 
 def continued(axis: xr.DataArray, horizon: int) -> xr.Variable:
-    """The next `horizon` stamps of a regular axis, in its own calendar."""
+    """The next `horizon` timestamps of a regular axis, in its own calendar."""
     values, length = plain(axis), axis.size
     wanted = np.arange(length, length + horizon)
     if values is None:
         return xr.Variable(axis.dims, wanted)
-    stamps: Any = stamps_at(values, sampling(axis), np.arange(length), wanted)
+    timestamps: Any = times_at(values, sampling(axis), np.arange(length), wanted)
     index = axis.to_index()
     if isinstance(index, pd.PeriodIndex):
-        stamps = pd.period_range(index[-1] + 1, periods=horizon)
-    return xr.Variable(axis.dims, in_zone(stamps, index), axis.attrs)
+        timestamps = pd.period_range(index[-1] + 1, periods=horizon)
+    return xr.Variable(axis.dims, in_zone(timestamps, index), axis.attrs)
 
 
-def in_zone(stamps: NDArray, index: pd.Index) -> Any:
+def in_zone(timestamps: NDArray, index: pd.Index) -> Any:
     """Stamps that were reckoned from the `plain` ones of `index`, in its time zone."""
     if getattr(index, "tz", None) is None:
-        return stamps
+        return timestamps
     if not _follows_local_clock(index):
-        return pd.DatetimeIndex(stamps).tz_localize("UTC").tz_convert(index.tz)
-    summer = np.ones(len(stamps), bool)
-    return pd.DatetimeIndex(stamps).tz_localize(index.tz, summer, nonexistent="shift_forward")
+        return pd.DatetimeIndex(timestamps).tz_localize("UTC").tz_convert(index.tz)
+    summer = np.ones(len(timestamps), bool)
+    return pd.DatetimeIndex(timestamps).tz_localize(index.tz, summer, nonexistent="shift_forward")
 
 
 def as_values(axis: xr.DataArray) -> NDArray:
-    """The stamps in a form that has a missing value: NumPy dates, or floats (years for cftime)."""
+    """The times in a form that has a missing value: NumPy dates, or floats (years for cftime)."""
     values = plain(axis)
     if values is None or values.dtype.kind == "m":
         return np.arange(axis.size, dtype=float)
     if values.dtype.kind == "O":
         return np.array(
-            [stamp.year + (stamp.dayofyr - 1) / _days_in_year(stamp) for stamp in values]
+            [
+                timestamp.year + (timestamp.dayofyr - 1) / _days_in_year(timestamp)
+                for timestamp in values
+            ]
         )
     return values if values.dtype.kind == "M" else values.astype(float)
 
 
-def show(stamp: Any) -> str:
-    """A stamp as people write it."""
-    return re.sub(r"[T ]00:00(:00(\.0+)?)?$", "", str(stamp))
+def show(timestamp: Any) -> str:
+    """A timestamp as people write it."""
+    return re.sub(r"[T ]00:00(:00(\.0+)?)?$", "", str(timestamp))
 
 
 def plain(axis: xr.DataArray) -> NDArray | None:
@@ -250,13 +255,13 @@ def _is_named_time(axis: xr.DataArray) -> bool:
 
 
 def elapsed(values: NDArray) -> NDArray:
-    """Distance from the first stamp: in seconds for times, as it is for numbers."""
+    """Distance from the first timestamp: in seconds for times, as it is for numbers."""
     if values.dtype.kind in "Mm":
         if np.datetime_data(values.dtype)[0] == "ns" and np.ptp(values.view("i8") / 1e18) > 9:
             values = values.astype(f"{values.dtype.kind}8[us]")  # 292 years overflow nanoseconds
         return (values - values[0]) / np.timedelta64(1, "s")
     if values.dtype.kind == "O":
-        return np.array([(stamp - values[0]).total_seconds() for stamp in values])
+        return np.array([(timestamp - values[0]).total_seconds() for timestamp in values])
     return values.astype(float) - float(values[0])
 
 
@@ -264,7 +269,7 @@ def months(values: NDArray) -> NDArray:
     """Counted from January of the year 0."""
     if values.dtype.kind == "M":
         return values.astype("M8[M]").astype(int) + 12 * 1970
-    return np.array([12 * stamp.year + stamp.month - 1 for stamp in values])
+    return np.array([12 * timestamp.year + timestamp.month - 1 for timestamp in values])
 
 
 def _count_steps(gaps: NDArray, values: NDArray, tolerance: float) -> NDArray:
@@ -305,17 +310,19 @@ def _objects(values: NDArray) -> Any:
     return pd.DatetimeIndex(values) if values.dtype.kind == "M" else values
 
 
-def _days_in_month(stamp: Any) -> int:
-    return int(stamp.days_in_month if isinstance(stamp, pd.Timestamp) else stamp.daysinmonth)
+def _days_in_month(timestamp: Any) -> int:
+    return int(
+        timestamp.days_in_month if isinstance(timestamp, pd.Timestamp) else timestamp.daysinmonth
+    )
 
 
-def _days_in_year(stamp: Any) -> int:
-    first = stamp.replace(month=1, day=1)
+def _days_in_year(timestamp: Any) -> int:
+    first = timestamp.replace(month=1, day=1)
     return int((first.replace(year=first.year + 1) - first).days)
 
 
-def _add_months(stamp: Any, months: int, month_end: bool) -> Any:
-    year, month = divmod(12 * stamp.year + stamp.month - 1 + months, 12)
-    first = stamp.replace(year=year, month=month + 1, day=1)
+def _add_months(timestamp: Any, months: int, month_end: bool) -> Any:
+    year, month = divmod(12 * timestamp.year + timestamp.month - 1 + months, 12)
+    first = timestamp.replace(year=year, month=month + 1, day=1)
     last = _days_in_month(first)
-    return first.replace(day=last if month_end else min(stamp.day, last))
+    return first.replace(day=last if month_end else min(timestamp.day, last))

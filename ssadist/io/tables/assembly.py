@@ -10,22 +10,32 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.io import averaging, dates, stamps, timeaxis
+from ssadist.io import averaging, dates, numeric_dates, timeaxis
 from ssadist.io.formats import Format
 from ssadist.io.ordering import regularise
-from ssadist.io.tables import across, cells, codes, columns, numbers, structure, text, times, tsf
-from ssadist.io.tables.across import Across
+from ssadist.io.tables import (
+    cells,
+    columns,
+    missing_codes,
+    numbers,
+    structure,
+    text,
+    time_in_columns,
+    times,
+    tsf,
+)
 from ssadist.io.tables.table import Table, TableOptions
+from ssadist.io.tables.time_in_columns import TimeInColumns
 from ssadist.io.tables.times import Time
 
 
 @dataclass(frozen=True)
 class _Roles:
-    """The columns that name the series, and those of values, which may run `across` in time."""
+    """The columns that name the series, and those of values, which may be times within a row."""
 
     ids: list[int]
     values: list[int]
-    across: Across | None = None
+    in_columns: TimeInColumns | None = None
 
 
 def read_table(content: bytes, kind: Format, options: TableOptions) -> xr.DataArray:
@@ -34,13 +44,13 @@ def read_table(content: bytes, kind: Format, options: TableOptions) -> xr.DataAr
     time = times.find(table, options)
     table, time, skipped = _without_bad_rows(table, time, options)
     roles = _roles(table, time, options)
-    if table.misfits and time is not None and roles.across is None:
+    if table.malformed and time is not None and roles.in_columns is None:
         table, time, last = _without_bad_rows(table, time, options, ragged_end=False)
         skipped += last
 
     rows, grid = np.arange(len(table.cells)), np.array([roles.values])
-    if roles.across is not None and time is not None:
-        unfolded = roles.across.stamps(time)
+    if roles.in_columns is not None and time is not None:
+        unfolded = roles.in_columns.timestamps(time)
         rows, places = np.nonzero(~np.isnat(unfolded))
         time = Time("time", unfolded[rows, places], time.columns)
         grid = np.array(roles.values)[places, None]
@@ -48,7 +58,7 @@ def read_table(content: bytes, kind: Format, options: TableOptions) -> xr.DataAr
 
     single = len(roles.values) == 1
     name = (table.name(roles.values[0]) if single else "") or "value"
-    labels = [name] if roles.across else [table.label(column) for column in roles.values]
+    labels = [name] if roles.in_columns else [table.label(column) for column in roles.values]
     if time is None:
         data = _labelled(_in_steps(table, values, options), None, labels, name, False)
         if options.step is not None:
@@ -83,28 +93,28 @@ def _without_bad_rows(
 
     The last row may be short if its year is not over, which is known only later.
     """
-    misfit = np.isin(table.lines, list(table.misfits))
-    if options.layout and misfit.all():
-        table, misfit = replace(table, misfits={}), ~misfit
-    if ragged_end and time is not None and "more" not in table.misfits.get(table.lines[-1], ""):
-        misfit[-1] = False
-    bad = misfit if time is None else misfit | pd.isna(time.stamps)
+    unfit = np.isin(table.lines, list(table.malformed))
+    if options.layout and unfit.all():
+        table, unfit = replace(table, malformed={}), ~unfit
+    if ragged_end and time is not None and "more" not in table.malformed.get(table.lines[-1], ""):
+        unfit[-1] = False
+    bad = unfit if time is None else unfit | pd.isna(time.timestamps)
     if not bad.any():
         return table, time, 0
     if options.bad_rows == "refuse" or bad.all():
         row = int(bad.argmax())
-        if misfit[row] or time is None:
-            cause = f"line {table.lines[row]} {table.misfits[table.lines[row]]}"
+        if unfit[row] or time is None:
+            cause = f"line {table.lines[row]} {table.malformed[table.lines[row]]}"
         else:
             spelt = " ".join(table.cells[row, list(time.columns)])
             place = table.place(row, time.columns[0])
-            noun = "date" if time.stamps.dtype.kind == "M" else "time"
+            noun = "date" if time.timestamps.dtype.kind == "M" else "time"
             cause = f"{spelt!r} ({place}) is not a {noun}"
             cause = f"a time is missing ({place})" if numbers.is_missing(spelt.strip()) else cause
         remedy = "set `bad_rows` to skip" + ", or change `date_order`" * bool(options.date_order)
         if bad.all():
             remedy = "set `dim` to none to count the rows"
-        if misfit.all():
+        if unfit.all():
             remedy = "set `layout` to columns to take the fields as they stand"
         raise InputError(f"{cause}; correct it, or {remedy}")
     if time is None:
@@ -118,8 +128,8 @@ def _roles(table: Table, time: Time | None, options: TableOptions) -> _Roles:
     ids: list[int] = []
     running = None
     if time is not None and not chosen and options.layout != "columns":
-        running = across.find(table, time, others)
-    if len(table.turned_from):
+        running = time_in_columns.find(table, time, others)
+    if len(table.series_lines):
         return _Roles(ids, running.columns if running else chosen or others, running)
     if running is None:
         described = set(columns.descriptions(table, time, others)) - set(chosen)
@@ -156,9 +166,9 @@ def _values(
         return table.place(rows[row], grid[row % len(grid), column])
 
     chosen = table.cells[rows[:, None], grid]
-    missing = [*options.missing, *codes.words(table)]
+    missing = [*options.missing, *missing_codes.words(table)]
     values, flags = numbers.parse(chosen, table.delimiter, options.decimal, missing, place)
-    found = codes.remove(values, chosen, table, grid[0], options.missing, place)
+    found = missing_codes.remove(values, chosen, table, grid[0], options.missing, place)
     remarks = [f"the flags on {flags} values"] * bool(flags)
     return values, remarks + [f"{code:.15g} as missing" for code in found]
 
@@ -223,19 +233,19 @@ def _on_axis(
 
 def _instants(time: Time, series: NDArray, zone: str | None) -> NDArray:
     """Whole numbers where they are; with a zone, UTC."""
-    if time.stamps.dtype.kind != "M":
+    if time.timestamps.dtype.kind != "M":
         if zone is not None:
             raise InputError(f"{time.name!r} holds numbers, which have no zone; unset `zone`")
-        whole = np.all(time.stamps == np.rint(time.stamps))
-        return time.stamps.astype(np.int64) if whole else time.stamps
+        whole = np.all(time.timestamps == np.rint(time.timestamps))
+        return time.timestamps.astype(np.int64) if whole else time.timestamps
     if zone is None:
-        return dates.Dates(time.stamps, time.offsets).plain
+        return dates.Dates(time.timestamps, time.offsets).plain
     if time.offsets is not None:
-        return time.stamps - time.offsets
+        return time.timestamps - time.offsets
     # The hour that comes twice in autumn is first summer time.
-    keep = "first" if time.stamps[0] <= time.stamps[-1] else "last"
-    summer = ~pd.DataFrame({"t": time.stamps, "s": series}).duplicated(keep=keep).to_numpy()
-    local = pd.DatetimeIndex(time.stamps).tz_localize(zone, summer, nonexistent="shift_forward")
+    keep = "first" if time.timestamps[0] <= time.timestamps[-1] else "last"
+    summer = ~pd.DataFrame({"t": time.timestamps, "s": series}).duplicated(keep=keep).to_numpy()
+    local = pd.DatetimeIndex(time.timestamps).tz_localize(zone, summer, nonexistent="shift_forward")
     return np.asarray(local.tz_convert(None))
 
 
@@ -243,7 +253,7 @@ def _index(axis: NDArray, zone: str | None) -> Any:
     if axis.dtype.kind != "M":
         return axis
     if zone is None:
-        return stamps.in_calendar(axis)
+        return numeric_dates.in_calendar(axis)
     return pd.DatetimeIndex(axis).tz_localize("UTC").tz_convert(zone)
 
 
@@ -263,10 +273,10 @@ def _place(
     if not keys.is_unique:
         if duplicates == "refuse":
             row = int(keys.duplicated().argmax())
-            stamp = axis.to_index()[steps[row]]
-            autumn = getattr(stamp, "hour", 0) in (1, 2, 3) and keys.duplicated().mean() < 0.01
+            timestamp = axis.to_index()[steps[row]]
+            autumn = getattr(timestamp, "hour", 0) in (1, 2, 3) and keys.duplicated().mean() < 0.01
             raise InputError(
-                f"the time {timeaxis.show(stamp)} appears twice (lines "
+                f"the time {timeaxis.show(timestamp)} appears twice (lines "
                 f"{lines[(keys == keys[row]).argmax()]} and {lines[row]}); set `duplicates` "
                 "to first, last or mean, or name "
                 + ("the time zone with `zone`" if autumn else "the series' column with `id_column`")
@@ -297,13 +307,17 @@ def _understood(
     if time is None:
         when = f"no time column, {axis.size} steps"
     else:
-        source = "the headings" if len(table.turned_from) else table.listed(time.columns)
+        source = "the headings" if len(table.series_lines) else table.listed(time.columns)
         source += f" as {time.taken_as}" if time.taken_as else ""
-        source += f" and {len(roles.values)} columns of {roles.across.name}" if roles.across else ""
-        if dates.Dates(time.stamps, time.offsets).is_in_utc and axis.dtype == "M8[ns]":
+        source += (
+            f" and {len(roles.values)} columns of {roles.in_columns.name}"
+            if roles.in_columns
+            else ""
+        )
+        if dates.Dates(time.timestamps, time.offsets).is_in_utc and axis.dtype == "M8[ns]":
             source += " in UTC"
         step, unit = timeaxis.sampling(axis).label
-        ends = (timeaxis.show(stamp) for stamp in axis.to_index()[[0, -1]])
+        ends = (timeaxis.show(timestamp) for timestamp in axis.to_index()[[0, -1]])
         length = "" if unit == "steps" else f" of {step:.4g} {unit.removesuffix('s' * (step == 1))}"
         when = f"time from {source}: {axis.size} steps{length}, {' to '.join(ends)}"
     names = [str(name) for name in data[data.dims[-1]].to_numpy()[:5]] if data.ndim > 1 else []

@@ -1,4 +1,4 @@
-"""A table file as a grid of text cells: delimited or aligned text, Excel, Parquet."""
+"""A table file as a raw table: delimited or aligned text, Excel, Parquet."""
 
 import io
 import re
@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.io.tables import aligned, delimiters, numbers
+from ssadist.io.tables import delimiters, fixed_width, numbers
 
 _COMMENT = re.compile(r'"?\s*(#+|//+|[%!]+(?=\s|$))')
 #: What opens and closes a block of metadata.
@@ -23,10 +23,10 @@ _AT_ONCE = 1 << 18
 
 
 @dataclass(frozen=True)
-class Grid:
+class RawTable:
     """Stripped cells, with the line that each row came from and its number of fields.
 
-    `delimiter` hints at the decimal mark. A grid that is `typed` has its header in its first row.
+    `delimiter` hints at the decimal mark. A table that is `typed` has its header in its first row.
     """
 
     cells: NDArray
@@ -38,10 +38,10 @@ class Grid:
     comments: dict[int, str] = field(default_factory=dict)
     #: The lines near each end, as they were written.
     written: dict[int, str] = field(default_factory=dict)
-    columns: aligned.Columns | None = None
+    columns: fixed_width.Columns | None = None
     zone: str | None = None
 
-    def __getitem__(self, rows: slice | NDArray) -> "Grid":
+    def __getitem__(self, rows: slice | NDArray) -> "RawTable":
         return replace(
             self, cells=self.cells[rows], lines=self.lines[rows], widths=self.widths[rows]
         )
@@ -54,7 +54,7 @@ class Grid:
         }
 
 
-def from_text(lines: list[str], decimal: str | None) -> Grid:
+def from_text(lines: list[str], decimal: str | None) -> RawTable:
     """Delimited or aligned text. The list is changed."""
     comments = _take_comments(lines)
     _close_quotes(lines)
@@ -62,14 +62,16 @@ def from_text(lines: list[str], decimal: str | None) -> Grid:
         lines[0], delimiter = "", declared[1]
     else:
         delimiter = delimiters.find(lines, decimal)
-    columns = aligned.Columns.of(lines) if delimiter == " " else None
+    columns = fixed_width.Columns.of(lines) if delimiter == " " else None
     rows = enumerate(map(columns.split, lines), 1) if columns else delimiters.rows(lines, delimiter)
     edges = {*range(min(_EDGE, len(lines))), *range(max(0, len(lines) - _EDGE), len(lines))}
     written = {n + 1: lines[n] for n in edges}
-    return replace(_grid(rows, comments), delimiter=delimiter, written=written, columns=columns)
+    return replace(
+        _raw_table(rows, comments), delimiter=delimiter, written=written, columns=columns
+    )
 
 
-def from_excel(content: bytes, sheet: str | None) -> Grid:
+def from_excel(content: bytes, sheet: str | None) -> RawTable:
     """The only sheet with content, or the one named."""
     import openpyxl
 
@@ -87,10 +89,10 @@ def from_excel(content: bytes, sheet: str | None) -> Grid:
             names = ", ".join(sheets)
             raise InputError(f"it has no sheet {sheet!r}; set `sheet` to one of {names}")
         comments: dict[int, str] = {}
-        return _grid(_sheet_rows(sheets[sheet], comments), comments)
+        return _raw_table(_sheet_rows(sheets[sheet], comments), comments)
 
 
-def from_parquet(content: bytes) -> Grid:
+def from_parquet(content: bytes) -> RawTable:
     """Every column as text that keeps all its digits."""
     import pyarrow as pa
     import pyarrow.parquet
@@ -108,7 +110,7 @@ def from_parquet(content: bytes) -> Grid:
             cells[0, place] = "" if name.startswith("__index_level_") else name.strip()
             cells[1:, place] = np.asarray(column.cast(pa.string()).fill_null(""))
     widths = np.full(len(cells), cells.shape[1])
-    return Grid(cells, np.arange(len(cells)), widths, typed=True, zone=zone)
+    return RawTable(cells, np.arange(len(cells)), widths, typed=True, zone=zone)
 
 
 def require_room(shape: tuple[int, int], filled: int, remedy: str) -> None:
@@ -178,7 +180,7 @@ def _close_quotes(lines: list[str]) -> None:
             lines[opening] = "".join(lines[opening].rsplit('"', 1))
 
 
-def _grid(rows: Iterable[tuple[int, list[str]]], comments: dict[int, str]) -> Grid:
+def _raw_table(rows: Iterable[tuple[int, list[str]]], comments: dict[int, str]) -> RawTable:
     """Cells that are alike share one string, which is most of the saving in memory."""
     lines, widths, parts = [], [], []
     for numbered, counted, flat in _batches(rows, comments):
@@ -195,7 +197,7 @@ def _grid(rows: Iterable[tuple[int, list[str]]], comments: dict[int, str]) -> Gr
     for own in widths:
         cells[start : start + len(own)][np.arange(shape[1]) < own[:, None]] = parts.pop(0)
         start += len(own)
-    return Grid(cells, np.concatenate(lines), counts, comments=comments)
+    return RawTable(cells, np.concatenate(lines), counts, comments=comments)
 
 
 def _batches(

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ssadist._errors import InputError
 from ssadist.io import timenames
-from ssadist.io.tables import numbers, parts, times
+from ssadist.io.tables import date_parts, numbers, times
 from ssadist.io.tables.table import Table
 from ssadist.io.tables.times import Time
 
@@ -32,7 +32,7 @@ _SEARCHED = 40
 def descriptions(table: Table, time: Time | None, others: list[int]) -> list[int]:
     """The columns that tell the time again, count the rows or flag the values."""
     rows = np.arange(len(table.cells))[:: 1 + len(table.cells) // 499]
-    clocks = [] if time is None else _clocks(time.stamps[rows])
+    clocks = [] if time is None else _clocks(time.timestamps[rows])
     found = []
     for column in others:
         near = column < _SEARCHED or column == table.width - 1
@@ -65,7 +65,7 @@ def stations(table: Table, time: Time | None, others: list[int], ids: list[int])
 
 def confirms_years(table: Table, time: Time) -> bool:
     """Whether a column of numbers, such as a decimal year, agrees with the years of the dates."""
-    years = time.stamps[:100].astype("M8[Y]").astype(int) + 1970
+    years = time.timestamps[:100].astype("M8[Y]").astype(int) + 1970
     numbers = (table.numbers(column, slice(100)) for column in range(table.width)[:_SEARCHED])
     return any(len(own) == len(years) and np.all(np.floor(own) == years) for own in numbers)
 
@@ -80,7 +80,7 @@ def find_ids(table: Table, time: Time | None, others: list[int], described: set[
     plain = [column for column in others if column not in described]
     text = [column for column in plain if table.kinds[column] == "text"]
     named = [c for c in plain if _ID_NAMES.fullmatch(table.name(c).lower())]
-    steps, axis = pd.factorize(time.stamps)
+    steps, axis = pd.factorize(time.timestamps)
 
     @cache
     def numbered(column: int) -> NDArray:
@@ -180,19 +180,19 @@ def _counts_rows(table: Table, column: int, time: Time | None) -> bool:
     return set(np.diff(table.numbers(column, slice(500)))) == {1}
 
 
-def _clocks(stamps: NDArray) -> list[tuple[NDArray, float]]:
+def _clocks(timestamps: NDArray) -> list[tuple[NDArray, float]]:
     """Other ways to write these times, and how far from each a column may be."""
-    if stamps.dtype.kind != "M":
-        return [(stamps, 0.51)] if np.ptp(stamps) > 10 and np.all(stamps > 1000) else []
-    days = (stamps - np.datetime64(0, "D")) / np.timedelta64(1, "D")
-    index = pd.DatetimeIndex(stamps)
+    if timestamps.dtype.kind != "M":
+        return [(timestamps, 0.51)] if np.ptp(timestamps) > 10 and np.all(timestamps > 1000) else []
+    days = (timestamps - np.datetime64(0, "D")) / np.timedelta64(1, "D")
+    index = pd.DatetimeIndex(timestamps)
     year, month, day = index.year, index.month, index.day
     coarse = np.all(day == day[0])  # a month's number may be that of its middle or its end
     found = [(1970 + days / 365.2425, 0.09 if coarse else 0.006), (100 * year + month, 0)]
     found += [(10000 * year + 100 * month + day, 0), (86400 * days, 86400)]
     for epoch in (timenames.JULIAN, timenames.MODIFIED_JULIAN, times.EXCEL):
         found.append((days + epoch, 31 if coarse else 1))
-    if len(stamps) > 40:  # fewer small numbers may agree by chance
+    if len(timestamps) > 40:  # fewer small numbers may agree by chance
         weekday, gps_week = index.day_of_week, (days - 3657) // 7
         small = (year, month, day, index.day_of_year, index.hour, weekday, weekday + 1, gps_week)
         found += [(each, 0) for each in (*small, (weekday + 1) % 7, (weekday + 1) % 7 + 1)]
@@ -204,7 +204,7 @@ def _tells_time(
 ) -> bool:
     name, kind = table.name(column), table.kinds[column]
     squeezed = "".join(timenames.words(name))
-    by_name = len(squeezed) > 2 and (parts.named(name) or _CALENDAR.fullmatch(squeezed))
+    by_name = len(squeezed) > 2 and (date_parts.named(name) or _CALENDAR.fullmatch(squeezed))
     if kind != "number":
         return kind == "date" or bool(by_name) or (kind == "text" and times.sounds_like_time(name))
     values = table.numbers(column, rows)

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ssadist._errors import InputError
-from ssadist.io.tables import aligned
-from ssadist.io.tables.kinds import kind_of
+from ssadist.io.tables import fixed_width
+from ssadist.io.tables.cell_types import kind_of
 
 #: Two spaces or more, where a field may hold single ones.
 WIDE_SPACE = "  "
@@ -20,7 +20,7 @@ _SPACED_NUMBER = r'\s*"?[-+]?\d{1,3}( \d{3})*([.,]\d+)?"?\s*'
 def rows(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
     """The fields of each row, and the number of its last line."""
     if delimiter == " ":
-        yield from enumerate(map(aligned.tokens, lines), 1)
+        yield from enumerate(map(fixed_width.tokens, lines), 1)
         return
     if delimiter == WIDE_SPACE:
         lines, delimiter = (re.sub(" {2,}", "\t", line.strip()) for line in lines), "\t"
@@ -70,7 +70,8 @@ def _spaces_divide(body: list[str], delimiter: str) -> bool:
     """Whether numbers also touch, or have single spaces between them, as in full columns."""
     cells = {cell for line in body for cell in fields(line, delimiter)}
     return any(
-        kind_of(cell) == "text" and all(kind_of(part) != "text" for part in aligned.tokens(cell))
+        kind_of(cell) == "text"
+        and all(kind_of(part) != "text" for part in fixed_width.tokens(cell))
         for cell in cells
     )
 
@@ -82,7 +83,7 @@ def _spaces_join(body: list[str], top: list[str]) -> bool:
         return False
     if len(narrow) > 1:
         return True
-    headers = [line for line in top if all(kind_of(x) == "text" for x in aligned.tokens(line))]
+    headers = [line for line in top if all(kind_of(x) == "text" for x in fixed_width.tokens(line))]
     if headers and len(fields(headers[-1], WIDE_SPACE)) in wide:
         return True
     if headers and len(fields(headers[-1], " ")) in narrow:

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssadist.io import timenames
-from ssadist.io.tables import aligned, delimiters
-from ssadist.io.tables.cells import Grid
-from ssadist.io.tables.kinds import kind_of
+from ssadist.io.tables import delimiters, fixed_width
+from ssadist.io.tables.cell_types import kind_of
+from ssadist.io.tables.cells import RawTable
 from ssadist.io.tables.table import Heading
 
 _NEAREST = 8
@@ -24,8 +24,8 @@ _UNIT = re.compile(
 )
 
 
-def find(above: Grid, body: Grid) -> tuple[list[Heading], list[int]]:
-    """A heading for every column of the grid, and the lines that they were read from."""
+def find(above: RawTable, body: RawTable) -> tuple[list[Heading], list[int]]:
+    """A heading for every column of the raw table, and the lines that they were read from."""
     used = (body.cells != "").any(axis=0)
     texts = above[-200:].texts()
     texts |= {n: text for n, text in body.comments.items() if n < body.lines[0]}
@@ -100,7 +100,7 @@ def _is_title(row: list[str], width: int) -> bool:
     return (phrase and short) or (len(cells) == 2 and cells[0].endswith(":"))
 
 
-def _names_line(rows: dict[int, list[str]], body: Grid, used: NDArray) -> int | None:
+def _names_line(rows: dict[int, list[str]], body: RawTable, used: NDArray) -> int | None:
     """The nearest of the fullest lines, unless that gives units or details of the one above."""
     counts = {
         n: int(np.count_nonzero(np.array(row, object)[used] != "")) for n, row in rows.items()
@@ -122,7 +122,7 @@ def _names_line(rows: dict[int, list[str]], body: Grid, used: NDArray) -> int | 
     return timed[0] if timed else line
 
 
-def _lacks_first_name(names: list[str], body: Grid, used: NDArray) -> bool:
+def _lacks_first_name(names: list[str], body: RawTable, used: NDArray) -> bool:
     width = int(np.flatnonzero(used)[-1]) + 1 if used.any() else 0
     count = max((n + 1 for n, name in enumerate(names) if name), default=0)
     if body.delimiter == "," or count != width - 1 or not np.all(body.widths == width):
@@ -134,7 +134,7 @@ def _lacks_first_name(names: list[str], body: Grid, used: NDArray) -> bool:
     )
 
 
-def _commented(text: str, body: Grid) -> list[str] | None:
+def _commented(text: str, body: RawTable) -> list[str] | None:
     """A comment names the columns only if it has a name for each. The mark may be the first."""
     width = int(np.flatnonzero((body.cells[:500] != "").any(axis=0)).max(initial=0)) + 1
     text = re.sub(r"(?i)^\s*(columns?|fields|format)\s*:", "", text)
@@ -148,14 +148,14 @@ def _commented(text: str, body: Grid) -> list[str] | None:
     return None
 
 
-def _spaced(text: str, body: Grid, sure: bool) -> list[str] | None:
+def _spaced(text: str, body: RawTable, sure: bool) -> list[str] | None:
     """The names in a line above columns that spaces divide, however the line divides them."""
     width = int(np.bincount(body.widths).argmax())
     fullest = body.cells[body.widths == width][:500, :width]
     wordy = [all(kind_of(cell) in ("text", "missing") for cell in set(own)) for own in fullest.T]
     least = width - (wordy[::-1].index(False) if False in wordy else 0)  # flags need no name
     bare = re.sub(r"(?i)^\s*([;*%]+|(columns?|fields)\s*:)", lambda m: " " * len(m[0]), text)
-    words = aligned.tokens(bare)
+    words = fixed_width.tokens(bare)
     if not any(kind_of(word) == "text" for word in words):
         return None
     if len(_PROSE.findall(bare)) > 1 and "  " not in bare.strip():
@@ -177,13 +177,13 @@ def _spaced(text: str, body: Grid, sure: bool) -> list[str] | None:
     return None
 
 
-def _by_place(text: str, body: Grid) -> list[str] | None:
+def _by_place(text: str, body: RawTable) -> list[str] | None:
     """Each word above the column that it is nearest to."""
     if body.columns is None or not body.columns.ends:
         return None
     starts, ends = np.array(body.columns.starts), np.array(body.columns.ends)
     names = [""] * len(ends)
-    for start, end in aligned.spans(text := text.expandtabs()):
+    for start, end in fixed_width.spans(text := text.expandtabs()):
         overlaps = np.minimum(ends, end) - np.maximum(starts, start)
         if start <= ends[-1] or text[start - 2] != " ":  # else its column is empty
             column = int(overlaps.argmax())
@@ -193,7 +193,7 @@ def _by_place(text: str, body: Grid) -> list[str] | None:
     return names if 2 * filled > len(names) and not prose else None
 
 
-def _groups(text: str, row: list[str] | None, names: list[str], body: Grid) -> list[str] | None:
+def _groups(text: str, row: list[str] | None, names: list[str], body: RawTable) -> list[str] | None:
     """What a line above the names says of each column. One word may span several."""
     if not body.delimiter.startswith(" "):
         if row is None or not any(row[1:]):

@@ -1,4 +1,4 @@
-"""Finding the table in a grid of cells: its header and body, without titles, notes and blanks."""
+"""Finding the table in a raw table: its header and body, without titles, notes and blanks."""
 
 import re
 from collections import Counter
@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ssadist._errors import InputError
-from ssadist.io.tables import headings, turning
-from ssadist.io.tables.cells import Grid
-from ssadist.io.tables.kinds import Kind, absent_words, is_year, kind_of, kinds_of
+from ssadist.io.tables import headings, series_in_rows
+from ssadist.io.tables.cell_types import Kind, absent_words, is_year, kind_of, kinds_of
+from ssadist.io.tables.cells import RawTable
 from ssadist.io.tables.table import Heading, Table, TableOptions
 
 #: Rows are told apart by their first cells.
@@ -21,40 +21,40 @@ _SUMMARY = re.compile(
 )
 
 
-def find_table(grid: Grid, options: TableOptions) -> Table:
-    """The table that `grid` holds, with a row per time step."""
+def find_table(raw: RawTable, options: TableOptions) -> Table:
+    """The table that `raw` holds, with a row per time step."""
     absent = absent_words(options.missing)
-    filled = (grid.cells != "").any(axis=1)
-    quoted_gap = ~filled & (grid.widths == 1) & (grid.cells.shape[1] == 1)  # a line of ""
-    blanks = grid.lines[~filled & ~quoted_gap]
-    if len(blanks) and not grid.typed:
-        grid = grid[filled | quoted_gap]
-    if not len(grid.lines):
+    filled = (raw.cells != "").any(axis=1)
+    quoted_gap = ~filled & (raw.widths == 1) & (raw.cells.shape[1] == 1)  # a line of ""
+    blanks = raw.lines[~filled & ~quoted_gap]
+    if len(blanks) and not raw.typed:
+        raw = raw[filled | quoted_gap]
+    if not len(raw.lines):
         raise InputError("it is empty; give a file with a column of numbers")
-    if (turned := turning.series_in_rows(grid, options)) is not None:
-        return turned
-    if grid.typed:
-        named = headings.distinct([Heading(name) for name in grid.cells[0]])
-        return _table(named, grid[1:], absent)
+    if (transposed := series_in_rows.find(raw, options)) is not None:
+        return transposed
+    if raw.typed:
+        named = headings.distinct([Heading(name) for name in raw.cells[0]])
+        return _table(named, raw[1:], absent)
 
-    first, last = _Profile.of(grid, absent).body()
-    above, body, below = grid[:first], grid[first : last + 1], grid[last + 1 :]
+    first, last = _Profile.of(raw, absent).body()
+    above, body, below = raw[:first], raw[first : last + 1], raw[last + 1 :]
     named, header = headings.find(above, body)
     body = _without_headers(body, above[np.isin(above.lines, header)])
-    lines = above.texts() | grid.comments | below.texts()
+    lines = above.texts() | raw.comments | below.texts()
     notes = [lines[line].strip() for line in sorted(set(lines) - set(header))]
     table = _table(named, body, absent)
-    count, misfits = sum(map(bool, notes)), _misfits(named, body, absent)
+    count, malformed = sum(map(bool, notes)), _malformed(named, body, absent)
     return replace(
         table,
         notes=notes,
         blanks=blanks[(blanks > body.lines[0]) & (blanks < body.lines[-1])].tolist(),
-        misfits=misfits,
+        malformed=malformed,
         aside=[f"{count} line{'s' * (count > 1)} of notes"] * bool(count),
     )
 
 
-def _table(named: list[Heading], body: Grid, absent: frozenset[str]) -> Table:
+def _table(named: list[Heading], body: RawTable, absent: frozenset[str]) -> Table:
     if not body.cells.size:
         raise InputError("it has no rows; give a file with a column of numbers")
     used = np.flatnonzero((body.cells != "").any(axis=0) | [bool(each.name) for each in named])
@@ -69,7 +69,7 @@ def _table(named: list[Heading], body: Grid, absent: frozenset[str]) -> Table:
 class _Profile:
     """What the rows of the body look like. Its key is the first column of numbers or dates."""
 
-    grid: Grid
+    raw: RawTable
     absent: frozenset[str]
     #: What each such column holds.
     numeric: dict[int, Kind]
@@ -78,9 +78,9 @@ class _Profile:
     keyed_by_year: bool
 
     @classmethod
-    def of(cls, grid: Grid, absent: frozenset[str]) -> "_Profile":
+    def of(cls, raw: RawTable, absent: frozenset[str]) -> "_Profile":
         """Learnt from the rows of that width which holds most of the numbers."""
-        sample = grid[:: 1 + len(grid.lines) // 300]
+        sample = raw[:: 1 + len(raw.lines) // 300]
         cells = sample.cells[:, :_LOOKED_AT]
         counts = np.array(
             [sum(kind_of(cell, absent) in ("number", "date") for cell in row) for row in cells]
@@ -92,7 +92,7 @@ class _Profile:
         core = core[len(core) // 3 :]
         kinds = kinds_of(core, absent)
         if "number" not in kinds and "date" not in kinds:  # they are few, or far to the right
-            kinds = kinds_of(grid.cells[len(grid.lines) // 2 :], absent)
+            kinds = kinds_of(raw.cells[len(raw.lines) // 2 :], absent)
         numeric: dict[int, Kind] = {n: k for n, k in enumerate(kinds) if k in ("number", "date")}
         if not numeric:
             raise InputError("it has no column of numbers; check that it is a table of series")
@@ -104,11 +104,11 @@ class _Profile:
         key = min(numeric)
         years = key < core.shape[1] and np.mean([is_year(cell) for cell in core[:, key]]) > 0.6
         filled = int(np.median(np.count_nonzero(core != "", axis=1)))
-        return cls(grid, absent, numeric, width, filled, bool(years))
+        return cls(raw, absent, numeric, width, filled, bool(years))
 
     def body(self) -> tuple[int, int]:
         """The first and last rows: from those that surely belong, out through those that may."""
-        rows = range(len(self.grid.lines))
+        rows = range(len(self.raw.lines))
         first = next((n for n in rows if self._fits(n) and not self._header_follows(n)), None)
         if first is None:
             first = next((n for n in rows if {"number", "date"} & {*self._kinds(n)}), None)
@@ -121,15 +121,15 @@ class _Profile:
         return first, last
 
     def _kinds(self, row: int) -> list[Kind]:
-        if not 0 <= row < len(self.grid.lines):
+        if not 0 <= row < len(self.raw.lines):
             return []
-        return [kind_of(cell, self.absent) for cell in self.grid.cells[row, list(self.numeric)]]
+        return [kind_of(cell, self.absent) for cell in self.raw.cells[row, list(self.numeric)]]
 
     def _key(self, row: int) -> str:
-        return str(self.grid.cells[row, next(iter(self.numeric))])
+        return str(self.raw.cells[row, next(iter(self.numeric))])
 
     def _words(self, row: int) -> list[str]:
-        return [cell for cell in self.grid.cells[row, :_LOOKED_AT] if cell]
+        return [cell for cell in self.raw.cells[row, :_LOOKED_AT] if cell]
 
     def _is_header(self, row: int) -> bool:
         return "text" in self._kinds(row) and set(self._kinds(row)) <= {"text", "missing"}
@@ -139,7 +139,7 @@ class _Profile:
         return (
             kinds[0] == wanted[0]
             and all(kind in (own, "missing") for kind, own in zip(kinds, wanted, strict=True))
-            and self.grid.widths[row] == self.width
+            and self.raw.widths[row] == self.width
             and 2 * len(self._words(row)) > self.filled
             and not headings.is_units(self._words(row))
         )
@@ -148,10 +148,10 @@ class _Profile:
         """Metadata may look like a few rows of the body, but then the real header comes below."""
         if len(self.numeric) < 2:
             return False
-        if row + 1 < len(self.grid.lines) and len(self._words(row)) < self.filled:
+        if row + 1 < len(self.raw.lines) and len(self._words(row)) < self.filled:
             if self._words(row)[0].endswith(":") and self._comment_follows(row):
                 return True
-        ahead = range(row + 1, min(row + 6, len(self.grid.lines) // 2))
+        ahead = range(row + 1, min(row + 6, len(self.raw.lines) // 2))
         return any(
             set(self._kinds(n)) == {"text"}
             and len(self._words(n)) >= self.filled
@@ -161,29 +161,29 @@ class _Profile:
         )
 
     def _comment_follows(self, row: int) -> bool:
-        between = range(self.grid.lines[row], self.grid.lines[row + 1])
-        return any(line in self.grid.comments for line in between)
+        between = range(self.raw.lines[row], self.raw.lines[row + 1])
+        return any(line in self.raw.comments for line in between)
 
     def _is_prose(self, row: int) -> bool:
         kinds = [kind_of(cell, self.absent) for cell in self._words(row)]
         own = self._kinds(row)
-        misplaced = self.grid.widths[row] != self.width or own[0] == "text" or own.count("text") > 1
+        misplaced = self.raw.widths[row] != self.width or own[0] == "text" or own.count("text") > 1
         return misplaced and kinds.count("text") > kinds.count("number") + kinds.count("date")
 
     def _is_stray_number(self, row: int) -> bool:
         """The first and last year above a wide table, or the code for "missing" below it."""
         words = self._words(row)
         if self.filled > 4 and len(words) == 2 and all(map(is_year, words)):
-            return row + 1 < len(self.grid.lines) and self._key(row + 1) == words[0]
+            return row + 1 < len(self.raw.lines) and self._key(row + 1) == words[0]
         if len(words) != 1 or self.filled <= 2:
             return False
         if self.keyed_by_year:
             return not is_year(self._key(row))
-        return bool(self.grid.widths[row] == 1) and "date" not in self._kinds(row)
+        return bool(self.raw.widths[row] == 1) and "date" not in self._kinds(row)
 
     def _may_open(self, row: int) -> bool:
         """Whether the row above the body belongs to it, though it does not fit."""
-        kinds, lines = self._kinds(row), self.grid.lines
+        kinds, lines = self._kinds(row), self.raw.lines
         if self._is_header(row) or headings.is_units(self._words(row)):
             return False
         if len(self.numeric) == 1:
@@ -215,16 +215,16 @@ class _Profile:
         kinds, words = self._kinds(row), self._words(row)
         if self._fits(row) or not words:
             return False
-        if self.grid.cells.shape[1] == 1:
+        if self.raw.cells.shape[1] == 1:
             return kinds == ["text"] and len(words[0].split()) > 1
         if set(kinds) <= {"text", "missing"}:
             wordy = any(kind_of(word, self.absent) == "text" for word in words)
-            return wordy or (self.filled > 2 and self.grid.widths[row] < self.width)
+            return wordy or (self.filled > 2 and self.raw.widths[row] < self.width)
         summary = kinds[0] == "text" and _SUMMARY.fullmatch(self._key(row))
         return bool(summary) or self._is_prose(row) or self._is_stray_number(row)
 
 
-def _without_headers(body: Grid, header: Grid) -> Grid:
+def _without_headers(body: RawTable, header: RawTable) -> RawTable:
     """Long tables repeat their header, and rule off their parts."""
     suspects = [cell for cell in header.cells[:, 0] if cell]
     repeated = np.zeros(len(body.lines), bool)
@@ -240,7 +240,7 @@ def _without_headers(body: Grid, header: Grid) -> Grid:
     return body[~repeated] if repeated.any() and not repeated.all() else body
 
 
-def _misfits(named: list[Heading], body: Grid, absent: frozenset[str]) -> dict[int, str]:
+def _malformed(named: list[Heading], body: RawTable, absent: frozenset[str]) -> dict[int, str]:
     """The lines whose fields cannot be matched to columns. Words may trail where spaces divide."""
     width = max((n + 1 for n, each in enumerate(named) if each.name), default=0)
     spaced, found = body.delimiter.startswith(" "), {}

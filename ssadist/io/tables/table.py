@@ -13,7 +13,7 @@ from ssadist.io.averaging import Step
 from ssadist.io.dates import DateOrder
 from ssadist.io.ordering import Irregular
 from ssadist.io.tables import numbers
-from ssadist.io.tables.kinds import Kind
+from ssadist.io.tables.cell_types import Kind
 
 Duplicates = Literal["refuse", "first", "last", "mean"]
 BlankRows = Literal["refuse", "skip", "missing"]
@@ -66,9 +66,9 @@ class Table:
     #: The numbers of the blank lines among the rows.
     blanks: Sequence[int] = ()
     #: Why the fields of a row cannot be matched to the columns, by its line.
-    misfits: dict[int, str] = field(default_factory=dict)
+    malformed: dict[int, str] = field(default_factory=dict)
     #: The line of each column, if the series lay in rows. All but time are then series.
-    turned_from: Sequence[int] = ()
+    series_lines: Sequence[int] = ()
     #: What was left out in finding the table, in words.
     aside: Sequence[str] = ()
     zone: str | None = None
@@ -87,8 +87,8 @@ class Table:
         return ", ".join(map(self.label, columns[:most])) + (", ..." * (len(columns) > most))
 
     def place(self, row: int, column: int) -> str:
-        if len(self.turned_from):
-            return f"line {self.turned_from[column]}, value {row + 1}"
+        if len(self.series_lines):
+            return f"line {self.series_lines[column]}, value {row + 1}"
         name = self.name(column)
         return f"line {self.lines[row]}, column {repr(name) if name else column + 1}"
 

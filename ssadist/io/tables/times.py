@@ -9,9 +9,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.io import dates, stamps, timenames
-from ssadist.io.tables import numbers, parts
-from ssadist.io.tables.kinds import is_year, kind_of
+from ssadist.io import dates, numeric_dates, timenames
+from ssadist.io.tables import date_parts, numbers
+from ssadist.io.tables.cell_types import is_year, kind_of
 from ssadist.io.tables.table import Table, TableOptions
 
 #: The day on which 1970 began, by Excel's count.
@@ -33,7 +33,7 @@ class Time:
     """The time of each row, as dates or numbers, with NaT or NaN where a row has none."""
 
     name: str
-    stamps: NDArray
+    timestamps: NDArray
     columns: tuple[int, ...]
     #: How numbers were taken, if not as they stand.
     taken_as: str = ""
@@ -44,22 +44,24 @@ class Time:
 
     @property
     def is_years(self) -> bool:
-        return self.attrs == {"units": "year"} and bool(np.nanmax(self.stamps % 1, initial=0) == 0)
+        return self.attrs == {"units": "year"} and bool(
+            np.nanmax(self.timestamps % 1, initial=0) == 0
+        )
 
     def rows(self, kept: NDArray) -> "Time":
         offsets = None if self.offsets is None else self.offsets[kept]
-        return replace(self, stamps=self.stamps[kept], offsets=offsets)
+        return replace(self, timestamps=self.timestamps[kept], offsets=offsets)
 
 
 def find(table: Table, options: TableOptions) -> Time | None:
     """A column of dates comes first, then a year with its parts, then a column of numbers."""
     dim = options.dim
-    if dim == "none" and not len(table.turned_from):
+    if dim == "none" and not len(table.series_lines):
         return None
-    if len(table.turned_from):
-        timed = table.name(0) == "time" and table.turned_from[0] == table.lines[0]
+    if len(table.series_lines):
+        timed = table.name(0) == "time" and table.series_lines[0] == table.lines[0]
         return _of_column(table, 0, dim or "time", options) if timed else None
-    split = parts.of_date(table)
+    split = date_parts.of_date(table)
     is_chosen = dim is not None and (
         dim != "time" or "time" in (x.name.lower() for x in table.headings)
     )
@@ -68,14 +70,14 @@ def find(table: Table, options: TableOptions) -> Time | None:
         if split or (table.name(column) and not sounds_like_time(table.name(column))):
             column = None  # the date of an update
     if split and (column is None or column in split.values() or _is_clock(table, column, dim)):
-        time = Time(dim or "time", parts.dates_of(table, split), tuple(split.values()))
+        time = Time(dim or "time", date_parts.dates_of(table, split), tuple(split.values()))
         if not split.keys() & {"day", "day of year"}:
             return time
     elif column is None and (column := _numeric_column(table)) is None:
         return None
     else:
         time = _of_column(table, column, dim or table.name(column) or "time", options)
-    return _with_clock(table, time) if time.stamps.dtype.kind == "M" else time
+    return _with_clock(table, time) if time.timestamps.dtype.kind == "M" else time
 
 
 def advances(values: NDArray, evenly: bool) -> bool:
@@ -190,12 +192,12 @@ def _of_column(table: Table, column: int, name: str, options: TableOptions) -> T
     if time.taken_as == "age" and not time.attrs:  # a note may give the unit
         units = {timenames.age_unit(note[:200]) for note in table.notes[:200]} - {None, ""}
         time = replace(time, attrs={"units": str(units.pop())}) if len(units) == 1 else time
-    return replace(time, stamps=time.stamps[codes])
+    return replace(time, timestamps=time.timestamps[codes])
 
 
 def _of_numbers(time: Time, title: str) -> Time:
     """Numbers that count days or seconds from a known start are dates."""
-    values, words = time.stamps, set(timenames.words(title))
+    values, words = time.timestamps, set(timenames.words(title))
     known = np.sort(values[np.isfinite(values)])
     if not len(known):
         return time
@@ -203,7 +205,7 @@ def _of_numbers(time: Time, title: str) -> Time:
         return replace(time, taken_as="age", attrs={"units": age} if age else {})
     if (epoch := timenames.julian_epoch(title, known)) is not None:
         kind = "Julian days" if epoch == timenames.JULIAN else "modified Julian days"
-        return replace(time, stamps=stamps.of_days(values, epoch), taken_as=kind)
+        return replace(time, timestamps=numeric_dates.of_days(values, epoch), taken_as=kind)
     if since := re.search(r"(?i)(day|hour|minute|second)s? since \d{4}-\d\d?-\d\d?[ T\d:]*", title):
         try:
             ends = xr.decode_cf(xr.Dataset({"t": ("n", [0, 1], {"units": since[0].strip()})})).t
@@ -211,20 +213,24 @@ def _of_numbers(time: Time, title: str) -> Time:
         except (ValueError, OverflowError):
             return time
         days = (start + values * (end - start)) / 86400
-        return replace(time, stamps=stamps.of_days(days, 0), taken_as=since[0].strip())
+        return replace(time, timestamps=numeric_dates.of_days(days, 0), taken_as=since[0].strip())
     usual = np.median(np.diff(known)) if len(known) > 1 else 0
     is_date = bool(words & timenames.DATE_WORDS or words & {"excel", "serial"})
     by_calendar = 28 <= usual <= 31 and len(set(np.diff(known))) > 1
     by_clock = 0 < usual < 0.6 and any(abs(usual * n - 1) < 0.01 for n in (24, 48, 96, 144))
     recent = known[0] > 18000 and (words & {"day", "week", "month"} or by_calendar or by_clock)
     if known[0] > 3000 and known[-1] < 80000 and (is_date or recent):
-        return replace(time, stamps=stamps.of_days(values, EXCEL), taken_as="Excel's day numbers")
+        return replace(
+            time, timestamps=numeric_dates.of_days(values, EXCEL), taken_as="Excel's day numbers"
+        )
     for scale in (1, 1000):
         named = is_date or bool(words & {"unix", "epoch"})
         if (1e8 if named else 6e8) < known[0] / scale and known[-1] / scale < 2.5e9:
             if named or "time" in words:
                 seconds = np.rint(values * (1e6 / scale)).astype("m8[us]")
-                return replace(time, stamps=np.datetime64(0, "us") + seconds, taken_as="Unix time")
+                return replace(
+                    time, timestamps=np.datetime64(0, "us") + seconds, taken_as="Unix time"
+                )
     counts = timenames.counted_unit(time.name, re.sub(r"^.*?[(\[]|^\S+ ", "", title).strip())
     named = bool(words & timenames.YEAR_WORDS) or counts == "years"
     unitless = words <= timenames.DATE_WORDS | {"time", "period", "decimal", "dec", "column"}
@@ -236,10 +242,10 @@ def _of_numbers(time: Time, title: str) -> Time:
 
 def _with_clock(table: Table, time: Time) -> Time:
     """Add the time of day, and the zone, from columns of their own."""
-    known = time.stamps[~np.isnat(time.stamps)]
+    known = time.timestamps[~np.isnat(time.timestamps)]
     if np.all(known == known.astype("M8[D]")):
-        clock, used = parts.clock_of(table, time.stamps, time.columns)
-        time = replace(time, stamps=time.stamps + clock, columns=(*time.columns, *used))
+        clock, used = date_parts.clock_of(table, time.timestamps, time.columns)
+        time = replace(time, timestamps=time.timestamps + clock, columns=(*time.columns, *used))
     for column in range(table.width)[:60]:
         if table.kinds[column] == "text" and set(table.sample(column)) <= set(_ZONES):
             codes, names = pd.factorize(table.cells[:, column])

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ssadist._errors import InputError
 from ssadist.io import calendars
 from ssadist.io.tables import cells, headings
-from ssadist.io.tables.kinds import Kind
+from ssadist.io.tables.cell_types import Kind
 from ssadist.io.tables.table import Heading, Table
 
 _STEPS = {
@@ -64,7 +64,7 @@ def table_of(lines: list[str]) -> Table:
         found = np.column_stack([times(len(found)).astype(object), found])
         names, held, places = ["time", *names], ["date", *held], [places[0], *places]
     named = headings.distinct([Heading(name) for name in names])
-    return Table(named, found, np.full(len(found), places[0]), held, ",", turned_from=places)
+    return Table(named, found, np.full(len(found), places[0]), held, ",", series_lines=places)
 
 
 def _times(starts: list[str], frequency: str) -> tuple[NDArray, Callable[[int], NDArray]]:

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ssadist.io import dates, stamps, timenames
-from ssadist.io.tables.kinds import is_year
+from ssadist.io import dates, numeric_dates, timenames
+from ssadist.io.tables.cell_types import is_year
 from ssadist.io.tables.table import Table
 
 #: Which column holds each part.
@@ -79,9 +79,9 @@ def dates_of(table: Table, parts: Parts) -> NDArray:
     if _key(table.name(parts["year"])) == "yy" and (short := year < 100).any():
         year[short] = dates.in_full(year[short])
     if "day of year" in parts:
-        return stamps.of_day_of_year(year, table.numbers(parts["day of year"]))
+        return numeric_dates.of_day_of_year(year, table.numbers(parts["day of year"]))
     if "week" in parts:
-        return stamps.of_week(year, table.numbers(parts["week"]))
+        return numeric_dates.of_week(year, table.numbers(parts["week"]))
     column = parts.get("month", parts.get("quarter", -1))
     codes, cells = pd.factorize(table.cells[:, column])
     month = table.numbers(column) if "month" in parts else 3 * table.numbers(column) - 2
@@ -90,7 +90,7 @@ def dates_of(table: Table, parts: Parts) -> NDArray:
         # A winter that follows the autumn of its own year is counted by its December.
         ahead = (month[1:] == 1) & (month[:-1] == 10) & (year[1:] == year[:-1])
         year = year + (month == 1) * ahead.any()
-    return stamps.of_parts(year, month, table.numbers(parts["day"]) if "day" in parts else 1)
+    return numeric_dates.of_parts(year, month, table.numbers(parts["day"]) if "day" in parts else 1)
 
 
 def clock_of(table: Table, days: NDArray, used: Collection[int]) -> tuple[NDArray, list[int]]:
@@ -118,7 +118,7 @@ def clock_of(table: Table, days: NDArray, used: Collection[int]) -> tuple[NDArra
         return np.zeros(1, "m8[us]"), []  # the hour of each day's maximum, say
     if "minute" not in parts and np.mean(np.asarray(hour) > 24) > 0.2:
         hour, minute = np.divmod(hour, 100)
-    return stamps.clock(hour, minute, second), sorted(set(parts.values()) - set(used))
+    return numeric_dates.clock(hour, minute, second), sorted(set(parts.values()) - set(used))
 
 
 def _key(name: str) -> str:

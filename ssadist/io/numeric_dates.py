@@ -69,11 +69,11 @@ def of_digits(numbers: NDArray, daily: bool, calendar: str) -> NDArray | None:
     return days + clock.astype(object)
 
 
-def in_calendar(stamps: NDArray) -> NDArray:
+def in_calendar(timestamps: NDArray) -> NDArray:
     """NumPy dates where every program can hold them, and cftime dates for years such as 622."""
-    if np.datetime64("1678") <= stamps.min() and stamps.max() < np.datetime64("2262"):
-        return stamps.astype("M8[ns]")
-    seconds = stamps.astype("M8[s]").astype(int)
+    if np.datetime64("1678") <= timestamps.min() and timestamps.max() < np.datetime64("2262"):
+        return timestamps.astype("M8[ns]")
+    seconds = timestamps.astype("M8[s]").astype(int)
     return np.asarray(cftime.num2date(seconds, "seconds since 1970-01-01", "proleptic_gregorian"))
 
 

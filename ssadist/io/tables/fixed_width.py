@@ -11,7 +11,7 @@ import numpy as np
 
 from ssadist.io import dates
 from ssadist.io.tables import numbers
-from ssadist.io.tables.kinds import kind_of
+from ssadist.io.tables.cell_types import kind_of
 
 Span = tuple[int, int]
 _WORD = re.compile(r'"[^"]*"(?![^ \t])|[^ \t\u3000]+')

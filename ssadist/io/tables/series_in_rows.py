@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from ssadist._errors import InputError
 from ssadist.io import dates, timenames
 from ssadist.io.tables import headings
-from ssadist.io.tables.cells import Grid
-from ssadist.io.tables.kinds import Kind, absent_words, kind_of, kinds_of
+from ssadist.io.tables.cell_types import Kind, absent_words, kind_of, kinds_of
+from ssadist.io.tables.cells import RawTable
 from ssadist.io.tables.table import Heading, Table, TableOptions
 
 _YEAR = re.compile(r"(?i)(?:[xyf]|yr|year|fy)?[_ ]?((?:1[5-9]|2[0-2])\d\d)(?:\.0| ?[(\[].*|\*)?")
@@ -27,34 +27,34 @@ class _Header:
     times: list[str] | None = None
 
 
-def series_in_rows(grid: Grid, options: TableOptions) -> Table | None:
+def find(raw: RawTable, options: TableOptions) -> Table | None:
     """The table with a column per series, if they lie in rows."""
     if options.layout == "columns":
         return None
     absent, forced = absent_words(options.missing), options.layout == "rows"
-    for row in range(min(50, len(grid.lines) - 1)):
-        kinds = [kind_of(cell, absent) for cell in grid.cells[row, :60]]
+    for row in range(min(50, len(raw.lines) - 1)):
+        kinds = [kind_of(cell, absent) for cell in raw.cells[row, :60]]
         if kinds[0] in ("number", "date") and not forced:
             if kinds.count("number") > 1:  # a header only if it is all years, unlike the next row
-                header = _of_times(grid, row)
-                years = header is not None and len(header.columns) == grid.widths[row] >= 8
-                if header is None or not years or _YEAR.fullmatch(grid.cells[row + 1, 0]):
+                header = _of_times(raw, row)
+                years = header is not None and len(header.columns) == raw.widths[row] >= 8
+                if header is None or not years or _YEAR.fullmatch(raw.cells[row + 1, 0]):
                     return None
-                return _turned(grid, header, options)
+                return _transposed(raw, header, options)
             continue
-        header = _of_times(grid, row) or _of_counts(grid, row, forced)
+        header = _of_times(raw, row) or _of_counts(raw, row, forced)
         if header is not None:
-            if forced or _has_names(grid, header):
-                return _turned(grid, header, options)
+            if forced or _has_names(raw, header):
+                return _transposed(raw, header, options)
             return None
         if kinds.count("number") > (1 if forced else 3):
             break
-    header = _of_nothing(grid, absent, forced)
-    return None if header is None else _turned(grid, header, options)
+    header = _of_nothing(raw, absent, forced)
+    return None if header is None else _transposed(raw, header, options)
 
 
-def _of_times(grid: Grid, row: int) -> _Header | None:
-    cells = grid.cells[row]
+def _of_times(raw: RawTable, row: int) -> _Header | None:
+    cells = raw.cells[row]
     found = {n: match[1] for n, cell in enumerate(cells) if (match := _YEAR.fullmatch(cell))}
     steps = np.diff([int(year) for year in found.values()])
     one_way = np.all(steps > 0) or np.all(steps < 0)
@@ -64,14 +64,14 @@ def _of_times(grid: Grid, row: int) -> _Header | None:
     found = max(found, spelt, key=len)
     if len(found) < 4 or 4 * len(found) < np.count_nonzero(cells != ""):
         return None
-    if any(kind_of(cell) == "date" for cell in grid.cells[row + 1, list(found)[:20]]):
+    if any(kind_of(cell) == "date" for cell in raw.cells[row + 1, list(found)[:20]]):
         return None
     return _Header(row, list(found), list(found.values()))
 
 
-def _of_counts(grid: Grid, row: int, forced: bool) -> _Header | None:
+def _of_counts(raw: RawTable, row: int, forced: bool) -> _Header | None:
     """Headings such as V1, V2 and so on. The names may stand under the first of them."""
-    found = {n: m for n, cell in enumerate(grid.cells[row]) if (m := _COUNTED.fullmatch(cell))}
+    found = {n: m for n, cell in enumerate(raw.cells[row]) if (m := _COUNTED.fullmatch(cell))}
     prefixes = {match[1].lower() for match in found.values()}
     if (
         len(found) < 8
@@ -80,45 +80,45 @@ def _of_counts(grid: Grid, row: int, forced: bool) -> _Header | None:
     ):
         return None
     usual = prefixes.pop().strip("_ ") in ("v", "d", "t", "f", "day", "week", "step", "time")
-    if not (forced or usual or len(found) > max(31, len(grid.lines))):
+    if not (forced or usual or len(found) > max(31, len(raw.lines))):
         return None
-    start = _after_names(grid, row + 1)
+    start = _after_names(raw, row + 1)
     columns = [n for n in found if n >= start]
     return _Header(row, columns) if columns else None
 
 
-def _after_names(grid: Grid, row: int) -> int:
+def _after_names(raw: RawTable, row: int) -> int:
     """The first column of values. One row cannot tell, for its first value may be mistyped."""
-    kinds = kinds_of(grid.cells[row : row + 200, :20], frozenset())
+    kinds = kinds_of(raw.cells[row : row + 200, :20], frozenset())
     first = next((n for n, kind in enumerate(kinds) if kind == "number"), len(kinds))
     return max((n + 1 for n in range(first) if kinds[n] != "missing"), default=0)
 
 
-def _of_nothing(grid: Grid, absent: frozenset[str], forced: bool) -> _Header | None:
+def _of_nothing(raw: RawTable, absent: frozenset[str], forced: bool) -> _Header | None:
     """With no header to tell, a few long rows that begin with a name are series."""
-    count, width = grid.cells.shape
+    count, width = raw.cells.shape
     if not forced and width <= max(count, 20):
         return None
     for row in range(min(50, count)):
-        kinds = [kind_of(cell, absent) for cell in grid.cells[row]]
+        kinds = [kind_of(cell, absent) for cell in raw.cells[row]]
         if kinds.count("number") > (1 if width > 3 else 0):
-            if (start := _after_names(grid, row)) == width:
+            if (start := _after_names(raw, row)) == width:
                 break
             header = _Header(row - 1, list(range(start, width)))
-            unheaded = not row or 2 * np.count_nonzero(grid.cells[row - 1] != "") < width
-            named = kind_of(grid.cells[min(row + 1, count - 1), 0]) == "text"
-            return header if forced or (unheaded and named and _has_names(grid, header)) else None
+            unheaded = not row or 2 * np.count_nonzero(raw.cells[row - 1] != "") < width
+            named = kind_of(raw.cells[min(row + 1, count - 1), 0]) == "text"
+            return header if forced or (unheaded and named and _has_names(raw, header)) else None
     if forced:
         raise InputError("it has no row of numbers; set `layout` to columns")
     return None
 
 
-def _has_names(grid: Grid, header: _Header) -> bool:
+def _has_names(raw: RawTable, header: _Header) -> bool:
     """Whether what stands before the values names series, and does not tell the time."""
     start = header.columns[0]
-    before = grid.cells[header.row + 1, :start]
+    before = raw.cells[header.row + 1, :start]
     kinds = [kind_of(cell) for cell in before]
-    titles = [cell.lower() for cell in grid.cells[header.row, :start]] if header.row >= 0 else []
+    titles = [cell.lower() for cell in raw.cells[header.row, :start]] if header.row >= 0 else []
     timed = set(titles) & (timenames.TIME_NAMES | timenames.YEAR_WORDS)
     if header.times is not None:
         dated = kind_of(header.times[0]) == "date"
@@ -128,27 +128,25 @@ def _has_names(grid: Grid, header: _Header) -> bool:
     return named and not (timed or monthly or "date" in kinds)
 
 
-def _turned(grid: Grid, header: _Header, options: TableOptions) -> Table:
+def _transposed(raw: RawTable, header: _Header, options: TableOptions) -> Table:
     start, absent = header.columns[0], absent_words(options.missing)
-    body = _series_rows(grid[header.row + 1 :], header.columns, absent)
-    titles = list(grid.cells[header.row]) if header.row >= 0 else [""] * grid.cells.shape[1]
-    outside = grid[
-        ~np.isin(grid.lines, [*body.lines, *grid.lines[header.row :][: header.row >= 0]])
-    ]
-    notes = [*outside.texts().values(), *grid.comments.values()]
+    body = _series_rows(raw[header.row + 1 :], header.columns, absent)
+    titles = list(raw.cells[header.row]) if header.row >= 0 else [""] * raw.cells.shape[1]
+    outside = raw[~np.isin(raw.lines, [*body.lines, *raw.lines[header.row :][: header.row >= 0]])]
+    notes = [*outside.texts().values(), *raw.comments.values()]
     aside = [f"{len(notes)} line{'s' * (len(notes) > 1)} of notes"] * bool(notes)
 
     end = max(header.columns[-1] + 1, len(np.trim_zeros(np.array(titles) != "", "b")))
-    misfit = (body.cells[:, end:] != "").any(axis=1)
-    if grid.delimiter.startswith(" ") and header.times is not None:
-        misfit |= body.widths < end
-    if misfit.any():
-        if options.bad_rows == "refuse" or misfit.all():
-            remedy = "check the header" if misfit.all() else "set `bad_rows` to skip"
+    unfit = (body.cells[:, end:] != "").any(axis=1)
+    if raw.delimiter.startswith(" ") and header.times is not None:
+        unfit |= body.widths < end
+    if unfit.any():
+        if options.bad_rows == "refuse" or unfit.all():
+            remedy = "check the header" if unfit.all() else "set `bad_rows` to skip"
             raise InputError(
-                f"line {body.lines[misfit][0]} does not fit the header; correct it, or {remedy}"
+                f"line {body.lines[unfit][0]} does not fit the header; correct it, or {remedy}"
             )
-        body, aside = body[~misfit], [*aside, f"bad rows: {misfit.sum()}"]
+        body, aside = body[~unfit], [*aside, f"bad rows: {unfit.sum()}"]
     names, named_by = _names(body, titles[:start], options.id_column)
     unused = sorted(set(range(len(titles))) - {*header.columns, *named_by})
     aside = [titles[n] for n in unused if titles[n]][:6] + aside
@@ -160,30 +158,30 @@ def _turned(grid: Grid, header: _Header, options: TableOptions) -> Table:
     else:
         cells = np.column_stack([np.array(header.times, object), cells])
         names, kinds = ["time", *names], [kind_of(header.times[0]), *kinds]
-        lines.insert(0, int(grid.lines[header.row]))
+        lines.insert(0, int(raw.lines[header.row]))
     named = headings.distinct([Heading(name) for name in names])
     rows = np.full(len(cells), lines[0])
-    return Table(named, cells, rows, kinds, grid.delimiter, notes, turned_from=lines, aside=aside)
+    return Table(named, cells, rows, kinds, raw.delimiter, notes, series_lines=lines, aside=aside)
 
 
-def _series_rows(grid: Grid, columns: list[int], absent: frozenset[str]) -> Grid:
+def _series_rows(raw: RawTable, columns: list[int], absent: frozenset[str]) -> RawTable:
     """From the first to the last row with a number, and the empty series that adjoin them."""
 
     def kinds(row: int) -> set[Kind]:
-        return {kind_of(cell, absent) for cell in set(grid.cells[row, columns])}
+        return {kind_of(cell, absent) for cell in set(raw.cells[row, columns])}
 
     def adjoins(row: int, beside: int) -> bool:
-        if not 0 <= row < len(grid.lines) or abs(grid.lines[row] - grid.lines[beside]) > 1:
+        if not 0 <= row < len(raw.lines) or abs(raw.lines[row] - raw.lines[beside]) > 1:
             return False
-        own, other = (grid.cells[n, : columns[0]] != "" for n in (row, beside))
-        full = grid.widths[row] > columns[-1]
+        own, other = (raw.cells[n, : columns[0]] != "" for n in (row, beside))
+        full = raw.widths[row] > columns[-1]
         return bool(full and np.array_equal(own, other) and kinds(row) == {"missing"})
 
     def has_values(row: int) -> bool:
-        own = [kind_of(cell, absent) for cell in grid.cells[row, columns]]
+        own = [kind_of(cell, absent) for cell in raw.cells[row, columns]]
         return own.count("number") > own.count("text")
 
-    rows = range(len(grid.lines))
+    rows = range(len(raw.lines))
     first = next(filter(has_values, rows), None)
     if first is None:
         raise InputError("it has no row of numbers; check that it is a table of series")
@@ -192,10 +190,10 @@ def _series_rows(grid: Grid, columns: list[int], absent: frozenset[str]) -> Grid
         first -= 1
     while adjoins(last + 1, last):
         last += 1
-    return grid[first : last + 1]
+    return raw[first : last + 1]
 
 
-def _names(body: Grid, titles: list[str], id_column: str | None) -> tuple[list[str], list[int]]:
+def _names(body: RawTable, titles: list[str], id_column: str | None) -> tuple[list[str], list[int]]:
     """From the first column that tells the rows apart, or else from all the words that vary."""
     labels: NDArray = body.cells[:, : len(titles)]
     if id_column is not None:

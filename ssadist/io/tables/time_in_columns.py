@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.io import dates, stamps, timenames
-from ssadist.io.tables import parts
+from ssadist.io import dates, numeric_dates, timenames
+from ssadist.io.tables import date_parts
 from ssadist.io.tables.table import Table
 from ssadist.io.tables.times import Time
 
@@ -18,7 +18,7 @@ _COUNTED = re.compile(
 
 
 @dataclass(frozen=True)
-class Across:
+class TimeInColumns:
     """The columns that hold one series, and how many of `unit` each is into its row's time."""
 
     name: str
@@ -26,23 +26,23 @@ class Across:
     columns: list[int]
     offsets: NDArray
 
-    def stamps(self, time: Time) -> NDArray:
+    def timestamps(self, time: Time) -> NDArray:
         """The time of each cell; NaT for the days that a month has not."""
         if self.unit == "M":
             years, months = np.divmod(self.offsets, 12)
-            return stamps.of_parts(time.stamps[:, None] + years, months + 1)
-        found = time.stamps[:, None] + self.offsets.astype(f"m8[{self.unit}]")
+            return numeric_dates.of_parts(time.timestamps[:, None] + years, months + 1)
+        found = time.timestamps[:, None] + self.offsets.astype(f"m8[{self.unit}]")
         if self.unit == "D":
-            found[found.astype("M8[M]") != time.stamps.astype("M8[M]")[:, None]] = "NaT"
+            found[found.astype("M8[M]") != time.timestamps.astype("M8[M]")[:, None]] = "NaT"
         return found
 
 
-def find(table: Table, time: Time, others: list[int]) -> Across | None:
+def find(table: Table, time: Time, others: list[int]) -> TimeInColumns | None:
     if not 4 <= len(others) <= 120:
         return None
     counted = {int(m[1]): n for n in others[::-1] if (m := _COUNTED.fullmatch(table.name(n)))}
-    if time.stamps.dtype.kind == "M":
-        known = time.stamps[~np.isnat(time.stamps)]
+    if time.timestamps.dtype.kind == "M":
+        known = time.timestamps[~np.isnat(time.timestamps)]
         if set(counted) == set(range(1, 32)) and np.all(known == known.astype("M8[M]")):
             return _of(counted, "days", "D", 1)
         hourly = set(counted) in (set(range(24)), set(range(1, 25)))
@@ -60,7 +60,7 @@ def find(table: Table, time: Time, others: list[int]) -> Across | None:
     for column in others[::-1]:
         name = timenames.without_unit(table.name(column)).lower()
         # The names of months may share a prefix or a suffix, as in tmax_jan.
-        month = parts.month_of(name) or next(
+        month = date_parts.month_of(name) or next(
             (dates.MONTHS[word] for word in timenames.words(name) if word in dates.MONTHS), None
         )
         if month and month <= 12:
@@ -84,15 +84,15 @@ def _is_alone(table: Table) -> bool:
     return sum("jan" in timenames.words(each.name) for each in table.headings) < 2
 
 
-def _of(columns: dict[int, int], name: str, unit: str, first: int) -> Across:
+def _of(columns: dict[int, int], name: str, unit: str, first: int) -> TimeInColumns:
     order = sorted(columns)
     offsets = np.array(order) - first
     if name == "seasons" and len(order) == 4 and columns[1] > columns[10]:
         offsets[0] += 12  # a winter that follows the autumn
-    return Across(name, unit, [columns[n] for n in order], offsets)
+    return TimeInColumns(name, unit, [columns[n] for n in order], offsets)
 
 
-def _from_midyear(table: Table, time: Time, months: dict[int, int]) -> Across:
+def _from_midyear(table: Table, time: Time, months: dict[int, int]) -> TimeInColumns:
     """A water year is named by its end. Any other that straddles January may be by either."""
     if not {"water", "wy", "hydrological"} & set(timenames.words(time.name)):
         start = table.name(min(months.values()))
@@ -104,7 +104,7 @@ def _from_midyear(table: Table, time: Time, months: dict[int, int]) -> Across:
     return replace(found, offsets=found.offsets - 12 * (np.array(found.columns) < months[1]))
 
 
-def _unheaded(table: Table, others: list[int]) -> Across | None:
+def _unheaded(table: Table, others: list[int]) -> TimeInColumns | None:
     """Twelve numbers after a year are its months, if what follows them sums them up."""
     numeric = [column for column in others if table.kinds[column] != "text"]
     if not 12 <= len(numeric) <= 20 or any(map(table.name, numeric)):
@@ -119,4 +119,4 @@ def _unheaded(table: Table, others: list[int]) -> Across | None:
         ]
     if len(numeric) > 12 and not any((2 * each.sum(axis=0) > len(whole)).any() for each in near):
         return None
-    return Across("months", "M", numeric[:12], np.arange(12))
+    return TimeInColumns("months", "M", numeric[:12], np.arange(12))
