@@ -14,6 +14,8 @@ from ssadist._errors import InputError
 
 #: An archive may unpack to 100 times its size or to 32 MiB, whichever is more, but not past 1 GiB.
 _RATIO, _ALWAYS, _NEVER = 100, 32 << 20, 1 << 30
+#: Reading text costs by the field. No real table of so many packs as tightly as `_RATIO`.
+_MOST_FIELDS = 2_000_000
 _STREAMS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ": lzma.open,
@@ -32,7 +34,8 @@ def is_packed(start: bytes) -> bool:
 
 def unpacked(content: bytes, member: str | None) -> bytes:
     """The content itself if it is no archive, or is an Excel workbook."""
-    limit = min(max(_RATIO * len(content), _ALWAYS), _NEVER)
+    roomy = _RATIO * len(content)
+    limit = min(max(roomy, _ALWAYS), _NEVER)
     try:
         for _ in range(2):  # a workbook, or a gzip file, may itself be in an archive
             if content.startswith(_ZIP):
@@ -58,6 +61,12 @@ def unpacked(content: bytes, member: str | None) -> bytes:
         raise InputError(f"it cannot be unpacked ({error}); check that it is whole") from None
     if member is not None:
         raise InputError("it is no zip archive of files; unset `member`")
+    if len(content) > roomy and not content.startswith((b"CDF", b"\x89HDF")):
+        if (fields := sum(map(content.count, b"\n\r,;|\t "))) > _MOST_FIELDS:
+            raise InputError(
+                f"it unpacks to about {fields} fields, too many for an archive of its size; if you "
+                "trust it, unpack it first"
+            )
     if content[257:262] == b"ustar":
         raise InputError("it is a tar archive; unpack it first")
     return content

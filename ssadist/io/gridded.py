@@ -41,7 +41,9 @@ def read_gridded(
     """One variable from the files, joined along time; and the `Location.versions` of each file."""
     versions = [place.versions(folder=kind == "zarr") for place in places]
     pieces = {
-        str(place): _open(place, kind, options, tokenize(str(place), version, options.group))
+        str(place): _open(
+            place, kind, options, tokenize(place.url, place.options, version, options.group)
+        )
         for place, version in zip(places, versions, strict=True)
     }
     first = next(iter(pieces.values()))
@@ -83,9 +85,9 @@ def _open(place: Location, kind: Format, options: GridOptions, token: str) -> xr
     if dim is not None and dim not in raw[name].dims:
         choices = ", ".join(map(str, raw[name].dims))
         raise InputError(f"{name!r} has no dimension {dim!r}; set `dim` to one of {choices}")
-    stored = raw[name].chunk(_chunks(raw[name], dim), token=f"{name}-{token}")
-    raw = raw.assign({name: stored.variable})
-    return decoding.decode(raw, name, numbers.codes(options.missing), kind == "netcdf")
+    stored = decoding.with_coordinates(raw, name)
+    stored = stored.copy(False, stored.chunk(_chunks(stored, dim), token=f"{name}-{token}").data)
+    return decoding.values(stored, numbers.codes(options.missing), kind == "netcdf")
 
 
 def _with_inherited(group: xr.Dataset, *above: xr.Dataset) -> xr.Dataset:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
+from urllib.parse import urlsplit
 
 import fsspec
 
@@ -96,6 +97,9 @@ class Location:
             version = next((lowered[key] for key in _VERSIONS if lowered.get(key)), None)
             if version is None:
                 return None
+            if self.is_web and not lowered.get("etag"):
+                # A script may serve many files of one size and date, which its query tells apart.
+                version = f"{version}{urlsplit(self.url).query}"
             versions.append((name.removeprefix(self.path), info["size"], str(version)))
         return versions or None
 

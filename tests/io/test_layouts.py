@@ -138,3 +138,10 @@ def test_an_archive_that_unpacks_too_far_is_refused(tmp_path, kind):
     (tmp_path / "file").write_bytes(content)
     with pytest.raises(ValueError, match=r"unpacks to more than \d+ MiB"):
         ssadist.read(tmp_path / "file")
+
+
+@pytest.mark.parametrize("row", [b"0\n", b"0,"])
+def test_a_tiny_archive_of_millions_of_fields_is_refused_before_it_is_parsed(tmp_path, row):
+    (tmp_path / "file").write_bytes(gzip.compress(row * 16_000_000))
+    with pytest.raises(ValueError, match="16000000 fields, too many"):
+        ssadist.read(tmp_path / "file")

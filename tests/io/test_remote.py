@@ -2,6 +2,7 @@
 
 import io
 import logging
+import os
 import re
 import threading
 from functools import partial
@@ -15,6 +16,7 @@ import xarray as xr
 
 import ssadist
 from ssadist.cli.main import main
+from ssadist.engine.identity import fingerprint
 from ssadist.engine.store import Store
 from tests.stores.stopping import interrupted
 from tests.support import assert_same, grid
@@ -93,6 +95,24 @@ def s3(files):
 @pytest.mark.parametrize("name", FILES)
 def test_reading_over_http(web, name):
     xr.testing.assert_identical(ssadist.read(f"http://{web}/{name}").compute(), grid())
+
+
+def test_addresses_that_differ_only_in_their_query_are_different_data(tmp_path, monkeypatch):
+    class Members(Files):
+        def translate_path(self, path):
+            return str(tmp_path / f"{path[-1]}.nc")
+
+    for member in (1, 2):
+        (grid() + member).to_netcdf(tmp_path / f"{member}.nc", format="NETCDF3_CLASSIC")
+        os.utime(tmp_path / f"{member}.nc", (1e9, 1e9))
+    monkeypatch.setattr("ssadist.api.read._KNOWN_BY_VALUES", 0)
+    with ThreadingHTTPServer(("127.0.0.1", 0), Members) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        url = f"http://127.0.0.1:{server.server_port}/get.nc?member="
+        first, second = (ssadist.read(f"{url}{member}") for member in (1, 2))
+        assert float((second - first).mean()) == pytest.approx(1)
+        assert fingerprint(first.to_dataset()) != fingerprint(second.to_dataset())
+        server.shutdown()
 
 
 @pytest.mark.parametrize("name", [*FILES, "part_*.nc"])
