@@ -13,7 +13,7 @@ import ssadist
 from ssadist._errors import OutputExistsError, without_secrets
 from ssadist.engine import identity, planning, writing
 from ssadist.engine.store import Store, options_of
-from ssadist.io import conventions
+from ssadist.io import conventions, escaping
 
 #: Options that the first stores leave out wherever they make no difference.
 _AT_FIRST_UNRECORDED = ("published",)
@@ -122,7 +122,8 @@ class Job:
                 return f"it was {PurePath(old).name}"
         for name in set(stored.variables) & set(self.result.variables):
             old, new = stored.variables[name], self.result.variables[name]
-            if name in stored.indexes and old.dtype.kind == new.dtype.kind and not old.equals(new):
+            comparable = old.dtype.kind == new.dtype.kind and escaping.ZONE not in new.attrs
+            if name in stored.indexes and comparable and not old.equals(new):
                 return f"{name} has other values"
             if any(old.sizes.get(dim, size) != size for dim, size in new.sizes.items()):
                 return f"{name} has another shape"

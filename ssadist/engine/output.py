@@ -1,21 +1,20 @@
 """A result and its destination: a store, or files that are exported from one."""
 
-import errno
 import fnmatch
 import os
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
 import xarray as xr
 
-from ssadist._errors import InputError, OutputExistsError, RunError
+from ssadist._errors import InputError, OutputExistsError
 from ssadist.engine import status, writing
 from ssadist.engine.job import Job
 from ssadist.engine.store import LAYOUT, Store, options_of
-from ssadist.io import export, netcdf
+from ssadist.io import escaping, export, netcdf
 from ssadist.io.locations import StorageOptions
 
 STAGING = ".unfinished.zarr"
@@ -37,7 +36,7 @@ class Output:
             lazy = [name for name, value in result.coords.items() if value.chunks is not None]
             attrs = result.attrs if "ssadist_operation" in result.attrs else {}
             result = (
-                result.to_dataset(name=result.name or "value")
+                result.to_dataset(name="value" if result.name is None else result.name)
                 .reset_coords(lazy)
                 .assign_attrs(attrs)
             )
@@ -60,7 +59,8 @@ class Output:
         if suffix in _EXPORTS:
             file = Path(self.store.place.url.removesuffix(STAGING))
             if suffix == ".csv":
-                self._export, self.files = export.to_csv, [*export.csv_tables(self.result, file)]
+                tables = export.csv_tables(escaping.restored(self.result), file)
+                self._export, self.files = export.to_csv, list(tables)
             else:
                 fills = netcdf.integer_fills(result)
                 self._export, self.files = partial(netcdf.write, fills=fills), [file]
@@ -94,7 +94,8 @@ class Output:
 
         `inspect` gets the finished store, opened lazily, while that is sure to exist.
         """
-        with _disk_errors(self.files[0] if self.files else self.store.name), ExitStack() as stack:
+        shown = self.files[0] if self.files else self.store.name
+        with export.disk_errors(shown), ExitStack() as stack:
             # A finished store is not even claimed. Either way, another run may have been here.
             if self.files or not (self.resumes and self._examine() and self.store.is_tidy()):
                 claim = stack.enter_context(self.store.claimed())
@@ -157,16 +158,3 @@ def _call(result: xr.Dataset) -> str:
         return "ssadist.write"
     options = ", ".join(f"{key}={value!r}" for key, value in options_of(result.attrs).items())
     return f"ssadist.{operation}({options})"
-
-
-@contextmanager
-def _disk_errors(place: object) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
-        if not (full or isinstance(error, PermissionError)):
-            raise
-        raise RunError(
-            f"cannot write {place} ({error.strerror or error}); make room or allow writing"
-        ) from None

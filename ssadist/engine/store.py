@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 from ssadist._errors import InputError, MissingFileError
 from ssadist.engine import claims
 from ssadist.engine.status import Status
-from ssadist.io import conventions
+from ssadist.io import conventions, escaping
 from ssadist.io.locations import Location, StorageOptions
 
 FORMAT = 1
@@ -100,7 +100,7 @@ class Store:
                 opened = read()
             if merged:
                 opened = _merged(opened, read(chunks=None))
-        return in_order(opened)
+        return escaping.restored(in_order(opened))
 
     @contextmanager
     def claimed(self) -> Iterator[claims.Claim]:

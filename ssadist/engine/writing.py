@@ -16,10 +16,11 @@ from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import Task
 from numpy.typing import NDArray
 
-from ssadist._errors import InputError, RunError
+from ssadist._errors import RunError
 from ssadist.engine import running
 from ssadist.engine.claims import Claim
 from ssadist.engine.store import LAYOUT, Store, in_order
+from ssadist.io import escaping
 from ssadist.io.conventions import DATES
 
 #: Called with the number of blocks done and the number in all.
@@ -27,13 +28,12 @@ Progress = Callable[[int, int], None]
 
 
 def storable(result: xr.Dataset) -> xr.Dataset:
-    """The result with coordinates that files can hold, and regular chunks."""
+    """The result with names and coordinates that files can hold, and regular chunks."""
     stacked = [d for d in result.dims if isinstance(result.indexes.get(d), pd.MultiIndex)]
     result = in_order(result.reset_index(stacked)).drop_encoding()
+    result = escaping.escaped(result, escaping.fits_zarr)
     variables = {}
     for name, variable in result.variables.items():
-        if not isinstance(name, str) or not name or "/" in name or name.startswith((".", "__")):
-            raise InputError(f"a file cannot hold a variable named {name!r}; rename it")
         variable = _plain(variable, load=name in result.coords)
         if variable.chunks is not None:
             variable = variable.chunk({dim: max(c) for dim, c in variable.chunksizes.items()})

@@ -1,14 +1,18 @@
 """Results as CSV files, and files that appear whole or not at all."""
 
+import errno
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
+
+from ssadist._errors import RunError
+from ssadist.io import escaping, timeaxis
 
 _ROWS_AT_ONCE = 1 << 20
 
@@ -23,11 +27,15 @@ def csv_tables(result: xr.Dataset, path: Path) -> dict[Path, list[str]]:
     main = set(next(iter(result.data_vars.values())).dims)
     tables: dict[Path, list[str]] = {}
     for name, variable in result.data_vars.items():
-        own = [str(dim) for dim in variable.dims if dim not in main]
+        own = [_in_file_name(str(dim)) for dim in variable.dims if dim not in main]
         shape = "-".join(own + ["full"] * (bool(own) and main <= set(variable.dims)))
         target = path.with_suffix(f".{shape}{path.suffix}") if own else path
         tables.setdefault(target, []).append(str(name))
     return tables
+
+
+def _in_file_name(dim: str) -> str:
+    return dim if escaping.fits_zarr(dim) else escaping.as_word(dim)
 
 
 def to_csv(result: xr.Dataset, path: Path) -> None:
@@ -35,6 +43,7 @@ def to_csv(result: xr.Dataset, path: Path) -> None:
 
     The others leave out rows with no value, such as those of modes that a series does not have.
     """
+    zoned = [index for index in result.indexes.values() if getattr(index, "tz", None)]
     for target, names in reversed(csv_tables(result, path).items()):
         with (
             whole(target) as partial,
@@ -43,6 +52,9 @@ def to_csv(result: xr.Dataset, path: Path) -> None:
         ):
             for number, piece in enumerate(_pieces(result[names])):
                 rows = piece if target == path else piece.dropna(how="all", subset=names).copy()
+                for name in names:
+                    if zoned and result[name].dtype.kind == "M":
+                        rows[name] = timeaxis.in_zone(rows[name].to_numpy(), zoned[0])
                 _as_text(_as_real(rows)).to_csv(
                     file, index=False, header=not number, lineterminator="\n"
                 )
@@ -92,7 +104,29 @@ def whole(path: Path) -> Iterator[Path]:
     """A place to write, which becomes `path` only if all goes well."""
     partial = path.with_name(f".{path.name}.partial")
     try:
-        yield partial
-        os.replace(partial, path)
+        with disk_errors(path):
+            try:
+                yield partial
+            except (OSError, RuntimeError):
+                # Libraries such as HDF5 do not say why a write failed, so ask the disk itself.
+                with open(partial, "ab") as file:
+                    file.write(os.urandom(4 << 20))
+                raise
+            os.replace(partial, path)
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            partial.unlink()
+
+
+@contextmanager
+def disk_errors(place: object) -> Iterator[None]:
+    """Within, a full or forbidden disk gives an error that names `place` and the remedy."""
+    try:
+        yield
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
+        if not (full or isinstance(error, PermissionError)):
+            raise
+        raise RunError(
+            f"cannot write {place} ({error.strerror or error}); make room or allow writing"
+        ) from None

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from ssadist._errors import InputError
-from ssadist.io import conventions, export, timeaxis
+from ssadist.io import conventions, escaping, export, timeaxis
 
 #: The key of an integer variable's encoding for what means no value. Under the name _FillValue,
 #: xarray would act on it, and a result that it saves would come back as floats.
@@ -24,7 +24,7 @@ def integer_fills(result: xr.Dataset) -> dict[Any, int]:
     from netCDF4 import default_fillvals
 
     return {
-        name: each.encoding.get(FILL, default_fillvals[each.dtype.str[1:].replace("b", "i")])
+        str(name): each.encoding.get(FILL, default_fillvals[each.dtype.str[1:].replace("b", "i")])
         for name, each in result.data_vars.items()
         if each.dtype.kind in "biu" and "_FillValue" not in each.attrs
     }
@@ -33,6 +33,10 @@ def integer_fills(result: xr.Dataset) -> dict[Any, int]:
 def write(result: xr.Dataset, path: Path, fills: Mapping[Any, int]) -> None:
     """Write one NetCDF-4 file, a block at a time. `fills` are from `integer_fills`."""
     with export.whole(path) as partial, dask.config.set(scheduler="synchronous"):
+        result = result.copy()
+        for name, fill in fills.items():
+            result[name] = _with_fill(result.variables[name], fill)
+        result = escaping.escaped(result, escaping.fits_netcdf)
         time = _time(result)
         result = result.transpose(*time, ...).copy()
         for name, coordinate in result.coords.variables.items():
@@ -49,8 +53,6 @@ def write(result: xr.Dataset, path: Path, fills: Mapping[Any, int]) -> None:
         for name in result.data_vars:
             if result.variables[name].dtype.kind == "M":
                 result.variables[name].encoding = dict(conventions.DATES)
-        for name, fill in fills.items():
-            result[name] = _with_fill(result.variables[name], fill)
         records = _records(result, time)
         for name, listed in _coordinates(result, records or time).items():
             result.variables[name].encoding["coordinates"] = listed or None

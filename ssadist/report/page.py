@@ -24,7 +24,7 @@ from ssadist.engine.store import Store, options_of
 from ssadist.findings.formatting import estimate, number, step_of
 from ssadist.findings.quantities import Quantity
 from ssadist.findings.summary import summary
-from ssadist.io import export, formats, timeaxis
+from ssadist.io import escaping, export, formats, timeaxis
 from ssadist.report import figures, geography, overview
 
 _MOST_SERIES = 100_000
@@ -48,7 +48,7 @@ def open_result(path: str, storage_options: dict[str, Any] | None = None) -> xr.
         )
     if "ssadist_operation" not in result.attrs:
         raise InputError(f"{path} is not the result of an ssadist command; run one on it first")
-    return result
+    return escaping.restored(result)
 
 
 def write(result: xr.Dataset, path: Path) -> None:
