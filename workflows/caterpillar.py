@@ -1,5 +1,8 @@
-"""The Caterpillar book's forecasts, multichannel cases, fields, airline study, (4.12) and
-multiplicative variant."""
+"""Danilov and Zhigljavsky's examples of forecasts, MSSA, fields and multiplicative SSA.
+
+Here "the book" is the one that they edited, "Principal Components of Time Series: the Caterpillar
+Method". Its airline study and its formula (4.12) are checked too.
+"""
 
 from collections.abc import Iterator
 from typing import Any

@@ -1,4 +1,7 @@
-"""The Caterpillar book's real series. The book counts components from 1, after any centring."""
+"""The real series of the book that `caterpillar` cites.
+
+The book counts components from 1, after any centring.
+"""
 
 from collections.abc import Iterator
 from typing import Any

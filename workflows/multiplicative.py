@@ -1,5 +1,6 @@
-"""The book's multiplicative Caterpillar (V.1, section 5), which decomposes f(xs), not f(x + s).
+"""Multiplicative SSA, which decomposes f(xs) and not f(x + s).
 
+It is in section V.1.5 of the book that `caterpillar` cites.
 The book has no algorithm, only claims about the integral operator. Here a quadrature rule stands
 for each measure, so the operator's decomposition is the SVD of a weighted matrix.
 """

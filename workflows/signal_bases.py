@@ -42,7 +42,7 @@ def repeat(draws: Draws, growth: float, sigma2: float) -> dict[str, Any]:
 
 
 def example(results: Results) -> Iterator[Any]:
-    """The thesis shows one series, so the claim is that there is such a series among some."""
+    """Poteshkin shows one series, so the claim is that there is such a series among some."""
     signal = EXAMPLES["3.3"][1]
     series = Draws(results.seed, np.arange(50)).noise(ssadist.Noise(phi=0.7), 200) + signal
     found = ssadist.extract(

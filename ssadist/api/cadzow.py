@@ -38,7 +38,7 @@ def cadzow(
     rank
         The signal's rank: 1 for a level or an exponential, 2 for a line, and 2 for each harmonic.
     iterations
-        The most iterations.
+        The largest number of iterations.
     tolerance
         Stop when no value moves by this many standard deviations of the series.
     correct

@@ -42,16 +42,18 @@ def changepoints(
         The time dimension, if it is not found.
     method
         level: a step in a constant mean, by single centring. slope: a step or a bend in a straight
-        line, by double centring. subspace: any change of trend or oscillations after the base.
+        line, by double centring. subspace: any change of trend or oscillations after the base,
+        which is a first stretch of the series that has no change.
 
         The first two take what is left for noise, so remove a seasonal cycle first.
     statistic
-        For level and slope: the best match over all times, or the book's γ, which compares the
-        ends.
+        For level and slope: supremum takes the best match over all times. gamma is Danilov and
+        Zhigljavsky's γ, which compares the two ends of the series.
     window
         The window length L. By default a third of the series; for subspace, half of the base.
     rank
-        For subspace: its dimension. By default the signal's rank in the base, by SSA-AidMC.
+        For subspace: its dimension. By default, the number of components in the base that differ
+        from noise, as found by the method aidmc of `extract`.
     base_length
         For subspace: how many first steps have no change. By default a third of the series.
     test_length
@@ -65,7 +67,7 @@ def changepoints(
     surrogates
         How many noise series calibrate the p-value.
     seed
-        Fixes the surrogates.
+        The seed of the random surrogates.
     fdr
         Control the false discovery rate across the series at this level.
     gaps

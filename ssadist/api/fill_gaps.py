@@ -31,8 +31,8 @@ def fill_gaps(
 
     A series by itself is filled by iterative SSA, or by kriging where that would be far worse than
     a seasonal mean or a straight line. Its missing ends stay missing. With `channels`, every cell
-    that was ever observed is filled whole. What touches zero and is never negative is not filled
-    below zero.
+    that was ever observed is filled whole. A series that reaches zero and is never negative, such
+    as rainfall, is not filled below zero.
 
     Parameters
     ----------
@@ -57,7 +57,7 @@ def fill_gaps(
 
         With `channels` none is skipped.
     iterations
-        The most iterations.
+        The largest number of iterations.
     tolerance
         Stop when no filled value moves by this many standard deviations of the series.
 

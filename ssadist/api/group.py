@@ -37,7 +37,7 @@ def group(
         by how evenly a pair turns. frequency labels by `bands`, and wcor by clusters of
         w-correlations.
     trend_period
-        What is this slow, in steps, or slower is trend. By default two seasonal cycles.
+        Variation with this period or a longer one is trend. By default two seasonal cycles.
     trend_share
         A trend component's least share of slow power. By default 0.8 for thresholds, else 0.5.
     harmonic_share

@@ -61,9 +61,9 @@ def mcssa(
     pca
         Test only so many leading spatial patterns, of the field's whitened noise. By default all.
     weights
-        Of the channels: area for the cosine of latitude.
+        Multiply each channel's variance by a weight: area is the cosine of latitude.
 
-        Or a DataArray.
+        A DataArray over the channels gives weights of your own.
     standardize
         Give each channel unit variance first.
     window
@@ -73,19 +73,21 @@ def mcssa(
 
         Or a `Noise` whose parameters are known.
     noise_method
-        How to fit it.
+        How to fit the noise: Whittle's estimator, exact likelihood, or Haslett and Raftery's.
     basis
-        Cosines at the frequencies k / 2L, or the series' own eigenvectors.
+        The vectors that the series is projected on: cos for cosines at the frequencies k / 2L, and
+        svd or toeplitz for the series' own eigenvectors.
     surrogates
-        How many to simulate (G). The least p-value is 1 / (surrogates + 1).
+        How many noise series to simulate (G). The least p-value is 1 / (surrogates + 1).
     alpha
         The significance level.
     seed
-        Fixes the surrogates.
+        The seed of the random surrogates.
     exclude
         Bands of frequencies, in cycles per step, that are neither tested nor fitted.
     test
-        single bounds each frequency on its own, so that some pass by chance.
+        multiple allows for testing many frequencies at once. single bounds each frequency on its
+        own, so that some pass by chance.
 
         `p_value` is the multiple test's either way.
     calibrations

@@ -18,9 +18,9 @@ def phase_composites(
 ) -> xr.Dataset:
     """Average a rebuilt oscillation over the steps that fall in each phase of its cycle.
 
-    The clock is the analytic signal of the oscillation or, for channels, of its leading principal
-    component. Its angle is 0 when the channel with the largest amplitude peaks. Any pair of
-    components has a life cycle, even in noise: test it with `mcssa`.
+    The phase is the angle of the analytic signal (Hilbert transform) of the oscillation or, for
+    channels, of its leading principal component. It is 0 when the channel with the largest
+    amplitude peaks. Any pair of components has composites, even in noise, so test it with `mcssa`.
 
     Parameters
     ----------

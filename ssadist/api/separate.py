@@ -34,10 +34,10 @@ def separate(
         The result of `decompose` or `separate`.
     method
         eossa gives each cluster of ESPRIT roots its own components, the slowest first; with
-        ``group(method="frequency")`` after it, that is autoEOSSA. fossa parts harmonics of equal
-        amplitude, the fastest first. iossa iterates until each of `groups` has a matrix of its own
-        rank, which parts periods that are too close for the window. varimax unmixes MSSA modes that
-        live in different channels, the largest first, and with the two of each pair side by side.
+        ``group(method="frequency")`` after it, that is autoEOSSA. fossa separates harmonics of
+        equal amplitude, the fastest first. iossa iterates until each of `groups` has a matrix of
+        its own rank, which separates periods that are too close for the window. varimax unmixes
+        MSSA modes that live in different channels, the largest first, with pairs kept together.
     components
         Those to replace, by default all; choose the signal's. The others stay as they are.
     clusters
@@ -58,7 +58,7 @@ def separate(
         For iossa: each group is made this many times as large as the next, so that parts of equal
         size can be told apart. None leaves their sizes alone.
     iterations
-        For iossa: the most iterations.
+        For iossa: the largest number of iterations.
 
     Returns
     -------

@@ -1,6 +1,7 @@
-"""Joint decompositions, in two passes: solve for the shared vectors, then project each piece.
+"""Joint decompositions: MSSA of many channels, and 2D-SSA of a field that is cut into tiles.
 
-The pieces are the channels of MSSA, or the tiles of one large field. Neither pass holds them all.
+They take two passes. The first finds the singular vectors that all channels or tiles share, and the
+second projects each channel or tile on them. Neither pass holds all of the data.
 """
 
 from dataclasses import dataclass
@@ -22,13 +23,14 @@ from ssadist.engine.planning import Cost
 from ssadist.engine.reducing import reduce_series
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
+from ssadist.io import axes
 from ssadist.kernels.linear import batch_decomposition, compression, solvers
 from ssadist.kernels.linear.embedding import Variant
 from ssadist.kernels.linear.reconstruction import uncovered_shares
 from ssadist.series.collection import units_of
 from ssadist.series.layout import COMPONENT, Layout
 
-_LARGEST_SUMMARY = 2048  # rows of a stand-in that is still quick to merge
+_LARGEST_SUMMARY = 2048  # rows of a compressed matrix that is still quick to merge
 _SHIFT = "fixed_row"
 
 
@@ -59,13 +61,13 @@ class Job:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """Of the trajectory matrix, if nothing is missing."""
+        """The shape of the trajectory matrix, if nothing is missing."""
         columns = prod(self.sizes[dim] for dim in self.layout.own[1])
         channels = prod(self.data.sizes[dim] for dim in self.layout.channels)
         return int(self.window.sum()), channels * columns
 
     def cost(self) -> Cost:
-        """Of solving the whole matrix in one task."""
+        """The cost of decomposing the whole matrix in one task."""
         rows, columns = self.shape
         return solving_cost(rows, columns, rows if self.variant.toeplitz else self.rank)
 
@@ -92,7 +94,7 @@ class Job:
         return outputs
 
     def tile_sizes(self) -> dict[str, int] | None:
-        """Tiles for a lazy field that is in pieces or too large for a task, if they can serve."""
+        """The shape of a tile, if a lazy field is chunked or too large, and can be cut."""
         chunks = self.data.chunksizes
         small_window = self.window.size <= _LARGEST_SUMMARY and not self.variant.standardize
         if not chunks or len(self.axes) < 2 or not small_window:
@@ -111,7 +113,7 @@ class Job:
 
 
 def solving_cost(rows: int, columns: int, rank: int) -> Cost:
-    """Of one decomposition."""
+    """The cost of one decomposition of a matrix of this shape."""
     size, side = rows + columns, min(rows, columns)
     transforms = 2e-9 * size * log2(size)
     vectors = 8 * size * (3 * rank + 20)
@@ -129,12 +131,12 @@ def too_short(sigma: NDArray) -> NDArray:
 def channel_weights(data: xr.DataArray, channels: tuple[str, ...], weights: Any) -> xr.DataArray:
     """The weight of each channel, in memory."""
     if isinstance(weights, str):
-        found = [c for name, c in data.coords.items() if _is_latitude(str(name), c)]
-        if weights != "area" or not found:
+        latitude = axes.find(data, "latitude")
+        if weights != "area" or latitude is None:
             raise InputError(
                 "`weights` must be a DataArray, or area for data with a latitude coordinate"
             )
-        weights = np.cos(np.deg2rad(found[0].astype(float))).clip(min=1e-12)
+        weights = np.cos(np.deg2rad(latitude.astype(float))).clip(min=1e-12)
     elif weights is None:
         weights = xr.DataArray(1.0)
     if not isinstance(weights, xr.DataArray) or not set(weights.dims) <= set(channels):
@@ -151,13 +153,8 @@ def channel_weights(data: xr.DataArray, channels: tuple[str, ...], weights: Any)
     return xr.DataArray(values.astype(float))
 
 
-def _is_latitude(name: str, coordinate: xr.DataArray) -> bool:
-    marks = (name.lower(), coordinate.attrs.get("standard_name"), coordinate.attrs.get("units"))
-    return bool({"lat", "latitude", "degrees_north"} & set(marks))
-
-
 def of_channels(job: Job, weights: xr.DataArray) -> xr.Dataset:
-    """MSSA."""
+    """MSSA: the first pass finds the vectors that the channels share, and the second their own."""
     solved = _solve_channels(job, job.data, weights)
     pieces = _project(job, read_again(job.data, [solved]), weights, solved, job.sizes)
     return solved.drop_vars(["filters", "shifts", "status"]).assign(pieces.data_vars)
@@ -280,12 +277,12 @@ def _shared(solution: Any) -> dict[str, Any]:
 
 
 def _summarise_tiles(tiles: NDArray, weights: NDArray, **job: Any) -> NDArray:
-    stand_in = batch_decomposition.summarise_channels(tiles, weights, **job)
-    return np.full_like(stand_in, np.inf) if np.isinf(tiles).any() else stand_in
+    compressed = batch_decomposition.summarise_channels(tiles, weights, **job)
+    return np.full_like(compressed, np.inf) if np.isinf(tiles).any() else compressed
 
 
-def _project_kernel(channels: NDArray, *recipe: NDArray, **job: Any) -> dict[str, Any]:
-    found = batch_decomposition.project_channels(channels, *recipe, **job)  # type: ignore[call-arg, arg-type]
+def _project_kernel(channels: NDArray, *solution: NDArray, **job: Any) -> dict[str, Any]:
+    found = batch_decomposition.project_channels(channels, *solution, **job)  # type: ignore[call-arg, arg-type]
     empty = np.isnan(found.factor[:, 0]).reshape(len(channels), -1).all(axis=1)
     return vars(found) | {
         "eigenvector": found.factor,

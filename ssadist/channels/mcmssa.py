@@ -1,4 +1,8 @@
-"""The job behind `mcssa(channels=...)`: reduce the field, fan out its surrogates, conclude."""
+"""Monte Carlo MSSA of a lazy field, which is the job behind `mcssa(channels=...)`.
+
+The field is reduced to its principal components, the surrogates are simulated in many tasks, and
+one last task turns them into p-values.
+"""
 
 from collections.abc import Mapping
 from functools import partial
@@ -27,7 +31,7 @@ from ssadist.series.gaps import calendar_periods
 from ssadist.series.layout import FREQUENCY
 from ssadist.series.noise import noise_outputs, noise_values, order_of
 
-_KEPT, _LINE, _SURROGATE = "kept_pattern", "calendar_line", "surrogate"
+_KEPT, _CYCLE, _SURROGATE = "kept_pattern", "calendar_harmonic", "surrogate"
 _LONGER_STEPS = "average the field into longer steps or fewer cells"
 
 
@@ -54,7 +58,7 @@ def _drawn(
 def run(
     channels: Channels, design: Design, noise: Any, outputs: Mapping[str, Variable]
 ) -> xr.Dataset:
-    """`outputs` are those of any Monte Carlo test, and `noise` is the option."""
+    """Test the field. `outputs` are those of any Monte Carlo test, and `noise` is the option."""
     dim, length, count = channels.dim, channels.length, channels.pattern_count(None)
     memory = 8 * 10 * count * length
     planning.require_memory(memory, planning.worker_memory(), _LONGER_STEPS)
@@ -66,12 +70,12 @@ def run(
         {
             "coefficients": Variable((_KEPT, dim), ""),
             "kept": Variable((dim,), ""),
-            "line_squares": Variable((_LINE,), ""),
+            "cycle_squares": Variable((_CYCLE,), ""),
             **described,
         },
         cost=Cost(0.01 + 1e-9 * count**2 * length, memory, _LONGER_STEPS),
         screen=found["status"],
-        sizes={_KEPT: design.patterns, _LINE: len(design.lines(length)) + 1} | lags,
+        sizes={_KEPT: design.patterns, _CYCLE: len(design.calendar_frequencies(length)) + 1} | lags,
     )
     inputs = [(prepared["coefficients"], (_KEPT, dim)), (prepared["kept"], (dim,))]
 
@@ -93,7 +97,7 @@ def run(
         partial(_conclude, design=design),
         [
             *inputs,
-            (prepared["line_squares"], (_LINE,)),
+            (prepared["cycle_squares"], (_CYCLE,)),
             (simulated["ratios"], (distribute_surrogates.PART, _SURROGATE, FREQUENCY)),
         ],
         outputs,

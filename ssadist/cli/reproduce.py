@@ -34,7 +34,9 @@ def reproduce(
     Parameters
     ----------
     name
-        A study, or all.
+        A study, or all. The studies are from four sources: Poteshkin's thesis on Monte Carlo SSA,
+        Pogrebnikov's report on Circulant SSA, Alexandrov and Golyandina's paper on thresholds, and
+        Danilov and Zhigljavsky's book on the Caterpillar method, which is another name for SSA.
     out
         The folder for the tables, the figures and the repetitions. Run again to resume.
     quick

@@ -233,7 +233,7 @@ def _test_each_series(
     screen: Screen,
     outputs: dict[str, Variable],
 ) -> xr.Dataset:
-    """`outputs` are those of any Monte Carlo test, and `noise` is the option."""
+    """`noise` is the option as it was given. The surrogates of a few series go to many tasks."""
     simulating, cost = _costs(design, collection)
     inputs, pieces = [collection.input], ceil(design.null.count / block_size(collection.length))
     if (

@@ -36,10 +36,10 @@ def run(decomposition: xr.Dataset, *, components: Sequence[int], phases: int) ->
     if layout.channels:
         channels = Channels(index, collection.dim, layout.channels, weights, made_from=shared)
         index = channels.leading(1)["principal"].squeeze(PATTERN)
-    clock = lift(
+    analytic = lift(
         _analytic,
         [(index, dims)],
-        {"clock": Variable(dims, "", dtype="complex128")},
+        {"analytic": Variable(dims, "", dtype="complex128")},
         cost=Cost(1e-3 + 1e-6 * collection.length),
         screen=layout.joint_status(decomposition),
     )
@@ -47,18 +47,18 @@ def run(decomposition: xr.Dataset, *, components: Sequence[int], phases: int) ->
     def again(after: xr.Dataset) -> xr.Dataset:
         return read_again(rebuilt, [after], shared) if layout.channels else rebuilt
 
-    second = again(clock)
+    second = again(analytic)
     fitted = lift(
         _loadings,
-        [(second["signal"], dims), (clock["clock"], dims)],
+        [(second["signal"], dims), (analytic["analytic"], dims)],
         {"loading": Variable((), "", dtype="complex128"), "seen": Variable(dims, "", dtype="bool")},
         cost=cost,
-        screen=second["status"] if layout.channels else clock["status"],
+        screen=second["status"] if layout.channels else analytic["status"],
     )
     cycle = lift(
         partial(_cycle, count=count),
         [
-            (clock["clock"], dims),
+            (analytic["analytic"], dims),
             (fitted["seen"].any(layout.channels), dims),
             (fitted["loading"], layout.channels),
             (weights, layout.channels),
@@ -70,7 +70,7 @@ def run(decomposition: xr.Dataset, *, components: Sequence[int], phases: int) ->
             "count": Variable((PHASE,), "steps in the phase", dtype="int32"),
         },
         cost=cost,
-        screen=clock["status"],
+        screen=analytic["status"],
         sizes={PHASE: count},
     )
     third = again(cycle)
@@ -101,24 +101,24 @@ def _weights(decomposition: xr.Dataset, layout: Layout) -> xr.DataArray:
 
 
 def _analytic(batch: NDArray) -> dict[str, NDArray]:
-    return {"clock": np.array([kernels.analytic(index) for index in batch])}
+    return {"analytic": np.array([kernels.analytic(index) for index in batch])}
 
 
-def _loadings(batch: NDArray, clock: NDArray) -> dict[str, NDArray]:
-    return {"loading": kernels.loadings(batch, clock), "seen": ~np.isnan(batch)}
+def _loadings(batch: NDArray, analytic: NDArray) -> dict[str, NDArray]:
+    return {"loading": kernels.loadings(batch, analytic), "seen": ~np.isnan(batch)}
 
 
 def _cycle(
-    clock: NDArray, seen: NDArray, loadings: NDArray, weights: NDArray, count: int
+    analytic: NDArray, seen: NDArray, loadings: NDArray, weights: NDArray, count: int
 ) -> dict[str, NDArray]:
     pairs = zip(loadings, weights, strict=True)
     origins = np.array([kernels.origin(each.ravel(), weight.ravel()) for each, weight in pairs])
-    clock = np.where(seen, clock * origins[:, None], np.nan)
-    angle = kernels.angles(clock)
+    analytic = np.where(seen, analytic * origins[:, None], np.nan)
+    angle = kernels.angles(analytic)
     return {
-        "amplitude": np.abs(clock),
+        "amplitude": np.abs(analytic),
         "angle": angle,
-        "period": kernels.mean_period(clock),
+        "period": kernels.mean_period(analytic),
         "count": kernels.sectors(angle, count).sum(axis=2),
     }
 

@@ -1,4 +1,4 @@
-"""The options of the published methods of identification, checked and fitted to a length."""
+"""The options of the published methods of `extract`: their defaults, checks and cost."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

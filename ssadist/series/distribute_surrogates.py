@@ -12,7 +12,7 @@ _MOST_PARTS = 256
 
 
 def parts_for(data: xr.DataArray, dim: str, seconds: float, pieces: int) -> int:
-    """Into how many tasks to cut `seconds` of simulation for a series, which come in `pieces`."""
+    """How many tasks should share a series' `seconds` of simulation; at most `pieces`."""
     if data.chunks is None or data.size // data.sizes[dim] > _FEW_SERIES:
         return 1
     return max(1, min(int(seconds / _PART_SECONDS), pieces, _MOST_PARTS))

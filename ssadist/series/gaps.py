@@ -1,4 +1,4 @@
-"""The policy by which operations take series with gaps."""
+"""What operations do with a series that has gaps: fill them first, or skip the series."""
 
 from collections.abc import Callable
 from functools import partial
@@ -17,7 +17,7 @@ DEFAULT_GAP_SHARE = 0.2
 
 
 def screen_for(collection: Collection, shortest: int, gaps: Gaps, max_gap_share: float) -> Screen:
-    """The screen of an operation that needs complete series."""
+    """The check of each series, for an operation that needs complete ones."""
     arguments.choice("gaps", gaps, Gaps)
     share = arguments.number("max_gap_share", max_gap_share, 0, 1)
     if gaps == "skip":

@@ -1,4 +1,4 @@
-"""Groups of components, and lifting a kernel over what rebuilds them."""
+"""Groups of components, and running a kernel on the vectors that reconstruct them."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -47,7 +47,7 @@ def membership(decomposition: xr.Dataset, groups: Groups) -> tuple[list[str], xr
 
 @dataclass(frozen=True)
 class Reconstructor:
-    """A decomposition as independent pieces: its series, channels or tiles."""
+    """Runs a kernel on each independent piece of a decomposition: a series, channel or tile."""
 
     decomposition: xr.Dataset
     layout: Layout

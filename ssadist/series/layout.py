@@ -1,4 +1,4 @@
-"""Where things stand in the Dataset of a decomposition, for the operations that take one."""
+"""The dimensions and variables of a decomposition's Dataset, for the operations that take one."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -124,7 +124,7 @@ def describe_derived(
 def component_indices(
     decomposition: xr.Dataset, components: Any, option: str = "components"
 ) -> NDArray:
-    """Where the numbered components stand; all of them for None."""
+    """The positions along `component` of the components with these numbers; all for None."""
     labels = decomposition[COMPONENT].to_numpy()
     if components is None:
         return np.arange(len(labels))

@@ -28,7 +28,7 @@ def of_decompose(decomposition: xr.Dataset, decompose: Callable[..., Any]) -> di
 
 
 def of_separate(decomposition: xr.Dataset, separate: Callable[..., Any]) -> dict[str, Any] | None:
-    """Those of its last separation, if it has had one."""
+    """The options of the last call of `separate`, if there was one."""
     attrs = decomposition.attrs
     if "separation" not in attrs:
         return None

@@ -1,4 +1,4 @@
-"""What all Monte Carlo tests share: their options, and significance across a field."""
+"""The options that all Monte Carlo tests share, and control of the false discovery rate."""
 
 import warnings
 from contextvars import ContextVar
@@ -67,8 +67,10 @@ def q_values(p: xr.DataArray) -> xr.DataArray:
 
 
 def _adjusted(p: NDArray) -> NDArray:
-    """Every summary needs this, and importing it from SciPy or statsmodels takes a second."""
-    count = np.count_nonzero(~np.isnan(p))
-    order, adjusted = np.argsort(p, axis=None)[:count][::-1], np.full(p.size, np.nan)
-    adjusted[order] = np.minimum.accumulate(p.ravel()[order] * count / np.arange(count, 0, -1))
-    return adjusted.reshape(p.shape)
+    """Series without a p-value do not count among the tests."""
+    adjusted, tested = p.astype(float), ~np.isnan(p)
+    if np.count_nonzero(tested) > 1:
+        from scipy.stats import false_discovery_control  # slow to import
+
+        adjusted[tested] = false_discovery_control(adjusted[tested])
+    return adjusted

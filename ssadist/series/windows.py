@@ -1,4 +1,4 @@
-"""Windows of any shape: checking them, and finding one that fits between holes."""
+"""Windows of any shape: checking them, and finding one that fits between the gaps."""
 
 import warnings
 from typing import Any

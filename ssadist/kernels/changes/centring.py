@@ -1,8 +1,11 @@
-"""Tests for a change of level or slope, by single and double centring (the book, V.3).
+"""Tests for a change of level or slope, by single and double centring.
 
 Centring the trajectory matrix once removes a constant, and twice a straight line; β is the series
 that is left. Both statistics are linear in the series, so their variance under a noise model is
 exact.
+
+The source is Danilov and Zhigljavsky (editors), "Principal Components of Time Series: the
+Caterpillar Method", section V.3.
 """
 
 from dataclasses import dataclass, replace
@@ -55,7 +58,7 @@ def beta(batch: NDArray, window: int, double: bool) -> NDArray:
 
 def detect(batch: NDArray, centring: Centring, null: Null) -> Changes:
     """Test each series. Surrogates of noise fitted under no change take the same steps."""
-    found = _examine(batch, centring, null.noise)
+    found = _statistics(batch, centring, null.noise)
     for rows, surrogates in null.groups(
         batch, models_for(null.noise, _detrended(batch, centring.double))
     ):
@@ -75,19 +78,19 @@ def detect(batch: NDArray, centring: Centring, null: Null) -> Changes:
 def _null_sample(surrogates: Surrogates, centring: Centring, noise: Noise | Estimator) -> NDArray:
     return np.sort(
         np.concatenate(
-            [_examine(block, centring, noise).statistic for block in surrogates.blocks()]
+            [_statistics(block, centring, noise).statistic for block in surrogates.blocks()]
         )
     )
 
 
-def _examine(batch: NDArray, centring: Centring, noise: Noise | Estimator) -> Changes:
-    """β is matched against the mark that a change at each step would leave in it. The best match
-    is divided by its standard deviation under the noise of what that change does not explain."""
+def _statistics(batch: NDArray, centring: Centring, noise: Noise | Estimator) -> Changes:
+    """β is matched against a template: the β of a change at each step. The best match is
+    divided by its standard deviation under the noise of what that change does not explain."""
     window, double, (count, length) = centring.window, centring.double, batch.shape
     counts, rows = antidiagonal_lengths((length,), (window,)), np.arange(count)
     plain = _detrended(batch, double)
     plain[plain.std(axis=1) <= 1e-13 * np.abs(batch).max(axis=1)] = 0.0
-    norms = _mark_norms(length, window, double)
+    norms = _template_norms(length, window, double)
     matches = np.abs(_inner_products(counts * beta(plain, window, double), double)) / norms
     kind, index = np.unravel_index(matches.reshape(count, -1).argmax(axis=1), norms.shape)
 
@@ -137,16 +140,18 @@ def _inner_products(batch: NDArray, double: bool) -> NDArray:
 
 
 @lru_cache(maxsize=128)
-def _mark_norms(length: int, window: int, double: bool) -> NDArray:
-    """The size of the mark of each change; infinite near the ends, where none is sought."""
+def _template_norms(length: int, window: int, double: bool) -> NDArray:
+    """The norm of each change's template; infinite near the ends, where none is sought."""
     edge = max(2, round(_EDGE_SHARE * length))
     knots = np.unique(np.rint(np.linspace(edge, length - edge, _KNOTS)).astype(int))
     norms = np.full((1 + double, length), np.inf)
     for kind, row in enumerate(norms):
-        marks = (_changes(length, np.array([kind]), np.array([knot])) for knot in knots)
+        changes = (_changes(length, np.array([kind]), np.array([knot])) for knot in knots)
         squares = [
-            np.sum(antidiagonal_lengths((length,), (window,)) * beta(mark, window, double) * mark)
-            for mark in marks
+            np.sum(
+                antidiagonal_lengths((length,), (window,)) * beta(change, window, double) * change
+            )
+            for change in changes
         ]
         row[edge : length - edge + 1] = np.sqrt(
             np.interp(np.arange(edge, length - edge + 1), knots, squares)

@@ -1,4 +1,8 @@
-"""A change of structure: lagged vectors leave the subspace of an early stretch (the book, V.3)."""
+"""A test for a change of structure: lagged vectors leave the subspace of an early stretch.
+
+The source is Danilov and Zhigljavsky (editors), "Principal Components of Time Series: the
+Caterpillar Method", section V.3.
+"""
 
 from dataclasses import dataclass
 
@@ -80,8 +84,8 @@ def _subspace(series: NDArray, stretches: Stretches, start: int) -> NDArray:
 def _distances(series: NDArray, basis: NDArray) -> NDArray:
     """The squared distance of each lagged vector from the subspace."""
     lagged = sliding_window_view(series, basis.shape[1])
-    slabs = np.array_split(lagged, 1 + lagged.size // (1 << 20))
-    away = (slab - slab @ basis.T @ basis for slab in slabs)
+    blocks = np.array_split(lagged, 1 + lagged.size // (1 << 20))
+    away = (block - block @ basis.T @ basis for block in blocks)
     return np.concatenate([np.einsum("ij,ij->i", each, each) for each in away])
 
 

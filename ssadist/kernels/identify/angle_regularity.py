@@ -1,4 +1,7 @@
-"""Angle regularity (Golyandina and Zhornikova): a harmonic's two vectors turn evenly."""
+"""Identifying harmonics by the regularity of angles (Golyandina and Zhornikova).
+
+Plotted against each other, the two eigenvectors of a harmonic turn by the same angle at each lag.
+"""
 
 import math
 from collections.abc import Sequence

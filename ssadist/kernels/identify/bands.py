@@ -1,4 +1,7 @@
-"""Choosing components by their share of power in a band (Poteshkin's algorithms 3, 4 and 7)."""
+"""Choosing components by their share of power in a band of frequencies.
+
+The numbers of algorithms and formulas are those of Poteshkin's thesis, which `automcssa` cites.
+"""
 
 import cmath
 import math

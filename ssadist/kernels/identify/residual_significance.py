@@ -1,4 +1,4 @@
-"""The question that identification asks again and again: is what is left only noise?"""
+"""The Monte Carlo test of whether a residual is only noise, which stops the published methods."""
 
 from dataclasses import dataclass, replace
 

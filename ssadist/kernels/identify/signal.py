@@ -1,4 +1,4 @@
-"""What identification finds in one series, whichever method found it."""
+"""The signal that a published method identifies in one series: a trend and oscillations."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -37,7 +37,7 @@ class Oscillation:
 
     @cached_property
     def amplitude(self) -> float:
-        """Of the steady cosine that has the same mean square."""
+        """The amplitude of the steady cosine that has the same mean square."""
         mean_square = self.series @ self.series / len(self.series)
         return float(np.sqrt(mean_square * (1 if self.root.imag == 0 else 2)))
 

@@ -1,4 +1,4 @@
-"""Is a trend more than slow noise?
+"""A Monte Carlo test of whether a trend is more than slow noise.
 
 The statistic is the largest ratio of a slow cosine coefficient's square to the density of noise
 that was fitted to the faster frequencies. Every surrogate is fitted in the same way, so the null

@@ -68,21 +68,21 @@ def solve_channels(
 def summarise_channels(
     channels: NDArray, weights: NDArray, window: NDArray, variant: Variant
 ) -> NDArray:
-    """The stand-in of one block of channels."""
+    """The compressed trajectory matrix of one block of channels."""
     channels = _finite(channels)
     used = ~np.isnan(channels).all(axis=tuple(range(1, channels.ndim)))
-    used[0] = True  # a block of land alone gives a stand-in of zeros
+    used[0] = True  # a block of land alone gives a matrix of zeros
     embedding = embed(channels[used], window, variant, weights[used])
     return compress(embedding.trajectory, embedding.extra)
 
 
 def solve_summaries(batch: NDArray, window: NDArray, rank: int, variant: Variant) -> Solution:
-    """Solve from the merged stand-ins of all blocks."""
+    """Solve from the merged compressed matrices of all blocks."""
     solutions = []
-    for stand_in in batch:
-        ones = stand_in[np.count_nonzero(window)]
+    for compressed in batch:
+        ones = compressed[np.count_nonzero(window)]
         if round(np.vdot(ones, ones).real) > variant.right_count:
-            solutions.append(decomposition.solve_compressed(stand_in, window, variant, rank))
+            solutions.append(decomposition.solve_compressed(compressed, window, variant, rank))
         else:
             solutions.append(_unsolved(window, rank, variant))
     return stack([_laid_out(solution, window) for solution in solutions])
@@ -96,15 +96,15 @@ def project_channels(
     window: NDArray,
     variant: Variant,
 ) -> Projected:
-    """The factors of each channel of a batch, by the recipe of the solution that it belongs to."""
+    """The factors of each channel of a batch, from the solution that it belongs to."""
     positions = variant.positions(channels.shape[1:], window.shape)
     result = Projected(
         np.empty((len(channels), filters.shape[1], *positions), channels.dtype),
         np.empty(len(channels)),
         np.ones((len(channels), *positions)),
     )
-    recipes = np.hstack([filters.reshape(len(channels), -1), shifts.reshape(len(channels), -1)])
-    changes = 1 + np.flatnonzero((recipes[1:] != recipes[:-1]).any(axis=1))
+    solutions = np.hstack([filters.reshape(len(channels), -1), shifts.reshape(len(channels), -1)])
+    changes = 1 + np.flatnonzero((solutions[1:] != solutions[:-1]).any(axis=1))
     for start, stop in pairwise([0, *changes, len(channels)]):
         same = slice(start, stop)
         embedding = embed(channels[same], window, variant, weights[same])

@@ -1,6 +1,7 @@
-"""The centroid of a bundle of subspaces (the Caterpillar book, V.4).
+"""The centroid of several subspaces: the leading eigenvectors of the sum of their projectors.
 
-It is spanned by the leading eigenvectors of the weighted sum of their projectors.
+The source is Danilov and Zhigljavsky (editors), "Principal Components of Time Series: the
+Caterpillar Method", section V.4.
 """
 
 from dataclasses import dataclass

@@ -1,7 +1,7 @@
-"""A small stand-in for a trajectory matrix with very many columns.
+"""Compressing a trajectory matrix with very many columns, by a tall-and-skinny QR (TSQR).
 
-A stand-in F of a matrix Z has F Fᴴ = Z Zᴴ and at most as many columns as rows, so it has the same
-singular values and left vectors. Stand-ins of blocks of columns merge into one for all of them.
+The compressed form F of a matrix Z is square and has F Fᴴ = Z Zᴴ, so it has the same singular
+values and left vectors. The compressed forms of blocks of columns merge into one for all of them.
 Unlike a plain sum of covariances, they keep small anomalies on a large offset.
 """
 
@@ -13,22 +13,24 @@ from ssadist.kernels.linear.trajectory import Trajectory
 
 
 def compress(trajectory: Trajectory, extra: NDArray) -> NDArray:
-    """A square stand-in for the trajectory matrix with the rows `extra` below it."""
+    """The compressed form of the trajectory matrix with the rows `extra` below it."""
     lags, columns = trajectory.shape
     size = lags + len(extra)
     quick = columns > 4 * size and not np.iscomplexobj(trajectory.values)
-    if quick and (stand_in := _by_covariance(trajectory, extra)) is not None:
-        return merge([stand_in])
-    stand_in, done = np.zeros((size, size)), 0
-    for slab in trajectory.columns():
-        stand_in = merge([stand_in, np.concatenate([slab.T, extra[:, done : done + len(slab)]])])
-        done += len(slab)
-    return stand_in
+    if quick and (compressed := _by_covariance(trajectory, extra)) is not None:
+        return merge([compressed])
+    compressed, done = np.zeros((size, size)), 0
+    for block in trajectory.columns():
+        compressed = merge(
+            [compressed, np.concatenate([block.T, extra[:, done : done + len(block)]])]
+        )
+        done += len(block)
+    return compressed
 
 
-def merge(stand_ins: list[NDArray]) -> NDArray:
-    """One square stand-in for the columns of several, which have at least as many as rows."""
-    columns = np.concatenate(stand_ins, axis=1)
+def merge(matrices: list[NDArray]) -> NDArray:
+    """The compressed form of several matrices side by side, which are together at least square."""
+    columns = np.concatenate(matrices, axis=1)
     if np.isinf(columns).any():  # the mark of input that cannot be used
         return np.full((len(columns), len(columns)), np.inf)
     return np.transpose(np.linalg.qr(columns.T, mode="r"))

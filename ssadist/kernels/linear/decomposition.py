@@ -47,9 +47,9 @@ class Components:
 
 @dataclass(frozen=True)
 class Solution:
-    """The shared side of a decomposition, and the recipe for the factors of any block of columns.
+    """The shared side of a decomposition, and what gives the factors of any block of columns.
 
-    They are ``conj(filters) @ X + shifts @ extra``, with `extra` as in `Embedding`.
+    Those factors are ``conj(filters) @ X + shifts @ extra``, with `extra` as in `Embedding`.
     """
 
     sigma: NDArray
@@ -123,14 +123,14 @@ def solve(embedding: Embedding, variant: Variant, rank: int) -> Solution:
 
 
 def solve_compressed(
-    stand_in: NDArray,
+    compressed: NDArray,
     window: NDArray,
     variant: Variant,
     rank: int,
     candidates: NDArray | None = None,
 ) -> Solution:
-    """Decompose from the stand-in of an embedding's trajectory matrix and extra rows."""
-    values, extra = np.split(stand_in, [np.count_nonzero(window)])
+    """Decompose from the compressed form of an embedding's trajectory matrix and extra rows."""
+    values, extra = np.split(compressed, [np.count_nonzero(window)])
     scale, norm = np.ones(len(values)), float(np.linalg.norm(values))
     if variant.scale == "row":
         count = extra[0] @ extra[0]
@@ -141,7 +141,7 @@ def solve_compressed(
 
 
 def factors(embedding: Embedding, filters: NDArray, shifts: NDArray) -> NDArray:
-    """Apply a solution's recipe to the columns of `embedding`."""
+    """The factors for the columns of `embedding`, from a `Solution`'s filters and shifts."""
     result = embedding.trajectory.project(filters)
     if shifts.any():
         result += shifts @ embedding.extra
@@ -236,7 +236,7 @@ def _solve(
 
 
 def padded(values: NDArray, rank: int) -> NDArray:
-    """Make up `rank` components with zeros, where a matrix with holes has fewer."""
+    """Make up `rank` components with zeros, where a matrix of a series with gaps has fewer."""
     if len(values) >= rank:
         return values[:rank]
     return np.concatenate([values, np.zeros((rank - len(values), *values.shape[1:]))])

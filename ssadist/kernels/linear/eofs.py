@@ -1,7 +1,7 @@
-"""The principal components of many channels, from sums over blocks of them.
+"""The EOFs (principal components) of many channels, from sums over blocks of them.
 
 Y holds the channels' weighted anomalies, one in each row. All that is needed of it is Q YᴴY for
-some probes Q, and that is a sum over the channels.
+some vectors Q (the probes of randomised linear algebra), and that is a sum over the channels.
 """
 
 from dataclasses import dataclass
@@ -47,7 +47,7 @@ class Anomalies:
         return np.vstack([left @ rows, totals])
 
     def solve(self, channels: NDArray, weights: NDArray, count: int) -> dict[str, Any]:
-        """The principal components of channels that are all at hand."""
+        """The principal components of channels that are all in memory."""
         rows = self.weighted(channels, weights)
         basis = rows[:0]
         if len(rows):

@@ -1,4 +1,4 @@
-"""The life cycle of an oscillation: its angle at each step, and its mean in each phase."""
+"""Phase composites: an oscillation's analytic signal, its angle, and its mean in each phase."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,10 +46,10 @@ def _continued(values: NDArray, count: int) -> NDArray:
     return np.concatenate([before[::-1], values, after])
 
 
-def loadings(series: NDArray, clock: NDArray) -> NDArray:
-    """For each series, the c that makes Re(c × clock) closest to it, apart from a constant."""
-    known = ~np.isnan(series + clock.real)
-    terms = np.stack([clock.real, -clock.imag, series], axis=1)
+def loadings(series: NDArray, signal: NDArray) -> NDArray:
+    """For each series, the c that makes Re(c × signal) closest to it, apart from a constant."""
+    known = ~np.isnan(series + signal.real)
+    terms = np.stack([signal.real, -signal.imag, series], axis=1)
     terms = np.where(known[:, None], terms, 0.0)
     terms -= divide(terms.sum(axis=2), known.sum(axis=1)[:, None])[..., None] * known[:, None]
     products = terms[:, :2] @ terms.swapaxes(1, 2)
@@ -58,7 +58,7 @@ def loadings(series: NDArray, clock: NDArray) -> NDArray:
 
 
 def origin(loadings: NDArray, weights: NDArray) -> complex:
-    """The factor that gives a clock the angle of the strongest channel, and the mean size."""
+    """The factor that gives the signal the angle of the strongest channel, and the mean size."""
     used = ~np.isnan(loadings)
     loadings, sizes = loadings[used], np.abs(loadings[used])
     if not sizes.any():
@@ -72,9 +72,9 @@ def angles(values: NDArray) -> NDArray:
     return np.maximum((np.angle(values) + _TIE) % (2 * np.pi) - _TIE, 0.0)
 
 
-def mean_period(clock: NDArray) -> NDArray:
+def mean_period(signal: NDArray) -> NDArray:
     """From the mean turn per step, with each step weighted by the squared amplitude."""
-    turns = np.nan_to_num(clock[:, 1:] * clock[:, :-1].conj())
+    turns = np.nan_to_num(signal[:, 1:] * signal[:, :-1].conj())
     rate = divide(np.sum(np.abs(turns) * np.angle(turns), axis=1), np.abs(turns).sum(axis=1))
     return 2 * np.pi / np.where(rate > 0, rate, np.nan)
 

@@ -1,4 +1,4 @@
-"""The trajectory operator: one idea for series, fields, channels and holes.
+"""The trajectory matrix as an operator, for series, fields and channels with any gaps.
 
 Every placement of the window that covers no missing value, in every channel, is a column.
 
@@ -101,7 +101,7 @@ class Trajectory:
         plain = self.values.shape == (1, rows + columns - 1) and self.window.shape == (rows,)
         return plain and self.column_scale is None and rows * columns <= _SMALL
 
-    def _in_slabs(self, vectors: NDArray) -> list[NDArray]:
+    def _in_batches(self, vectors: NDArray) -> list[NDArray]:
         step = max(1, _BATCH_ENTRIES // self.values.size)
         return [vectors[start : start + step] for start in range(0, len(vectors), step)]
 
@@ -109,7 +109,7 @@ class Trajectory:
         if self._is_small and len(left) > 3:
             return left.conj() @ sliding_window_view(self.values[0], self.shape[1]).copy()
         result = np.empty((len(left), self.shape[1]), self._dtype)
-        for source, target in zip(self._in_slabs(left), self._in_slabs(result), strict=True):
+        for source, target in zip(self._in_batches(left), self._in_batches(result), strict=True):
             filters = scatter(source, self.window, 0.0)[:, None]
             slid = self._convolver.correlate(self._spectrum, filters, self._positions)
             target[:] = gather(slid, self.complete)
@@ -119,7 +119,7 @@ class Trajectory:
         if self.column_scale is not None:
             right = right / self.column_scale
         result = np.empty((len(right), self.shape[0]), self._dtype)
-        for source, target in zip(self._in_slabs(right), self._in_slabs(result), strict=True):
+        for source, target in zip(self._in_batches(right), self._in_batches(result), strict=True):
             product = self._convolver.forward(scatter(source, self.complete, 0.0))
             np.conjugate(product, out=product)
             product *= self._spectrum
@@ -128,17 +128,17 @@ class Trajectory:
         return result
 
     def columns(self) -> Iterator[NDArray]:
-        """The columns, as the rows of successive slabs."""
+        """The columns, as the rows of successive blocks."""
         axes = tuple(range(1, self.values.ndim))
         patches = sliding_window_view(self.values, self.window.shape, axis=axes)  # type: ignore[call-overload]
         places = np.flatnonzero(self.complete)
         step = max(_BATCH_ENTRIES // self.window.size, self.shape[0])
         for start in range(0, len(places), step):
             index = np.unravel_index(places[start : start + step], self.complete.shape)
-            slab = gather(patches[index], self.window)
+            block = gather(patches[index], self.window)
             if self.column_scale is not None:
-                slab /= self.column_scale[start : start + step, None]
-            yield slab
+                block /= self.column_scale[start : start + step, None]
+            yield block
 
     def dense(self) -> NDArray:
         return np.concatenate(list(self.columns())).T
@@ -147,7 +147,7 @@ class Trajectory:
         lags = self.shape[0]
         plain = self.column_scale is None and self._dtype.kind == "f"
         if self.window.shape != (lags,) or not plain:
-            return sum((slab.T @ slab.conj() for slab in self.columns()), np.zeros((lags, lags)))
+            return sum((block.T @ block.conj() for block in self.columns()), np.zeros((lags, lags)))
         if self.shape[1] == self.complete.size:
             starts = np.arange(len(self.values)) * self._axes[0]
             counts = np.full(len(starts), self._positions[0])

@@ -1,1 +1,1 @@
-"""Series of low rank that are close to the data: gap filling. Internal."""
+"""Low-rank approximation of series: gap filling and Cadzow's iterations. Internal."""

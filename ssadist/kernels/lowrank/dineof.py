@@ -1,4 +1,4 @@
-"""Filling the gaps of many channels from each other.
+"""Filling the gaps of many channels from each other, by an extension of DINEOF.
 
 As in Beckers and Rixen's DINEOF, a truncated decomposition of the anomalies is iterated, and its
 rank is raised while that helps to restore hidden values. Two things are added. Each component is
@@ -18,7 +18,7 @@ from ssadist.kernels.lowrank import gap_patterns
 from ssadist.kernels.lowrank.kriging import kriged
 
 _RANKS = (0, 1, 2, 3, 4, 6, 8, 11, 15, 20, 27, 36, 48)
-_PATIENCE, _ROUGH = 3, 6  # ranks without a better score; iterations at each
+_PATIENCE, _COARSE = 3, 6  # ranks without a better score; iterations at each
 _SWEEPS, _OVERRELAXATION = 6, 1.7
 _HIDDEN_SHARE = 0.1
 _SCALED_FROM = 24  # values in a typical channel, from which its own spread can be told
@@ -58,30 +58,39 @@ def fill(field: NDArray, settings: Settings) -> Filled:
     gaps = np.isnan(values)
     if not gaps.any():
         return Filled(field, 0, True, np.nan, False)
-    live = ~gaps.all(axis=0)
-    found, rank, converged, error = _fill_steps(values, live, _links(present), settings)
-    if not live.all():
-        found = _with_empty_steps(found, live, settings.periods)
+    observed_steps = ~gaps.all(axis=0)
+    found, rank, converged, error = _fill_steps(
+        values, observed_steps, _neighbours(present), settings
+    )
+    if not observed_steps.all():
+        found = _with_empty_steps(found, observed_steps, settings.periods)
     found = gap_patterns.clip_at_zero(np.where(gaps, found, values), values)
     filled = field.copy()
     filled[present] = gap_patterns.clip_at_zero(found, values, axis=None)
     return Filled(
-        filled, rank, converged, error, gap_patterns.cannot_be_validated(~live, settings.periods)
+        filled,
+        rank,
+        converged,
+        error,
+        gap_patterns.cannot_be_validated(~observed_steps, settings.periods),
     )
 
 
 def _fill_steps(
-    values: NDArray, live: NDArray, links: NDArray, settings: Settings
+    values: NDArray, observed_steps: NDArray, neighbours: NDArray, settings: Settings
 ) -> tuple[NDArray, int, bool, float]:
-    """The `live` steps filled, the rank, whether it settled, and the error."""
-    seen = values[:, live]
+    """The `observed_steps` filled, the rank, whether it settled, and the error."""
+    seen = values[:, observed_steps]
     gaps, centre = np.isnan(seen), np.nanmean(seen, axis=1, keepdims=True)
     if not gaps.any():
         return seen, 0, True, np.nan
     scale = _scales(seen - centre, centre)
     hidden = _hidden(gaps, np.random.default_rng(settings.seed))
     state = _State(
-        (seen - centre) / scale, gaps | hidden, links, _regressors(live, settings.periods)
+        (seen - centre) / scale,
+        gaps | hidden,
+        neighbours,
+        _regressors(observed_steps, settings.periods),
     )
     sizes, truth = np.broadcast_to(scale, seen.shape)[hidden], state.values[hidden]
     state.start()
@@ -89,7 +98,7 @@ def _fill_steps(
     ranks = [*takewhile(lambda rank: rank < most, _RANKS), min(most, settings.rank or _RANKS[-1])]
     best, least, kept = 0, np.inf, truth
     for place, rank in enumerate(ranks):
-        state.iterate(rank, _ROUGH, settings.tolerance)
+        state.iterate(rank, _COARSE, settings.tolerance)
         score = np.sum((state.values[hidden] - truth) ** 2)
         if score < 0.99 * least or settings.rank is not None:
             best, least, kept = place, score, state.values.copy()
@@ -100,7 +109,7 @@ def _fill_steps(
     converged = state.iterate(ranks[best], settings.iterations, settings.tolerance)
     found = centre + state.values * scale
     if len(seen) <= _FEW_CHANNELS:
-        errors = _or_each_alone(found, errors, values, live, hidden, settings.periods)
+        errors = _or_each_alone(found, errors, values, observed_steps, hidden, settings.periods)
     error = float(np.sqrt(np.mean(errors**2))) if hidden.any() else np.nan
     return found, ranks[best], converged, error
 
@@ -138,14 +147,14 @@ def _hidden(gaps: NDArray, random: np.random.Generator) -> NDArray:
     return hidden
 
 
-def _regressors(live: NDArray, periods: tuple[float, ...]) -> NDArray:
+def _regressors(observed_steps: NDArray, periods: tuple[float, ...]) -> NDArray:
     """Orthonormal columns that every channel has its own share of: a level, and as much of the
-    calendar's cycles as the record can afford."""
-    steps = np.flatnonzero(live)
+    calendar's cycles as the record is long enough for."""
+    steps = np.flatnonzero(observed_steps)
     columns = [np.ones(len(steps))]
     for harmonic in (1, 2, 3):
         for period in periods:
-            fits = 2 * harmonic <= period <= len(live) / 2
+            fits = 2 * harmonic <= period <= len(observed_steps) / 2
             if fits and _STEPS_PER_TERM * (len(columns) + 2) <= len(steps):
                 angle = 2 * np.pi * harmonic / period * steps
                 columns += [np.cos(angle), np.sin(angle)]
@@ -153,22 +162,22 @@ def _regressors(live: NDArray, periods: tuple[float, ...]) -> NDArray:
     return left[:, sigma > 1e-6 * sigma[0]]
 
 
-def _links(present: NDArray) -> NDArray:
+def _neighbours(present: NDArray) -> NDArray:
     """For each channel that is present, the numbers of those before and after it along each axis;
     its own where there is none."""
     numbers = np.full(present.shape, -1)
     own = numbers[present] = np.arange(np.count_nonzero(present))
     padded, inner = np.pad(numbers, 1, constant_values=-1), (slice(1, -1),) * present.ndim
     sides = [(axis, shift) for axis in range(present.ndim) for shift in (1, -1)]
-    links = np.array([np.roll(padded, shift, axis)[inner][present] for axis, shift in sides])
-    return np.ascontiguousarray(np.where(links < 0, own, links).T)
+    neighbours = np.array([np.roll(padded, shift, axis)[inner][present] for axis, shift in sides])
+    return np.ascontiguousarray(np.where(neighbours < 0, own, neighbours).T)
 
 
 class _State:
     """Channels by steps, as they are filled so far."""
 
-    def __init__(self, values: NDArray, gaps: NDArray, links: NDArray, fixed: NDArray) -> None:
-        self.values, self.gaps, self._links, self._fixed = values, gaps, links, fixed
+    def __init__(self, values: NDArray, gaps: NDArray, neighbours: NDArray, fixed: NDArray) -> None:
+        self.values, self.gaps, self._neighbours, self._fixed = values, gaps, neighbours, fixed
         self._vectors = np.empty((values.shape[1], 0))
 
     def start(self) -> None:
@@ -180,7 +189,7 @@ class _State:
             common = (known.sum(axis=0) - level @ seen) / np.maximum(seen.sum(axis=0), 1)
         smooth = level[:, None] + common
         self.values = np.where(seen, self.values, smooth)
-        self._spread(smooth, self._texture(self.values - smooth), 4 * _SWEEPS)
+        self._interpolate(smooth, self._residual_correlations(self.values - smooth), 4 * _SWEEPS)
 
     def iterate(self, rank: int, count: int, tolerance: float) -> bool:
         """Says whether the filled values settled."""
@@ -198,9 +207,9 @@ class _State:
             smooth = self._rebuilt(anomalies, rank)
             smooth += self.values
             smooth -= anomalies
-            if step in (0, _ROUGH // 2):
-                texture = self._texture(self.values - smooth)
-            if self._spread(smooth, texture, _SWEEPS) <= bound:
+            if step in (0, _COARSE // 2):
+                correlations = self._residual_correlations(self.values - smooth)
+            if self._interpolate(smooth, correlations, _SWEEPS) <= bound:
                 return True
             anomalies = self._anomalies()
         return False
@@ -219,13 +228,15 @@ class _State:
         gain = np.clip(1 - divide(np.full(rank, noise), power[:rank]), 0, 1)
         return scores @ (turn[:, :rank] * gain) @ self._vectors[:, :rank].T
 
-    def _texture(self, residual: NDArray) -> tuple[NDArray, float]:
-        """How the observed residuals hang together: the weight of each link, and the correlation
-        from one step to the next. The weights are those of red noise along each axis."""
+    def _residual_correlations(self, residual: NDArray) -> tuple[NDArray, float]:
+        """The weight of each neighbour's residual, and the correlation from one step to the next.
+
+        The weights are those of red noise along each axis.
+        """
         rows = slice(None, None, 1 + residual.size // 200_000)
         own = np.where(self.gaps[rows], np.nan, residual[rows])
         weights, contrast = [], own
-        for after in self._links[rows, 1::2].T:
+        for after in self._neighbours[rows, 1::2].T:
             other = np.where(self.gaps[after], np.nan, residual[after])
             other[after == np.arange(len(residual))[rows]] = np.nan
             alike = min(max(_correlation(own, other), 0.0), 0.99)
@@ -235,10 +246,12 @@ class _State:
         memory = min(max(_correlation(contrast[:, 1:], contrast[:, :-1]), 0.0), 0.98)
         return np.repeat(weights, 2), memory
 
-    def _spread(self, smooth: NDArray, texture: tuple[NDArray, float], sweeps: int) -> float:
+    def _interpolate(
+        self, smooth: NDArray, correlations: tuple[NDArray, float], sweeps: int
+    ) -> float:
         """Set the gaps to `smooth` and the likeliest residual; returns the sum of squared moves."""
         residual = self.values - smooth
-        _relax(residual, self.gaps, self._links, *texture, sweeps)
+        _relax(residual, self.gaps, self._neighbours, *correlations, sweeps)
         residual += smooth
         residual -= self.values
         residual *= self.gaps
@@ -256,7 +269,7 @@ def _correlation(first: NDArray, second: NDArray) -> float:
 def _relax(
     residual: NDArray,
     gaps: NDArray,
-    links: NDArray,
+    neighbours: NDArray,
     weights: NDArray,
     memory: float,
     sweeps: int,
@@ -272,8 +285,8 @@ def _relax(
             for t in range(length):
                 strain[t + 1] = own[t]
             for side in range(len(weights)):
-                if links[cell, side] != cell:
-                    other, weight = residual[links[cell, side]], weights[side]
+                if neighbours[cell, side] != cell:
+                    other, weight = residual[neighbours[cell, side]], weights[side]
                     stiffness += weight
                     for t in range(length):
                         strain[t + 1] += weight * (own[t] - other[t])
@@ -290,7 +303,7 @@ def _or_each_alone(
     found: NDArray,
     errors: NDArray,
     values: NDArray,
-    live: NDArray,
+    observed_steps: NDArray,
     hidden: NDArray,
     periods: tuple[float, ...],
 ) -> NDArray:
@@ -298,26 +311,28 @@ def _or_each_alone(
     share that best restores its hidden values, and return the errors that are left."""
     table = np.zeros(hidden.shape)
     table[hidden] = errors
-    for row in np.flatnonzero(np.isnan(values[:, live]).any(axis=1) & hidden.any(axis=1)):
+    for row in np.flatnonzero(np.isnan(values[:, observed_steps]).any(axis=1) & hidden.any(axis=1)):
         trial, own = values[row].copy(), hidden[row]
-        trial[np.flatnonzero(live)[own]] = np.nan
-        alone = (kriged(trial, periods)[0] - values[row])[live][own]
+        trial[np.flatnonzero(observed_steps)[own]] = np.nan
+        alone = (kriged(trial, periods)[0] - values[row])[observed_steps][own]
         change = alone - table[row, own]
         share = np.clip(divide(-table[row, own] @ change, change @ change), 0, 1)
         table[row, own] += share * change
-        found[row] += share * (kriged(values[row], periods)[0][live] - found[row])
+        found[row] += share * (kriged(values[row], periods)[0][observed_steps] - found[row])
     return table[hidden]
 
 
-def _with_empty_steps(found: NDArray, live: NDArray, periods: tuple[float, ...]) -> NDArray:
+def _with_empty_steps(
+    found: NDArray, observed_steps: NDArray, periods: tuple[float, ...]
+) -> NDArray:
     """Where no channel has a value, each pattern's own series is kriged."""
     mean = found.mean(axis=1, keepdims=True)
     left, sigma, right = np.linalg.svd(found - mean, full_matrices=False)
     rank = np.count_nonzero(sigma[:_EMPTY_STEP_RANK] > 1e-9 * sigma[0])
-    series = np.full((rank, len(live)), np.nan)
-    series[:, live] = right[:rank]
+    series = np.full((rank, len(observed_steps)), np.nan)
+    series[:, observed_steps] = right[:rank]
     for row in series:
         row[:] = kriged(row, periods)[0]
     whole = mean + (left[:, :rank] * sigma[:rank]) @ series
-    whole[:, live] = found
+    whole[:, observed_steps] = found
     return whole

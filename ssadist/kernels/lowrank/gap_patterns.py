@@ -1,4 +1,4 @@
-"""What holds for the gaps of a series however they are filled."""
+"""Where the gaps of a series lie, and which values to hide to cross-validate a fill."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,7 +1,7 @@
 """Iterative SSA gap filling (Kondrashov and Ghil), with the rank chosen by cross-validation.
 
 Cross-validation cannot see what the iterations make of a gap that is longer than the window, or of
-a season that is always missing. So their result is held against that of kriging.
+a season that is always missing. So their result is compared with that of kriging.
 """
 
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ from ssadist.kernels.lowrank.kriging import kriged
 Start = Literal["linear", "mean"]
 _LARGEST_RANK = 30
 _PATIENCE = 6  # ranks without a better score; a harmonic needs two, and may follow noise
-_ROUGH = (12, 3e-3)  # iterations and tolerance on the way up through the ranks
+_COARSE = (12, 3e-3)  # iterations and tolerance on the way up through the ranks
 _FAR_WORSE = 2.0  # in mean square
 _BY_CHANCE = 1e-3
 
@@ -30,7 +30,7 @@ _BY_CHANCE = 1e-3
 class Filling:
     """Iterations stop when no value moves by `tolerance` standard deviations of the series.
 
-    `components` rebuild the series; without them a rank is chosen, and the result is held against
+    `components` rebuild the series; without them a rank is chosen, and the result is compared with
     kriging. `periods` are those of the calendar's cycles.
     """
 
@@ -71,7 +71,7 @@ def _fill(series: NDArray, window: int, filling: Filling) -> Filled:
     if components is None:
         hidden = gap_patterns.validation_mask(gaps, filling.seed)
         rank, error = _cross_validated_rank(series, hidden, window, filling.start)
-        for _ in zip(range(rank - 1), _rising(current, gaps, window), strict=False):
+        for _ in zip(range(rank - 1), _with_rising_rank(current, gaps, window), strict=False):
             pass
         components = tuple(range(rank))
     converged = not components or _iterate(
@@ -93,18 +93,18 @@ def _or_kriged(
     also do as well as kriging.
     """
     gaps, trial = np.isnan(series), np.where(hidden, np.nan, series)
-    cautious, cycles = kriged(series, periods)
+    by_kriging, cycles = kriged(series, periods)
     guessed = found.guessed or gap_patterns.cannot_be_validated(gaps, cycles[:1])
     own = _mean_square(kriged(trial, periods)[0] - series, hidden)
     plain = [gap_patterns.seasonal_means(trial, period) for period in (1, *periods, *cycles[:1])]
-    yardstick = min(
+    benchmark = min(
         _mean_square(each - series, hidden) for each in (*plain, _first_guess(trial, "linear"))
     )
     if guessed or gap_patterns.gap_lengths(gaps).max() > window / 4:
-        yardstick = min(yardstick, own / _FAR_WORSE)
-    apart = _mean_square(found.filled - cautious, gaps)
-    if found.error**2 > _FAR_WORSE * yardstick or apart > _allowance(gaps) * yardstick:
-        return Filled(cautious, 0, True, own**0.5, guessed)
+        benchmark = min(benchmark, own / _FAR_WORSE)
+    apart = _mean_square(found.filled - by_kriging, gaps)
+    if found.error**2 > _FAR_WORSE * benchmark or apart > _chance_factor(gaps) * benchmark:
+        return Filled(by_kriging, 0, True, own**0.5, guessed)
     return replace(found, guessed=guessed)
 
 
@@ -112,7 +112,7 @@ def _mean_square(differences: NDArray, where: NDArray) -> float:
     return float(np.mean(differences[where] ** 2)) if where.any() else np.nan
 
 
-def _allowance(gaps: NDArray) -> float:
+def _chance_factor(gaps: NDArray) -> float:
     """How far chance may take a mean square over the gaps, if each errs as one value."""
     runs = gap_patterns.gap_lengths(gaps)
     freedom = runs.sum() ** 2 / np.sum(runs**2)
@@ -149,10 +149,10 @@ def _iterate(
     return False
 
 
-def _rising(current: NDArray, gaps: NDArray, window: int) -> Iterator[int]:
+def _with_rising_rank(current: NDArray, gaps: NDArray, window: int) -> Iterator[int]:
     """Fill in place at rank 1, 2, …, each from the last, so that none fits the first guess."""
     for rank in range(1, min(_LARGEST_RANK, 2 * min(window, len(current) - window + 1) // 3) + 1):
-        _iterate(current, gaps, window, tuple(range(rank)), *_ROUGH)
+        _iterate(current, gaps, window, tuple(range(rank)), *_COARSE)
         yield rank
 
 
@@ -163,7 +163,7 @@ def _cross_validated_rank(
     trial = np.where(hidden, np.nan, series)
     current = _first_guess(trial, start)
     best, least = 0, _mean_square(current - series, hidden)
-    for rank in _rising(current, np.isnan(trial), window):
+    for rank in _with_rising_rank(current, np.isnan(trial), window):
         error = _mean_square(current - series, hidden)
         if error < 0.98 * least:
             best, least = rank, error

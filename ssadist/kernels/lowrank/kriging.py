@@ -1,7 +1,8 @@
-"""A cautious fill for one series: a line, cycles, and red noise seen through white noise.
+"""Filling one series by kriging, with a straight line, cycles, and red plus white noise.
 
-Each cycle's harmonics are shrunk as far as the marginal likelihood asks. So a season that is never
-observed gets the smoothest curve that suits the others, where least squares would swing wildly.
+Each cycle's harmonics are shrunk by the amount that maximises the marginal likelihood. So a season
+that is never observed gets the smoothest curve that suits the others, where least squares would
+swing wildly.
 """
 
 import math
@@ -55,15 +56,15 @@ def kriged(
     cycles = [(period, most) for period in periods if length >= _FEWEST_REPEATS * period]
     known, best = len(cycles), _fit(values, seen, cycles)
     # The periodogram mistakes a cycle that the gaps follow for its aliases.
-    rhythm = gap_patterns.gap_period(~seen)
-    if rhythm and not any(abs(rhythm / period - 1) < 0.05 for period in periods):
-        further = [*cycles, (rhythm, min(most, _FOUND_HARMONICS))]
+    gap_period = gap_patterns.gap_period(~seen)
+    if gap_period and not any(abs(gap_period / period - 1) < 0.05 for period in periods):
+        further = [*cycles, (gap_period, min(most, _FOUND_HARMONICS))]
         if (trial := _fit(values, seen, further)).deviance < best.deviance - 6:
             cycles, best = further, trial
     while len(cycles) < known + _MOST_FOUND:
         further = [*cycles, (_best_period(values - best.fitted, seen), min(most, _FOUND_HARMONICS))]
         trial = _fit(values, seen, further)
-        if trial.deviance > best.deviance - 2 * math.log(length) - 6:  # the price of the search
+        if trial.deviance > best.deviance - 2 * math.log(length) - 6:  # a penalty for the search
             break
         cycles, best = further, trial
     filled = best.fitted
@@ -138,7 +139,7 @@ def _best_period(residual: NDArray, seen: NDArray) -> float:
         fitted = power * np.abs(own) ** 2 - (square * own.conj() ** 2).real
         return fitted / (power**2 - np.abs(square) ** 2 + 1e-6 * count**2)
 
-    def lack(place: float) -> float:
+    def misfit(place: float) -> float:
         turns = np.exp(-2j * np.pi * place / size * steps)
         return -float(explained(turns @ left[steps], turns.sum(), turns @ turns))
 
@@ -149,7 +150,7 @@ def _best_period(residual: NDArray, seen: NDArray) -> float:
     scores = explained(fft.fft(left, size)[places], mask[places], mask[2 * places % size])
     best = places[np.argmax(scores)]
     bounds = (best - 1, min(best + 1, size / 2))
-    return float(size / optimize.minimize_scalar(lack, bounds=bounds, method="bounded").x)
+    return float(size / optimize.minimize_scalar(misfit, bounds=bounds, method="bounded").x)
 
 
 def _red_part(residual: NDArray, seen: NDArray, phi: float, nugget: float) -> NDArray:
@@ -164,14 +165,14 @@ def _whitened(rows: NDArray, spacing: NDArray, phi: float, nugget: float) -> tup
     """Kalman's standardised innovations of rows of observed values, which lie `spacing` steps
     after the ones before, and the logarithm of the noise's determinant."""
     white, states = np.empty(rows.shape), np.zeros(len(rows))
-    steady, doubt, logs = 1 / (1 - phi * phi), 0.0, 0.0
+    steady, error_variance, logs = 1 / (1 - phi * phi), 0.0, 0.0
     for t in range(rows.shape[1]):
         kept = phi if spacing[t] == 1 else phi ** float(spacing[t])
-        doubt = steady + kept * kept * (doubt - steady)
-        gain, root = doubt / (doubt + nugget), math.sqrt(doubt + nugget)
+        error_variance = steady + kept * kept * (error_variance - steady)
+        gain, root = error_variance / (error_variance + nugget), math.sqrt(error_variance + nugget)
         for row in range(len(rows)):
-            surprise = rows[row, t] - kept * states[row]
-            white[row, t] = surprise / root
-            states[row] = kept * states[row] + gain * surprise
-        doubt, logs = gain * nugget, logs + 2 * math.log(root)
+            innovation = rows[row, t] - kept * states[row]
+            white[row, t] = innovation / root
+            states[row] = kept * states[row] + gain * innovation
+        error_variance, logs = gain * nugget, logs + 2 * math.log(root)
     return white, logs

@@ -1,4 +1,4 @@
-"""From simulated samples to p-values and bounds, and the correction of a level."""
+"""P-values and bounds from simulated samples, and the correction of a significance level."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +25,7 @@ def corrected(null_p_values: NDArray, p: NDArray) -> NDArray:
 
 
 def formal_level(null_p_values: NDArray, alpha: float, count: int) -> float:
-    """Poteshkin's algorithm 1: the level at which a test errs at most `alpha` of the time.
+    """The level at which a test errs at most `alpha` of the time (Poteshkin's algorithm 1).
 
     It is NaN if noise too often gets the least p-value that `count` surrogates can give. It is
     never above `alpha`.

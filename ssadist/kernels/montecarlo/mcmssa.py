@@ -8,7 +8,7 @@ spatial covariance exactly, so every surrogate has the very patterns that the da
 those are the patterns of the innovations. Noise is then fitted to the surrogate afresh.
 
 A component mixes cells of different redness, and a sum of red spectra is not one red spectrum. With
-many channels that alone would be significant. So the sum is held against a mixture of red spectra,
+many channels that alone would be significant. So the sum is compared with a mixture of red spectra,
 which has no peak.
 """
 
@@ -28,10 +28,10 @@ from ssadist.kernels.noise.simulation import stream
 from ssadist.kernels.noise.whittle import whittle
 
 _HARMONICS = 6
-_REDS = Models(Order(p=1), np.outer([0, 0.3, 0.5, 0.65, 0.8, 0.9, 0.96], [0, 1]), np.ones(7))
+_RED_MODELS = Models(Order(p=1), np.outer([0, 0.3, 0.5, 0.65, 0.8, 0.9, 0.96], [0, 1]), np.ones(7))
 _ROUNDING = 1e-20  # of a variance, beside the whole field's
 _FLOOR = 1e-12  # of the noise that is assumed, beside the whole field's variance
-_AT_ONCE = 1 << 17  # values of surrogates
+_BATCH_VALUES = 1 << 17  # values of surrogates
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Design:
     periods: tuple[float, ...] = ()
     single: bool = False
 
-    def lines(self, length: int) -> NDArray:
+    def calendar_frequencies(self, length: int) -> NDArray:
         """The frequencies of the calendar's harmonics, as far as the record tells them apart."""
         found: list[float] = []
         for period in (each for each in self.periods if 2 * each <= length):
@@ -62,24 +62,24 @@ class Design:
 @dataclass(frozen=True)
 class Prepared:
     """The components' cosine `coefficients`, of which the `kept` ones tell of the noise; the sum of
-    squares of each of the calendar's lines; and the noise of the field as a whole."""
+    squares of each of the calendar's harmonics; and the noise of the field as a whole."""
 
     coefficients: NDArray
     kept: NDArray
-    line_squares: NDArray
+    cycle_squares: NDArray
     parameters: NDArray
     sigma2: float
 
 
 def prepare(principal: NDArray, design: Design) -> Prepared:
-    """Set the known cycles aside, and turn all principal components to those of the innovations."""
+    """Remove the known cycles, and rotate the principal components to those of the innovations."""
     length, whole = principal.shape[1], np.sum(principal**2)
-    lines = design.lines(length)
+    cycles = design.calendar_frequencies(length)
     slow = any(low == 0 for low, _ in design.excluded)
-    aside, rest = list(lines), _regressed(principal, lines, slow)[0]
+    aside, rest = list(cycles), _regressed(principal, cycles, slow)[0]
     for band in design.excluded:
-        # A strong line would leak out of its band.
-        if not in_bands(lines, (band,)).any():
+        # A strong sinusoid would leak out of its band.
+        if not in_bands(cycles, (band,)).any():
             aside.append(_strongest(rest, band))
     rest, waves = _regressed(principal, np.array(aside), slow)
     places = np.arange(length)
@@ -92,12 +92,12 @@ def prepare(principal: NDArray, design: Design) -> Prepared:
     coefficients = fft.dct(rest, norm="ortho") * kept
     common = _fitted(np.sqrt(np.sum(coefficients**2, axis=0))[None], kept, design)
     white = coefficients / _deviations(common, length)
-    turn = np.linalg.eigh(white @ white.T)[1][:, ::-1][:, : design.patterns].T
-    coefficients = turn @ coefficients
+    rotation = np.linalg.eigh(white @ white.T)[1][:, ::-1][:, : design.patterns].T
+    coefficients = rotation @ coefficients
     coefficients[np.sum(coefficients**2, axis=1) <= _ROUNDING * whole] = 0.0
-    if len(turn) < len(principal):
-        waves = turn @ waves
-    squares = np.sum(waves[: len(lines)] ** 2, axis=(1, 2)) * ~in_bands(lines, design.excluded)
+    if len(rotation) < len(principal):
+        waves = rotation @ waves
+    squares = np.sum(waves[: len(cycles)] ** 2, axis=(1, 2)) * ~in_bands(cycles, design.excluded)
     sigma2 = common.sigma2[0]
     if whole and not coefficients.any():  # cycles without noise
         coefficients[0] = kept * np.sqrt(_FLOOR * whole / length)
@@ -146,23 +146,23 @@ def _fitted(coefficients: NDArray, kept: NDArray, design: Design) -> Models:
 
 
 def _deviations(models: Models, length: int) -> NDArray:
-    """Of each cosine coefficient, for unit innovations."""
+    """The standard deviation of each cosine coefficient, for unit innovations."""
     frequencies = np.maximum(np.arange(length), 0.5) / (2 * length)
     return np.sqrt(spectral_shape(models.order, models.parameters, frequencies))
 
 
 @lru_cache(maxsize=4)
 def _red_tables(length: int, window: int) -> tuple[NDArray, NDArray]:
-    """The spectra of `_REDS`, and their expected statistics."""
-    expected = moments.expected(bases.cosines(window), _REDS, length, True)
-    return _deviations(_REDS, length) ** 2, expected
+    """The spectra of `_RED_MODELS`, and their expected statistics."""
+    expected = moments.expected(bases.cosines(window), _RED_MODELS, length, True)
+    return _deviations(_RED_MODELS, length) ** 2, expected
 
 
 def _pooled(coefficients: NDArray, kept: NDArray, design: Design) -> tuple[NDArray, NDArray]:
     """The noise of each field's summed power: its spectrum, and its expected statistics.
 
-    It mixes the model of that sum, the sum of the components' models, and `_REDS`. White noise and
-    a known model are taken at their word.
+    It mixes the model of that sum, the sum of the components' models, and `_RED_MODELS`. White
+    noise and a known model are used as they are.
     """
     count, _, length = coefficients.shape
     power, noise, basis = (
@@ -180,7 +180,7 @@ def _pooled(coefficients: NDArray, kept: NDArray, design: Design) -> tuple[NDArr
     fits = [summed(np.sqrt(power))]
     if isinstance(noise, Noise) or noise.order == Order():
         return fits[0][0], fits[0][1]
-    if noise.order != _REDS.order:
+    if noise.order != _RED_MODELS.order:
         fits.append(summed(coefficients.reshape(-1, length)))
     (spectra, expected), reds = fits[0], _red_tables(length, design.window)
     for field in range(count):
@@ -194,18 +194,21 @@ def _pooled(coefficients: NDArray, kept: NDArray, design: Design) -> tuple[NDArr
 
 
 def _powers(
-    coefficients: NDArray, kept: NDArray, line_squares: NDArray, design: Design
+    coefficients: NDArray, kept: NDArray, cycle_squares: NDArray, design: Design
 ) -> tuple[NDArray, NDArray]:
     """The statistics of fields shaped (field, component, coefficient), and what their fits expect.
 
-    A line of the calendar counts at the nearest frequency alone, so it leaks to no other.
+    A calendar harmonic counts at the nearest frequency alone, so it leaks to no other.
     """
     length, window, basis = len(kept), design.window, bases.cosines(design.window)
     flat, shape = coefficients.reshape(-1, length), (*coefficients.shape[:2], window)
     statistic = basis.statistics(fft.idct(flat, norm="ortho")).reshape(shape).sum(axis=1)
-    nearest = np.clip(np.rint(2 * window * design.lines(length)).astype(int), 1, window) - 1
+    nearest = (
+        np.clip(np.rint(2 * window * design.calendar_frequencies(length)).astype(int), 1, window)
+        - 1
+    )
     gain = (length - window + 1) / length * np.where(nearest == window - 1, window, window / 2)
-    statistic += (line_squares * gain) @ np.eye(window)[nearest]
+    statistic += (cycle_squares * gain) @ np.eye(window)[nearest]
     return statistic, _pooled(coefficients, kept, design)[1]
 
 
@@ -221,33 +224,33 @@ def simulate(coefficients: NDArray, kept: NDArray, design: Design, numbers: NDAr
     deviations *= np.sqrt(whole / (models.sigma2 @ deviations**2))
     # The innovations, on a time axis that is shorter by what was set aside.
     innovations = fft.idct((coefficients / deviations)[:, kept], norm="ortho")
-    steps, lines = innovations.shape[1], design.lines(length)
-    at_lines = deviations[:, np.minimum(np.rint(2 * length * lines).astype(int), length - 1)] ** 2
-    # What two innovations would put into a line: a table of lines by steps.
-    chance = (at_lines * ~in_bands(lines, design.excluded)).T @ innovations**2
-    both = np.array([np.ones(len(lines)), lines < 0.5]).T
+    steps, cycles = innovations.shape[1], design.calendar_frequencies(length)
+    at_cycles = deviations[:, np.minimum(np.rint(2 * length * cycles).astype(int), length - 1)] ** 2
+    # What two innovations would put into a harmonic: a table of harmonics by steps.
+    chance = (at_cycles * ~in_bands(cycles, design.excluded)).T @ innovations**2
+    both = np.array([np.ones(len(cycles)), cycles < 0.5]).T
     for some in np.array_split(
-        np.arange(len(numbers)), -(-len(numbers) // max(1, _AT_ONCE // coefficients.size))
+        np.arange(len(numbers)), -(-len(numbers) // max(1, _BATCH_VALUES // coefficients.size))
     ):
         streams = [stream(design.seed, "field", length, int(number)) for number in numbers[some]]
         signs = np.array([each.integers(0, 2, steps) * 2.0 - 1 for each in streams])
-        picks = np.array([each.integers(0, steps, (len(lines), 2)) for each in streams])
-        line_squares = np.sum(chance[np.arange(len(lines))[:, None], picks] * both, axis=2)
+        picks = np.array([each.integers(0, steps, (len(cycles), 2)) for each in streams])
+        cycle_squares = np.sum(chance[np.arange(len(cycles))[:, None], picks] * both, axis=2)
         fields = np.zeros((len(some), *coefficients.shape))
         fields[..., kept] = fft.dct(signs[:, None] * innovations, norm="ortho")
-        ratios[some] = divide(*_powers(fields * deviations, kept, line_squares, design))
+        ratios[some] = divide(*_powers(fields * deviations, kept, cycle_squares, design))
     return ratios
 
 
 def conclude(
-    coefficients: NDArray, kept: NDArray, line_squares: NDArray, ratios: NDArray, design: Design
+    coefficients: NDArray, kept: NDArray, cycle_squares: NDArray, ratios: NDArray, design: Design
 ) -> dict[str, NDArray | float]:
     """P-values and bounds, from the `ratios` of all surrogates."""
     frequencies = bases.cosines(design.window).frequencies
     tested, used = ~in_bands(frequencies, design.excluded), coefficients.any(axis=1)
     statistic = fitted = np.zeros(design.window)
     if used.any():
-        powers = _powers(coefficients[None, used], kept, line_squares[None], design)
+        powers = _powers(coefficients[None, used], kept, cycle_squares[None], design)
         statistic, fitted = (each[0] for each in powers)
     # The field is standardised along with its surrogates, so that it is one of them.
     roots = np.cbrt(np.vstack([divide(statistic, fitted), ratios]))
@@ -272,7 +275,7 @@ def conclude(
 
 def _peak(frequencies: NDArray, statistic: NDArray, upper: NDArray) -> float:
     """Where the most power lies above the bound, if any does. With many channels a trace of a
-    calendar's harmonic can stand higher in ratio than the oscillation that rules the field."""
+    calendar's harmonic can stand higher in ratio than the oscillation that dominates the field."""
     if (statistic > upper).any():
         near = np.abs(np.arange(len(upper)) - np.nanargmax(statistic - upper)) <= 1
         upper = np.where(near, upper, np.nan)

@@ -1,7 +1,8 @@
-"""Multiple Monte Carlo SSA (Poteshkin's algorithm 2) for a batch of series.
+"""Monte Carlo SSA with a multiple test (algorithm 2 of Poteshkin's thesis), for a batch.
 
-A test has three steps: observe the series, tally surrogates against it, conclude. Tallies of
-disjoint parts of the surrogates add up, so the middle step can be spread over a cluster.
+A test has three steps: compute the series' statistics, count the surrogates that exceed them, and
+turn the counts into p-values. Counts for disjoint parts of the surrogates add up, so the middle
+step can be spread over a cluster.
 """
 
 from collections.abc import Iterator
@@ -84,20 +85,20 @@ class Outcome:
     significant: NDArray
 
 
-def run(batch: NDArray, design: Design, tallies: Counts | None = None) -> tuple[Outcome, Models]:
-    """Test each series. `tallies`, with a row per series, stand in for simulating here."""
+def run(batch: NDArray, design: Design, counts: Counts | None = None) -> tuple[Outcome, Models]:
+    """Test each series. `counts`, with a row per series, replace the simulation."""
     models = models_for(design.null.noise, batch, design.excluded)
     shapes = [len(batch)] * 3 + [(len(batch), design.window)] * 5
     result = Outcome(*(np.full(shape, np.nan) for shape in shapes), np.zeros(shapes[-1], bool))  # type: ignore[call-arg]
     for seen in observe(batch, models, design):
-        if tallies is None:
+        if counts is None:
             counted = count_exceedances(seen, design)
         else:
             row, vectors = seen.rows[0], len(seen.tested)
             counted = Counts(
-                tallies.exceeding[seen.rows, : 1 + vectors],
-                tallies.tail[row, :vectors],
-                tallies.null_p_values[row],
+                counts.exceeding[seen.rows, : 1 + vectors],
+                counts.tail[row, :vectors],
+                counts.null_p_values[row],
             )
         for name, values in vars(conclude(seen, counted, design)).items():
             vars(result)[name][(seen.rows, *map(slice, values.shape[1:]))] = values
@@ -148,7 +149,7 @@ def _tested_cosines(window: int, excluded: tuple[Band, ...]) -> NDArray:
 
 
 def run_part(batch: NDArray, part: NDArray, parts: int, design: Design) -> Counts:
-    """The tally of one part of the surrogates for each series."""
+    """The counts for one part of the surrogates for each series."""
     models = models_for(design.null.noise, batch, design.excluded)
     result = Counts(
         np.zeros((len(batch), 1 + design.window)),

@@ -1,4 +1,4 @@
-"""Iterative oblique SSA (Golyandina and Shlemov).
+"""IOSSA, or iterative oblique SSA (Golyandina and Shlemov).
 
 The chosen terms sum to a matrix Y. Each step embeds every group's series, takes its leading vectors
 as the axes of new inner products, and decomposes Y again under those.
@@ -50,7 +50,10 @@ class Iossa:
     def __call__(
         self, own: NDArray, shared: NDArray, sigma: NDArray
     ) -> tuple[NDArray, NDArray, NDArray, bool]:
-        """The same three anew, and whether they settled. `own` is (*channels, component, *axes)."""
+        """The three arrays after iterating, and whether they converged.
+
+        `own` is shaped (*channels, component, *axes).
+        """
         floor = _ROUNDING * sigma.max()
         groups = [live for group in self.groups if (live := [n for n in group if sigma[n] > floor])]
         if len(groups) < 2:

@@ -1,4 +1,4 @@
-"""Oblique SSA: new components within the span of some old ones, which separate better.
+"""EOSSA and FOSSA: new components within the span of some old ones, which separate better.
 
 Each method is a matrix C. With the orthonormal vectors U and V of an SVD as rows, the new left
 vectors are Cᵀ U and the new right ones C⁻¹ S V, so their sum is unchanged.

@@ -1,4 +1,4 @@
-"""Turning some components of each decomposition of a batch, by EOSSA, FOSSA or varimax."""
+"""Applying EOSSA, FOSSA or varimax to some components of each decomposition of a batch."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +16,7 @@ def _flat(vectors: NDArray) -> NDArray:
 
 
 def own_products(own: NDArray, chosen: NDArray, circular: bool) -> dict[str, NDArray]:
-    """Of each channel's `chosen` vectors, and of their first differences."""
+    """The inner products of each channel's `chosen` vectors, and of their first differences."""
     flat = _flat(own[:, chosen])
     vectors = np.nan_to_num(flat)
     steps = np.nan_to_num(np.roll(flat, -1, axis=-1) - flat if circular else np.diff(flat))
