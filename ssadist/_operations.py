@@ -53,6 +53,8 @@ class Operation:
     findings: Callable[["xr.Dataset"], Iterable[tuple[str, str]]] = lambda result: ()
     #: Numbers per series, lazily, for maps or distributions. The first ranks the series.
     quantities: Callable[["xr.Dataset"], Iterable["Quantity"]] = lambda result: ()
+    #: The findings of each series, in the order of `status`, for a report that holds thousands.
+    series_findings: Callable[["xr.Dataset"], Iterable[dict[str, str]]] | None = None
     #: Drawn once from the whole result, and then for each of a few series.
     shared_figures: Sequence[Drawing] = ()
     figures: Sequence[Drawing] = ()

@@ -7,7 +7,7 @@ import xarray as xr
 
 from ssadist._errors import InputError
 from ssadist._operations import Operation, Trial
-from ssadist.findings import extraction
+from ssadist.findings.operations import extract as extraction
 from ssadist.jobs import extract as job
 from ssadist.kernels.noise import fitting
 from ssadist.kernels.noise.model import Noise
@@ -224,6 +224,7 @@ OPERATION = Operation(
     former_defaults={"method": "aidmc"},
     findings=extraction.findings,
     quantities=extraction.quantities,
+    series_findings=extraction.series_findings,
     figures=["parts"],
     trials=[Trial(), *(Trial({"method": each}, each) for each in get_args(Method)[1:])],
 )

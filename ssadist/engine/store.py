@@ -218,7 +218,7 @@ def _merged(opened: xr.Dataset, unchunked: xr.Dataset) -> xr.Dataset:
     """With as many stored chunks in each of Dask's as make a few megabytes."""
     variables = {}
     for name, each in opened.data_vars.items():
-        chunks = {dim: lengths[0] for dim, lengths in each.chunksizes.items()}
+        chunks = {dim: lengths[0] for dim, lengths in each.variable.chunksizes.items()}
         for dim in reversed(chunks):
             room = _MERGED_BYTES // max(prod(chunks.values()) * each.dtype.itemsize, 1)
             chunks[dim] = min(chunks[dim] * max(room, 1), each.sizes[dim])

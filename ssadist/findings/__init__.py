@@ -1,1 +1,1 @@
-"""What a result says, as lines of text and as one number per series. Internal."""
+"""What a result says, as text and as one number per series. Internal."""

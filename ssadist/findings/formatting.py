@@ -1,5 +1,6 @@
-"""Steps, slopes and estimates as people say them: "11.0 years", "+0.19 ± 0.04 K per decade"."""
+"""Numbers and times as text in the data's units: "11.0 years", "+0.19 ± 0.04 K per decade"."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import floor, isfinite, log10
 from typing import Any
@@ -13,6 +14,7 @@ from ssadist.io import calendars, timeaxis
 
 _DAYS = {"seconds": 1 / 86400, "minutes": 1 / 1440, "hours": 1 / 24, "days": 1.0}
 _YEAR = {name: 365.25 / days for name, days in _DAYS.items()} | {"months": 12, "business days": 261}
+_DATED = (pd.DatetimeIndex, pd.PeriodIndex, xr.CFTimeIndex)
 _CYCLE_NAMES = {"year": "annual cycle", "week": "weekly cycle", "day": "daily cycle"}
 
 
@@ -54,10 +56,30 @@ def step_of(attrs: Any) -> tuple[float, str]:
 
 
 def timestamp(time: Any) -> str:
-    """A value of a time axis, without idle zeros."""
+    """A value of a time axis, without trailing zeros."""
     if isinstance(time, np.datetime64):
         return str(np.datetime_as_string(time, "auto")).replace("T", " ")
     return f"{time:.10g}" if isinstance(time, float) else timeaxis.show(time)
+
+
+def date_namer(axis: xr.DataArray) -> Callable[[Any], str]:
+    """Names the times that a result holds along this axis: a monthly one as "1991-06".
+
+    Results give the dates of other calendars as fractional years, which become dates again.
+    """
+    index, values = axis.to_index(), timeaxis.as_values(axis)
+    if not isinstance(index, _DATED):
+        return timestamp
+    step, unit = timeaxis.sampling(axis).label
+    parts = 1 if unit == "years" or (unit, step % 12) == ("months", 0) else 2 * (unit == "months")
+
+    def name(time: Any) -> str:
+        stamp = index[np.argmin(abs(values - time))]
+        if parts:
+            return "-".join([str(stamp.year), f"{stamp.month:02}"][:parts])
+        return timeaxis.show(stamp).removesuffix(":00")
+
+    return name
 
 
 def unit_of(variable: xr.DataArray) -> str:
@@ -66,18 +88,78 @@ def unit_of(variable: xr.DataArray) -> str:
     return "" if units == "1" else f" {units}"
 
 
-def spread(values: NDArray, units: str = "", sign: str = "", digits: int = 2) -> str:
-    """The median, and the range of most of the values."""
-    low, middle, high = (number(x, digits, sign) for x in np.nanpercentile(values, [10, 50, 90]))
-    return f"{middle}{units} (80% from {low} to {high})"
+def spread(
+    values: NDArray,
+    units: str = "",
+    sign: str = "",
+    digits: int = 2,
+    *,
+    areas: NDArray | None = None,
+    error: float = 0.0,
+) -> str:
+    """The median of many series and the range of most of them, which is no confidence interval.
+
+    The three numbers have the same decimals, and none beyond those that a typical `error` leaves.
+
+    >>> spread(np.linspace(0.1, 0.3, 201), " K", error=0.03, digits=3)
+    '0.20 K at the median (80% of the series lie between 0.12 and 0.28)'
+    """
+    known = ~np.isnan(values)
+    weights = None if areas is None or not areas[known].any() else areas[known]
+    method: Any = "linear" if weights is None else "inverted_cdf"
+    points = np.percentile(values[known], [10, 50, 90], weights=weights, method=method)
+    size = abs(points[1]) if points[0] * points[2] > 0 else abs(points).max()
+    if 1e-4 <= size < 1e7 and np.isfinite(points).all():
+        places = digits - 1 - floor(log10(size))
+        if 0 < error < np.inf:
+            places = min(places, max(-floor(log10(error / 2)), -floor(log10(size))))
+        places = max(places, 0)
+        low, middle, high = (f"{round(x, places) + 0:{sign}.{places}f}" for x in points)
+    else:
+        low, middle, high = (number(x, digits, sign) for x in points)
+    most = "the series lie" if weights is None else "the area lies"
+    return f"{middle}{units} at the median (80% of {most} between {low} and {high})"
+
+
+def p_value(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * int(count != 1)}"
+
+
+def degrees(value: float, names: str) -> str:
+    """As in "95°W", for the `names` "WE"."""
+    value = round((value + 180) % 360 - 180, 4)
+    return f"{abs(value):.5g}°{names[int(value > 0)] if value % 180 else ''}"
+
+
+def position(latitude: float, longitude: float) -> str:
+    return f"{degrees(round(latitude, 2), 'SN')}, {degrees(round(longitude, 2), 'WE')}"
+
+
+def years_covered(axis: xr.DataArray) -> str:
+    """From when to when: in years if there are several, and nothing if the steps have no times."""
+    if not isinstance(index := axis.to_index(), _DATED):
+        if axis.name not in axis.coords or axis.dtype.kind not in "iuf":
+            return ""
+        return f"{index[0]:.7g} to {index[-1]:.7g}"
+    if index[-1].year - index[0].year >= 2:
+        return f"{index[0].year} to {index[-1].year}"
+    return " to ".join(timeaxis.show(index[end]).removesuffix(":00") for end in (0, -1))
+
+
+def durations(steps: Sequence[float], result: xr.Dataset, digits: int = 4) -> str:
+    """One length of time, or a range of them in one unit. The result needs no time axis."""
+    step, unit = step_of(result.attrs)
+    time = TimeUnits(_units(step, unit, _YEAR.get(unit, 0) / step), 0, (), False, False)
+    size, name = time.unit_for(min(steps))
+    return " to ".join(dict.fromkeys(number(each / size, digits) for each in steps)) + f" {name}"
 
 
 def duration(steps: float, result: xr.Dataset, digits: int = 4) -> str:
-    """So many steps, for a result that need not have kept its time axis."""
-    step, unit = step_of(result.attrs)
-    clock = TimeUnits(_units(step, unit, _YEAR.get(unit, 0) / step), 0, (), False, False)
-    size, name = clock.unit_for(steps)
-    return f"{number(steps / size, digits)} {name}"
+    return durations([steps], result, digits)
 
 
 def _units(step: float, unit: str, year: float | None) -> dict[str, float]:
@@ -89,9 +171,9 @@ def _units(step: float, unit: str, year: float | None) -> dict[str, float]:
 
 @dataclass(frozen=True)
 class TimeUnits:
-    """The time axis of a result."""
+    """The units in which the lengths of time, the slopes and the peaks of a result are given."""
 
-    #: The units in which time may be told, each with its length in steps, shortest first.
+    #: The units in which time may be given, each with its length in steps, shortest first.
     units: dict[str, float]
     length: int
     cycles: tuple[calendars.Cycle, ...]
@@ -104,7 +186,7 @@ class TimeUnits:
         sampling = timeaxis.sampling(axis)
         step, unit = sampling.label
         units = _units(step, unit, calendars.steps_in_year(sampling))
-        dated = isinstance(axis.to_index(), pd.DatetimeIndex | pd.PeriodIndex | xr.CFTimeIndex)
+        dated = isinstance(axis.to_index(), _DATED)
         cycles = tuple(calendars.cycles(axis, sampling))
         return cls(units, axis.size, cycles, dated, unit == "months")
 
@@ -114,14 +196,15 @@ class TimeUnits:
         name = fitting[-1] if fitting else next(iter(self.units))
         return self.units[name], name
 
-    def duration(self, steps: float, error: float | None = None) -> str:
+    def duration(self, steps: float, error: float = 0.0, digits: int = 4) -> str:
         size, name = self.unit_for(steps)
-        told = estimate(steps / size, error / size) if error else f"{steps / size:.4g}"
-        return f"{told} {name}"
+        if error > 0:
+            return f"{estimate(steps / size, error / size)} {name}"
+        return f"{float(f'{steps / size:.{digits}g}'):g} {name}"
 
     @property
     def rate(self) -> tuple[float, str]:
-        """The span over which a slope is told, as its steps and as "per decade"."""
+        """The span over which a slope is given, as its steps and as "per decade"."""
         size, name = self.unit_for(self.length)
         if name == "years" and self.length >= 20 * size:
             return 10 * size, "per decade"

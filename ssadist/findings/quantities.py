@@ -1,4 +1,4 @@
-"""One number per series, which a report shows as a map or a distribution. All stay lazy."""
+"""One number per series, which a report shows as a map or a distribution."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ from ssadist.findings.formatting import step_of, with_units
 
 @dataclass(frozen=True)
 class Quantity:
-    """One number per series. `marked` series are stippled, for the reason that `title` gives."""
+    """One number per series. A map puts dots on the `marked` series, and pales the `faded` ones."""
 
     title: str
     values: xr.DataArray
@@ -25,15 +25,18 @@ class Quantity:
     #: Names for some of the values.
     ticks: dict[float, str] = field(default_factory=dict)
     #: Puts any value into words.
-    told: Callable[[float], str] | None = None
+    as_text: Callable[[float], str] | None = None
     #: What the marks mean.
     marks: str = "significant"
+    #: Where the value means little, and why.
+    faded: xr.DataArray | None = None
+    fading: str = "not significant"
     #: Whether its sign matters, so that its colours must part at 0.
     is_signed: bool = False
     #: Left out if it is 0 or missing everywhere.
     optional: bool = False
-    #: Whether the values only number kinds, which `ticks` names. Any series may have one.
-    is_kind: bool = False
+    #: Whether the values only number categories, which `ticks` names. Any series may have one.
+    is_category: bool = False
 
 
 def of_variable(title: str, values: xr.DataArray, **style: Any) -> Quantity:
@@ -53,16 +56,16 @@ def of_test(result: xr.Dataset, level: float) -> Quantity:
     return Quantity("Evidence against noise", evidence, "-log10 p", marked, {"cmap": "YlOrRd"})
 
 
-def of_cautions(result: xr.Dataset, doubts: Mapping[str, xr.DataArray]) -> Quantity:
-    """The first doubt of each series, or that it has no result though it has data."""
+def of_cautions(result: xr.Dataset, conditions: Mapping[str, xr.DataArray]) -> Quantity:
+    """The first of the conditions that each series meets, or that it has data but no result."""
     status = result["status"]
-    names = ["nothing to report", *doubts, "no result"]
-    kind = xr.zeros_like(status, float)
-    for number, doubt in reversed(list(enumerate(doubts.values(), 1))):
-        kind = kind.where(~doubt, number)
-    kind = kind.where(has_result(status), len(names) - 1).where(status != int(Status.MASKED))
+    names = ["nothing to report", *conditions, "no result"]
+    code = xr.zeros_like(status, float)
+    for number, condition in reversed(list(enumerate(conditions.values(), 1))):
+        code = code.where(~condition, number)
+    code = code.where(has_result(status), len(names) - 1).where(status != int(Status.MASKED))
     ticks = {float(number): name for number, name in enumerate(names)}
-    return Quantity("Where the method fell short", kind, "", ticks=ticks, is_kind=True)
+    return Quantity("Cautions", code, "", ticks=ticks, is_category=True, optional=True)
 
 
 def of_noise(result: xr.Dataset, model: str) -> Iterator[Quantity]:

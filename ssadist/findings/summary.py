@@ -1,7 +1,8 @@
-"""The lines of a summary: those of any result, and what the operations make theirs from."""
+"""The summary of any result, and the pieces from which each operation builds its findings."""
 
+import html
 from collections.abc import Iterator, Mapping
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -9,11 +10,42 @@ from numpy.typing import NDArray
 
 from ssadist._operations import declared
 from ssadist.engine.status import has_result
-from ssadist.findings.formatting import estimate, number, spread, unit_of
+from ssadist.findings.formatting import estimate, spread, unit_of
+from ssadist.io.grids import Grid
 
-#: Headings, each with its words.
+#: Headings, each with its text.
 Findings: TypeAlias = Iterator[tuple[str, str]]
 MOST_LISTED = 5
+
+
+class Summary(str):
+    """Findings as aligned text, which a notebook shows as a table."""
+
+    #: The text under each heading.
+    findings: dict[str, str]
+
+    def __new__(cls, findings: Mapping[str, str]) -> Self:
+        width = max(map(len, findings), default=0)
+        rows = (f"{heading:<{width}}  {text}" for heading, text in findings.items())
+        printable = ("".join(c if c.isprintable() else repr(c)[1:-1] for c in row) for row in rows)
+        self = super().__new__(cls, "\n".join(printable))
+        self.findings = dict(findings)
+        return self
+
+    def __getnewargs__(self) -> tuple[dict[str, str]]:  # type: ignore[override]
+        return (self.findings,)
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        left = 'style="text-align: left; vertical-align: top"'
+        rows = (
+            f"<tr><th {left}>{html.escape(heading)}</th><td {left}>{html.escape(text)}</td></tr>"
+            for heading, text in self.findings.items()
+        )
+        # The classes keep a notebook from reading dollar signs as mathematics.
+        return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
 
 
 def summary(result: xr.Dataset) -> dict[str, str]:
@@ -22,7 +54,12 @@ def summary(result: xr.Dataset) -> dict[str, str]:
     if operation is None or "status" not in result:
         return {}
     result = result.assign(status=result["status"].compute())
-    return dict(operation.findings(result)) if has_result(result["status"]).any() else {}
+    found = dict(operation.findings(result)) if has_result(result["status"]).any() else {}
+    layers = [dim for dim in Grid.of(result["status"]).layers if result.sizes[dim] > 1]
+    if found and layers:
+        each = " and ".join(f"{result.sizes[dim]} values of {dim}" for dim in layers)
+        found["pooled"] = f"these findings take {each} together; the report gives each its own"
+    return found
 
 
 def valid_rows(result: xr.Dataset, values: xr.DataArray) -> NDArray:
@@ -32,21 +69,31 @@ def valid_rows(result: xr.Dataset, values: xr.DataArray) -> NDArray:
     return rows.to_numpy()[has_result(status.to_numpy())]
 
 
+def valid_areas(result: xr.Dataset) -> NDArray | None:
+    """The area of each of the `valid_rows`, if they are cells of a grid."""
+    areas = Grid.of(result["status"]).areas()
+    rows = None if areas is None else valid_rows(result, areas)
+    return rows if rows is not None and rows.any() else None
+
+
 def typical(result: xr.Dataset, values: xr.DataArray, errors: xr.DataArray | None = None) -> str:
     """The value of one series, or how those of many are spread."""
     rows, units = valid_rows(result, values), unit_of(values)
     if np.isnan(rows).all():
         return "none"
+    error = np.nan if errors is None else median(valid_rows(result, errors))
     if len(rows) > 1:
-        return spread(rows, units, digits=3)
-    told = (
-        number(rows[0], 4) if errors is None else estimate(rows[0], valid_rows(result, errors)[0])
-    )
-    return told + units
+        return spread(rows, units, digits=3, areas=valid_areas(result), error=error)
+    return estimate(rows[0], error) + units
+
+
+def median(values: NDArray) -> float:
+    """Of the values that are known, with no warning if there are none."""
+    return np.nan if np.isnan(values).all() else float(np.nanmedian(values))
 
 
 def rejections(result: xr.Dataset, level: float) -> tuple[NDArray, str]:
-    """Which usable series a test marks, and how many in words: "in 9 of 40 series (…)"."""
+    """Which of the `valid_rows` a test marks, and how many in words: "in 9 of 40 series (…)"."""
     if "discovery" in result:
         marked = valid_rows(result, result["discovery"]) == 1
         rule = f"at a false discovery rate of {result.attrs['fdr']}"
@@ -59,20 +106,23 @@ def rejections(result: xr.Dataset, level: float) -> tuple[NDArray, str]:
     return marked, f"in {marked.sum()} of {len(marked)} series ({rule})"
 
 
-def cautions(result: xr.Dataset, doubts: Mapping[str, xr.DataArray]) -> Findings:
-    """One line that counts the series of each doubt, if there are any."""
-    counts = {words: np.count_nonzero(valid_rows(result, doubt)) for words, doubt in doubts.items()}
+def cautions(result: xr.Dataset, conditions: Mapping[str, xr.DataArray]) -> Findings:
+    """One finding that counts the series which meet each condition, if any do."""
+    counts = {text: np.count_nonzero(valid_rows(result, met)) for text, met in conditions.items()}
     said = [
-        words if result["status"].size == 1 else f"{words} in {count} series"
-        for words, count in counts.items()
+        text if result["status"].size == 1 else f"{text} in {count} series"
+        for text, count in counts.items()
         if count
     ]
     if said:
         yield "caution", "; ".join(said)
 
 
-def commonest_periods(periods: NDArray, length: int) -> Iterator[tuple[float, float]]:
+def commonest_periods(
+    periods: NDArray, length: int, areas: NDArray | None = None
+) -> Iterator[tuple[float, float]]:
     """The periods that most rows share, to the record's resolution, each with its share of rows."""
+    areas = np.ones(len(periods)) if areas is None else areas
     row, column = np.nonzero(np.isfinite(periods))
     order = np.argsort(-periods[row, column])
     row, frequency = row[order], 1 / periods[row, column][order]
@@ -80,7 +130,8 @@ def commonest_periods(periods: NDArray, length: int) -> Iterator[tuple[float, fl
         if not len(row):
             return
         ends = np.searchsorted(frequency, frequency + 1 / length, side="right")
-        first = int(np.argmax(ends - np.arange(len(row))))
+        total = np.concatenate([[0], np.cumsum(areas[row])])
+        first = int(np.argmax(total[ends] - total[:-1]))
         near = np.arange(first, ends[first])
-        yield 1 / frequency[near[len(near) // 2]], len(np.unique(row[near])) / len(periods)
+        yield 1 / frequency[near[len(near) // 2]], areas[np.unique(row[near])].sum() / areas.sum()
         row, frequency = np.delete(row, near), np.delete(frequency, near)

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ssadist.engine.status import has_result
-from ssadist.findings import extraction
 from ssadist.findings.formatting import step_of
+from ssadist.findings.operations.extract import maps as extraction
 from ssadist.findings.quantities import Quantity
 from ssadist.report import labels, maps, series
 from ssadist.report.labels import SIGNAL
@@ -39,7 +39,7 @@ def draw_map(axes: Any, quantity: Quantity, status: xr.DataArray) -> None:
     A long strip is folded over the `axes`, one below the other.
     """
     panels = list(np.ravel(axes))
-    values = quantity.values if quantity.is_kind else quantity.values.where(has_result(status))
+    values = quantity.values if quantity.is_category else quantity.values.where(has_result(status))
     absent, style = has_result(status) & values.isnull(), _style(quantity, values)
     for ax, piece in zip(panels, maps.folded(values, len(panels)), strict=True):
         marked = None if quantity.marked is None else quantity.marked.isel(piece)
@@ -48,7 +48,7 @@ def draw_map(axes: Any, quantity: Quantity, status: xr.DataArray) -> None:
         mesh.colorbar.remove()
         if absent.any():
             maps.blank(ax, absent.isel(piece))
-    if quantity.is_kind:
+    if quantity.is_category:
         found = [kind for kind in quantity.ticks if (values == kind).any()]
         keys = [Patch(facecolor=mesh.to_rgba(kind), edgecolor="0.5") for kind in found]
         names = [f"{quantity.ticks[kind]}: {int((values == kind).sum())}" for kind in found]
@@ -81,7 +81,7 @@ def _style(quantity: Quantity, values: xr.DataArray) -> dict[str, Any]:
     style, finite = dict(quantity.style), values.values[np.isfinite(values.values)]
     if style.get("cmap") == _SEASONS.name:
         style["cmap"] = _SEASONS
-    if quantity.is_kind:
+    if quantity.is_category:
         shades = colors.ListedColormap([*_KINDS[: len(quantity.ticks) - 1], _NO_RESULT])
         return {"cmap": shades, "vmin": -0.5, "vmax": len(quantity.ticks) - 0.5}
     low, high = np.percentile(finite, [1, 99]) if len(finite) else (1.0, 2.0)

@@ -178,7 +178,7 @@ def _overview(
         }
     if status.size <= _MOST_ROWS:
         return _listed(sample, quantities, status)
-    quantities = [quantity for quantity in quantities if not quantity.is_kind]
+    quantities = [quantity for quantity in quantities if not quantity.is_category]
     rows = ceil(len(quantities) / 2)
     figure = Figure(figsize=(_WIDTH, 2.7 * rows), layout="constrained")
     for place, quantity in enumerate(quantities):
@@ -193,12 +193,12 @@ def _listed(sample: xr.Dataset, quantities: list[Quantity], status: xr.DataArray
 
     def cell(quantity: Quantity, place: dict[Any, int]) -> str:
         value = float(quantity.values.isel(place))
-        if quantity.is_kind:
+        if quantity.is_category:
             return quantity.ticks[value] if value > 0 else ""
         if np.isnan(value) or not statuses.has_result(status.isel(place)):
             return ""
-        if quantity.told is not None:
-            return quantity.told(value)
+        if quantity.as_text is not None:
+            return quantity.as_text(value)
         star = " *" * (quantity.marked is not None and bool(quantity.marked.isel(place)))
         whole = value.is_integer() and abs(value) < 1e7
         return (f"{value:.0f}" if whole else number(value, 3, "+" * quantity.is_signed)) + star

@@ -32,7 +32,7 @@ def test_a_wave_too_weak_for_one_channel_is_found():
     assert (result.significant == (result.statistic > result.upper)).all()
     assert result.phi == pytest.approx(0.6, abs=0.04)
     assert result.sigma2 == pytest.approx(1, abs=0.1)
-    assert "7.3 steps" in summary(result)["significant periods"]
+    assert "7.3 to 8.0 steps" in summary(result)["significant periods"]
 
 
 @pytest.mark.parametrize(

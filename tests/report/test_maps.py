@@ -55,6 +55,6 @@ def test_a_strip_is_folded_on_one_scale_that_parts_at_zero():
 def test_a_fields_report_leads_with_findings_and_ends_with_options(tmp_path):
     page = page_of(ssadist.extract(grid().assign_coords(lat=[60.0, 65, 70])), tmp_path)
     order = ["Findings", 'alt="Slope of the trend (dots', 'alt="Amplitude of the annual cycle']
-    order += ['alt="Peak of the', 'alt="Variance in the', 'alt="Where the method fell', "Options"]
+    order += ['alt="Peak of the', 'alt="Variance in the', "Options"]
     assert sorted(order, key=page.index) == order
     assert "left out" not in page

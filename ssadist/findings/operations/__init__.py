@@ -1,1 +1,1 @@
-"""For each operation, the lines of its summary and the numbers that its report maps. Internal."""
+"""For each operation, its findings and the numbers that its report maps. Internal."""

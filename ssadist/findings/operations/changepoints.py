@@ -16,7 +16,8 @@ def findings(result: xr.Dataset) -> Findings:
     yield f"change of {result.attrs['method']}", words
     if len(times := np.sort(valid_rows(result, result["change_time"])[marked])):
         early, middle, late = (timestamp(times[len(times) * n // 10]) for n in (1, 5, 9))
-        yield "when", middle if early == late else f"{middle} (80% from {early} to {late})"
+        most = f" at the median (80% of them lie between {early} and {late})"
+        yield "when", middle + most * (early != late)
 
 
 def quantities(result: xr.Dataset) -> Iterator[Quantity]:

@@ -16,16 +16,16 @@ def findings(result: xr.Dataset) -> Findings:
     yield "values filled", f"{int(counts.sum())}{where}"
     if "fill_error" in result and (error := typical(result, result["fill_error"])) != "none":
         shared = "channels" in result.attrs  # by all cells of a tile, so a range says little
-        yield "error on hidden values", error.partition(" (80%")[0] if shared else error
+        yield "error on hidden values", error.partition(" at the median")[0] if shared else error
     if "channels" in result.attrs and (empty := int((result["status"] == Status.MASKED).sum())):
         yield "never seen", f"{empty} cells, which stay empty and have the status masked"
-    doubts = {
+    conditions = {
         "the iterations did not settle": result["converged"] == 0,
         "the data say nothing of some gaps, whose fill is a guess": (
             result["status"] == int(Status.GAPS_GUESSED)
         ),
     }
-    yield from cautions(result, doubts)
+    yield from cautions(result, conditions)
 
 
 def quantities(result: xr.Dataset) -> Iterator[Quantity]:

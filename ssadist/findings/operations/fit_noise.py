@@ -19,8 +19,8 @@ def findings(result: xr.Dataset) -> Findings:
             heading = f"{name} {place + 1}" if count > 1 else name
             yield heading, typical(result, one[name], one[f"{name}_error"])
     yield "innovation variance", typical(result, result["sigma2"], result["sigma2_error"])
-    doubt = {"an estimate is at the edge of its range": result["on_boundary"] == 1}
-    yield from cautions(result, doubt)
+    condition = {"an estimate is at the edge of its range": result["on_boundary"] == 1}
+    yield from cautions(result, condition)
 
 
 def quantities(result: xr.Dataset) -> Iterator[Quantity]:

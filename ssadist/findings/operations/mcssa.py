@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from ssadist.findings.formatting import duration, percent
+from ssadist.findings.formatting import duration, durations, percent
 from ssadist.findings.quantities import Quantity, of_noise, of_period, of_test
 from ssadist.findings.summary import (
     MOST_LISTED,
@@ -28,8 +28,8 @@ def findings(result: xr.Dataset) -> Findings:
         if "channel_count" in result and (bands := _significant_periods(result)):
             yield "significant periods", bands
     elif common:
-        told = (f"{duration(period, result, 2)} ({percent(share)})" for period, share in common)
-        yield "their strongest periods", ", ".join(told)
+        listed = (f"{duration(period, result, 2)} ({percent(share)})" for period, share in common)
+        yield "their strongest periods", ", ".join(listed)
     if "channel_count" in result:
         yield "channels tested", f"{valid_rows(result, result['channel_count']).max():.0f}"
 
@@ -41,11 +41,8 @@ def _significant_periods(result: xr.Dataset) -> str:
         1 / result[FREQUENCY].values,
     )
     runs = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
-    told = [
-        " to ".join(dict.fromkeys(duration(periods[n], result, 2) for n in (end - 1, first)))
-        for first, end in runs
-    ]
-    return ", ".join(told[:MOST_LISTED]) + ", …" * (len(told) > MOST_LISTED)
+    listed = [durations([periods[end - 1], periods[first]], result, 2) for first, end in runs]
+    return ", ".join(listed[:MOST_LISTED]) + ", …" * (len(listed) > MOST_LISTED)
 
 
 def quantities(result: xr.Dataset) -> Iterator[Quantity]:

@@ -13,10 +13,10 @@ def findings(result: xr.Dataset) -> Findings:
         return
     if result["period"].size == result.sizes[ROOT]:  # of one series, or common to the channels
         periods = result["period"].to_numpy()[result["stray"].to_numpy() == 0]
-        told = [
+        listed = [
             duration(abs(each), result) + " clockwise" * bool(each < 0)
             for each in periods[np.isfinite(periods)]
         ]
-        yield "periods", ", ".join(dict.fromkeys(told)) or "none"
+        yield "periods", ", ".join(dict.fromkeys(listed)) or "none"
     stray = (result["stray"] == 1).any(ROOT)
     yield from cautions(result, {"a root is stray (from noise, or half of a pair)": stray})
