@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import xarray as xr
 
 from ssadist._errors import InputError
-from ssadist.engine import identity
+from ssadist.engine import identity, inputs
 from ssadist.io import archives, formats
 from ssadist.io.averaging import Step
 from ssadist.io.dates import DateOrder
@@ -123,8 +123,11 @@ def read(
     if kinds in ({"netcdf"}, {"zarr"}):
         if zone is not None or member is not None:
             raise InputError(f"{shown} is no table; unset `{'member' if member else 'zone'}`")
-        data, versions = read_gridded(places, kinds.pop(), chosen)
-        if data.nbytes > _KNOWN_BY_VALUES and all(versions):
+        data, versions = read_gridded(places, kind := kinds.pop(), chosen)
+        is_large = data.nbytes > _KNOWN_BY_VALUES and all(versions)
+        if all(versions):
+            inputs.watch(data, places, kind == "zarr", versions if is_large else None)
+        if is_large:
             variable = f"{group or ''}/{data.name}".strip("/")
             parts = (identity.digest(versions), variable, numbers.codes(codes))
             averaged = () if step is None else (str(step), dim)

@@ -95,7 +95,7 @@ class Job:
 
     def tile_sizes(self) -> dict[str, int] | None:
         """The shape of a tile, if a lazy field is chunked or too large, and can be cut."""
-        chunks = self.data.chunksizes
+        chunks = self.data.variable.chunksizes
         small_window = self.window.size <= _LARGEST_SUMMARY and not self.variant.standardize
         if not chunks or len(self.axes) < 2 or not small_window:
             return None

@@ -23,6 +23,7 @@ from ssadist.cli import messages
 from ssadist.cli.planner import Planner, reading
 from ssadist.engine import clusters, planning
 from ssadist.engine.cluster_config import ClusterConfig, configure
+from ssadist.engine.damage import DamageError
 from ssadist.engine.output import Output
 from ssadist.engine.store import options_of
 from ssadist.engine.writing import Progress
@@ -244,10 +245,10 @@ def _stopping() -> Iterator[None]:
         yield
     except KeyboardInterrupt:
         raise RunError(f"stopped; {_RESUME}") from None
+    except (InputError, DamageError):
+        raise
     except RunError as error:
         raise RunError(f"{error}. Then {_RESUME}") from None
-    except InputError:
-        raise
     except Exception as error:
         if dask.config.get("ssadist.traceback", False):
             raise

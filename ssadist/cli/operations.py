@@ -13,6 +13,7 @@ from ssadist.cli import jobs
 from ssadist.cli.flags import flags_of, values_of
 from ssadist.cli.jobs import Running, RunningFlags
 from ssadist.cli.remote import Remote, RemoteFlags
+from ssadist.engine import inputs
 
 _METHOD, _INPUT = (
     cyclopts.Group("Method", sort_key=1),
@@ -54,8 +55,9 @@ def _command(name: str) -> Callable[..., None]:
             storage_options=source,
             **values_of(reading, typed),
         )
-        lazy = data if data.chunks is not None else data.chunk()
-        build = partial(instead or function, lazy, **options)
+        if data.chunks is None:
+            inputs.watch(data := data.chunk())  # it is in memory, and needs no second look
+        build = partial(instead or function, data, **options)
         former = {k: v for k, v in operation.former_defaults.items() if k not in options}
         jobs.run(build, output, running, target, former, data.encoding.get("understood"))
 

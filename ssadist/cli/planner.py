@@ -10,8 +10,7 @@ import xarray as xr
 
 from ssadist._errors import InputError, OutputExistsError
 from ssadist.cli import messages, typed
-from ssadist.engine import planning
-from ssadist.engine.job import is_older
+from ssadist.engine import planning, version
 from ssadist.engine.output import Output
 from ssadist.engine.store import Store
 from ssadist.io.locations import StorageOptions
@@ -49,7 +48,7 @@ class Planner:
     def _by_former_defaults(self, memory: int | None, begun: Mapping[str, Any]) -> Planned | None:
         """The job that this very command once meant, if that is what has been finished here."""
         former = self.former_defaults
-        if not (former and begun.get("ssadist_complete") and is_older(begun)):
+        if not (former and begun.get("ssadist_complete") and version.difference(begun)):
             return None
         try:
             planned = self._planned(memory, begun.get("ssadist_block_bytes"), **former)

@@ -9,36 +9,53 @@ from ssadist._errors import InputError, OutputExistsError
 from ssadist.cli import messages
 from ssadist.cli.remote import Pairs, parsed
 from ssadist.engine import status as statuses
+from ssadist.engine.damage import Inventory, diagnosing
 from ssadist.engine.output import STAGING
 from ssadist.engine.store import Store, options_of
 
+_Switch = Annotated[bool, cyclopts.Parameter(negative=(), show_default=False)]
 
-def status(store: str, /, *, storage_options: Pairs = None) -> None:
+
+def status(store: str, /, *, verify: _Switch = False, storage_options: Pairs = None) -> None:
     """Show how far a store has got, and its series by status.
 
     Parameters
     ----------
     store
         The Zarr output of a command, finished or not; or a NetCDF or CSV output that is unfinished.
+    verify
+        Read every chunk and name the damaged blocks, which a rerun of the command computes again.
     storage_options
         For a URL: a keyword of its fsspec file system, such as anon=true.
     """
     found = Store(store, parsed(storage_options))
-    if found.place.is_local and (staged := Store(store + STAGING)).attrs() is not None:
+    if found.place.is_local and (staged := Store(store.rstrip("/") + STAGING)).attrs() is not None:
         found = staged
     attrs, (done, total) = found.require(), found.progress()
-    laid_out = "ssadist_blocks" in attrs
-    messages.show(
-        {
-            "operation": attrs.get("ssadist_operation", "unknown"),
-            "state": "complete"
-            if attrs["ssadist_complete"]
-            else "unfinished; run its command again to go on",
-            "blocks": f"{done} of {total} done",
-            "series": messages.counted(statuses.count(found.statuses()) if laid_out else {}),
-            "options": messages.listed(options_of(attrs)),
-        }
-    )
+    inventory = Inventory(found)
+    damaged = inventory.verify() if verify else inventory.lost()
+    if damaged:
+        state = "damaged"
+    elif not attrs["ssadist_complete"]:
+        state = "unfinished; run its command again to go on"
+    elif found.name.endswith(STAGING):
+        state = "computed, but not yet exported; run its command again to do that"
+    else:
+        state = "complete"
+    facts = {"operation": attrs.get("ssadist_operation", "unknown"), "state": state}
+    facts["blocks"] = f"{done - len(inventory.blocks_of(damaged))} of {total} done"
+    if not damaged:
+        with diagnosing(found):
+            counts = statuses.count(found.statuses()) if "ssadist_blocks" in attrs else {}
+        facts["series"] = messages.counted(counts)
+    if verify and not damaged:
+        facts["verified"] = f"{len(inventory.blocks)} chunks" + (
+            ", though a store of version 0.1 has no checksums and may lack empty chunks"
+            if found.groups() is None
+            else ""
+        )
+    messages.show(facts | {"options": messages.listed(options_of(attrs))})
+    inventory.require_sound(damaged)
 
 
 def report(
@@ -46,7 +63,7 @@ def report(
     out: Path,
     /,
     *,
-    overwrite: Annotated[bool, cyclopts.Parameter(negative=(), show_default=False)] = False,
+    overwrite: _Switch = False,
     storage_options: Pairs = None,
 ) -> None:
     """Draw a result as one self-contained HTML page.
@@ -68,5 +85,10 @@ def report(
         raise InputError(f"the page must be an .html file in a folder that exists, not {out}")
     if out.is_dir() or (out.exists() and not overwrite):
         raise OutputExistsError(f"{out} exists; choose another page, or set `overwrite`")
-    page.write(page.open_result(store, parsed(storage_options)), out)
+    found = Store(store, parsed(storage_options))
+    if found.attrs() is not None:
+        inventory = Inventory(found)
+        inventory.require_sound(inventory.lost())
+    with diagnosing(found):
+        page.write(page.open_result(store, parsed(storage_options)), out)
     messages.show({"report": out.absolute()})

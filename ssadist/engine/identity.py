@@ -24,7 +24,7 @@ from dask.base import tokenize
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
-from ssadist.engine import planning
+from ssadist.engine import inputs, planning
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 #: By kind, the type in which values are hashed, so that a decoder's choice of width is no matter.
@@ -51,12 +51,12 @@ def sealed(result: Labelled, *parts: Any, dear: bool = True) -> Labelled:
     """Declare that `parts`, which are labelled data, arrays or plain values, determine `result`."""
     if not (arrays := _lazy(result)):
         return result
-    inputs = {array.name for part in parts for array in _lazy(part).values()}
+    given = {array.name for part in parts for array in _lazy(part).values()}
     # The caller may go on to change its data in place. Copying a lazy array copies no values.
     parts = copy.deepcopy(parts)
     for name, array in arrays.items():
         layer = array.dask.layers[array.name]
-        if array.name not in inputs and id(layer) not in _seals:
+        if array.name not in given and id(layer) not in _seals:
             _seals[id(layer)] = Seal(parts, name, planning.block_bytes(), dear)
             weakref.finalize(layer, _seals.pop, id(layer), None)
     return result
@@ -71,22 +71,44 @@ def seal_of(array: Any) -> Seal | None:
 def is_altered(part: Any) -> bool:
     """Whether something in a result, or in its inputs, is known by Dask's name for it."""
     seals = {name: (array, seal_of(array)) for name, array in _lazy(part).items()}
-    inputs = {id(each): each for _, seal in seals.values() if seal for each in seal.parts}
+    parts = {id(each): each for _, seal in seals.values() if seal for each in seal.parts}
     return any(_after_seals(array) for array, seal in seals.values() if not seal) or any(
-        map(is_altered, inputs.values())
+        map(is_altered, parts.values())
     )
 
 
 def fingerprint(result: xr.Dataset) -> str:
     """A digest of what the result holds. An operation may gain variables and keep its digest."""
-    digests = _Digests()
-    found = {
-        digests.of(seal.parts)
-        if (seal := seal_of(variable.data)) and seal.variable == name
-        else digests.of((name, variable))
-        for name, variable in result.variables.items()
-    }
-    return digest(sorted(found))
+    return Snapshot(result).fingerprint
+
+
+class Snapshot:
+    """A result's `fingerprint`, with what is needed to tell later that its input has changed."""
+
+    def __init__(self, result: xr.Dataset) -> None:
+        sources = inputs.sources(_lazy(result).values())
+        self._versions = [(each, each.identifying_versions or each.versions()) for each in sources]
+        self._digests = digests = _Digests()
+        found = {
+            digests.of(seal.parts)
+            if (seal := seal_of(variable.data)) and seal.variable == name
+            else digests.of((name, variable))
+            for name, variable in result.variables.items()
+        }
+        self.fingerprint = digest(sorted(found))
+
+    def files_changed(self) -> bool:
+        """Whether any file that `read` opened has another size or date than it had."""
+        return any(source.versions() != before for source, before in self._versions)
+
+    def values_changed(self) -> bool:
+        """Whether lazy input whose files are unknown has other values. This reads it again."""
+        again = _Digests()
+        return any(
+            again.of(array) != before
+            for array, before in self._digests.known.values()
+            if not (seal_of(array) or inputs.is_watched(array))
+        )
 
 
 def digest(value: Any) -> str:
@@ -99,7 +121,7 @@ class _Digests:
     """Reads each lazy array once. It is made anew for each result: files change under one name."""
 
     def __init__(self) -> None:
-        self._known: dict[str, str] = {}
+        self.known: dict[str, tuple[da.Array, str]] = {}
 
     def of(self, part: Any) -> str:
         if isinstance(part, xr.Dataset):
@@ -110,9 +132,9 @@ class _Digests:
             values = part.data if part.chunks is not None else part.to_numpy()
             return self.of((part.dims, str(part.attrs.get("units")), values))
         if isinstance(part, da.Array):
-            if part.name not in self._known:
-                self._known[part.name] = self._of_lazy(part)
-            return self._known[part.name]
+            if part.name not in self.known:
+                self.known[part.name] = part, self._of_lazy(part)
+            return self.known[part.name][1]
         if isinstance(part, np.ndarray):
             return _of_values(part)
         if isinstance(part, Mapping):

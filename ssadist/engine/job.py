@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-import ssadist
-from ssadist._errors import OutputExistsError, without_secrets
-from ssadist.engine import identity, planning, writing
+from ssadist._errors import InputError, OutputExistsError, without_secrets
+from ssadist.engine import identity, planning, version, writing
 from ssadist.engine.store import Store, options_of
 from ssadist.io import conventions, escaping
 
 #: Options that the first stores leave out wherever they make no difference.
 _AT_FIRST_UNRECORDED = ("published",)
+_MOST_CHANGES_NAMED = 3
 
 
 class Job:
@@ -25,7 +25,7 @@ class Job:
     def __init__(self, result: xr.Dataset, command: str) -> None:
         self._given = result
         self.result = writing.storable(conventions.described(result, command))
-        self.result.attrs["ssadist_version"] = ssadist.__version__
+        self.result.attrs |= version.attrs()
         if source := self.result.attrs.get("ssadist_source"):  # xarray records a URL as it was
             self.result.attrs["ssadist_source"] = without_secrets(source)
         self.blocks = writing.block_counts(self.result)
@@ -34,9 +34,21 @@ class Job:
         self._block_bytes = next((seal.block_bytes for seal in seals), planning.block_bytes())
 
     @cached_property
+    def _snapshot(self) -> identity.Snapshot:
+        return identity.Snapshot(self._given)
+
+    @property
     def fingerprint(self) -> str:
         """Finding it may read the input."""
-        return identity.fingerprint(self._given)
+        return self._snapshot.fingerprint
+
+    def require_current_input(self) -> None:
+        if self._snapshot.files_changed():
+            raise InputError("the input has changed since it was opened; read it again")
+
+    def input_changed(self) -> bool:
+        """Whether the input is no longer what it was when the fingerprint was taken."""
+        return self._snapshot.files_changed() or self._snapshot.values_changed()
 
     def begin(self, store: Store) -> None:
         """Lay out the store afresh."""
@@ -45,14 +57,14 @@ class Job:
             ssadist_plan=self._plan,
             ssadist_block_bytes=self._block_bytes,
         )
-        store.create(recorded, self.blocks)
+        store.create(recorded, self.blocks, writing.group_names(self.result))
 
-    def resumes(self, store: Store, overwrite: bool, staged: bool) -> bool:
+    def resumes(self, store: Store, overwrite: bool, staged: bool, damaged: bool) -> bool:
         """Whether this job has begun in `store`. Refuses if anything else is in the way.
 
         `overwrite` clears the way, and has a finished job done again. It lets an unfinished one go
         on, so that a stopped command can always be repeated as it was typed. A `staged` store is
-        unfinished as long as it exists.
+        unfinished as long as it exists, and a `damaged` one is finished as an unfinished one is.
         """
         stored = store.attrs()
         if stored is None and not store.is_vacant() and (stored := store.attrs()) is None:
@@ -65,35 +77,50 @@ class Job:
         finished = bool(stored["ssadist_complete"]) and not staged
         if overwrite and finished:
             return False
-        obstacle = self._obstacle(store, stored, finished)
+        obstacle = self._obstacle(store, stored, finished and not damaged, damaged)
         if obstacle is not None and not overwrite:
             raise OutputExistsError(
                 f"{store.name} {obstacle}; choose another output, or set `overwrite`"
             )
         return obstacle is None
 
-    def caveats(self, stored: Mapping[str, Any]) -> list[str]:
-        """What an older version left out of a finished store that passes for this job's."""
-        found = []
-        if not knows_input(stored):
-            found.append(
-                "kept no check of the input's values; if they have changed since, set `overwrite`."
-            )
+    def caveat(self, stored: Mapping[str, Any]) -> str | None:
+        """What the user should know of a finished store that another version of ssadist wrote."""
+        if (difference := version.difference(stored)) is None:
+            return None
+        found = [f"was written by another version ({difference}), whose numbers may differ"]
         had = json.loads(stored["ssadist_variables"])
         if lacking := [str(name) for name in self.result.data_vars if name not in had]:
-            found.append(f"gave no {', '.join(lacking)}; to get that, set `overwrite`.")
-        return found
+            found.append(f"gave no {_some(lacking, ', ')}")
+        if knows_input(stored):
+            return f"{'; it '.join(found)}. To compute it anew, set `overwrite`"
+        return (
+            f"{'; it '.join(found)}. It kept no check of the input's values; if they have changed "
+            "since, set `overwrite`"
+        )
 
-    def _obstacle(self, store: Store, stored: Mapping[str, Any], finished: bool) -> str | None:
+    def _obstacle(
+        self, store: Store, stored: Mapping[str, Any], finished: bool, damaged: bool
+    ) -> str | None:
         """Why the store cannot be taken for this job's."""
+        other_version = version.difference(stored)
+        if other_version and not finished:
+            state = "is damaged, and was written" if damaged else "was begun"
+            return f"{state} by another version, which alone can finish it ({other_version})"
         if changes := _changed_options(stored, self.result.attrs):
-            return f"holds a different job ({'; '.join(changes)})"
-        if is_older(stored) and not finished:
-            return "was begun by another version of ssadist, which alone can finish it"
+            written = f"was written by another version ({other_version}), and " * bool(
+                other_version
+            )
+            return f"{written}holds a different job ({_some(changes, '; ')})"
         if not knows_input(stored):
             what = self._visible_change(store.open())
             return what and f"holds a different job (the input has changed: {what})"
         if stored["ssadist_fingerprint"] != self.fingerprint:
+            if other_version:
+                return (
+                    f"was written by another version ({other_version}), and cannot be confirmed to "
+                    "hold this job"
+                )
             if identity.is_altered(self._given):
                 return (
                     "holds a different job, or one that cannot be recognised (the input has "
@@ -102,12 +129,11 @@ class Job:
             return (
                 "holds a different job (the input has changed, or an option that is not recorded)"
             )
-        if not is_older(stored):
-            if names := set(json.loads(stored["ssadist_variables"])) ^ set(
-                map(str, self.result.data_vars)
-            ):
-                return f"holds a different job (only one has {', '.join(sorted(names))})"
-        if not stored["ssadist_complete"] and stored["ssadist_plan"] != self._plan:
+        names = set(json.loads(stored["ssadist_variables"])) ^ set(map(str, self.result.data_vars))
+        if names and not other_version:
+            return f"holds a different job (only one has {_some(sorted(names), ', ')})"
+        in_blocks = damaged or not stored["ssadist_complete"]
+        if in_blocks and stored["ssadist_plan"] != self._plan:
             return (
                 "was begun in other blocks (to go on, chunk the input as it was, and set Dask's "
                 f"ssadist.block-bytes to {stored['ssadist_block_bytes']})"
@@ -135,9 +161,9 @@ def knows_input(stored: Mapping[str, Any]) -> bool:
     return "ssadist_plan" in stored
 
 
-def is_older(stored: Mapping[str, Any]) -> bool:
-    """Whether another version of ssadist wrote the store."""
-    return not knows_input(stored) or stored["ssadist_version"] != ssadist.__version__
+def _some(items: list[str], separator: str) -> str:
+    more = len(items) - _MOST_CHANGES_NAMED
+    return separator.join(items[:_MOST_CHANGES_NAMED]) + f"{separator}and {more} more" * (more > 0)
 
 
 def _changed_options(stored: Mapping[str, Any], wanted: Mapping[Any, Any]) -> list[str]:
@@ -152,6 +178,6 @@ def _changed_options(stored: Mapping[str, Any], wanted: Mapping[Any, Any]) -> li
         old = {key: new[key] for key in _AT_FIRST_UNRECORDED if key in new} | old
     return [
         f"{key} was {old.get(key, 'unset')}, now {new.get(key, 'unset')}"
-        for key in old | new
+        for key in sorted(old | new, key=lambda key: not (key in old and key in new))
         if old.get(key) != new.get(key)
     ]

@@ -1,6 +1,5 @@
 """A result and its destination: a store, or files that are exported from one."""
 
-import fnmatch
 import os
 import warnings
 from collections.abc import Callable
@@ -11,7 +10,8 @@ from pathlib import Path
 import xarray as xr
 
 from ssadist._errors import InputError, OutputExistsError
-from ssadist.engine import status, writing
+from ssadist.engine import damage, inputs, status, writing
+from ssadist.engine.claims import Claim
 from ssadist.engine.job import Job
 from ssadist.engine.store import LAYOUT, Store, options_of
 from ssadist.io import escaping, export, netcdf
@@ -64,7 +64,7 @@ class Output:
             else:
                 fills = netcdf.integer_fills(result)
                 self._export, self.files = partial(netcdf.write, fills=fills), [file]
-        self._spare_input(result)
+        inputs.require_spared(result, [self.store.place, *self.files])
         self._require_writable()
         self.store.claims.require_none_alive()
         self.resumes = self._examine()
@@ -85,7 +85,7 @@ class Output:
         if not self.resumes:
             return self.blocks
         done, total = self.store.progress()
-        return total - done
+        return total - done + len(self._damaged_blocks)
 
     def fill(
         self, progress: writing.Progress, inspect: Callable[[xr.Dataset], object] | None = None
@@ -97,17 +97,12 @@ class Output:
         shown = self.files[0] if self.files else self.store.name
         with export.disk_errors(shown), ExitStack() as stack:
             # A finished store is not even claimed. Either way, another run may have been here.
-            if self.files or not (self.resumes and self._examine() and self.store.is_tidy()):
-                claim = stack.enter_context(self.store.claimed())
-                if not self._examine():
-                    self.job.begin(self.store)
-                writing.write_blocks(self.result, self.store, claim, progress)
-            if caveats := self.job.caveats(self.store.require()):
-                warnings.warn(
-                    f"{self.store.name} is finished and is left as it is, but the version of "
-                    f"ssadist that wrote it {' It also '.join(caveats)}".rstrip("."),
-                    stacklevel=3,
-                )
+            if self.files or not (self.resumes and self._is_finished()):
+                self._compute(stack.enter_context(self.store.claimed()), progress)
+            if caveat := self.job.caveat(self.store.require()):
+                message = f"{self.store.name} is finished and is left as it is, but it {caveat}"
+                warnings.warn(message, stacklevel=3)
+            stack.enter_context(damage.diagnosing(self.store))
             counts = status.count(self.store.statuses())
             if inspect is not None:
                 inspect(self.store.open(merged=True))
@@ -118,26 +113,46 @@ class Output:
                 self.store.remove()
             return counts
 
+    def _is_finished(self) -> bool:
+        return self._examine() and self.store.is_tidy() and not self._damaged_files
+
+    def _compute(self, claim: Claim, progress: writing.Progress) -> None:
+        resumes = self._examine()
+        self.job.require_current_input()
+        if not resumes:
+            self.job.begin(self.store)
+        elif self._damaged_files:
+            self.store.reopen(self.result, self._damaged_files, self._good_blocks)
+        before, (done, total) = self.store.marked(), self.store.progress()
+        writing.write_blocks(self.result, self.store, claim, progress)
+        if done < total and self.job.input_changed():
+            self.store.unmark(self.store.marked() - before)
+            raise InputError(
+                f"the input changed during the run, so {self.store.name} is left unfinished and "
+                "this run's blocks are discarded; once it has settled, run again with `overwrite`"
+            )
+        if done < total:
+            inventory = damage.Inventory(self.store)
+            inventory.require_sound(inventory.lost())
+        self.store.finish()
+
     def _examine(self) -> bool:
         """Whether the job has begun here. Refuses if anything else is in the way."""
-        resumes = self.job.resumes(self.store, self._overwrite, staged=bool(self.files))
+        self._damaged_files: list[str] = []
+        self._damaged_blocks: set[str] = set()
+        if "ssadist_blocks" in (self.store.attrs() or {}):
+            inventory = damage.Inventory(self.store)
+            self._damaged_files = inventory.lost()
+            self._damaged_blocks = inventory.blocks_of(self._damaged_files)
+            self._good_blocks = inventory.blocks_of(inventory.blocks) - self._damaged_blocks
+        resumes = self.job.resumes(
+            self.store, self._overwrite, staged=bool(self.files), damaged=bool(self._damaged_files)
+        )
         exporting = resumes and self.store.require()["ssadist_complete"]  # so the files are its own
         for file in self.files:
             if file.is_dir() or (file.exists() and not (self._overwrite or exporting)):
                 raise OutputExistsError(f"{file} exists; choose another output, or set `overwrite`")
         return resumes
-
-    def _spare_input(self, result: xr.Dataset) -> None:
-        for source in filter(
-            None, [result.attrs.get("ssadist_source"), result.encoding.get("source")]
-        ):
-            for target in map(str, (self.store.place, *self.files)):
-                ends = [Path(os.path.realpath(end)) for end in (source, target)]
-                nested = ends[0].is_relative_to(ends[1]) or ends[1].is_relative_to(ends[0])
-                if nested or fnmatch.fnmatch(target, source):
-                    raise InputError(
-                        f"{target} would replace or join the input; choose another output"
-                    )
 
     def _require_writable(self) -> None:
         place = self.store.place

@@ -9,19 +9,24 @@ import os
 import re
 import shutil
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cache, partial
 from math import prod
+from pathlib import Path
 from typing import Any, Literal
+from uuid import uuid4
 
 import dask.array as da
 import numpy as np
 import xarray as xr
 import zarr
+import zarr.codecs
+import zarr.storage
 from numpy.typing import NDArray
 
-from ssadist._errors import InputError, MissingFileError
+from ssadist._errors import InputError, MissingFileError, RunError
 from ssadist.engine import claims
 from ssadist.engine.status import Status
 from ssadist.io import conventions, escaping
@@ -34,7 +39,15 @@ LAYOUT = tuple(
     for name in ("format", "complete", "blocks", "block_bytes", "plan", "variables")
 )
 _PROGRESS = "ssadist_progress"
+#: An empty group whose attributes say which variables share blocks. Attributes of the root would
+#: follow the result into a copy made by xarray, which has other files and must not be checked.
+_GROUPS = "ssadist_groups"
+_SUSPECTS = f"{_PROGRESS}/damaged.json"
+_GROUP = {"zarr_format": 3, "node_type": "group"}
+_REQUESTS_AT_ONCE = 16
 _MERGED_BYTES = 4 << 20
+_CODECS = (zarr.codecs.ZstdCodec(), zarr.codecs.Crc32cCodec())
+_EVERY_CHUNK: Any = {"write_empty_chunks": True}
 
 
 class Store:
@@ -80,11 +93,13 @@ class Store:
         """
         if "ssadist_blocks" not in self.require():
             raise InputError(f"{self.name} was stopped while being created; run its command again")
+        token = uuid4().hex
         read = partial(
             xr.open_dataset,
             self.place.url,
             engine="zarr",
-            chunks={},
+            chunks=None,
+            cache=False,
             decode_timedelta=False,
             zarr_format=3,
             storage_options=self.place.options,
@@ -96,10 +111,15 @@ class Store:
             if dates and any(isinstance(i, xr.CFTimeIndex) for i in opened.indexes.values()):
                 # Nanoseconds reach from 1678 to 2262, and xarray would read other dates as missing.
                 coder = xr.coders.CFDatetimeCoder(time_unit="us")
-                read = partial(read, decode_times=dict.fromkeys(dates, coder))
-                opened = read()
-            if merged:
-                opened = _merged(opened, read(chunks=None))
+                opened = read(decode_times=dict.fromkeys(dates, coder))
+        for coordinate in opened.coords.variables.values():
+            coordinate.load()  # its chunks are not those of the variables, which xarray refuses
+        opened = opened.assign(
+            {
+                name: each.variable.chunk(_chunks(each.variable, merged), name=f"{name}-{token}")
+                for name, each in opened.data_vars.items()
+            }
+        )
         return escaping.restored(in_order(opened))
 
     @contextmanager
@@ -113,44 +133,94 @@ class Store:
                 with suppress(OSError):
                     os.rmdir(folder)  # if it is empty
 
-    def create(self, result: xr.Dataset, blocks: Mapping[str, int]) -> None:
-        """Lay out an empty store, with all that is in memory. May be interrupted anywhere."""
+    def create(
+        self, result: xr.Dataset, blocks: Mapping[str, int], groups: Mapping[str, str]
+    ) -> None:
+        """Lay out an empty store, with all that is in memory. May be interrupted anywhere.
+
+        `blocks` counts those of each group, and `groups` has the group of each lazy variable.
+        """
         empty = {"ssadist_format": FORMAT, "ssadist_complete": 0}
-        group = {"zarr_format": 3, "node_type": "group"}
-        self._replace_root(group | {"attributes": empty})
-        self._drop_progress()
-        for name in set(self._entries()) - {"zarr.json", _PROGRESS}:
-            self.system.rm(f"{self._root}/{name}", recursive=True)
-        with _quiet():
-            _template(result).assign_attrs(empty).to_zarr(
-                self.place.url,
-                mode="a",
-                compute=False,
-                safe_chunks=False,
-                consolidated=True,
-                zarr_format=3,
-                storage_options=self.place.options,
-            )
-        self.system.pipe_file(f"{self._progress}/zarr.json", json.dumps(group).encode())
+        self._put("zarr.json", _GROUP | {"attributes": empty})
+        self.unmark()
+        self._delete(set(self._entries()) - {"zarr.json", _PROGRESS})
+        self._put(f"{_GROUPS}/zarr.json", _GROUP | {"attributes": dict(groups)})
+        _lay_out(result.assign_attrs(empty), self.place.url, self.place.options)
+        self._put(f"{_PROGRESS}/zarr.json", _GROUP)
         names = json.dumps(list(result.data_vars))
         self._update(ssadist_blocks=json.dumps(blocks), ssadist_variables=names)
 
-    def array(self, name: str, mode: Literal["r", "r+"] = "r+") -> zarr.Array:
-        """A variable's array, for tasks to write to."""
-        options = self.place.options
-        return zarr.open_array(
-            self.place.url, path=name, mode=mode, zarr_format=3, storage_options=options
+    def reopen(self, result: xr.Dataset, keys: Collection[str], good: Collection[str]) -> None:
+        """Make a damaged store an unfinished one, in which only the `good` blocks are done.
+
+        Those of the damaged files `keys` that belong to no block are written again from `result`.
+        """
+        laid_out: dict[str, Any] = {}
+        _lay_out(result, zarr.storage.MemoryStore(laid_out))
+        for key in laid_out.keys() & keys:
+            self._put(key, laid_out[key].to_bytes())
+        self._put(f"{_PROGRESS}/zarr.json", _GROUP)
+        marked = self.marked()
+        self.unmark(marked - set(good))
+        _each(self.mark, set(good) - marked)
+        self._update(ssadist_complete=0)
+
+    def nodes(self) -> dict[str, Any]:
+        """Zarr's metadata of each array and group in the store."""
+        return dict((self._get("zarr.json").get("consolidated_metadata") or {}).get("metadata", {}))
+
+    def groups(self) -> dict[str, str] | None:
+        """The group of each variable that is written in blocks. Version 0.1 did not record it."""
+        return self.nodes().get(_GROUPS, {}).get("attributes")
+
+    def arrays(self, mode: Literal["r", "r+"] = "r") -> dict[str, zarr.Array]:
+        """Each variable's array. Writing to one stores every chunk, even if it holds no value."""
+        group = zarr.open_group(
+            self.place.url, mode=mode, zarr_format=3, storage_options=self.place.options
         )
+        return {
+            name: zarr.Array(zarr.AsyncArray(each.metadata, each.store_path, _EVERY_CHUNK))
+            for name, each in group.arrays()
+        }
+
+    def absent(self, keys: Collection[str]) -> list[str]:
+        """Which of these files the store lacks. An empty one, as after a power cut, is absent."""
+        with self.place.reaching():
+            if self.place.is_local or self.place.is_web:
+                sizes = dict(zip(keys, _each(self._size, keys, self.place.is_web), strict=True))
+            else:
+                self.system.invalidate_cache()
+                files = self.system.find(self._root, detail=True).items()
+                sizes = {path.removeprefix(f"{self._root}/"): info["size"] for path, info in files}
+        return [key for key in keys if sizes.get(key, 0) == 0]
+
+    def suspects(self) -> list[str]:
+        """The chunks that were unreadable when the store was last verified."""
+        try:
+            return list(self._get(_SUSPECTS))
+        except (OSError, ValueError):
+            return []
+
+    def note_suspects(self, keys: list[str]) -> None:
+        self._put(f"{_PROGRESS}/zarr.json", _GROUP)
+        self._put(_SUSPECTS, keys)
 
     def statuses(self) -> NDArray:
         """The status of every series; none for a result without that variable."""
-        if not self.system.exists(f"{self._root}/status/zarr.json"):
-            return np.empty(0, np.int8)
-        return np.asarray(self.array("status", "r")[...])
+        arrays = self.arrays()
+        return np.asarray(arrays["status"][...]) if "status" in arrays else np.empty(0, np.int8)
 
     def mark(self, block: str) -> None:
         """Record that a block is done."""
         self.system.pipe_file(f"{self._progress}/{block}.done", b"")
+
+    def unmark(self, blocks: Iterable[str] | None = None) -> None:
+        """Forget that these blocks are done; by default, forget the whole record of progress."""
+        if blocks is None:
+            names = [n for n in self._entries(self._progress) if not n.endswith(claims.SUFFIX)]
+        else:
+            names = [f"{block}.done" for block in blocks]
+        self._delete(names, self._progress)
 
     def marked(self) -> set[str]:
         """The blocks that are done."""
@@ -166,7 +236,7 @@ class Store:
     def finish(self) -> None:
         """Declare the store complete, then drop the record of progress."""
         self._update(ssadist_complete=1)
-        self._drop_progress()
+        self.unmark()
 
     def is_tidy(self) -> bool:
         """Whether the store is complete, and no run has left anything in it."""
@@ -196,35 +266,71 @@ class Store:
             return []
         return [path.rpartition("/")[2] for path in paths if path != folder]
 
-    def _drop_progress(self) -> None:
-        names = [name for name in self._entries(self._progress) if not name.endswith(claims.SUFFIX)]
-        if names:
-            self.system.rm([f"{self._progress}/{name}" for name in names])
+    def _delete(self, names: Collection[str], folder: str | None = None) -> None:
+        """Delete entries of the store, or of a folder in it, with all that they hold.
+
+        fsspec's `rm` would take a path such as ``run[1].zarr`` for a pattern, and on S3 it says
+        nothing of the keys that it fails to delete.
+        """
+        folder = folder or self._root
+        if self.place.is_local:
+            for path in (Path(folder, name) for name in names):
+                if path.is_dir() and not path.is_symlink():
+                    shutil.rmtree(path)
+                else:
+                    path.unlink(missing_ok=True)
+        elif wanted := set(names):
+
+            def files() -> list[str]:
+                self.system.invalidate_cache()
+                paths = self.system.find(folder)
+                return [p for p in paths if p.removeprefix(f"{folder}/").split("/")[0] in wanted]
+
+            _each(self.system.rm_file, files())
+            if left := files():
+                raise RunError(f"cannot delete {left[0]}; allow deleting in {self.name}")
+
+    def _size(self, key: str) -> int | None:
+        path = f"{self._root}/{key}"
+        try:
+            return os.stat(path).st_size if self.place.is_local else self.system.size(path)
+        except (FileNotFoundError, NotADirectoryError):
+            return 0
 
     def _update(self, **attrs: Any) -> None:
-        root = json.loads(self.system.cat_file(f"{self._root}/zarr.json"))
-        self._replace_root(root | {"attributes": root["attributes"] | attrs})
+        root = self._get("zarr.json")
+        self._put("zarr.json", root | {"attributes": root["attributes"] | attrs})
 
-    def _replace_root(self, root: dict[str, Any]) -> None:
-        """Replace the root metadata in one step: an upload is one, a local write is not."""
-        target = f"{self._root}/zarr.json"
-        first = f"{target}.partial" if self.place.is_local else target
-        self.system.pipe_file(first, json.dumps(root, indent=1).encode())
+    def _get(self, key: str) -> Any:
+        return json.loads(self.system.cat_file(f"{self._root}/{key}"))
+
+    def _put(self, key: str, content: Any) -> None:
+        """Replace a file with bytes or JSON in one step, which a plain local write is not."""
+        if not isinstance(content, bytes):
+            content = json.dumps(content, indent=1).encode()
+        target = f"{self._root}/{key}"
         if self.place.is_local:
+            os.makedirs(os.path.dirname(target), exist_ok=True)
+            Path(first := f"{target}.partial").write_bytes(content)
             os.replace(first, target)
+        else:
+            self.system.pipe_file(target, content)
 
 
-def _merged(opened: xr.Dataset, unchunked: xr.Dataset) -> xr.Dataset:
-    """With as many stored chunks in each of Dask's as make a few megabytes."""
-    variables = {}
-    for name, each in opened.data_vars.items():
-        chunks = {dim: lengths[0] for dim, lengths in each.variable.chunksizes.items()}
-        for dim in reversed(chunks):
-            room = _MERGED_BYTES // max(prod(chunks.values()) * each.dtype.itemsize, 1)
-            chunks[dim] = min(chunks[dim] * max(room, 1), each.sizes[dim])
-        token = f"{getattr(each.data, 'name', name)}-merged"
-        variables[name] = unchunked.variables[name].chunk(chunks, name=token)
-    return opened.assign(variables)
+def _each(request: Callable[[str], Any], keys: Iterable[str], at_once: bool = True) -> list[Any]:
+    if not at_once:
+        return list(map(request, keys))
+    with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
+        return list(pool.map(request, keys))
+
+
+def _chunks(variable: xr.Variable, merged: bool) -> dict[Any, int]:
+    """Dask's chunks: the stored ones or, if `merged`, as many of them as make a few megabytes."""
+    chunks = dict(variable.encoding.get("preferred_chunks") or variable.sizes)
+    for dim in reversed(chunks) if merged else ():
+        room = _MERGED_BYTES // max(prod(chunks.values()) * variable.dtype.itemsize, 1)
+        chunks[dim] = min(chunks[dim] * max(room, 1), variable.sizes[dim])
+    return chunks
 
 
 def in_order(result: xr.Dataset) -> xr.Dataset:
@@ -241,6 +347,21 @@ def options_of(attrs: Mapping[Any, Any]) -> dict[str, Any]:
         for key, value in attrs.items()
         if not key.startswith("ssadist_") and key not in conventions.GLOBAL
     }
+
+
+def _lay_out(result: xr.Dataset, target: Any, options: Any = None) -> None:
+    """Write the metadata of every variable, and the values of those that are in memory."""
+    with _quiet():
+        _template(result).to_zarr(
+            target,
+            mode="a",
+            compute=False,
+            safe_chunks=False,
+            consolidated=True,
+            write_empty_chunks=True,
+            zarr_format=3,
+            storage_options=options,
+        )
 
 
 def _template(result: xr.Dataset) -> xr.Dataset:
@@ -261,7 +382,10 @@ def _template(result: xr.Dataset) -> xr.Dataset:
             encoding["fill_value"] = np.nan
         empty = blank(variable.shape, dtype=variable.dtype)
         placeholders[name] = xr.Variable(variable.dims, empty, variable.attrs, encoding)
-    return template.assign(placeholders)
+    template = template.assign(placeholders)
+    for variable in template.variables.values():
+        variable.encoding = variable.encoding | {"compressors": _CODECS}
+    return template
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from dask.task_spec import Task
 from numpy.typing import NDArray
 
 from ssadist._errors import RunError
-from ssadist.engine import running
+from ssadist.engine import running, version
 from ssadist.engine.claims import Claim
 from ssadist.engine.store import LAYOUT, Store, in_order
 from ssadist.io import escaping
@@ -102,6 +102,11 @@ def block_counts(result: xr.Dataset) -> dict[str, int]:
     return {group.name: prod(map(len, group.chunks.values())) for group in _groups(result)}
 
 
+def group_names(result: xr.Dataset) -> dict[str, str]:
+    """The group of each lazy variable."""
+    return {name: group.name for group in _groups(result) for name in group.variables}
+
+
 def block_plan(result: xr.Dataset) -> list[Any]:
     """What each block holds: all that must be the same for one run to go on with another's."""
     return sorted(
@@ -111,7 +116,7 @@ def block_plan(result: xr.Dataset) -> list[Any]:
 
 
 def write_blocks(result: xr.Dataset, store: Store, claim: Claim, progress: Progress) -> None:
-    """Compute what `store` still lacks of a `storable` result, and finish it."""
+    """Compute what `store` still lacks of a `storable` result."""
     done, total = store.progress()
     progress(done, total)
     if done < total:
@@ -124,14 +129,14 @@ def write_blocks(result: xr.Dataset, store: Store, claim: Claim, progress: Progr
                 f"blocks that the workers wrote are not visible in {store.name}; put the output on "
                 "storage that all machines share"
             )
-    store.finish()
 
 
 def _graph(groups: list[_Group], store: Store, claim: Claim) -> tuple[Any, list[Any]]:
     """The tasks that write the missing blocks, and their keys."""
     writers, keys, done = [], [], store.marked()
+    stored = store.arrays("r+")
     for group in groups:
-        arrays = {name: store.array(name) for name in group.variables}
+        arrays = {name: stored[name] for name in group.variables}
         # As data, not as tasks: a local scheduler would put those off, and the writes with them.
         places = [da.from_array(np.arange(len(each)), chunks=1) for each in group.chunks.values()]
         indexed: list[Any] = []
@@ -145,7 +150,7 @@ def _graph(groups: list[_Group], store: Store, claim: Claim) -> tuple[Any, list[
             {dim for dims in layout.values() for dim in dims} - set(group.chunks), key=str
         )
         writer = da.blockwise(
-            _Writer(store, claim, group.name, arrays, layout, tuple(group.chunks)),
+            _Writer(store, claim, version.attrs(), group.name, arrays, layout, tuple(group.chunks)),
             (*group.chunks, *whole),
             *indexed,
             name=f"write-{uuid4().hex}",
@@ -159,12 +164,16 @@ def _graph(groups: list[_Group], store: Store, claim: Claim) -> tuple[Any, list[
             if group.label(b) not in done
         ]
     graph = HighLevelGraph.merge(*(writer.dask for writer in writers))
-    graph = _reading_back(graph, groups, store, done, {writer.name for writer in writers})
+    graph = _reading_back(graph, groups, stored, done, {writer.name for writer in writers})
     return da.optimize(graph, keys), keys
 
 
 def _reading_back(
-    graph: Any, groups: list[_Group], store: Store, done: set[str], writers: set[str]
+    graph: Any,
+    groups: list[_Group],
+    stored: dict[str, zarr.Array],
+    done: set[str],
+    writers: set[str],
 ) -> Any:
     """Let later steps read finished blocks from the store, and not compute them again."""
     layers = dict(graph.layers)
@@ -173,7 +182,7 @@ def _reading_back(
         for name, variable in group.variables.items():
             layer = variable.data.name
             if finished and variable.dtype.kind != "M" and graph.dependents[layer] - writers:
-                tasks, array = dict(layers[layer]), store.array(name)
+                tasks, array = dict(layers[layer]), stored[name]
                 for block in finished:
                     key = (layer, *group.index(name, block))
                     tasks[key] = Task(key, _read_chunk, array, key[1:], variable.dtype)
@@ -195,6 +204,7 @@ class _Writer:
 
     store: Store
     claim: Claim
+    code: dict[str, str]
     group: str
     arrays: dict[str, zarr.Array]
     layout: dict[str, tuple[Any, ...]]
@@ -204,6 +214,11 @@ class _Writer:
         block = [int(place[0]) for place in inputs[len(self.arrays) :]]
         places = dict(zip(self.dims, block, strict=True))
         chunks = dict(zip(self.arrays, inputs, strict=False))
+        if difference := version.difference(self.code):
+            raise RunError(
+                f"a worker has another version of ssadist: the run began with {difference}; "
+                "install one version everywhere"
+            )
         self.claim.require()
         for name in sorted(chunks, key="status".__eq__):  # the status vouches for the rest
             chunk, array = np.asarray(chunks[name]), self.arrays[name]

@@ -20,7 +20,7 @@ NAMES = "ssadist_names"
 ZONE, CLOCK = "time_zone", "clock"
 #: File systems and NetCDF allow about 255 bytes, and a store adds a block's number to a name.
 _LONGEST = 200
-_NOT_IN_ZARR = re.compile(r"[/\\\x00-\x1f\x7f]|^\.|^__|^zarr\.json$|^ssadist_progress$")
+_NOT_IN_ZARR = re.compile(r"[/\\\x00-\x1f\x7f]|^\.|^__|^zarr\.json$|^ssadist_(progress|groups)$")
 _NOT_IN_NETCDF = re.compile(r"[/\x00-\x1f\x7f]|^[^\w\x80-\U0010ffff]| $")
 
 
@@ -49,12 +49,12 @@ def escaped(result: xr.Dataset, fits: Callable[[str], bool]) -> xr.Dataset:
     names = list(dict.fromkeys([*result.variables, *result.dims]))
     # CF lists these in one attribute, with spaces between them.
     listed = set(result.coords) - set(result.dims)
-    taken = {"ssadist_progress", *(str(name).casefold() for name in names if isinstance(name, str))}
+    taken = {name.casefold() for name in names if isinstance(name, str)}
     new = {}
     for name in names:
         if not (isinstance(name, str) and fits(name)) or (name in listed and " " in name):
             word, number = as_word(name), 1
-            while word.casefold() in taken:
+            while word.casefold() in taken or not fits(word):
                 word = f"{as_word(name)}_{(number := number + 1)}"
             taken.add(word.casefold())
             new[name] = word

@@ -54,7 +54,7 @@ class Reconstructor:
 
     @property
     def tile(self) -> dict[str, int] | None:
-        chunks = self.decomposition["factor"].chunksizes
+        chunks = self.decomposition["factor"].variable.chunksizes
         positions = self.layout.positions
         if (
             len(positions) < 2
