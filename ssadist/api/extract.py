@@ -9,6 +9,7 @@ from ssadist._errors import InputError
 from ssadist._operations import Operation, Trial
 from ssadist.findings.operations import extract as extraction
 from ssadist.jobs import extract as job
+from ssadist.jobs import extract_auto
 from ssadist.kernels.noise import fitting
 from ssadist.kernels.noise.model import Noise
 from ssadist.series import arguments
@@ -27,6 +28,9 @@ def extract(
     method: Method | None = None,
     periods: float | Duration | Sequence[float | Duration] | None = None,
     robust: bool | None = None,
+    shifts: bool | Sequence[Any] | None = None,
+    regressors: Data | None = None,
+    errors: bool = False,
     window: int | Duration | None = None,
     trend_period: float | Duration | None = None,
     noise: str | Noise | None = None,
@@ -66,6 +70,16 @@ def extract(
         For auto: cycles known beforehand, to test and estimate beside the year, week and day.
     robust
         For auto: whether to set outliers aside. By default, skewed series lose only gross ones.
+    shifts
+        For auto: dates at which the level is known to shift. They are estimated beside those that
+        are found. False searches for none.
+    regressors
+        For auto: series that may explain part of the data, such as an index of El Niño. They are
+        matched to the data by date.
+
+        A Series, a DataFrame, or a DataArray over time and one more dimension.
+    errors
+        For auto: also return the standard error of the trend at each step.
     window
         The window length L. By default, auto suits it to each oscillation that wanders, and the
         others take a multiple of the seasonal cycle.
@@ -122,13 +136,28 @@ def extract(
         false if the search stopped short; `signal_rank`; `window`; the noise as `d`, `phi`, `theta`
         and `sigma2`; and `status`.
 
-        With auto, also `outlier` over time. Over `mode`: `phase`, that of the cosine at the axis'
-        first step; `period_error`, `amplitude_error` and `phase_error`, which are standard errors;
-        and `variance_share`. Over `cycle`, each known period, significant or not:
-        `cycle_amplitude`; `cycle_peak`, in steps from the start of the year, week or day; their
-        errors; and `cycle_p_value`. Over `shift`: `shift_time`, the first at a new level, and
-        `shift_size`. Per series: `trend_slope` per step, `trend_slope_error`,
-        `trend_variance_share` and `residual_variance_share`.
+        With auto, also `outlier` over time, and on request `trend_error`. Every name that ends in
+        `_error` is a standard error.
+
+        Over `mode`: `phase`, that of the cosine at the axis' first step; `period_error`,
+        `amplitude_error` and `phase_error`; `variance_share`; `harmonic`, which is 1 for an
+        oscillation that stands alone or leads a family and n for its n-th harmonic; and
+        `fundamental_period`.
+
+        Over `cycle`, each known period, significant or not: `cycle_amplitude`; `cycle_peak`, in
+        steps from the start of the year, week or day; their errors; and `cycle_p_value`. At the
+        year, the week, the day and each given period, the whole shape has `season_amplitude`, half
+        its range; `season_amplitude_error`; `season_peak`; and `season_p_value`.
+
+        Over `shift`: `shift_time`, the first at a new level; `shift_size` and its error;
+        `shift_p_value`; and `shift_decay`, the steps in which it falls to 1/e, which are infinite
+        if it stays.
+
+        Per series: `trend_slope`, the least-squares change in one step over the whole record;
+        `slope_between_shifts`; their errors; `trend_variance_share` and `residual_variance_share`.
+
+        With `regressors`, `explained` is a fourth part of the sum, with `explained_variance_share`.
+        Over `regressor`: `coefficient`, `coefficient_error` and `coefficient_p_value`.
 
     References
     ----------
@@ -144,7 +173,9 @@ def extract(
     >>> parts.period.dropna("mode").values.round(), round(float(parts.trend_slope), 2)
     (array([12.]), 0.05)
     """
-    for_auto = _given(periods=periods, robust=robust)
+    for_auto = _given(
+        periods=periods, robust=robust, shifts=shifts, regressors=regressors, errors=errors or None
+    )
     for_published = _given(
         rank=rank,
         published=published,
@@ -173,8 +204,9 @@ def extract(
         gaps=gaps,
         max_gap_share=max_gap_share,
     )
+    inputs: list[Any] = []
     if method == "auto":
-        result, options = job.automatic(collection, common, **for_auto)
+        result, options, inputs = extract_auto.run(collection, common, **for_auto)
     else:
         result, options = job.as_published(collection, common, method, **for_published)
     if published:
@@ -184,6 +216,7 @@ def extract(
         "extract",
         [each is None for each in (window, rank, test_window)],  # then each series has its own
         noise_method or "whittle",
+        *inputs,
         method=method,
         **options,
         oscillations=bool(oscillations) or None,

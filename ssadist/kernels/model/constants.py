@@ -1,0 +1,55 @@
+"""The constants that decide what the default method finds, each with its origin."""
+
+# Definitions: what counts as what.
+
+#: A known cycle must fit into the record so often to be told from the trend.
+FEWEST_KNOWN_CYCLES = 1.5
+#: An unknown period must fit in so often. Anything slower is trend.
+FEWEST_CYCLES = 2.6
+#: Variation whose autocorrelation time is under this share of the record counts as noise, and
+#: anything slower as trend.
+LONGEST_MEMORY = 1 / 18
+#: A spectral peak whose width is over this share of its frequency loses its phase within a cycle.
+#: It counts as noise.
+BROADEST_PEAK = 0.2
+#: A new level must hold for so many values. One value alone is an outlier.
+SHORTEST_LEVEL = 2
+#: In a series of unit variance, noise of less variance than this is rounding error.
+ROUNDING = 1e-12
+
+# Prior beliefs. They were chosen on the simulated series of `benchmarks/kinds.py`.
+
+#: The chance that a trend is no straight line.
+CURVED_TREND = 0.15
+#: The chance that a shift stays, and does not decay.
+LASTING_SHIFT = 0.8
+#: The odds that a sinusoid grows or decays.
+GROWTH_ODDS = 0.1
+#: The slope enters the trend with the weight χ² / (χ² + this).
+SLOPE_SHRINKAGE = 0.5
+
+# Calibrations. Under pure noise, a kind's best candidate has a Bayes factor over x in about
+# TAILS[kind] / x of series. `python -m benchmarks.calibration` measures these.
+
+TAILS = {
+    "sinusoid": 0.1,
+    "shape": 0.1,
+    "peak": 0.1,
+    "shift": 0.1,
+    "date": 0.1,
+    "change of season": 0.1,
+    "curve": 0.04,
+}
+
+# Conventions.
+
+#: How the level `alpha` is divided among the ways of finding an oscillation.
+SHARES = {"season": 0.35, "sinusoid": 0.4, "shape": 0.05, "peak": 0.2}
+#: The share of `alpha` at which a curve or a shift makes a trend significant beside its slope.
+SHARE_BESIDE_SLOPE = 0.2
+#: A term has no weight in the parts if its p-value is over this multiple of `alpha`.
+ADMISSION = 3.0
+#: The chance that a tail which falls exponentially gives a series a false outlier.
+FALSE_OUTLIERS = 0.01
+#: The most shifts that are searched for.
+MOST_SHIFTS = 12

@@ -1,0 +1,68 @@
+"""The one criterion for every term: its Bayes factor, charged for the places that were searched."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssadist.kernels.linear.cosines import idct
+from ssadist.kernels.model import outliers
+from ssadist.kernels.model.constants import ADMISSION, SHARES, TAILS
+from ssadist.kernels.model.fit import Fit
+from ssadist.kernels.model.noise import Posterior
+from ssadist.kernels.model.rows import dot
+
+
+def log_factor(
+    fit: Fit,
+    left: NDArray,
+    without: NDArray,
+    part: NDArray,
+    parameters: NDArray | float,
+    log_places: NDArray | float,
+) -> NDArray:
+    """The logarithm of the Bayes factor of a `part` of the cosine coefficients `left`.
+
+    The evidence `without` it is known. With it, the noise is weighed anew, so a noise that has
+    absorbed the part does not hide it.
+    """
+    posterior = fit.weigh(left, fit.excess, part)
+    gain = np.maximum(posterior.evidence - without, 0)
+    gain = allowing_for_tails(fit, gain, left - part, part, posterior, fit.excess)
+    return gain - price(gain, parameters, fit.count) - log_places
+
+
+def price(gain: NDArray, parameters: NDArray | float, count: NDArray) -> NDArray:
+    """What it costs to estimate so many parameters, under a prior as wide as the estimates."""
+    chi2 = count * np.expm1(np.minimum(2 * gain / count, 50))
+    return parameters / 2 * (1 + np.log1p(chi2 / parameters))
+
+
+def allowing_for_tails(
+    fit: Fit, gain: NDArray, left: NDArray, part: NDArray, posterior: Posterior, excess: NDArray | None
+) -> NDArray:
+    """The `gain` in log likelihood, less what heavy tails or a restless stretch account for.
+
+    It is divided by the variance of the whitened noise where the whitened part lies, and then read
+    off Student's distribution. That has the noise's degrees of freedom, times the number of values
+    over which the part is spread.
+    """
+    root = np.sqrt(fit.weights_of(posterior, excess))
+    sizes = np.abs(idct(fit.without_polynomials(left, posterior) * root))
+    shares = idct(part * root) ** 2
+    shares /= shares.sum(axis=1, keepdims=True) + 1e-300
+    spread = outliers.local_spread(sizes, fit.seen)
+    gain = gain / np.maximum(dot(shares, spread**2) / np.mean(spread**2, axis=1), 1)
+    inner, outer = outliers.quantiles(sizes, fit.seen, np.array([0.75, 0.97])).T + 1e-9
+    # These quantiles have the ratio 1.89 exp(1.1 / ν) or so. One standard error is taken off.
+    heaviness = (np.log(outer / inner / 1.89) - 1.2 / np.sqrt(fit.count)) / 1.1
+    freedom = 1 / (heaviness.clip(1e-9, 0.5) * dot(shares, shares) + 1e-12)
+    return (freedom + 1) / 2 * np.log1p(2 * np.maximum(gain, 0) / (freedom + 1))
+
+
+def p_value(kind: str, log_factor: NDArray) -> NDArray:
+    """The chance that noise gives such a term. For an oscillation, that it gives any."""
+    return np.minimum(TAILS[kind] / SHARES.get(kind, 1) * np.exp(-log_factor.clip(-50, 700)), 1)
+
+
+def weight(p_value: NDArray, alpha: float) -> NDArray:
+    """With which a term enters the parts. It rises smoothly from 0, and is over a half at `alpha`."""
+    return np.maximum(1 - p_value / (ADMISSION * alpha), 0)

@@ -1,0 +1,196 @@
+"""The bank of noise spectra, and the posterior distribution over it.
+
+Coefficient k of the cosine transform of N values has the frequency k / 2N. Under any smooth
+spectrum the coefficients are nearly independent, also for a random walk. They are pooled into
+bands, so the likelihood of a batch under every spectrum of the bank is one matrix product.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssadist.kernels.linear.cosines import dct
+from ssadist.kernels.model.constants import CURVED_TREND, LONGEST_MEMORY, ROUNDING
+
+
+def difference_gain(places: NDArray, length: int) -> NDArray:
+    """The factor by which differencing multiplies the power of these cosine coefficients."""
+    return (2 * np.sin(np.pi * places / (2 * length))) ** 2
+
+
+def _stationary(length: int, gain: NDArray) -> list[tuple[NDArray, float]]:
+    """Spectra and their prior weights. A longer series tells more of them apart."""
+    spacing = np.clip(3 / np.sqrt(length), 0.1, 0.3)
+    reddest = np.arctanh(max(np.exp(-1 / (LONGEST_MEMORY * length)), 0.9))
+    places = spacing * np.arange(-round(0.6 / spacing), 1.2 / spacing)
+    places = np.append(places, np.arange(places[-1] + 0.25, reddest + 0.1, 0.25))
+
+    def red(phi: float) -> NDArray:
+        return 1 / ((1 - phi) ** 2 + phi * gain)
+
+    widths = np.gradient(places) * np.where(places < 0, 0.3, 1.0)
+    found = [(np.ones_like(gain), 0.15)]
+    found += [(red(np.tanh(x)), 0.55 * w / widths.sum()) for x, w in zip(places, widths, strict=True) if x]
+    found += [(gain**-d, 0.03) for d in (0.15, 0.3, 0.42)]
+    phis = np.tanh(np.arange(0.7, reddest + 0.1, 0.45))
+    ratios = (0.3, 1.5, 8) if length < 1000 else (0.1, 0.3, 1, 3, 10, 50)
+    weight = 0.15 / (len(phis) * len(ratios))
+    found += [(1 + r * (1 - phi**2) * red(phi), weight) for phi in phis for r in ratios]
+    return found + [(red(phi) * red(second), 0.03 / len(phis)) for phi in phis for second in (0.3, phi)]
+
+
+class Bank:
+    """All that depends on the length alone. Arrays are over members and bands.
+
+    A member is a stationary noise, alone or with a trend: a random walk or an integrated one, whose
+    power meets the noise's at some frequency. With `white`, the only stationary noise is white.
+    """
+
+    def __init__(self, length: int, white: bool) -> None:
+        self.length = length
+        edges = [1]
+        while edges[-1] < length:
+            edges.append(edges[-1] + max(1, int(min(edges[-1] / 7, length / 20))))
+        self.starts = np.array(edges[:-1])
+        centres = (self.starts + np.append(self.starts[1:], length) - 1) / 2
+        gain = difference_gain(centres, length)
+        noises = [(np.ones_like(gain), 1.0)] if white else _stationary(length, gain)
+        knees = np.geomspace(1.5, length / 2, 2 + round(np.log(length)))
+        members = [(noise, 0 * gain, 0, weight * (1 - CURVED_TREND)) for noise, weight in noises]
+        share = 0.8 * CURVED_TREND / (2 * len(knees))
+        for noise, weight in noises:
+            for order in (1, 2):
+                for knee in knees:
+                    trend = np.interp(knee, centres, noise * gain**order) / gain**order
+                    # Noise that is redder than its trend at the knee adds nothing new.
+                    if knee == knees[0] or np.interp(knee, centres, noise) > 0.3 * noise[0]:
+                        members.append((noise, trend, order, weight * share))
+        if not white:  # Smooth series with hardly any noise.
+            members.append((0 * gain + 1e-9, 1 / gain, 1, 0.1 * CURVED_TREND))
+            steep = [(1 / gain / ((1 - phi) ** 2 + phi * gain), 1) for phi in (0.3, 0.6, 0.85)]
+            steep += [(gain**-order, order) for order in (2, 3)]
+            for trend, order in steep:
+                for knee in np.geomspace(length / 32, length, 6):
+                    noise = np.full_like(gain, np.interp(knee, centres, trend))
+                    members.append((noise, trend, order, 0.1 * CURVED_TREND / 30))
+        noise, trend, self.order, prior = map(np.array, zip(*members, strict=True))
+        self.spectra, self.trend_share = noise + trend, trend / (noise + trend)
+        self.precisions, self.logarithms = 1 / self.spectra.T, np.log(self.spectra)
+        self.log_prior = np.log(prior / prior.sum())
+
+        steps = np.linspace(-1, 1, length)
+        #: A line and a parabola. They give a trend the slopes at its ends, which no cosine has.
+        self.polynomials = np.array([steps, steps**2 - np.mean(steps**2)])
+        self.polynomial_cosines = dct(self.polynomials)
+        # Only a smooth trend has the parabola, with as much power as it has at that frequency.
+        self.parabola_variance = trend[:, 1] * (self.order > 1) / self.polynomial_cosines[1, 2] ** 2
+        place = np.interp(np.log(np.arange(length).clip(1)), np.log(centres), np.arange(len(gain)))
+        self._below = np.minimum(place.astype(int), len(gain) - 2)
+        self._beyond = place - self._below
+
+    def pooled(self, values: NDArray) -> NDArray:
+        """Sums over the bands. They leave out the mean, which is coefficient 0."""
+        return np.add.reduceat(values, self.starts, axis=-1)
+
+    def interpolated(self, values: NDArray) -> NDArray:
+        """From the bands to every coefficient."""
+        rise = np.diff(values).take(self._below, axis=-1)
+        return values.take(self._below, axis=-1) + self._beyond * rise
+
+
+@lru_cache(maxsize=16)
+def bank_for(length: int, white: bool = False) -> Bank:
+    return Bank(length, white)
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Over series and members: the chance of each member, and the estimates under it."""
+
+    bank: Bank
+    #: The logarithm of the likelihood, averaged over the bank.
+    evidence: NDArray
+    chances: NDArray
+    #: The factor on the member's spectrum.
+    scale: NDArray
+    #: The line's coefficient, its variance over `scale`, and the parabola's coefficient.
+    line: NDArray
+    line_variance: NDArray
+    parabola: NDArray
+
+    @cached_property
+    def log_spectrum(self) -> NDArray:
+        """Its posterior mean, over the bands."""
+        scale = np.einsum("bk,bk->b", self.chances, np.log(self.scale))
+        return self.chances @ self.bank.logarithms + scale[:, None]
+
+    def freedom(self, count: NDArray) -> NDArray:
+        """The degrees of freedom with which `count` values have fixed the spectrum in each band."""
+        logarithms, scale = self.bank.logarithms, np.log(self.scale)
+        weighted = self.chances * scale
+        square = self.chances @ logarithms**2 + 2 * weighted @ logarithms
+        square += (weighted * scale).sum(axis=1, keepdims=True)
+        return 2 / (np.maximum(square - self.log_spectrum**2, 0) + 2 / count[:, None])
+
+
+def posterior(
+    bank: Bank,
+    coefficients: NDArray,
+    polynomials: NDArray,
+    freedom: NDArray,
+    damping: NDArray | None = None,
+    column: NDArray | None = None,
+    scale: NDArray | None = None,
+) -> Posterior:
+    """Weigh the bank by the cosine `coefficients` of a batch.
+
+    The `polynomials` are integrated out under each member, and a further `column` is fitted under
+    each. `freedom` is what gaps and other terms have left of each coefficient. Each series'
+    spectra are divided by its `damping`. Their `scale` is integrated out unless it is given.
+    """
+    vectors = [polynomials[:, 0], polynomials[:, 1], *([] if column is None else [column])]
+    vectors.append(coefficients)
+    damped = vectors if damping is None else [each * damping for each in vectors]
+    last = len(vectors) - 1
+    products = {
+        (i, j): bank.pooled(damped[i] * vectors[j]) @ bank.precisions
+        for i in range(last + 1)
+        for j in range(i, last + 1)
+    }
+    counts = bank.pooled(freedom)
+    count = np.maximum(counts.sum(axis=1, keepdims=True) - 1, 1)
+    floor = ROUNDING * (counts @ bank.precisions) + 1e-14 * products[last, last]
+    estimates = []
+    for i in range(last):  # Gaussian elimination, for all series and members at once.
+        if i == 1:
+            determinant = 1 + bank.parabola_variance * np.maximum(products[1, 1], 0)
+            inverse = bank.parabola_variance / determinant
+        else:
+            inverse = 1 / np.maximum(products[i, i], 1e-200)
+        for j in range(i + 1, last + 1):
+            factor = products[i, j] * inverse
+            for k in range(j, last + 1):
+                products[j, k] = products[j, k] - factor * products[i, k]
+        estimates.append(factor)
+    squares = np.maximum(products[last, last], 0) + floor
+    deviance = counts @ bank.logarithms.T + np.log(determinant * products[0, 0] + 1e-200)
+    deviance = deviance + (count * np.log(squares) if scale is None else squares / scale[:, None])
+    likelihood = bank.log_prior - deviance / 2
+    highest = likelihood.max(axis=1)
+    chances = np.exp(np.maximum(likelihood - highest[:, None], -200))
+    total = chances.sum(axis=1)
+    evidence = highest + np.log(total)
+    if damping is not None:
+        evidence += np.einsum("bn,bn->b", np.broadcast_to(freedom, damping.shape), np.log(damping)) / 2
+    variance = np.broadcast_to(1 / np.maximum(products[0, 0], 1e-200), squares.shape)
+    return Posterior(
+        bank,
+        evidence,
+        chances / total[:, None],
+        squares / count if scale is None else np.broadcast_to(scale[:, None], squares.shape),
+        estimates[0] - estimates[1] * products[0, 1] * variance,
+        variance,
+        estimates[1],
+    )

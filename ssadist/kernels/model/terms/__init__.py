@@ -1,0 +1,1 @@
+"""The kinds of term, one to a module."""

@@ -1,0 +1,69 @@
+"""Dates that stand out of the season, such as a holiday or the first of the month."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssadist.kernels.linear.cosines import idct
+from ssadist.kernels.model.fit import Fit
+from ssadist.kernels.model.rows import take
+from ssadist.kernels.model.settings import Dates
+from ssadist.kernels.model.terms.term import Description, Mode, Proposal, Term, single_column
+
+#: A date must have come so often to be told from an accident.
+_FEWEST = 3
+_MOST = 40
+
+
+@dataclass(frozen=True, kw_only=True)
+class Date(Term):
+    """Its column is 1 at the steps that have the `label`, in series that begin at `starts`."""
+
+    dates: Dates
+    label: NDArray
+    starts: NDArray
+
+    @property
+    def kind(self) -> str:
+        return "date"
+
+    @classmethod
+    def propose(cls, fit: Fit) -> Iterator[Proposal]:
+        if not fit.settings.dates or sum(isinstance(term, cls) for term in fit.terms) >= _MOST:
+            return
+        score, series = idct(fit.residual * fit.weights) * fit.seen, np.arange(len(fit))
+        for dates in fit.settings.dates:
+            if fit.length < _FEWEST * dates.period:
+                continue
+            size = dates.labels.max() + 1
+            labels = dates.labels[fit.starts[:, None] + fit.times] + size * series[:, None]
+            sums, counts = (
+                np.bincount(labels.ravel(), x.ravel(), size * len(fit)).reshape(-1, size)
+                for x in (score, fit.seen)
+            )
+            # A date lasts for several steps if they are shorter than a day.
+            steps = len(dates.labels) / (1 + np.count_nonzero(np.diff(dates.labels)))
+            frequencies = fit.times / (2 * fit.length)
+            window = (np.sinc(steps * frequencies) / np.sinc(frequencies)) ** 2
+            variance = (fit.weights @ window * steps / fit.length)[:, None] * counts
+            chi2 = np.where(counts >= _FEWEST * steps - 1e-6, sums**2 / (variance + 1e-300), 0)
+            if len(rows := np.flatnonzero(chi2.max(axis=1) > 2 * np.log(size))):
+                places = np.log(size * len(fit.settings.dates))
+                label = chi2[rows].argmax(axis=1)
+                term = cls(dates=dates, label=label, starts=fit.starts[rows], log_places=places)
+                part, log_factor = single_column(take(fit, rows), term)
+                yield Proposal(rows, replace(term, log_factor=log_factor - 2), part)
+
+    def columns(self, times: NDArray) -> NDArray:
+        steps = self.starts[:, None] + times
+        labels = self.dates.labels.take(steps, mode="clip")
+        return ((labels == self.label[:, None]) & (steps < len(self.dates.labels)))[:, None] * 1.0
+
+    def describe(self, fit: Fit, number: int, found: Description) -> NDArray:
+        series = self.series(fit, number)
+        series -= series.mean(axis=1, keepdims=True)
+        listed = self.p_value <= fit.settings.alpha / 10
+        found.modes.append(Mode(series, 1 / self.dates.period, self.p_value, listed, reach=0.5 / fit.length))
+        return series

@@ -1,0 +1,286 @@
+"""An oscillation of a free period that keeps its phase: a sinusoid, or a shape with harmonics."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, special
+
+from ssadist.kernels.linear.cosines import idct
+from ssadist.kernels.model import criterion, harmonics
+from ssadist.kernels.model.constants import FEWEST_CYCLES, GROWTH_ODDS
+from ssadist.kernels.model.fit import Fit
+from ssadist.kernels.model.harmonics import Amplitudes
+from ssadist.kernels.model.rows import combined, dot, take
+from ssadist.kernels.model.terms.season import Season
+from ssadist.kernels.model.terms.term import Description, Mode, Proposal, Term, fitted
+
+_MOST_HARMONICS = 128
+#: The most times that an amplitude may grow by the factor e over the record.
+_MOST_GROWTH = 12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Oscillation(Term):
+    """The real part of Σ amplitude · exp((growth + 2πi · harmonic · frequency) t), where t counts
+    from the middle of the record."""
+
+    length: int
+    frequency: NDArray
+    growth: NDArray
+    #: The latest estimates, over the harmonics, and which of those belong to no season.
+    amplitudes: NDArray
+    own: NDArray
+
+    @property
+    def kind(self) -> str:
+        return "sinusoid" if len(self.numbers) == 1 else "shape"
+
+    @property
+    def numbers(self) -> NDArray:
+        return np.arange(1, self.own.shape[1] + 1)
+
+    @property
+    def frequencies(self) -> NDArray:
+        return self.frequency[:, None] * self.numbers
+
+    @property
+    def parameters(self) -> int:
+        return 2 * len(self.numbers) + 1
+
+    @classmethod
+    def propose(cls, fit: Fit) -> Iterator[Proposal]:
+        if has_room(fit):
+            frequencies, chi2 = periodogram(fit, 3)
+            yield from cls._sinusoids(fit, frequencies, chi2)
+            yield from cls._shapes(fit, repeating_lags(fit, chi2))
+
+    @classmethod
+    def _sinusoids(cls, fit: Fit, frequencies: NDArray, chi2: NDArray) -> Iterator[Proposal]:
+        length, series = fit.length, np.arange(len(fit))
+        # Half of the prior is even in the frequency, and half in its logarithm.
+        slowest = FEWEST_CYCLES / length
+        places = length / (1 + 0.5 / np.maximum(frequencies, slowest) / np.log(max(0.5 / slowest, 2)))
+        padded = np.pad(chi2, ((0, 0), (1, 1)))
+        tops = chi2 * ((chi2 >= padded[:, :-2]) & (chi2 >= padded[:, 2:]) & (frequencies >= slowest))
+        for term in fit.terms:
+            if isinstance(term, cls):
+                tops *= np.abs(frequencies - term.frequency[:, None]) > 0.6 / length
+        best = (tops - 2 * np.log(places) * (tops > 0) - 99 * (tops == 0)).argmax(axis=1)
+        # A slow sinusoid raises the noise around it, so the largest one is tried as well.
+        weights = fit.weights[:, np.minimum((2 * length * frequencies).astype(int), length - 1)]
+        largest = (np.where(tops > 5, tops, 0) / (weights + 1e-300)).argmax(axis=1)
+        hidden = tops[series, largest] * weights[series, np.minimum(2 * largest, len(frequencies) - 1)]
+        is_promising = tops[series, best] > 2 * np.log(places[best]) + 1
+        is_hidden = (hidden > 20 * weights[series, largest]) & (tops[series, largest] > 5)
+        for place, tried in ((best, is_promising), (largest, is_hidden & ~(is_promising & (best == largest)))):
+            if len(rows := np.flatnonzero(tried)):
+                frequency = frequencies[place[rows]]
+                frequency = np.where(frequency > 0.5 - 0.4 / length, 0.5, frequency)
+                own = np.ones((len(rows), 1), bool)
+                yield cls._tried(fit, rows, frequency, own, np.log(places[place[rows]]))
+
+    @classmethod
+    def _shapes(cls, fit: Fit, lags: NDArray) -> Iterator[Proposal]:
+        """Near the lag at which a series repeats, the period with the most power in its harmonics."""
+        if not len(rows := np.flatnonzero(lags)):
+            return
+        frequencies, chi2 = periodogram(take(fit, rows), 16)
+        found = [_best_comb(each, lag, fit.length) for each, lag in zip(chi2, lags[rows], strict=True)]
+        frequency, counts = map(np.array, zip(*found, strict=True))
+        known = [term.frequencies[0] for term in fit.terms if isinstance(term, Season)]
+        for count in np.unique(counts[counts > 1]):
+            every = frequency[counts == count, None] * np.arange(1, count + 1)
+            apart = np.abs(every[..., None] - np.concatenate([[0.0], *known])).min(axis=2)
+            own = (apart > 0.4 / fit.length) & (every < 0.5 - 0.3 / fit.length)
+            yield cls._tried(fit, rows[counts == count], every[:, 0], own, np.log(fit.length))
+
+    @classmethod
+    def _tried(
+        cls, fit: Fit, rows: NDArray, frequency: NDArray, own: NDArray, log_places: NDArray
+    ) -> Proposal:
+        fit, zeros = take(fit, rows), np.zeros(len(rows))
+        term = cls(length=fit.length, frequency=frequency, growth=zeros, amplitudes=0j * own, own=own, log_places=log_places)
+        replaced, left, without = None, fit.left, fit.posterior.evidence
+        if term.kind == "shape":  # It takes over the oscillations that are its harmonics.
+            replaced = np.zeros((len(rows), len(fit.terms)), bool)
+            for number, other in steady(fit):
+                apart = np.abs(term.frequencies - other.frequency[:, None]).min(axis=1)
+                replaced[:, number] = apart < 0.5 / fit.length
+            left, without = given_back(fit, replaced)
+        target = fit.residual + left - fit.left
+        for step in range(3):
+            columns = term.transformed(fit)
+            if replaced is None:
+                columns = fit.orthogonal(columns)
+            coefficients, covariance, _ = fitted(fit, columns, target, fit.weights)
+            part = combined(coefficients[:, :-1], columns[:, :-1])
+            term = term._stepped(coefficients, covariance, moves=step > 0)
+        log_factor = criterion.log_factor(fit, left, without, part, term.parameters, log_places)
+        return Proposal(rows, replace(term, log_factor=log_factor), part + fit.left - left, replaced)
+
+    def columns(self, times: NDArray) -> NDArray:
+        """Two for each harmonic, and the derivatives by the frequency and by the growth."""
+        times, frequencies = times - self.length // 2, self.frequencies
+        waves = harmonics.waves(frequencies - 0.5j / np.pi * self.growth[:, None], times)
+        if not self.own.all():
+            waves = waves * self.own[..., None]
+        # About the centre of the envelope, these are nearly orthogonal to the others.
+        offsets = times - self._centre[:, None]
+        by_growth = combined(self.amplitudes, waves).real * offsets
+        by_frequency = -2 * np.pi * combined(self.amplitudes * self.numbers, waves).imag * offsets
+        by_frequency *= harmonics.ranks(frequencies[:, :1]) - 1
+        derivatives = np.stack([by_frequency, by_growth], axis=1)
+        return np.concatenate([harmonics.paired(waves, frequencies), derivatives], axis=1)
+
+    @property
+    def _centre(self) -> NDArray:
+        folds = np.where(np.abs(self.growth * self.length) < 1e-4, 1e-4, self.growth * self.length)
+        return self.length / 2 * (1 / np.tanh(folds) - 1 / folds)
+
+    def _growth(self, coefficients: NDArray, covariance: NDArray) -> NDArray:
+        """The estimate of the growth, weighted by the chance that there is any."""
+        growth = self.growth + coefficients[:, -1]
+        chi2 = growth**2 / covariance[:, -1, -1]
+        return growth * special.expit(chi2 / 2 - np.log1p(chi2) / 2 - 0.5 + np.log(GROWTH_ODDS))
+
+    def _stepped(self, coefficients: NDArray, covariance: NDArray, moves: bool = True) -> Self:
+        """One step of Gauss and Newton's method."""
+        amplitudes = coefficients[:, 0:-2:2] + 1j * coefficients[:, 1:-2:2]
+        if not moves:
+            return replace(self, amplitudes=amplitudes)
+        length = self.length
+        reach = 0.3 / length / np.sqrt(len(self.numbers))
+        frequency = self.frequency + coefficients[:, -2].clip(-reach, reach)
+        frequency = frequency.clip((FEWEST_CYCLES - 0.3) / length, 0.5 - 0.25 / length)
+        frequency = np.where(self.frequency == 0.5, 0.5, frequency)
+        growth = self.growth + (self._growth(coefficients, covariance) - self.growth).clip(-3 / length, 3 / length)
+        growth = growth.clip(-_MOST_GROWTH / length, _MOST_GROWTH / length)
+        change = growth - self.growth + 2j * np.pi * (frequency - self.frequency) * self.numbers[:, None]
+        amplitudes = amplitudes * np.exp(-change * self._centre).T
+        return replace(self, frequency=frequency, growth=growth, amplitudes=amplitudes)
+
+    def improved(self, fit: Fit, number: int) -> Self:
+        return self._stepped(*fit.estimate(number))
+
+    def shrunk(self, fit: Fit, number: int) -> NDArray:
+        coefficients, covariance = fit.estimate(number)
+        sizes = coefficients.copy()
+        sizes[:, -1] = self._growth(coefficients, covariance) - self.growth
+        if self.kind == "shape":
+            shrinkage = Amplitudes(coefficients, covariance, self.frequencies).shrinkage(self.numbers)
+            sizes[:, :-2] *= shrinkage.repeat(2, axis=1)
+        return sizes * self.weight(fit)
+
+    def describe(self, fit: Fit, number: int, found: Description) -> NDArray:
+        coefficients, covariance = fit.estimate(number)
+        amplitudes = Amplitudes(coefficients, covariance, self.frequencies)
+        freedom = amplitudes.noise_freedom(fit)
+        p_values, wider = amplitudes.p_values(freedom), harmonics.widening(freedom)
+        listed = harmonics.discoveries(p_values, fit.settings.alpha)
+        listed[:, 0], p_values[:, 0] = True, self.p_value
+        listed &= (self.p_value <= fit.settings.alpha)[:, None]
+        sizes, columns = self.shrunk(fit, number), self.columns(fit.times)
+        whole, each = combined(sizes, columns), list(amplitudes.each(sizes, columns))
+        each[0] = whole - sum(each[1:])
+        frequency_error = np.sqrt(covariance[:, -2, -2]) * wider[:, 0] * (self.frequency < 0.5)
+        power = np.sqrt(np.mean(np.exp(2 * self.growth[:, None] * (fit.times - fit.length // 2)), axis=1))
+        for place, series in enumerate(each):
+            found.modes.append(
+                Mode(
+                    series=series,
+                    frequency=self.frequencies[:, place],
+                    frequency_error=frequency_error * (place + 1),
+                    p_value=p_values[:, place],
+                    listed=listed[:, place],
+                    harmonic=place + 1,
+                    amplitude=amplitudes.values[:, place] * power,
+                    amplitude_error=amplitudes.error[:, place] * wider[:, place] * power,
+                    phase_error=amplitudes.phase_error[:, place] * wider[:, place],
+                    growth_rate=self.growth,
+                    reach=np.where(self.own[:, place], 0, 0.5 / fit.length),
+                    rank=amplitudes.rank[:, place],
+                )
+            )
+        return whole
+
+
+def has_room(fit: Fit) -> bool:
+    known = sum(len(term.cycle.numbers) for term in fit.terms if isinstance(term, Season))
+    room = min(max(fit.settings.most_modes - min(known, 6), 10), (fit.length - 2 * known) // 8)
+    return sum(isinstance(term, Oscillation) for term in fit.terms) < room
+
+
+def steady(fit: Fit) -> list[tuple[int, Oscillation]]:
+    """The oscillations that have been solved for, with their numbers."""
+    solved = enumerate(fit.terms[: len(fit.places)])
+    return [(number, term) for number, term in solved if isinstance(term, Oscillation)]
+
+
+def given_back(fit: Fit, replaced: NDArray) -> tuple[NDArray, NDArray]:
+    """What is left without the oscillations `replaced`, and the evidence that their replacement
+    must exceed: that of the model as it stands, less what they have cost."""
+    left, evidence = fit.left.copy(), fit.posterior.evidence.copy()
+    for number, term in steady(fit):
+        if replaced[:, number].any():
+            place = fit.places[number]
+            part = combined(fit.coefficients[:, place], fit.design[:, place]) * replaced[:, [number]]
+            chi2 = dot(part * fit.weights, part)
+            price = term.parameters / 2 * (1 + np.log1p(chi2 / term.parameters))
+            left += part
+            evidence -= (price + term.log_places) * replaced[:, number]
+    return left, evidence
+
+
+def periodogram(fit: Fit, padding: int) -> tuple[NDArray, NDArray]:
+    """Frequencies, `padding` to each of Fourier's, and the χ² of a sinusoid at each."""
+    length = fit.length
+    size = 2 * fft.next_fast_len(padding * length // 2, real=True)
+    frequencies = np.arange(size // 2 + 1) / size
+    transform = fft.rfft(idct(fit.residual * fit.weights), size)
+    observed = 1.0 if fit.gaps is None else fit.gaps.freedom()
+    places = (2 * length * frequencies + 0.5).astype(int).clip(1, length - 1)
+    chi2 = (transform.real**2 + transform.imag**2) / (fit.weights * observed * (length / 2))[:, places]
+    chi2[:, frequencies > 0.5 - 0.4 / length] /= 2  # There a sinusoid has one coefficient.
+    return frequencies, chi2
+
+
+def repeating_lags(fit: Fit, chi2: NDArray) -> NDArray:
+    """The lag at which each series is most like itself, or 0 if there is no such lag.
+
+    It is the peak of the whitened series' autocorrelation, in the lower frequencies or in all.
+    The periodogram is capped, so that it takes several harmonics to make one.
+    """
+    size, longest = 2 * chi2.shape[1] - 2, int(fit.length / FEWEST_CYCLES)
+    best, lags = np.full(len(fit), 3.9), np.zeros(len(fit), int)
+    if longest < 12:
+        return lags
+    capped = np.minimum(chi2, 10)
+    capped -= capped.mean(axis=1, keepdims=True)
+    for share in (1, 4, 16):
+        if (count := chi2.shape[1] // share) * fit.length < 24 * size or 6 * share >= longest:
+            break
+        # Each of Fourier's frequencies adds a variance of 2 or so to the sum.
+        sums = fft.irfft(capped[:, :count], size)[:, 6 * share : longest] * (size / 2)
+        scores = sums / np.sqrt(2 * count * size / fit.length * (1 - np.arange(6 * share, longest) / fit.length))
+        highest = scores.max(axis=1)
+        lags = np.where(highest > best, 6 * share + scores.argmax(axis=1), lags)
+        best = np.maximum(best, highest)
+    return lags
+
+
+def _best_comb(chi2: NDArray, lag: int, length: int) -> tuple[float, int]:
+    """The frequency and the number of harmonics that gain most, near `lag` or a part of it."""
+    size, best = 2 * len(chi2) - 2, (0.0, 0.0, 0)
+    gains = np.minimum(chi2 / 2 - 1.5, 10 + np.log1p(chi2))
+    for period in (lag / n for n in range(1, 7) if lag >= 5 * n):
+        numbers = np.arange(1, min(int(period / 2), _MOST_HARMONICS) + 1)
+        reach = (1 + 0.01 * lag) / lag / period
+        count = int(min(6 * reach * length * len(numbers), 2000)) + 3
+        trials = 1 / period + np.linspace(-reach, reach, count)
+        sums = gains.take((size * trials[:, None] * numbers + 0.5).astype(int), mode="clip").cumsum(axis=1)
+        trial, last = np.unravel_index(sums.argmax(), sums.shape)
+        best = max(best, (float(sums[trial, last]), float(trials[trial]), int(last) + 1))
+    return best[1], best[2]

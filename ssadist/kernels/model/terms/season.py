@@ -1,0 +1,140 @@
+"""The season: the whole shape of a cycle whose period is known, such as the year."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from ssadist.kernels.linear.cosines import dct
+from ssadist.kernels.model import harmonics
+from ssadist.kernels.model.constants import SHARES
+from ssadist.kernels.model.fit import Fit
+from ssadist.kernels.model.harmonics import Amplitudes
+from ssadist.kernels.model.rows import combined, dot
+from ssadist.kernels.model.settings import Cycle
+from ssadist.kernels.model.terms.term import Description, Mode, Term
+
+
+@dataclass(frozen=True, kw_only=True)
+class Season(Term):
+    """Its harmonics are always in the model, and are shrunk in the parts by their evidence."""
+
+    cycle: Cycle
+    length: int
+    #: For series with gaps: which harmonics the observed parts of the cycle determine.
+    determined: NDArray | None = None
+
+    @classmethod
+    def of(cls, cycle: Cycle, seen: NDArray) -> "Season":
+        if seen.all():
+            return cls(cycle=cycle, length=seen.shape[1])
+        phases = np.arange(seen.shape[1]) / cycle.period % 1
+        order = np.argsort(phases)
+        # Every series is observed at phase 0, which is also phase 1.
+        reached = np.maximum.accumulate(np.where(seen[:, order], phases[order], 0), axis=1)
+        unseen = np.diff(reached, append=1).max(axis=1, keepdims=True)
+        determined = np.array(cycle.numbers) <= np.maximum(0.9 / unseen, 2)
+        return cls(cycle=cycle, length=seen.shape[1], determined=determined)
+
+    @property
+    def frequencies(self) -> NDArray:
+        return np.array([self.cycle.numbers]) / self.cycle.period
+
+    def columns(self, times: NDArray) -> NDArray:
+        columns = _columns(self.cycle, int(times[0]) - self.length // 2, len(times))
+        if self.determined is None or self.determined.all():
+            return columns
+        return columns * self.determined.repeat(2, axis=1)[..., None]
+
+    def transformed(self, fit: Fit) -> NDArray:
+        return _transformed(self.cycle, self.length) if fit.gaps is None else super().transformed(fit)
+
+    def shrunk(self, fit: Fit, number: int) -> NDArray:
+        amplitudes = Amplitudes(*fit.estimate(number), self.frequencies)
+        shrinkage = amplitudes.shrinkage(np.array(self.cycle.numbers))
+        return fit.estimate(number)[0] * shrinkage.repeat(2, axis=1)
+
+    def describe(self, fit: Fit, number: int, found: Description) -> NDArray:
+        cycle, settings = self.cycle, fit.settings
+        amplitudes = Amplitudes(*fit.estimate(number), self.frequencies)
+        freedom = amplitudes.noise_freedom(fit)
+        p_values, wider = amplitudes.p_values(freedom), harmonics.widening(freedom)
+        whole = _whole_p_value(amplitudes, p_values, freedom)
+        among_all = whole * len(settings.cycles) / SHARES["season"]
+        listed = (among_all <= settings.alpha)[:, None] & harmonics.discoveries(p_values, settings.alpha)
+        sizes, columns = self.shrunk(fit, number), self.columns(fit.times)
+        errors, phase_errors = amplitudes.error * wider, amplitudes.phase_error * wider
+        for place, series in enumerate(amplitudes.each(sizes, columns)):
+            found.modes.append(
+                Mode(
+                    series=series,
+                    frequency=self.frequencies[0, place],
+                    p_value=p_values[:, place],
+                    listed=listed[:, place],
+                    harmonic=cycle.numbers[place],
+                    amplitude=amplitudes.values[:, place],
+                    amplitude_error=errors[:, place],
+                    phase_error=phase_errors[:, place],
+                    rank=int(amplitudes.rank[0, place]),
+                )
+            )
+
+        periods, middle = 1 / self.frequencies, (fit.starts + self.length // 2 - cycle.start)[:, None]
+        peaks = (middle - np.angle(amplitudes.values) * periods / (2 * np.pi)) % periods
+        half_range, error, peak = self._shape(fit, number, sizes)
+        known = np.where(True if self.determined is None else self.determined, 1, np.nan)
+        own = [(place, n) for place, (each, n) in enumerate(settings.reported) if each == cycle]
+        places, which = [place for place, _ in own], [cycle.numbers.index(n) for _, n in own]
+        for table, name, values in (
+            (found.sizes, "cycle_amplitude", np.abs(amplitudes.values) * known),
+            (found.sizes, "cycle_amplitude_error", errors * known),
+            (found.numbers, "cycle_peak", peaks * known),
+            (found.numbers, "cycle_peak_error", phase_errors * periods / (2 * np.pi) * known),
+            (found.numbers, "cycle_p_value", p_values * known),
+            (found.sizes, "season_amplitude", half_range[:, None]),
+            (found.sizes, "season_amplitude_error", error[:, None] * wider[:, :1]),
+            (found.numbers, "season_peak", (middle + peak[:, None]) % cycle.period),
+            (found.numbers, "season_p_value", whole[:, None]),
+        ):
+            column = table.setdefault(name, np.full((len(fit), len(settings.reported)), np.nan))
+            column[:, places[: values.shape[1]]] = values[:, which[: values.shape[1]]]
+        return combined(sizes, columns)
+
+    def _shape(self, fit: Fit, number: int, shrunk: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+        """Half the range of the shape, its error, and the steps from the middle of the record to
+        its maximum. The fundamental is not shrunk, so that a weak season is still estimated."""
+        coefficients, covariance = fit.estimate(number)
+        sizes = np.concatenate([coefficients[:, :2], shrunk[:, 2:]], axis=1)
+        count = max(720, 16 * self.cycle.numbers[-1])
+        table = harmonics.waves(np.array([self.cycle.numbers]) / count, np.arange(count))
+        table = harmonics.paired(table, self.frequencies)[0]
+        shape = sizes @ table
+        top, bottom = shape.argmax(axis=1), shape.argmin(axis=1)
+        contrast = (table.T[top] - table.T[bottom]) / 2
+        weighted = contrast * np.sqrt(np.abs(sizes) / (np.abs(coefficients) + 1e-300))
+        variance = np.einsum("bi,bij,bj->b", weighted, covariance, weighted)
+        return dot(contrast, sizes), np.sqrt(np.abs(variance)), top * self.cycle.period / count
+
+
+def _whole_p_value(amplitudes: Amplitudes, p_values: NDArray, freedom: NDArray) -> NDArray:
+    """A shape passes by its fundamental, by its best harmonic, or by its first six together."""
+    if p_values.shape[1] == 1:
+        return p_values[:, 0]
+    rank = amplitudes.rank[:, :6].sum()
+    chi2 = np.maximum(amplitudes.chi2[:, :6], 0).sum(axis=1)
+    together = special.fdtrc(rank, freedom[:, :6].max(axis=1), chi2 / rank)
+    best = p_values.min(axis=1) * p_values.shape[1]
+    return np.minimum(np.min([p_values[:, 0] / 0.6, best / 0.2, together / 0.2], axis=0), 1)
+
+
+@lru_cache(maxsize=8)
+def _columns(cycle: Cycle, first: int, count: int) -> NDArray:
+    frequencies = np.array([cycle.numbers]) / cycle.period
+    return harmonics.paired(harmonics.waves(frequencies, first + np.arange(count)), frequencies)
+
+
+@lru_cache(maxsize=8)
+def _transformed(cycle: Cycle, length: int) -> NDArray:
+    return dct(_columns(cycle, -(length // 2), length))

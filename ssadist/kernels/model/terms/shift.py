@@ -1,0 +1,133 @@
+"""A shift of the level, which stays or decays."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, special
+
+from ssadist.kernels.linear.cosines import idct
+from ssadist.kernels.model.constants import LASTING_SHIFT, MOST_SHIFTS, SHORTEST_LEVEL
+from ssadist.kernels.model.fit import Fit
+from ssadist.kernels.model.noise import difference_gain
+from ssadist.kernels.model.rows import dot, take
+from ssadist.kernels.model.terms.term import Description, Proposal, Term, single_column
+
+#: The decays that are scanned, in steps, and the quickest that is a shift and no outlier.
+_DECAYS, _QUICKEST = (3.0, 9.0, 27.0, 81.0), 2.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shift(Term):
+    """`time` is the first step at the new level, and `decay` the steps in which it falls to 1/e."""
+
+    part = "trend"
+    time: NDArray
+    decay: NDArray | None = None
+
+    @property
+    def kind(self) -> str:
+        return "shift"
+
+    @classmethod
+    def propose(cls, fit: Fit) -> Iterator[Proposal]:
+        if not fit.settings.finds_shifts or not has_room(fit):
+            return
+        length, series = fit.length, np.arange(len(fit))
+        allowed = fit.seen & (fit.times >= SHORTEST_LEVEL) & (fit.times <= length - SHORTEST_LEVEL)
+        score = idct(fit.residual * fit.weights) * fit.seen
+        # A candidate must explain more than one stray value on either side of it would.
+        stray = score**2 / fit.weights.mean(axis=1, keepdims=True)
+        stray[:, 1:] = np.maximum(stray[:, 1:], stray[:, :-1])
+
+        scans = [step_scan(fit, fit.weights)]
+        # Noise that has absorbed a step is too red. Level it off, and look again.
+        scans.append(step_scan(fit, np.maximum(fit.weights, fit.weights[:, [max(length // 12, 4)]])))
+        before = np.full(len(fit), -1)
+        for chi2, gate in zip(scans, (6, 12), strict=True):
+            chi2 = np.where(allowed & (chi2 > stray), chi2, 0)
+            time = chi2.argmax(axis=1)
+            highest = chi2[series, time]
+            if len(rows := np.flatnonzero((highest > gate) & (time != before))):
+                # Each date that fits nearly as well adds to the evidence.
+                near = np.exp(np.maximum(chi2[rows] - highest[rows, None], -60) / 2).sum(axis=1)
+                term = cls(time=time[rows], log_places=np.log(length / near / LASTING_SHIFT))
+                yield term._proposal(fit, rows)
+            before = np.where(highest > gate, time, -1)
+
+        if decays := np.array([x for x in _DECAYS if x <= length / 8]).tolist():
+            chi2 = _decay_scan(fit, score, np.array(decays))
+            chi2 = np.where(allowed[:, None] & (chi2 > stray[:, None]), chi2, 0).reshape(len(fit), -1)
+            if len(rows := np.flatnonzero(chi2.max(axis=1) > 2 * np.log(length) + 2)):
+                which, time = np.divmod(chi2[rows].argmax(axis=1), length)
+                places = np.log(length * len(decays) / (1 - LASTING_SHIFT))
+                term = cls(time=time, decay=np.take(decays, which), log_places=places)
+                yield term._proposal(fit, rows)
+
+    def _proposal(self, fit: Fit, rows: NDArray) -> Proposal:
+        part, log_factor = single_column(take(fit, rows), self)
+        return Proposal(rows, replace(self, log_factor=log_factor), part)
+
+    def columns(self, times: NDArray) -> NDArray:
+        age = (times - self.time[:, None])[:, None]
+        if self.decay is None:
+            return 1.0 * (age >= 0) * (self.time > 0)[:, None, None]
+        folds = np.maximum(age, 0) / self.decay[:, None, None]
+        fading = (age >= 0) * np.exp(-np.minimum(folds, 200))
+        # The second column is the derivative by the logarithm of the decay.
+        return np.concatenate([fading, fading * folds], axis=1)
+
+    def improved(self, fit: Fit, number: int) -> Self:
+        if self.decay is None:
+            return self
+        size, change = fit.estimate(number)[0].T
+        step = np.clip(change * size / (size**2 + 1e-300), -0.7, 0.7)
+        return replace(self, decay=np.clip(self.decay * np.exp(step), _QUICKEST, fit.length / 2))
+
+    def describe(self, fit: Fit, number: int, found: Description) -> NDArray:
+        coefficients, covariance = fit.estimate(number)
+        size, error = coefficients[:, 0], np.sqrt(covariance[:, 0, 0])
+        p_value = self.p_value
+        listed = p_value <= fit.settings.alpha
+        if self.log_factor is None:  # The date was given, so nothing was searched.
+            p_value = 2 * special.stdtr(fit.count, -np.abs(size) / error)
+            listed = (self.time > 0) & (self.time < fit.length)
+        decay = np.full(len(fit), np.inf) if self.decay is None else self.decay
+        found.shifts.append((np.where(listed, self.time, -1), size, error, p_value, decay))
+        return self.series(fit, number)
+
+
+def has_room(fit: Fit) -> bool:
+    found = sum(isinstance(term, Shift) and term.log_factor is not None for term in fit.terms)
+    return found < min(MOST_SHIFTS, fit.length // 8)
+
+
+def step_scan(fit: Fit, weights: NDArray) -> NDArray:
+    """The χ² of a step at each time, beside the line and the parabola, with these `weights`."""
+    length = fit.length
+    weights = weights * (fit.times > 0)
+    spread = weights / difference_gain(np.maximum(fit.times, 1), length)
+    cosines = fft.rfft(spread).real
+    cosines = np.concatenate([cosines, cosines[:, (length - 1) // 2 : 0 : -1]], axis=1)
+    norms = (cosines[:, :1] - cosines) / length
+
+    line, parabola, residual = fit.design[:, 0], fit.design[:, 1], fit.residual
+    line = line / np.sqrt(dot(line * weights, line))[:, None]
+    parabola = parabola - dot(parabola * weights, line)[:, None] * line
+    parabola /= np.sqrt(dot(parabola * weights, parabola) + fit.parabola_precision)[:, None]
+    residual = residual - dot(residual * weights, line)[:, None] * line
+    scores = idct(np.stack([residual, line, parabola], axis=1) * weights[:, None])
+    sums = np.cumsum(scores, axis=2) - scores
+    return sums[:, 0] ** 2 / np.maximum(norms - sums[:, 1] ** 2 - sums[:, 2] ** 2, 1e-3 * norms + 1e-100)
+
+
+def _decay_scan(fit: Fit, score: NDArray, decays: NDArray) -> NDArray:
+    """The χ² of a decaying shift, over series, decays and times."""
+    kept = np.exp(-1 / decays)[:, None]
+    power = 1 / ((1 - kept) ** 2 + kept * difference_gain(fit.times, fit.length))
+    size = fft.next_fast_len(fit.length + int(8 * decays[-1]), real=True)
+    response = 1 / (1 - kept * np.exp(2j * np.pi * np.arange(size // 2 + 1) / size))
+    sums = fft.irfft(fft.rfft(score, size)[:, None] * response, size)[..., : fit.length]
+    return sums**2 / (fit.weights @ power.T / fit.length)[..., None]

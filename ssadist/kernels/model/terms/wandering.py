@@ -1,0 +1,279 @@
+"""A peak in the spectrum: an oscillation that wanders, or a season that changes its shape.
+
+The peak multiplies the noise's spectrum by 1 + `excess`. It has five parameters: the logarithms of
+its centre, its width, its height and its second harmonic's height, and the power of the harmonic's
+number by which the further heights fall. Centres and widths are counted in cosine coefficients.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from ssadist.kernels.linear.cosines import idct
+from ssadist.kernels.model import band_ssa, criterion
+from ssadist.kernels.model.constants import BROADEST_PEAK, FEWEST_CYCLES
+from ssadist.kernels.model.fit import Fit
+from ssadist.kernels.model.noise import Posterior, difference_gain
+from ssadist.kernels.model.rows import dot, take
+from ssadist.kernels.model.terms import oscillation
+from ssadist.kernels.model.terms.season import Season
+from ssadist.kernels.model.terms.term import Description, Mode, Proposal, Term
+
+#: The prior's standard deviation for each parameter, and its mean for the last three.
+_SPREAD, _MEANS = np.array([1.5, 1.2, 3.0, 2.5, 1.0]), np.array([2.0, -1.0, 1.5])
+_NARROWEST, _MOST_PEAKS = 0.7, 12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Peak(Term):
+    """That of a `season` keeps its centre, and its harmonics are no wider than its fundamental."""
+
+    is_tried_last = True
+    shape: NDArray
+    season: float | None = None
+    #: The standard errors of the first three parameters.
+    errors: NDArray
+
+    @property
+    def kind(self) -> str:
+        return "peak" if self.season is None else "change of season"
+
+    @property
+    def narrowness(self) -> NDArray:
+        """The chance that it is narrow enough to be an oscillation, and not a hump of the noise."""
+        if self.season is not None:
+            return np.ones(len(self.shape))
+        margin = np.log(BROADEST_PEAK) + self.shape[:, 0] - self.shape[:, 1]
+        return special.ndtr(margin / self.errors[:, 1].clip(0.1, 0.3))
+
+    @classmethod
+    def propose(cls, fit: Fit) -> Iterator[Proposal]:
+        peaks = [term for term in fit.terms if isinstance(term, cls)]
+        if len(peaks) >= min(_MOST_PEAKS, fit.length // 40):
+            return
+        length, steady = fit.length, oscillation.steady(fit)
+        power, series = fit.residual**2 * fit.weights, np.arange(len(fit))
+        # One sinusoid is no sign of a peak however strong it is, but several together are.
+        for _, term in steady:
+            place = (2 * length * term.frequency).astype(int).clip(1, length - 2)
+            power[series[:, None], place[:, None] + [0, 1]] += 10
+        starts: list[tuple[float | None, bool, NDArray, NDArray, NDArray]] = []
+        for term in fit.terms:
+            if isinstance(term, Season) and term.cycle.period not in [x.season for x in peaks]:
+                centre = 2 * length / term.cycle.period
+                promising, width = _season_scan(power, fit.freedom, centre)
+                starts.append((term.cycle.period, True, promising, np.full(len(fit), centre), width))
+        for _ in range(1 + (len(steady) > 2)):
+            promising, centres, width = _band_scan(power, fit.freedom)
+            starts.append((None, False, promising, centres, width))
+            power = np.where(np.abs(fit.times - centres[:, None]) < 4 * width[:, None], fit.freedom, power)
+        lags = oscillation.repeating_lags(fit, oscillation.periodogram(fit, 2)[1])
+        centres = 2 * length / np.maximum(lags, 2)
+        starts.append((None, True, lags > 0, centres, centres / 20))
+
+        for season, has_harmonics, promising, centres, width in starts:
+            if not len(rows := np.flatnonzero(promising)):
+                continue
+            shape = np.tile([0, 0, 1.0, 1.0 if has_harmonics else -2.0, 1.0], (len(rows), 1))
+            shape[:, 0], shape[:, 1] = np.log(centres[rows]), np.log(np.maximum(width[rows], 1))
+            start, own = cls(shape=shape, season=season, errors=0 * shape), take(fit, rows)
+            yield start._tried(own, rows, None)
+            # The peak may instead replace the sinusoids that lie under it.
+            covered = replace(start, shape=shape + np.log([1, 1.5, 1, 1, 1])).excess(length)
+            replaced = np.zeros((len(rows), len(fit.terms)), bool)
+            for number, term in oscillation.steady(own):
+                place = (2 * length * term.frequency + 0.5).astype(int).clip(1, length - 1)
+                replaced[:, number] = covered[np.arange(len(rows)), place] > 0.15
+            if len(some := np.flatnonzero(replaced.any(axis=1))):
+                yield take(start, some)._tried(take(own, some), rows[some], replaced[some])
+
+    def _tried(self, fit: Fit, rows: NDArray, replaced: NDArray | None) -> Proposal:
+        left, without = fit.left, fit.posterior.evidence
+        if replaced is not None:
+            left, without = oscillation.given_back(fit, replaced)
+        others = 0.0 if fit.excess is None else fit.excess
+        # Start from the height that the power under the peak suggests.
+        profile, power = self.excess(fit.length), (fit.residual + left - fit.left) ** 2 * fit.weights
+        ratio = dot(profile, power - fit.freedom) / dot(profile**2, fit.freedom)
+        shape = self.shape + np.log(ratio.clip(0.2, 1e8))[:, None] * [0, 0, 1, 0, 0]
+        term, posterior, price = replace(self, shape=shape)._fitted(fit, left, others, 7)
+        log_factor = term._log_factor(fit, left, others, posterior, without, price)
+        return Proposal(rows, replace(term, log_factor=log_factor), fit.left - left, replaced)
+
+    def _log_factor(
+        self, fit: Fit, left: NDArray, others: NDArray | float, posterior: Posterior, without: NDArray, price: NDArray
+    ) -> NDArray:
+        excess = self.excess(fit.length)
+        part = fit.without_polynomials(left, posterior) * excess / (1 + others + excess)
+        gain = posterior.evidence - without
+        tamed = criterion.allowing_for_tails(fit, gain, left, part, posterior, others + excess)
+        return np.minimum(gain, tamed) - price
+
+    def excess(self, length: int) -> NDArray:
+        return self._excess(length)[0]
+
+    def _excess(self, length: int) -> tuple[NDArray, NDArray]:
+        """Of the whole, and its derivatives by the parameters."""
+        places = np.maximum(np.arange(length), 0.01)
+        centre, width, first, second = np.exp(self.shape[:, :4].T[..., None])
+        turns = places / centre
+        number = np.maximum(np.rint(turns), 2)
+        widths = width * number if self.season is None else width
+        near, far = (places - centre / turns) / (2 * width), (places - number * centre) / widths
+        near_fall, far_fall, steps = 2 / (2 + near**2), 2 / (2 + far**2), np.log(number / 2)
+        derivatives = np.empty((len(centre), 5, length))
+        fundamental = np.multiply(first, near_fall**2, out=derivatives[:, 2])
+        # Each harmonic ends halfway to the next.
+        heights = second * np.exp(-self.shape[:, 4:] * steps) * np.maximum(1 - 4 * (turns - number) ** 2, 0)
+        higher = np.multiply(heights, far_fall**2, out=derivatives[:, 3])
+        near_slope, far_slope = 2 * near * near_fall * fundamental, 2 * far * far_fall * higher
+        derivatives[:, 0] = near_slope * centre / (turns * width) + far_slope * number * centre / widths
+        derivatives[:, 0] *= self.season is None
+        derivatives[:, 1] = near_slope * near + far_slope * far
+        derivatives[:, 4] = -steps * higher
+        return fundamental + higher, derivatives
+
+    def _fitted(
+        self, fit: Fit, left: NDArray, others: NDArray | float, rounds: int
+    ) -> tuple[Self, Posterior, NDArray]:
+        """By Fisher's scoring, with the noise weighed anew at every step. With the term come the
+        posterior over the noises, and the price of the parameters by Laplace's approximation."""
+        length, size = fit.length, len(left)
+        # The noise can follow in its level and its slope.
+        nuisance = np.log(difference_gain(np.maximum(fit.times, 1), length)) ** np.arange(2)[:, None]
+        nuisance = np.broadcast_to(nuisance, (size, 2, length))
+        precision = np.append(_SPREAD**-2, [1e-6, 1e-6])
+        best, shape = self.shape, self.shape
+        highest, step = np.full(size, -np.inf), np.zeros_like(shape)
+        information = np.zeros((size, 7, 7))
+        for _ in range(rounds):
+            excess, derivatives = replace(self, shape=shape)._excess(length)
+            excess += others
+            posterior = fit.weigh(left, excess)
+            offsets = self._offsets(shape)
+            objective = posterior.evidence - offsets**2 @ precision[:5] / 2
+            power = fit.without_polynomials(left, posterior) ** 2 * fit.weights_of(posterior, excess)
+            slopes = np.concatenate([derivatives / (1 + excess)[:, None], nuisance], axis=1)
+            gradient = (slopes @ (power - fit.freedom)[..., None])[..., 0] / 2
+            gradient[:, :5] -= offsets * precision[:5]
+            gradient[:, 5:] = 0
+            curvature = (slopes * fit.freedom[:, None]) @ slopes.swapaxes(1, 2) / 2 + np.diag(precision)
+            newton = np.linalg.solve(curvature, gradient[..., None])[:, :5, 0]
+            limits = np.tile([0, 0.8, 2.0, 2.0, 1.0], (size, 1))
+            limits[:, 0] = np.minimum(np.exp(shape[:, 1] - shape[:, 0]), 0.2)
+            better = objective > highest
+            step = np.where(better[:, None], newton.clip(-limits, limits), step / 3)
+            best = np.where(better[:, None], shape, best)
+            information[better], highest = curvature[better], np.maximum(objective, highest)
+            shape = best + step
+            if self.season is None:
+                shape[:, 0] = shape[:, 0].clip(np.log(2.3 * FEWEST_CYCLES), np.log(length))
+            widest = shape[:, 0] + np.log(1.0 if self.season is None else BROADEST_PEAK / 2)
+            shape[:, 1] = np.maximum(np.minimum(shape[:, 1], widest), np.log(_NARROWEST))
+        covariance = np.linalg.inv(information)[:, :5, :5]
+        term = replace(self, shape=best, errors=np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)))
+        price = np.log(_SPREAD).sum() - np.linalg.slogdet(covariance)[1] / 2
+        price += self._offsets(best) ** 2 @ precision[:5] / 2
+        return term, fit.weigh(left, others + term.excess(length)), price
+
+    def _offsets(self, shape: NDArray) -> NDArray:
+        """From the prior's means. The width is likeliest at a twentieth of the centre."""
+        width = shape[:, 1] - np.maximum(shape[:, 0] - 3, 0)
+        return np.column_stack([0 * width, width / 2, shape[:, 2:] - _MEANS])
+
+    def _others(self, fit: Fit, number: int) -> NDArray | float:
+        every = (term.excess(fit.length) for n, term in enumerate(fit.terms) if n != number)
+        return sum((each for each in every if each is not None), 0.0)
+
+    def improved(self, fit: Fit, number: int) -> Self:
+        return self._fitted(fit, fit.left, self._others(fit, number), 2)[0]
+
+    def judged(self, fit: Fit, number: int) -> NDArray:
+        others = self._others(fit, number)
+        _, posterior, price = self._fitted(fit, fit.left, others, 1)
+        without = fit.weigh(fit.left, others + np.zeros_like(fit.left)).evidence
+        return self._log_factor(fit, fit.left, others, posterior, without, price)
+
+    def share(self, fit: Fit) -> NDArray:
+        """Of each cosine coefficient, the share that is the oscillation's in Wiener's filter."""
+        assert fit.excess is not None
+        return self.excess(fit.length) / (1 + fit.excess) * self.weight(fit) * self.narrowness[:, None]
+
+    def series(self, fit: Fit, number: int) -> NDArray:
+        return idct(fit.residual * self.share(fit))
+
+    def describe(self, fit: Fit, number: int, found: Description) -> NDArray:
+        length, series = fit.length, self.series(fit, number)
+        if self.season is not None:
+            found.modes.append(Mode(series, 1 / self.season, self.p_value, listed=False))
+            return series
+        assert fit.excess is not None
+        centre, width = np.exp(self.shape[:, :2].T)
+        listed = (self.p_value <= fit.settings.alpha) & (self.narrowness > 0.5)
+        # SSA rebuilds the fundamental in place of the filter.
+        fundamental = self._excess(length)[1][:, 2]
+        weight = self.weight(fit)[:, 0] * self.narrowness
+        rank, window = np.zeros((2, len(fit)), int)
+        for row in np.flatnonzero(listed):
+            filtered = fit.residual[row] * fundamental[row] / (1 + fit.excess[row])
+            noise = 1 / (np.maximum(fit.weights[row], 1e-300) * (1 + fit.excess[row]))
+            rebuilt, rank[row], window[row] = band_ssa.rebuild(
+                fit.residual[row], noise, fundamental[row], fit.excess[row], fit.settings.window
+            )
+            series[row] += weight[row] * idct(rebuilt - filtered)
+        # The phase takes a random walk, whose drift is known no better than the peak is wide.
+        error = np.maximum(centre * self.errors[:, 0], np.sqrt(2 * width / np.pi)) / (2 * length)
+        found.modes.append(
+            Mode(
+                series=series,
+                frequency=centre / (2 * length),
+                frequency_error=error,
+                p_value=self.p_value,
+                listed=listed,
+                amplitude_error=np.sqrt(2 * np.mean(series**2, axis=1) / (4 * width + 2)),
+                phase_error=np.minimum(np.sqrt(width), np.pi),
+                reach=(width + 1) / (2 * length),
+                rank=rank,
+                window=window,
+            )
+        )
+        return series
+
+
+def _band_scan(power: NDArray, freedom: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    """Whether each series has a band of too much power, and the centre and width of the likeliest."""
+    length, series = power.shape[1], np.arange(len(power))
+    first, last = _bands(length)
+    sums, counts = (np.cumsum(x, axis=1) for x in (power, freedom))
+    counts = np.maximum(counts[:, last] - counts[:, first], 1)
+    ratios = np.maximum((sums[:, last] - sums[:, first]) / counts, 1)
+    gains = counts / 2 * (ratios - 1 - np.log(ratios)) - 0.7 * np.log(length / (last - first))
+    best = gains.argmax(axis=1)
+    return gains[series, best] > 2, (first + last + 1)[best] / 2, (last - first)[best] / 3
+
+
+@lru_cache(maxsize=16)
+def _bands(length: int) -> tuple[NDArray, NDArray]:
+    """Bands of 4, 8, 16 and more coefficients, each as the one before it and its last."""
+    widths = [2**n for n in range(2, int(np.log2(length / 3)) + 1)]
+    starts = [np.arange(max(w // 2, 4), length - w, w // 2) for w in widths]
+    return np.concatenate(starts), np.concatenate([x + w for x, w in zip(starts, widths, strict=True)])
+
+
+def _season_scan(power: NDArray, freedom: NDArray, centre: float) -> tuple[NDArray, NDArray]:
+    """Whether each series has too much power around a season's harmonics, and how far around."""
+    widths, profiles = _season_profiles(power.shape[1], centre)
+    scores = (power - freedom) @ profiles.T / np.sqrt(2 * freedom @ profiles.T**2)
+    return scores.max(axis=1) > 2.7, widths[scores.argmax(axis=1)]
+
+
+@lru_cache(maxsize=16)
+def _season_profiles(length: int, centre: float) -> tuple[NDArray, NDArray]:
+    widths = [x for x in 1.5 * 3.0 ** np.arange(5) if x < max(centre * BROADEST_PEAK / 2, 2)]
+    shape = np.array([[np.log(centre), np.log(x), 0, second, 0.5] for x in widths for second in (-9, 0)])
+    return np.exp(shape[:, 1]), Peak(shape=shape, season=1.0, errors=shape).excess(length)
