@@ -150,6 +150,7 @@ def forecast(
             decomposition,
             dim=dim,
             window=window,
+            horizon=horizon,
             method=method,
             seed=seed,
             gaps=gaps,
@@ -170,10 +171,8 @@ def forecast(
         job = forecast_jobs.chosen(decomposition, components, continuation, interval is not None)
 
     collection = job.collection
-    steps = collection.steps("horizon", horizon, whole=True)
-    horizon = collection.sampling.season or 12 if steps is None else steps
     extras = Extras(
-        arguments.integer("horizon", horizon, 1, arguments.MAX_HORIZON),
+        forecast_jobs.horizon_in_steps(collection, horizon),
         bool(from_own_end),
         None if interval is None else arguments.number("interval", interval, 0, 1, open_ends=True),
         arguments.integer("repetitions", repetitions, 20, arguments.MAX_SURROGATES),

@@ -25,14 +25,15 @@ from ssadist.kernels.forecasting.predictors import (
     Prediction,
     Predictor,
 )
-from ssadist.kernels.identify.auto.state import Settings
+from ssadist.kernels.model.settings import Settings
 from ssadist.kernels.linear.decomposition import Components
 from ssadist.kernels.linear.embedding import Variant
 from ssadist.kernels.linear.fourier import squared
 from ssadist.kernels.noise.model import Order
 from ssadist.kernels.noise.simulation import series_key, stream
+from ssadist.series import arguments
 from ssadist.series.collection import Collection, Duration
-from ssadist.series.cycles import known_cycles, search_cost
+from ssadist.series.cycles import known_cycles, recurring_dates, search_cost
 from ssadist.series.gaps import Gaps, screen_for
 from ssadist.series.groups import GROUP, membership
 from ssadist.series.layout import COMPONENT, Layout
@@ -93,11 +94,19 @@ class Job:
     hindcasts: bool = True
 
 
+def horizon_in_steps(collection: Collection, horizon: int | Duration | None) -> int:
+    """The option of that name: by default, one seasonal cycle."""
+    steps = collection.steps("horizon", horizon, whole=True)
+    steps = collection.sampling.season or 12 if steps is None else steps
+    return arguments.integer("horizon", steps, 1, arguments.MAX_HORIZON)
+
+
 def identified(
     source: Any,
     *,
     dim: str | None,
     window: int | Duration | None,
+    horizon: int | Duration | None,
     method: str,
     seed: int,
     gaps: Gaps,
@@ -120,7 +129,8 @@ def identified(
     screen = screen_for(collection, shortest, gaps, share)
     predictor: Predictor
     if method == "auto":
-        search = Settings.of(known_cycles(collection, []), length, DEFAULT_ALPHA)
+        dates = recurring_dates(collection, ahead=horizon_in_steps(collection, horizon))
+        search = Settings(known_cycles(collection, []), length, DEFAULT_ALPHA, dates)
         predictor, cost, refitting = Automatic(search, window), search_cost(search, length), 0.0
     else:
         rules = PublishedOptions.of(collection, window=window, seed=seed)
@@ -242,14 +252,21 @@ def _filled_first(
 def _identified_cases(
     batch: NDArray, uncut: NDArray, extras: Extras, predictor: Predictor, shortest: int
 ) -> Iterator[Case]:
-    def guarded(series: NDArray, steps: int) -> Prediction:
+    def guarded(own: Predictor, series: NDArray, steps: int) -> Prediction:
         if np.count_nonzero(~np.isnan(series)) < shortest:
             return Prediction(np.full(steps, np.nan), np.nan)
-        return predictor(series, steps)
+        return own(series, steps)
 
-    for series, lead in zip(batch, _leads(uncut, extras), strict=True):
-        prediction = predictor(series, extras.horizon + int(lead))
-        yield Case(series, guarded, prediction, np.array([lead]), floored=True)
+    leads, starts = _leads(uncut, extras), np.isfinite(uncut).argmax(axis=1)
+    steps = [extras.horizon + int(lead) for lead in leads]
+    predictors: list[Predictor] = [predictor] * len(batch)
+    if isinstance(predictor, Automatic):
+        predictions = predictor.of_batch(batch, steps, starts)
+        predictors = [partial(predictor, start=start) for start in starts.tolist()]
+    else:
+        predictions = list(map(predictor, batch, steps))
+    for series, own, prediction, lead in zip(batch, predictors, predictions, leads, strict=True):
+        yield Case(series, partial(guarded, own), prediction, np.array([lead]), floored=True)
 
 
 def _chosen_cases(

@@ -1,5 +1,6 @@
 """The automatic forecast: the oscillations that `extract` finds, and a combination for the rest."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,14 +8,14 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ssadist.kernels.forecasting.combination import combine
-from ssadist.kernels.forecasting.oscillations import carry
+from ssadist.kernels.forecasting.oscillations import carry, completed
+from ssadist.kernels.model import outliers
+from ssadist.kernels.model.fit import Fit
+from ssadist.kernels.model.rows import take
+from ssadist.kernels.model.search import search
+from ssadist.kernels.model.settings import Settings
 from ssadist.kernels.forecasting.predictors import Prediction
-from ssadist.kernels.identify.auto.outliers import outlying, telling
-from ssadist.kernels.identify.auto.scans import SHORTEST_LEVEL
-from ssadist.kernels.identify.auto.search import search, standardising
-from ssadist.kernels.identify.auto.state import Settings
 from ssadist.kernels.noise.autoregression import Autoregression
-from ssadist.kernels.noise.backgrounds import Background
 
 SHORTEST = 7
 #: The search sees the whole series; what it leaves is continued from so many last values.
@@ -29,36 +30,35 @@ class Automatic:
     settings: Settings
     window: int | None
 
-    def __call__(self, series: NDArray, steps: int) -> Prediction:
-        observed = series[~np.isnan(series)]
-        in_ratios = _changes_in_ratios(series, self.settings.harmonics.season(len(series)))
-        scaled = np.log(series) if in_ratios else series
-        centre, scale = standardising(scaled)
-        scaled = (scaled - centre) / scale
-        (state,) = search([scaled], [Background()], self.settings)
-        model, recent = state.model, min(len(series), max(_RECENT, 2 * (self.window or 0)))
-        carried, shifts = carry(state, recent, steps), np.array([*model.shifts.values()])
+    def __call__(self, series: NDArray, steps: int, start: int = 0) -> Prediction:
+        return self.of_batch(series[None], [steps], np.array([start]))[0]
 
-        aligned = (shifts.sum() - model.shifted())[-recent:] - carried.past
-        seen = (state.present & ~state.outlier)[-recent:]
-        raw = scaled[-recent:] + aligned
-        rest = np.where(seen, raw, (model.fitted + model.residual)[-recent:] + aligned)
-        if count := _new_level(raw, rest):
-            shifts = np.append(shifts, raw[-count:].mean() - rest[:-count][-4:].mean())
-            rest = np.append(rest[:-count] + shifts[-1], raw[-count:])
+    def of_batch(self, batch: NDArray, steps: Sequence[int], starts: NDArray) -> list[Prediction]:
+        """Of series that begin at the steps `starts` of their axis."""
+        season = self.settings.season(batch.shape[1])
+        in_ratios = np.array([_changes_in_ratios(series, season) for series in batch])
+        scaled, found = np.log(batch, out=batch.copy(), where=in_ratios[:, None]), {}
+        for fit in search(scaled, starts, self.settings):
+            for place, row in enumerate(fit.rows.tolist()):
+                own = take(fit, np.array([place]))
+                found[row] = self._continued(own, batch[row], in_ratios[row], steps[row])
+        return [found[row] for row in range(len(batch))]
+
+    def _continued(self, fit: Fit, series: NDArray, in_ratios: bool, steps: int) -> Prediction:
+        observed, centre, scale = series[~np.isnan(series)], fit.centre[0], fit.unit[0]
+        recent = min(len(series), max(_RECENT, 2 * (self.window or 0)))
+        carried = carry(fit, recent, steps)
+        seen = (fit.seen[0] & (fit.outlying[0] == 0))[-recent:]
+        rest = completed(fit)[-recent:] - carried.past
         rest, sizes = centre + scale * rest, np.ones(recent)
         if in_ratios:
             rest = np.exp(rest)
             sizes = np.convolve(np.pad(rest, (2, 0), "edge"), np.ones(3), "valid")
         unit = max(rest.std(), 1e-9 * np.abs(rest).max()) or 1.0
-        noise = model.spectrum.background
-        found = combine(rest / unit, seen, sizes, noise, self.window, steps)
+        found = combine(rest / unit, seen, sizes, fit.noise_spectrum[0], self.window, steps)
 
         level, future = unit * found.values, scale * carried.future
-        # Shifts go on at the rate at which they have come.
-        more = scale**2 * (
-            carried.variance + shifts @ shifts * np.arange(1, steps + 1) / len(series)
-        )
+        more = scale**2 * carried.variance
         if in_ratios:
             level = np.maximum(level, 0.05 * rest[-3:].mean())
         spread = np.sqrt(unit**2 * found.variance + more * (level**2 if in_ratios else 1))
@@ -74,26 +74,14 @@ class Automatic:
         return Prediction(values, float(growth), quantile=quantile)
 
 
-def _new_level(raw: NDArray, clean: NDArray) -> int:
-    """How many of the last values stand together far from the rest: a shift so recent that the
-    search took it for outliers. One alone stays an outlier."""
-    for count in range(SHORTEST_LEVEL - 1, 1, -1):
-        if len(before := clean[:-count]) >= 12:
-            usual = np.sqrt(np.mean((before[count:] - before[:-count])[-50:] ** 2))
-            moves = raw[-count:] - before[-4:].mean()
-            if max(moves.min(), -moves.max()) > 4 * usual + 1e-6 and np.ptp(moves) < 3 * usual:
-                return count
-    return 0
-
-
 def _changes_in_ratios(series: NDArray, season: int) -> bool:
     """Whether an autoregression finds the series about as likely in logarithms, or likelier."""
     times = np.flatnonzero(~np.isnan(series))
     if series[times].min() <= 0 or np.ptp(series[times]) == 0:
         return False
     logarithms = np.log(series[times])
-    standard = (logarithms - logarithms.mean()) / logarithms.std()
-    times = times[~outlying(standard, telling(standard, None), None)]
+    standard = (logarithms[None] - logarithms.mean()) / logarithms.std()
+    times = times[outliers.find(standard, outliers.typical(standard, None), None)[0][0] == 0]
     whole = np.interp(np.arange(len(series)), times, series[times])
     plain, logged = (
         min(_surprise(x[lag:] - x[:-lag]) for lag in {1, season if season > _ORDER else 1})

@@ -1,4 +1,4 @@
-"""The oscillations of a finished search, carried past the end of the series."""
+"""The oscillations and shifts of a finished fit, carried past the end of the series."""
 
 from dataclasses import dataclass
 
@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, linalg
 
-from ssadist.kernels.identify.auto.modes import passing_lines
-from ssadist.kernels.identify.auto.state import State
+from ssadist.kernels.linear.cosines import idct
+from ssadist.kernels.model.fit import Fit
+from ssadist.kernels.model.terms.shift import Shift
+from ssadist.kernels.model.terms.wandering import Peak
 from ssadist.kernels.noise.autoregression import Autoregression, covariances
-from ssadist.kernels.parametric.harmonics import Line
-from ssadist.kernels.parametric.regression import polynomials
 
 #: How far a season's shape may move in a cycle, as a variance over the noise's.
 _CHANGING = np.array([0.0, 0.003, 0.02, 0.06, 0.2, 0.6])[:, None]
@@ -26,75 +26,49 @@ class Carried:
     variance: NDArray
 
 
-def carry(state: State, recent: int, steps: int) -> Carried:
-    """All oscillations, over the `recent` last values and `steps` more."""
-    model, season = state.model, state.settings.harmonics.season(recent)
-    series = (model.fitted + model.residual)[-recent:]
-    passing = passing_lines(state)
-    parts = [_lines(state, [x for x in model.lines if x not in passing], recent, steps)]
-    parts.append(_wandering(state, series - parts[0].past, passing, season, steps))
-    parts.append(_changing(series - parts[0].past - parts[1].past, season, steps))
+def carry(fit: Fit, recent: int, steps: int) -> Carried:
+    """All oscillations and shifts of one series, over the `recent` last values and `steps` more.
+    They are counted from the level that the shifts leave in the end."""
+    times = np.arange(fit.length - recent, fit.length + steps)
+    total, variance = np.zeros(len(times)), np.zeros(steps)
+    for number, term in enumerate(fit.terms):
+        values, own = (each[0] for each in term.continued(fit, number, times))
+        if isinstance(term, Shift):
+            # Shifts go on at the rate at which they have come.
+            size = term.shrunk(fit, number)[0, 0]
+            total += values - size * (term.decay is None)
+            lasts = np.arange(1, steps + 1).clip(max=np.inf if term.decay is None else term.decay[0] / 2)
+            variance += size**2 * lasts / fit.length
+        else:
+            total, variance = total + values, variance + own[recent:]
+    series = completed(fit)[-recent:] - total[:recent]
+    parts = [Carried(total[:recent], total[recent:], variance), _wandering(fit, series, steps)]
+    parts.append(_changing(series - parts[1].past, fit.settings.season(recent), steps))
     return Carried(
         *(np.sum(each, axis=0) for each in zip(*(vars(x).values() for x in parts), strict=True))
     )
 
 
-def _lines(state: State, lines: list[Line], recent: int, steps: int) -> Carried:
-    """A known harmonic counts by its signal over its noise, and by its fellows', however weak:
-    to forecast is not to test. Growth goes on by 1% for each standard error that it has."""
-    model, known, length = state.model, state.settings.harmonics, state.length
-    times = np.arange(length - recent, length + steps) - length // 2
-    ratios = {line: model.evidence(line) / line.rank for line in lines if line.cycle >= 0}
-    total, variance = np.zeros(len(times)), np.zeros(steps)
-    for line in lines:
-        share = 1.0
-        if line in ratios:
-            family = [
-                r for x, r in ratios.items() if known.family[x.cycle] == known.family[line.cycle]
-            ]
-            signal = max(0.3 * ratios[line] + 0.7 * min(sum(family) / len(family), 10) - 1.2, 0)
-            share = signal / (1 + signal)
-        folds = line.growth * times
-        if line.growth > 0:
-            sureness = line.growth / np.sqrt(model.covariance(line)[-1, -1])
-            folds = np.minimum(folds, folds[recent - 1] + min(sureness / 100, 20))
-        wave = share * np.exp(folds + 2j * np.pi * line.frequency * times)
-        if (envelope := model.envelope(line)) is not None:
-            wave *= np.append(envelope[-recent:], np.full(steps, envelope[-1]))
-        total += (line.amplitude * wave).real
-        ahead = wave[recent:]
-        moved = line.amplitude * ahead * times[recent:]
-        slopes = [ahead.real, -ahead.imag][: line.rank]
-        slopes += [-2 * np.pi * moved.imag] * line.tuning + [moved.real] * line.growing
-        own = np.einsum("ih,ij,jh->h", slopes, model.covariance(line), slopes)
-        variance += np.minimum(own, np.abs(line.amplitude * ahead) ** 2 + own[0]) / max(share, 0.01)
-    return Carried(total[:recent], total[recent:], variance)
+def completed(fit: Fit) -> NDArray:
+    """One series' values, with the model's in place of gaps and outliers."""
+    modelled = idct(fit.left[0])
+    for number, term in enumerate(fit.terms):
+        modelled += fit.estimate(number)[0][0] @ term.columns(fit.times)[0]
+    return np.where(fit.seen[0], fit.values[0] - fit.removed[0], modelled)
 
 
-def _wandering(
-    state: State, series: NDArray, passing: dict[Line, int], season: int, steps: int
-) -> Carried:
+def _wandering(fit: Fit, series: NDArray, steps: int) -> Carried:
     """The conditional mean under the fitted spectrum, which fades as its predictability does."""
-    model, spectrum, length, recent = state.model, state.model.spectrum, state.length, len(series)
-    harmonics = [
-        x for x in model.lines if abs(np.remainder(x.frequency * season + 0.5, 1) - 0.5) < 1e-6
-    ]
-    bumps = list(spectrum.bumps)
-    for line, number in passing.items():
-        shape = spectrum.peaks[number].shape(length)
-        bumps[number] = bumps[number] + shape * np.sum(model.analytic(line).real ** 2) / shape.sum()
-    total = sum(bumps, spectrum.background)
-    bumps = [
-        bump
-        for peak, bump in zip(spectrum.peaks, bumps, strict=True)
-        if not any(state.is_season(peak, line) for line in harmonics)
-    ]
-    if not bumps:
+    length, recent = fit.length, len(series)
+    peaks = [term for term in fit.terms if isinstance(term, Peak) and term.season is None]
+    if not peaks or fit.excess is None:
         return Carried(np.zeros(recent), np.zeros(steps), np.zeros(steps))
-    bump = np.sum(bumps, axis=0)
-    slow = model.polynomial @ polynomials(length) + model.shifted()
+    noise = fit.noise_spectrum[0]
+    total = noise * (1 + fit.excess[0])
+    bump = noise * np.sum([peak.excess(length)[0] * peak.weight(fit)[0] for peak in peaks], axis=0)
+    series = series - idct(fit.left[0] - fit.residual[0])[-recent:]
     lagged = covariances(total + 1e-9 * total.max())[:recent]
-    score = linalg.solve_toeplitz(lagged, series - slow[-recent:], check_finite=False)
+    score = linalg.solve_toeplitz(lagged, series - series.mean(), check_finite=False)
     own = np.append(covariances(bump)[:length], np.zeros(steps))[: recent + steps]
     size = fft.next_fast_len(2 * recent + steps, real=True)
     circle = np.concatenate([own, np.zeros(size - len(own) - recent + 1), own[recent - 1 : 0 : -1]])
@@ -114,7 +88,8 @@ def _changing(series: NDArray, season: int, steps: int) -> Carried:
     length, half = len(series), season // 2
     if season == 1:
         return Carried(np.zeros(length), np.zeros(steps), np.zeros(steps))
-    series = series - polynomials(length) @ series @ polynomials(length)
+    times = np.linspace(-1, 1, length)
+    series = series - np.polyval(np.polyfit(times, series, 2), times)
     taps = np.convolve(np.ones(season), [1.0] if season % 2 else [0.5, 0.5]) / season
     level = np.pad(np.convolve(series, taps, "valid"), half, "reflect", reflect_type="odd")
     rows, seen = (

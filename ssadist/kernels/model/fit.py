@@ -90,6 +90,12 @@ class Fit:
         """The degrees of freedom that are left for the noise."""
         return np.maximum(self.freedom[:, 1:].sum(axis=1) - 1, 1)
 
+    @property
+    def noise_spectrum(self) -> NDArray:
+        """The variance of each cosine coefficient, with the trend's and without the peaks'."""
+        spectrum = self.bank.interpolated(np.exp(self.posterior.log_spectrum))
+        return spectrum if self.named_shape is None else spectrum * self.named_shape
+
     def transform(self, columns: NDArray) -> NDArray:
         """The cosine coefficients of `columns`, shaped (series or 1, column, time)."""
         return dct(columns if self.gaps is None else self.gaps.filled(columns))

@@ -124,7 +124,8 @@ class Oscillation(Term):
     def columns(self, times: NDArray) -> NDArray:
         """Two for each harmonic, and the derivatives by the frequency and by the growth."""
         times, frequencies = times - self.length // 2, self.frequencies
-        waves = harmonics.waves(frequencies - 0.5j / np.pi * self.growth[:, None], times)
+        waves = harmonics.waves(frequencies, times)
+        waves *= np.exp(np.minimum(self.growth[:, None] * times, 100))[:, None]
         if not self.own.all():
             waves = waves * self.own[..., None]
         # About the centre of the envelope, these are nearly orthogonal to the others.
@@ -173,6 +174,18 @@ class Oscillation(Term):
             shrinkage = Amplitudes(coefficients, covariance, self.frequencies).shrinkage(self.numbers)
             sizes[:, :-2] *= shrinkage.repeat(2, axis=1)
         return sizes * self.weight(fit)
+
+    def continued(self, fit: Fit, number: int, times: NDArray) -> tuple[NDArray, NDArray]:
+        """Growth goes on by 1% for each standard error that it has. Once the phase is lost, the
+        error grows no further."""
+        values, variance = super().continued(fit, number, times)
+        sureness = self.growth / np.sqrt(fit.estimate(number)[1][:, -1, -1])
+        folds = np.minimum(self.growth[:, None] * (times - self.length // 2), 100)
+        folds -= self.growth[:, None] * (self.length - 1 - self.length // 2)
+        damping = np.exp(np.minimum(np.clip(sureness / 100, 0, 20)[:, None] - folds, 0) * (self.growth > 0)[:, None])
+        envelope = np.exp(np.minimum(self.growth[:, None] * (times - self.length // 2), 100))
+        power = envelope**2 * np.sum(np.abs(self.amplitudes) ** 2, axis=1, keepdims=True)
+        return values * damping, np.minimum(variance, power) * damping**2
 
     def describe(self, fit: Fit, number: int, found: Description) -> NDArray:
         coefficients, covariance = fit.estimate(number)

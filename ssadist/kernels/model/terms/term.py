@@ -115,6 +115,12 @@ class Term:
     def series(self, fit: Fit, number: int) -> NDArray:
         return combined(self.shrunk(fit, number), self.columns(fit.times))
 
+    def continued(self, fit: Fit, number: int, times: NDArray) -> tuple[NDArray, NDArray]:
+        """Its values at `times` that run past the end, and the variance of their errors."""
+        columns = self.columns(times)
+        variance = np.sum(fit.estimate(number)[1] @ columns * columns, axis=1)
+        return combined(self.shrunk(fit, number), columns), variance * self.weight(fit)
+
     def describe(self, fit: Fit, number: int, found: Description) -> NDArray:
         """Add what the result says of it to what is `found`, and return its series."""
         return self.series(fit, number)
