@@ -104,6 +104,12 @@ def _several(texts: list[str]) -> list[str]:
     return [item.strip() for text in texts for item in text.split(",")]
 
 
+def _regressors(path: str) -> Any:
+    import ssadist
+
+    return ssadist.read(path).load()
+
+
 def _lengths(texts: list[str]) -> Any:
     lengths = [_length_of_time(item) for text in texts for item in re.split("[,x]", text)]
     return lengths[0] if len(lengths) == 1 else lengths
@@ -157,6 +163,12 @@ _TEXTS: dict[Any, _Text] = {
         lambda texts: [_length_of_time(text) for text in _several(texts)],
         "In steps or as durations: write 12.42h,25.82h, or repeat the flag.",
     ),
+    "shifts": (
+        list[str],
+        lambda texts: False if texts == ["none"] else _several(texts),
+        "Write 1983-02,1991-06, or none for False.",
+    ),
+    "regressors": (str, _regressors, "Give a file that has a column for each."),
     "exclude": (list[str], _bands, "Write 0:1/24; repeat the flag for more."),
     "fixed": (
         list[str],

@@ -155,11 +155,15 @@ def _kernel(
     gaps, status = np.isnan(batch), np.full(len(batch), Status.OK)
     for row in np.flatnonzero(gaps.any(axis=1)):
         status[row] = Status.GAPS_GUESSED if miss_a_season(gaps[row], periods) else Status.OK
-    return found | noise_values(Models(order, found["parameters"], found["sigma2"])) | {
-        "window": np.where(found["window"], found["window"], window_for(batch.shape[1])),
-        "shift_time": times_of(found["shift_time"], timestamps),
-        "status": status,
-    }
+    return (
+        found
+        | noise_values(Models(order, found["parameters"], found["sigma2"]))
+        | {
+            "window": np.where(found["window"], found["window"], window_for(batch.shape[1])),
+            "shift_time": times_of(found["shift_time"], timestamps),
+            "status": status,
+        }
+    )
 
 
 def _estimates(

@@ -25,10 +25,10 @@ from ssadist.kernels.forecasting.predictors import (
     Prediction,
     Predictor,
 )
-from ssadist.kernels.model.settings import Settings
 from ssadist.kernels.linear.decomposition import Components
 from ssadist.kernels.linear.embedding import Variant
 from ssadist.kernels.linear.fourier import squared
+from ssadist.kernels.model.settings import Settings
 from ssadist.kernels.noise.model import Order
 from ssadist.kernels.noise.simulation import series_key, stream
 from ssadist.series import arguments

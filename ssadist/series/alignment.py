@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
@@ -33,7 +32,9 @@ def _clock(values: NDArray) -> NDArray:
     if values.dtype.kind == "M":
         within = (values - values.astype("M8[M]")) / np.timedelta64(1, "s")
     else:
-        within = np.array([(x.day - 1) * _DAY + 3600 * x.hour + 60 * x.minute + x.second for x in values])
+        within = np.array(
+            [(x.day - 1) * _DAY + 3600 * x.hour + 60 * x.minute + x.second for x in values]
+        )
     return timeaxis.months(values) * 31.0 * _DAY + within
 
 
@@ -74,7 +75,9 @@ def known_shifts(collection: Collection, dates: list[Any]) -> tuple[int, ...]:
             else:
                 stamp = pd.Timestamp(str(date))
                 if stamp.tz is not None:
-                    stamp = stamp.tz_convert(getattr(collection.data.indexes[collection.dim], "tz", None))
+                    stamp = stamp.tz_convert(
+                        getattr(collection.data.indexes[collection.dim], "tz", None)
+                    )
                 time = np.array([stamp.tz_localize(None).to_datetime64()])
         if time is None or pd.isna(time[0]):
             raise InputError(f"cannot read {date!r} in `shifts`; give times {span}")
@@ -98,8 +101,8 @@ def aligned(collection: Collection, regressors: Data) -> tuple[list[str], NDArra
             "most one more, by averaging or selecting"
         )
     array = array.transpose(..., dim)
-    names = [array.name or "regressor"] if array.ndim == 1 else array[array.dims[0]].to_numpy()
-    names = [str(name) for name in names]
+    labels = [array.name or "regressor"] if array.ndim == 1 else array[array.dims[0]].to_numpy()
+    names = [str(name) for name in labels]
     if len(set(names)) < len(names):
         raise InputError("two of the `regressors` have one name; rename them")
 
@@ -118,7 +121,9 @@ def aligned(collection: Collection, regressors: Data) -> tuple[list[str], NDArra
         )
     else:
         steps = steps_of(collection, times)
-    table = pd.DataFrame(np.atleast_2d(array.to_numpy()).T.astype(float)).replace([np.inf, -np.inf], np.nan)
+    table = pd.DataFrame(np.atleast_2d(array.to_numpy()).T.astype(float)).replace(
+        [np.inf, -np.inf], np.nan
+    )
     values = table.groupby(steps).mean().reindex(range(collection.length)).to_numpy().T
     for name, lacking in zip(names, np.isnan(values), strict=True):
         if lacking.any():
@@ -145,7 +150,9 @@ def require_distinct(names: list[str], values: NDArray, others: dict[str, NDArra
             rival += " and the other terms" * (alone[rival] > 10 * _SAME)
             if left < _SAME:
                 raise InputError(f"the regressor {name!r} cannot be told from {rival}; drop it")
-            message = f"the regressor {name!r} can hardly be told from {rival}, so both have wide errors"
+            message = (
+                f"the regressor {name!r} can hardly be told from {rival}, so both have wide errors"
+            )
         others[f"the regressor {name!r}"] = column[None]
     if message:
         warnings.warn(message, stacklevel=4)

@@ -9,12 +9,12 @@ from scipy import special
 
 from ssadist.kernels.forecasting.combination import combine
 from ssadist.kernels.forecasting.oscillations import carry, completed
+from ssadist.kernels.forecasting.predictors import Prediction
 from ssadist.kernels.model import outliers
 from ssadist.kernels.model.fit import Fit
 from ssadist.kernels.model.rows import take
 from ssadist.kernels.model.search import search
 from ssadist.kernels.model.settings import Settings
-from ssadist.kernels.forecasting.predictors import Prediction
 from ssadist.kernels.noise.autoregression import Autoregression
 
 SHORTEST = 7

@@ -37,7 +37,9 @@ def carry(fit: Fit, recent: int, steps: int) -> Carried:
             # Shifts go on at the rate at which they have come.
             size = term.shrunk(fit, number)[0, 0]
             total += values - size * (term.decay is None)
-            lasts = np.arange(1, steps + 1).clip(max=np.inf if term.decay is None else term.decay[0] / 2)
+            lasts = np.arange(1, steps + 1).clip(
+                max=np.inf if term.decay is None else term.decay[0] / 2
+            )
             variance += size**2 * lasts / fit.length
         else:
             total, variance = total + values, variance + own[recent:]

@@ -6,8 +6,8 @@ is significant if its eigenvalue exceeds what such noise gives.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from ssadist.kernels.linear.cosines import dct, idct
 
@@ -23,8 +23,8 @@ def rebuild(
     """
     length, centre = len(noise), int(peak.argmax())
     width = max(peak.sum() / peak[centre] / 2, 1.5, length / (window or np.inf))
-    band = np.flatnonzero((peak > 0.1) | (np.abs(np.arange(length) - centre) <= 4 * width))
-    band = slice(max(band[0], 1), band[-1] + 1)
+    inside = np.flatnonzero((peak > 0.1) | (np.abs(np.arange(length) - centre) <= 4 * width))
+    band = slice(max(inside[0], 1), inside[-1] + 1)
     root = np.sqrt(noise[band] * (1 + peaks[band] - peak[band]))
     short = idct(coefficients[band] / root)
 

@@ -37,7 +37,12 @@ def price(gain: NDArray, parameters: NDArray | float, count: NDArray) -> NDArray
 
 
 def allowing_for_tails(
-    fit: Fit, gain: NDArray, left: NDArray, part: NDArray, posterior: Posterior, excess: NDArray | None
+    fit: Fit,
+    gain: NDArray,
+    left: NDArray,
+    part: NDArray,
+    posterior: Posterior,
+    excess: NDArray | None,
 ) -> NDArray:
     """The `gain` in log likelihood, less what heavy tails or a restless stretch account for.
 
@@ -64,5 +69,5 @@ def p_value(kind: str, log_factor: NDArray) -> NDArray:
 
 
 def weight(p_value: NDArray, alpha: float) -> NDArray:
-    """With which a term enters the parts. It rises smoothly from 0, and is over a half at `alpha`."""
+    """A term's weight in the parts. It rises smoothly from 0, and is over a half at `alpha`."""
     return np.maximum(1 - p_value / (ADMISSION * alpha), 0)

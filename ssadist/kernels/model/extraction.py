@@ -17,7 +17,13 @@ from ssadist.kernels.model.terms.term import Description
 from ssadist.kernels.model.trend import Trend
 
 _OF_CYCLES = (
-    *("cycle_amplitude", "cycle_amplitude_error", "cycle_peak", "cycle_peak_error", "cycle_p_value"),
+    *(
+        "cycle_amplitude",
+        "cycle_amplitude_error",
+        "cycle_peak",
+        "cycle_peak_error",
+        "cycle_p_value",
+    ),
     *("season_amplitude", "season_amplitude_error", "season_peak", "season_p_value"),
 )
 
@@ -28,7 +34,11 @@ def components_for(modes: int) -> int:
 
 
 def extract_each(
-    batch: NDArray, starts: NDArray, settings: Settings, oscillations: bool = False, errors: bool = False
+    batch: NDArray,
+    starts: NDArray,
+    settings: Settings,
+    oscillations: bool = False,
+    errors: bool = False,
 ) -> dict[str, NDArray]:
     """Series that may have gaps, and that begin at the steps `starts` of their common axis."""
     result: dict[str, NDArray] = {}
@@ -48,8 +58,8 @@ def estimates(fit: Fit, oscillations: bool, errors: bool) -> dict[str, NDArray]:
     for number, term in enumerate(fit.terms):
         parts[term.part] += term.describe(fit, number, found)
     shifted, trend_p_values = parts["trend"].copy(), []
-    for mode in found.modes if settings.trend_period is not None else ():
-        is_slow = np.broadcast_to(mode.frequency * settings.trend_period <= 1, len(fit))
+    for mode in found.modes if settings.trend_period else ():
+        is_slow = np.broadcast_to(mode.frequency * (settings.trend_period or 0) <= 1, len(fit))
         parts["trend"] += mode.series * is_slow[:, None]
         parts["periodic"] -= mode.series * is_slow[:, None]
         trend_p_values.append(np.where(is_slow & mode.listed, mode.p_value, 1))
@@ -71,7 +81,9 @@ def estimates(fit: Fit, oscillations: bool, errors: bool) -> dict[str, NDArray]:
     _add_shifts(found, fit)
     _add_components(found, fit, table, 2 + trend.gain[:, 2:].sum(axis=1))
     if oscillations:
-        found.sizes["oscillation"] = _padded(series, table["listed"][..., None], settings.most_modes)
+        found.sizes["oscillation"] = _padded(
+            series, table["listed"][..., None], settings.most_modes
+        )
     if errors:
         found.sizes["trend_error"] = trend.error()
     found.sizes |= parts | {
@@ -85,12 +97,16 @@ def estimates(fit: Fit, oscillations: bool, errors: bool) -> dict[str, NDArray]:
     result["trend"] += fit.centre[:, None]
     residual = (rest - parts["trend"]) * used
     is_full = not oscillation.has_room(fit) and bool(oscillation.steady(fit))
-    return result | _noise(fit, residual, used, trend.gain) | {
-        "outlier": fit.outlying != 0,
-        "trend_p_value": np.minimum(np.min(trend_p_values, axis=0), 1),
-        "residual_p_value": _residual_p_value(fit),
-        "converged": fit.converged & ~table["overflows"] & (not is_full),
-    }
+    return (
+        result
+        | _noise(fit, residual, used, trend.gain)
+        | {
+            "outlier": fit.outlying != 0,
+            "trend_p_value": np.minimum(np.min(trend_p_values, axis=0), 1),
+            "residual_p_value": _residual_p_value(fit),
+            "converged": fit.converged & ~table["overflows"] & (not is_full),
+        }
+    )
 
 
 def _padded(values: NDArray, kept: NDArray, size: int) -> NDArray:
@@ -101,12 +117,20 @@ def _padded(values: NDArray, kept: NDArray, size: int) -> NDArray:
 
 
 def _add_shares(
-    found: Description, centred: NDArray, parts: dict[str, NDArray], series: NDArray, listed: NDArray
+    found: Description,
+    centred: NDArray,
+    parts: dict[str, NDArray],
+    series: NDArray,
+    listed: NDArray,
 ) -> None:
     """A part's share is its covariance with the series over the variance, so the shares add up."""
     variance = dot(centred, centred)[:, None] + 1e-300
     shares = np.column_stack(
-        [dot(parts["trend"], centred), dot(parts["explained"], centred), dot(series, centred[:, None]) * listed]
+        [
+            dot(parts["trend"], centred),
+            dot(parts["explained"], centred),
+            dot(series, centred[:, None]) * listed,
+        ]
     )
     shares = np.maximum(shares / variance, 0)
     shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1)
@@ -132,7 +156,9 @@ def _add_modes(found: Description, fit: Fit, table: dict[str, NDArray]) -> None:
     }
     sizes = {"amplitude": np.abs(table["amplitude"]), "amplitude_error": table["amplitude_error"]}
     for given, own in ((numbers, found.numbers), (sizes, found.sizes)):
-        own |= {name: _padded(x, table["listed"], fit.settings.most_modes) for name, x in given.items()}
+        own |= {
+            name: _padded(x, table["listed"], fit.settings.most_modes) for name, x in given.items()
+        }
 
 
 def _add_shifts(found: Description, fit: Fit) -> None:
@@ -151,12 +177,14 @@ def _add_shifts(found: Description, fit: Fit) -> None:
         (found.numbers, "shift_p_value", p_value),
         (found.numbers, "shift_decay", decay),
     ):
-        ordered = (np.take_along_axis(x, order, 1) for x in (values, listed))
-        table[name] = _padded(*ordered, fit.settings.most_shifts)
+        ordered, kept = (np.take_along_axis(x, order, 1) for x in (values, listed))
+        table[name] = _padded(ordered, kept, fit.settings.most_shifts)
     found.numbers["shift_time"] = np.nan_to_num(found.numbers["shift_time"], nan=-1).astype(int)
 
 
-def _add_components(found: Description, fit: Fit, table: dict[str, NDArray], freedom: NDArray) -> None:
+def _add_components(
+    found: Description, fit: Fit, table: dict[str, NDArray], freedom: NDArray
+) -> None:
     """The group and the mode of each component: the oscillations' as far as there is room for
     them, and the trend's before them, one for each of its degrees of `freedom`."""
     count = components_for(fit.settings.most_modes)
@@ -166,8 +194,12 @@ def _add_components(found: Description, fit: Fit, table: dict[str, NDArray], fre
     places = np.arange(count) - trend_rank[:, None]
     is_periodic = (places >= 0) & (places < ends[:, -1:])
     found.numbers |= {
-        "component_group": np.select([places < 0, is_periodic], [Role.TREND, Role.PERIODIC], Role.RESIDUAL),
-        "component_mode": np.where(is_periodic, (places[..., None] >= ends[:, None]).sum(axis=2), -1),
+        "component_group": np.select(
+            [places < 0, is_periodic], [Role.TREND, Role.PERIODIC], Role.RESIDUAL
+        ),
+        "component_mode": np.where(
+            is_periodic, (places[..., None] >= ends[:, None]).sum(axis=2), -1
+        ),
         "signal_rank": trend_rank + ends[:, -1],
     }
     windows = table["window"] * table["listed"]
@@ -179,7 +211,9 @@ def _residual_p_value(fit: Fit) -> NDArray:
     p_values = np.broadcast_to(fit.residual_p_value, len(fit))
     for term in fit.terms:
         if term.log_factor is not None and term.kind in ("sinusoid", "shape", "peak"):
-            p_values = np.where(term.p_value > fit.settings.alpha, np.minimum(p_values, term.p_value), p_values)
+            p_values = np.where(
+                term.p_value > fit.settings.alpha, np.minimum(p_values, term.p_value), p_values
+            )
     return p_values
 
 

@@ -105,7 +105,9 @@ class Fit:
         place = self.places[number]
         return self.coefficients[:, place], self.covariance[:, place, place]
 
-    def weigh(self, left: NDArray, excess: NDArray | None, column: NDArray | None = None) -> Posterior:
+    def weigh(
+        self, left: NDArray, excess: NDArray | None, column: NDArray | None = None
+    ) -> Posterior:
         """The posterior over the noises for other coefficients, or another spectrum."""
         shape = None if excess is None else 1 + excess
         if self.named_shape is not None:
@@ -197,7 +199,9 @@ class Fit:
                 self.terms[number] = self.terms[number].improved(self, number)
             smooth: NDArray | float = 0.0
             rest = idct(self.residual)
-            self.outlying, beyond = outliers.find(rest + self.removed, self.usual, self.settings.robust)
+            self.outlying, beyond = outliers.find(
+                rest + self.removed, self.usual, self.settings.robust
+            )
             self.removed = self.outlying if set_aside else beyond
             if self.gaps is not None:
                 share = self.bank.interpolated(self.posterior.chances @ self.bank.trend_share)
@@ -240,7 +244,9 @@ def initial_fit(
     else:  # Ordinary least squares shows how the noise is correlated across the gaps.
         fit.weights = np.broadcast_to(np.minimum(fit.times, 1.0), series.shape)
         fit.solve()
-        fit.gaps = gaps.suited_to(idct(fit.left - combined(fit.coefficients[:, :2], fit.design[:, :2])))
+        fit.gaps = gaps.suited_to(
+            idct(fit.left - combined(fit.coefficients[:, :2], fit.design[:, :2]))
+        )
     fit.solve()
     fit.refit_noise()
     fit.refit()

@@ -78,7 +78,9 @@ class Amplitudes:
         chances = special.softmax(np.log(either).sum(axis=-1), axis=1)
         inclusion = np.einsum("bm,bmh->bh", chances, 1 - (1 - present) / either)
         # The largest ratio stands for all that are larger still.
-        return inclusion * np.maximum((factors @ kept) / factor, 1 - self.rank / np.maximum(self.chi2, 1))
+        return inclusion * np.maximum(
+            (factors @ kept) / factor, 1 - self.rank / np.maximum(self.chi2, 1)
+        )
 
     def each(self, sizes: NDArray, columns: NDArray) -> Iterator[NDArray]:
         """The series of each harmonic, from the coefficients `sizes` of the `columns`."""

@@ -22,7 +22,9 @@ def table(fit: Fit, modes: list[Mode]) -> tuple[dict[str, NDArray], NDArray]:
     series = np.stack([mode.series for mode in modes], axis=1)
     found = {}
     for name in _NUMBERS:
-        values = [_amplitude(mode) if name == "amplitude" else getattr(mode, name) for mode in modes]
+        values = [
+            _amplitude(mode) if name == "amplitude" else getattr(mode, name) for mode in modes
+        ]
         found[name] = np.empty((size, len(modes)), np.result_type(*values))
         for place, value in enumerate(values):
             found[name][:, place] = value
@@ -30,18 +32,26 @@ def table(fit: Fit, modes: list[Mode]) -> tuple[dict[str, NDArray], NDArray]:
     if fit.settings.trend_period is not None:
         found["listed"] &= found["frequency"] * fit.settings.trend_period > 1
 
-    for place in np.flatnonzero(found["reach"].any(axis=0)):
+    for place in np.flatnonzero(found["reach"].any(axis=0)).tolist():
         _join(found, series, place)
     if found["frequency_error"].any():
         _find_families(found)
     # The leaders of families keep their places if there is not room for all.
     strength = np.abs(found["amplitude"]) * found["listed"]
-    needed = np.argsort(-(strength + strength.max() * found["listed"] * (found["harmonic"] == 1)), axis=1)
+    needed = np.argsort(
+        -(strength + strength.max() * found["listed"] * (found["harmonic"] == 1)), axis=1
+    )
     overflows = (found["listed"] & (found["harmonic"] == 1)).sum(axis=1) > most
     np.put_along_axis(found["listed"], needed[:, most:], False, axis=1)
-    for place in np.flatnonzero(~found["listed"].all(axis=0)):
+    for place in np.flatnonzero(~found["listed"].all(axis=0)).tolist():
         family = np.isclose(found["fundamental"], found["fundamental"][:, [place]], 1e-9, 0)
-        _add(found, series, place, np.where(family & found["listed"], found["harmonic"], np.inf), ~found["listed"][:, place])
+        _add(
+            found,
+            series,
+            place,
+            np.where(family & found["listed"], found["harmonic"], np.inf),
+            ~found["listed"][:, place],
+        )
 
     order = np.argsort(np.where(found["listed"], -strength, 1), axis=1, kind="stable")[:, :most]
     found = {name: np.take_along_axis(values, order, 1) for name, values in found.items()}
@@ -95,10 +105,16 @@ def _find_families(found: dict[str, NDArray]) -> None:
         number = np.rint(own / frequency)
         tolerance = 3 * np.hypot(own_error, number * error)
         fits = (np.abs(own - number * frequency) <= tolerance) & (number > 1)
-        fits &= (tolerance * np.sqrt(number) < 0.5 * frequency) & found["listed"] & (found["harmonic"] == 1)
+        fits &= (
+            (tolerance * np.sqrt(number) < 0.5 * frequency)
+            & found["listed"]
+            & (found["harmonic"] == 1)
+        )
         is_alone = (found["harmonic"][series, place] == 1) & (own_error[:, 0] > 0)
         if len(rows := np.flatnonzero(fits.any(axis=1) & is_alone)):
             leader = (np.abs(found["amplitude"][rows]) * fits[rows]).argmax(axis=1)
             members = found["fundamental"][rows] == own[rows]
             found["harmonic"][rows] *= np.where(members, number[rows, leader, None], 1).astype(int)
-            found["fundamental"][rows] = np.where(members, frequency[rows, leader, None], found["fundamental"][rows])
+            found["fundamental"][rows] = np.where(
+                members, frequency[rows, leader, None], found["fundamental"][rows]
+            )

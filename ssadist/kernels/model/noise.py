@@ -32,13 +32,17 @@ def _stationary(length: int, gain: NDArray) -> list[tuple[NDArray, float]]:
 
     widths = np.gradient(places) * np.where(places < 0, 0.3, 1.0)
     found = [(np.ones_like(gain), 0.15)]
-    found += [(red(np.tanh(x)), 0.55 * w / widths.sum()) for x, w in zip(places, widths, strict=True) if x]
+    found += [
+        (red(np.tanh(x)), 0.55 * w / widths.sum()) for x, w in zip(places, widths, strict=True) if x
+    ]
     found += [(gain**-d, 0.03) for d in (0.15, 0.3, 0.42)]
     phis = np.tanh(np.arange(0.7, reddest + 0.1, 0.45))
     ratios = (0.3, 1.5, 8) if length < 1000 else (0.1, 0.3, 1, 3, 10, 50)
     weight = 0.15 / (len(phis) * len(ratios))
     found += [(1 + r * (1 - phi**2) * red(phi), weight) for phi in phis for r in ratios]
-    return found + [(red(phi) * red(second), 0.03 / len(phis)) for phi in phis for second in (0.3, phi)]
+    return found + [
+        (red(phi) * red(second), 0.03 / len(phis)) for phi in phis for second in (0.3, phi)
+    ]
 
 
 class Bank:
@@ -183,7 +187,9 @@ def posterior(
     total = chances.sum(axis=1)
     evidence = highest + np.log(total)
     if damping is not None:
-        evidence += np.einsum("bn,bn->b", np.broadcast_to(freedom, damping.shape), np.log(damping)) / 2
+        evidence += (
+            np.einsum("bn,bn->b", np.broadcast_to(freedom, damping.shape), np.log(damping)) / 2
+        )
     variance = np.broadcast_to(1 / np.maximum(products[0, 0], 1e-200), squares.shape)
     return Posterior(
         bank,

@@ -21,7 +21,9 @@ def typical(series: NDArray, robust: bool | None) -> NDArray:
     if robust is not None:
         return seen & robust
     others = seen & (series != quantiles(series, seen, np.array([0.5])))
-    return np.where(2 * others.sum(axis=1, keepdims=True) < seen.sum(axis=1, keepdims=True), others, seen)
+    return np.where(
+        2 * others.sum(axis=1, keepdims=True) < seen.sum(axis=1, keepdims=True), others, seen
+    )
 
 
 def quantiles(values: NDArray, used: NDArray, shares: NDArray) -> NDArray:

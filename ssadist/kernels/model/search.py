@@ -64,7 +64,11 @@ def _grown(first: Fit) -> Iterator[Fit]:
             yield fit
             continue
         is_crowded = fit.is_solved and len(oscillation.steady(fit)) >= _FEW_TERMS
-        stages = [KINDS] if is_crowded else [[x for x in KINDS if x.is_tried_last == last] for last in (False, True)]
+        stages = (
+            [KINDS]
+            if is_crowded
+            else [[x for x in KINDS if x.is_tried_last == last] for last in (False, True)]
+        )
         fit.residual_p_value = np.ones(len(fit))
         for kinds in stages:
             proposals = [each for kind in kinds for each in kind.propose(fit)]

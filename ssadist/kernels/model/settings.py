@@ -41,7 +41,7 @@ class Settings(NamedTuple):
     known_shifts: tuple[int, ...] = ()
     finds_shifts: bool = True
     regressors: NDArray | None = None
-    #: A model that replaces the bank's stationary noises, and the frequency from which it is fitted.
+    #: A model in place of the bank's stationary noises, and the lowest frequency of its fit.
     noise: Noise | Estimator | None = None
     noise_from: float = 0.0
     #: These two are None unless the user gave them.
@@ -90,4 +90,6 @@ def distinct(cycles: Sequence[Cycle], length: int) -> tuple[Cycle, ...]:
         if nearest * length > (0.02 if number == 1 else 0.6) and (number == 1 or place in numbers):
             frequencies.append(frequency)
             numbers.setdefault(place, []).append(number)
-    return tuple(cycles[place]._replace(numbers=tuple(own)) for place, own in sorted(numbers.items()))
+    return tuple(
+        cycles[place]._replace(numbers=tuple(own)) for place, own in sorted(numbers.items())
+    )

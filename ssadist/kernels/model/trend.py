@@ -34,15 +34,24 @@ class Trend:
 
     def _mean_gain(self, factor: NDArray | float) -> NDArray:
         bank = self.fit.bank
-        return bank.interpolated((self.posterior.chances * factor) @ bank.trend_share) * self.allowed
+        return (
+            bank.interpolated((self.posterior.chances * factor) @ bank.trend_share) * self.allowed
+        )
 
     def curve(self) -> NDArray:
         """Without its mean and the shifts."""
         fit, posterior = self.fit, self.posterior
         squares = posterior.line**2
-        line = posterior.line * squares / (squares + SLOPE_SHRINKAGE * posterior.scale * posterior.line_variance)
+        line = (
+            posterior.line
+            * squares
+            / (squares + SLOPE_SHRINKAGE * posterior.scale * posterior.line_variance)
+        )
         rough = self.gain * self.left
-        rough -= self._mean_gain(line) * fit.design[:, 0] + self._mean_gain(posterior.parabola) * fit.design[:, 1]
+        rough -= (
+            self._mean_gain(line) * fit.design[:, 0]
+            + self._mean_gain(posterior.parabola) * fit.design[:, 1]
+        )
         sizes = np.transpose([dot(posterior.chances, x) for x in (line, posterior.parabola)])
         return idct(rough) + sizes @ fit.bank.polynomials
 
@@ -54,33 +63,54 @@ class Trend:
         shape = 1.0 if fit.named_shape is None else fit.named_shape
         observed = fit.seen.mean(axis=1, keepdims=True)
         variances = bank.interpolated(scaled @ (noise * share)) * shape / observed
-        variances += bank.interpolated(scaled @ (bank.spectra * share**2)) * shape * (1 - self.allowed)
+        variances += (
+            bank.interpolated(scaled @ (bank.spectra * share**2)) * shape * (1 - self.allowed)
+        )
         doubt = posterior.chances @ share**2 - (posterior.chances @ share) ** 2
-        variances += bank.interpolated(doubt) * (self.allowed * fit.without_polynomials(self.left, posterior)) ** 2
+        variances += (
+            bank.interpolated(doubt)
+            * (self.allowed * fit.without_polynomials(self.left, posterior)) ** 2
+        )
         variances[:, :1] = (bank.interpolated(scaled @ noise) * shape)[:, :1] / observed
         # The square of a cosine is a constant and the cosine of twice the frequency.
-        doubled = fft.fft(variances * np.exp(-1j * np.pi * fit.times / length)).real - variances[:, :1]
+        doubled = (
+            fft.fft(variances * np.exp(-1j * np.pi * fit.times / length)).real - variances[:, :1]
+        )
         variance = (variances.sum(axis=1, keepdims=True) + doubled) / length
 
         unfiltered = bank.interpolated((scaled * posterior.line_variance) @ (1 - share) ** 2)
         variance += idct(np.sqrt(unfiltered) * bank.polynomial_cosines[0]) ** 2
-        curvature = dot(posterior.chances, posterior.parabola**2) - dot(posterior.chances, posterior.parabola) ** 2
-        variance += np.abs(curvature)[:, None] * idct((1 - self.gain) * bank.polynomial_cosines[1]) ** 2
+        curvature = (
+            dot(posterior.chances, posterior.parabola**2)
+            - dot(posterior.chances, posterior.parabola) ** 2
+        )
+        variance += (
+            np.abs(curvature)[:, None] * idct((1 - self.gain) * bank.polynomial_cosines[1]) ** 2
+        )
         for number, term in enumerate(fit.terms):
             if term.part == "trend":
                 # The error of a shift's size, as far as the line and the curve do not undo it.
                 place = fit.places[number].start
                 pull = fit.covariance[:, :, place] / np.sqrt(fit.covariance[:, [place], place])
-                moved = combined(pull[:, :2], fit.design[:, :2]) + pull[:, [place]] * fit.design[:, place]
+                moved = (
+                    combined(pull[:, :2], fit.design[:, :2])
+                    + pull[:, [place]] * fit.design[:, place]
+                )
                 variance += idct((1 - self.gain) * moved * (fit.times > 0)) ** 2
-                variance += (term.weight(fit) ** -1 - 1) * term.series(fit, number).var(axis=1, keepdims=True)
+                variance += (term.weight(fit) ** -1 - 1) * term.series(fit, number).var(
+                    axis=1, keepdims=True
+                )
         if fit.gaps is not None:  # Within a gap, the curve is a Brownian bridge.
-            rises = bank.interpolated(scaled @ (bank.spectra * share**2)) @ difference_gain(fit.times, length)
+            rises = bank.interpolated(scaled @ (bank.spectra * share**2)) @ difference_gain(
+                fit.times, length
+            )
             before, after = fit.times - fit.gaps.before, fit.gaps.after - fit.times
             variance += rises[:, None] / length * before * after / np.maximum(before + after, 1)
         return np.sqrt(np.maximum(variance, 0))
 
-    def slope(self, series: NDArray, used: NDArray, shifts: bool) -> tuple[NDArray, NDArray, NDArray]:
+    def slope(
+        self, series: NDArray, used: NDArray, shifts: bool
+    ) -> tuple[NDArray, NDArray, NDArray]:
         """The least-squares slope of the values `used`, its error, and its p-value against the
         stationary noises alone. The error allows for a curved trend, and for the estimated sizes
         of the shifts if the `series` is without them."""
@@ -104,7 +134,11 @@ class Trend:
         stationary = bank.order == 0
         chances = posterior.chances[:, stationary]
         tails = 2 * special.ndtr(-np.abs(slope)[:, None] / np.sqrt(variances[:, stationary]))
-        return slope, _standard_error(variances, posterior.chances), dot(chances, tails) / chances.sum(axis=1)
+        return (
+            slope,
+            _standard_error(variances, posterior.chances),
+            dot(chances, tails) / chances.sum(axis=1),
+        )
 
     def curve_p_value(self) -> NDArray:
         return criterion.p_value("curve", curve_log_factor(self.posterior))
@@ -125,9 +159,14 @@ def _standard_error(variances: NDArray, chances: NDArray) -> NDArray:
     logarithms, size = np.log(variances) / 2, len(variances)
     middle = dot(chances, logarithms)
     grid = np.linspace(-1.5, 3.1, _CLASSES)
-    places = ((logarithms - middle[:, None] - grid[0]) / (grid[1] - grid[0])).clip(0, _CLASSES - 1.001)
+    places = ((logarithms - middle[:, None] - grid[0]) / (grid[1] - grid[0])).clip(
+        0, _CLASSES - 1.001
+    )
     below = places.astype(int)
-    beyond, below = (places - below) * chances, (below + _CLASSES * np.arange(size)[:, None]).ravel()
+    beyond, below = (
+        (places - below) * chances,
+        (below + _CLASSES * np.arange(size)[:, None]).ravel(),
+    )
     classes = np.bincount(below, (chances - beyond).ravel(), size * _CLASSES)
     classes += np.bincount(below + 1, beyond.ravel(), size * _CLASSES)
     trials = np.linspace(-0.5, 3, 36)

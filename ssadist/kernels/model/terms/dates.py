@@ -65,5 +65,7 @@ class Date(Term):
         series = self.series(fit, number)
         series -= series.mean(axis=1, keepdims=True)
         listed = self.p_value <= fit.settings.alpha / 10
-        found.modes.append(Mode(series, 1 / self.dates.period, self.p_value, listed, reach=0.5 / fit.length))
+        found.modes.append(
+            Mode(series, 1 / self.dates.period, self.p_value, listed, reach=0.5 / fit.length)
+        )
         return series

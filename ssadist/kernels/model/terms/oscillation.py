@@ -62,9 +62,13 @@ class Oscillation(Term):
         length, series = fit.length, np.arange(len(fit))
         # Half of the prior is even in the frequency, and half in its logarithm.
         slowest = FEWEST_CYCLES / length
-        places = length / (1 + 0.5 / np.maximum(frequencies, slowest) / np.log(max(0.5 / slowest, 2)))
+        places = length / (
+            1 + 0.5 / np.maximum(frequencies, slowest) / np.log(max(0.5 / slowest, 2))
+        )
         padded = np.pad(chi2, ((0, 0), (1, 1)))
-        tops = chi2 * ((chi2 >= padded[:, :-2]) & (chi2 >= padded[:, 2:]) & (frequencies >= slowest))
+        tops = chi2 * (
+            (chi2 >= padded[:, :-2]) & (chi2 >= padded[:, 2:]) & (frequencies >= slowest)
+        )
         for term in fit.terms:
             if isinstance(term, cls):
                 tops *= np.abs(frequencies - term.frequency[:, None]) > 0.6 / length
@@ -72,10 +76,15 @@ class Oscillation(Term):
         # A slow sinusoid raises the noise around it, so the largest one is tried as well.
         weights = fit.weights[:, np.minimum((2 * length * frequencies).astype(int), length - 1)]
         largest = (np.where(tops > 5, tops, 0) / (weights + 1e-300)).argmax(axis=1)
-        hidden = tops[series, largest] * weights[series, np.minimum(2 * largest, len(frequencies) - 1)]
+        hidden = (
+            tops[series, largest] * weights[series, np.minimum(2 * largest, len(frequencies) - 1)]
+        )
         is_promising = tops[series, best] > 2 * np.log(places[best]) + 1
         is_hidden = (hidden > 20 * weights[series, largest]) & (tops[series, largest] > 5)
-        for place, tried in ((best, is_promising), (largest, is_hidden & ~(is_promising & (best == largest)))):
+        for place, tried in (
+            (best, is_promising),
+            (largest, is_hidden & ~(is_promising & (best == largest))),
+        ):
             if len(rows := np.flatnonzero(tried)):
                 frequency = frequencies[place[rows]]
                 frequency = np.where(frequency > 0.5 - 0.4 / length, 0.5, frequency)
@@ -84,11 +93,13 @@ class Oscillation(Term):
 
     @classmethod
     def _shapes(cls, fit: Fit, lags: NDArray) -> Iterator[Proposal]:
-        """Near the lag at which a series repeats, the period with the most power in its harmonics."""
+        """Near the lag at which a series repeats, the period whose harmonics hold most."""
         if not len(rows := np.flatnonzero(lags)):
             return
-        frequencies, chi2 = periodogram(take(fit, rows), 16)
-        found = [_best_comb(each, lag, fit.length) for each, lag in zip(chi2, lags[rows], strict=True)]
+        chi2 = periodogram(take(fit, rows), 16)[1]
+        found = [
+            _best_comb(each, lag, fit.length) for each, lag in zip(chi2, lags[rows], strict=True)
+        ]
         frequency, counts = map(np.array, zip(*found, strict=True))
         known = [term.frequencies[0] for term in fit.terms if isinstance(term, Season)]
         for count in np.unique(counts[counts > 1]):
@@ -102,7 +113,14 @@ class Oscillation(Term):
         cls, fit: Fit, rows: NDArray, frequency: NDArray, own: NDArray, log_places: NDArray
     ) -> Proposal:
         fit, zeros = take(fit, rows), np.zeros(len(rows))
-        term = cls(length=fit.length, frequency=frequency, growth=zeros, amplitudes=0j * own, own=own, log_places=log_places)
+        term = cls(
+            length=fit.length,
+            frequency=frequency,
+            growth=zeros,
+            amplitudes=0j * own,
+            own=own,
+            log_places=log_places,
+        )
         replaced, left, without = None, fit.left, fit.posterior.evidence
         if term.kind == "shape":  # It takes over the oscillations that are its harmonics.
             replaced = np.zeros((len(rows), len(fit.terms)), bool)
@@ -119,7 +137,9 @@ class Oscillation(Term):
             part = combined(coefficients[:, :-1], columns[:, :-1])
             term = term._stepped(coefficients, covariance, moves=step > 0)
         log_factor = criterion.log_factor(fit, left, without, part, term.parameters, log_places)
-        return Proposal(rows, replace(term, log_factor=log_factor), part + fit.left - left, replaced)
+        return Proposal(
+            rows, replace(term, log_factor=log_factor), part + fit.left - left, replaced
+        )
 
     def columns(self, times: NDArray) -> NDArray:
         """Two for each harmonic, and the derivatives by the frequency and by the growth."""
@@ -157,9 +177,13 @@ class Oscillation(Term):
         frequency = self.frequency + coefficients[:, -2].clip(-reach, reach)
         frequency = frequency.clip((FEWEST_CYCLES - 0.3) / length, 0.5 - 0.25 / length)
         frequency = np.where(self.frequency == 0.5, 0.5, frequency)
-        growth = self.growth + (self._growth(coefficients, covariance) - self.growth).clip(-3 / length, 3 / length)
+        growth = self.growth + (self._growth(coefficients, covariance) - self.growth).clip(
+            -3 / length, 3 / length
+        )
         growth = growth.clip(-_MOST_GROWTH / length, _MOST_GROWTH / length)
-        change = growth - self.growth + 2j * np.pi * (frequency - self.frequency) * self.numbers[:, None]
+        change = (
+            growth - self.growth + 2j * np.pi * (frequency - self.frequency) * self.numbers[:, None]
+        )
         amplitudes = amplitudes * np.exp(-change * self._centre).T
         return replace(self, frequency=frequency, growth=growth, amplitudes=amplitudes)
 
@@ -171,7 +195,9 @@ class Oscillation(Term):
         sizes = coefficients.copy()
         sizes[:, -1] = self._growth(coefficients, covariance) - self.growth
         if self.kind == "shape":
-            shrinkage = Amplitudes(coefficients, covariance, self.frequencies).shrinkage(self.numbers)
+            shrinkage = Amplitudes(coefficients, covariance, self.frequencies).shrinkage(
+                self.numbers
+            )
             sizes[:, :-2] *= shrinkage.repeat(2, axis=1)
         return sizes * self.weight(fit)
 
@@ -182,7 +208,10 @@ class Oscillation(Term):
         sureness = self.growth / np.sqrt(fit.estimate(number)[1][:, -1, -1])
         folds = np.minimum(self.growth[:, None] * (times - self.length // 2), 100)
         folds -= self.growth[:, None] * (self.length - 1 - self.length // 2)
-        damping = np.exp(np.minimum(np.clip(sureness / 100, 0, 20)[:, None] - folds, 0) * (self.growth > 0)[:, None])
+        damping = np.exp(
+            np.minimum(np.clip(sureness / 100, 0, 20)[:, None] - folds, 0)
+            * (self.growth > 0)[:, None]
+        )
         envelope = np.exp(np.minimum(self.growth[:, None] * (times - self.length // 2), 100))
         power = envelope**2 * np.sum(np.abs(self.amplitudes) ** 2, axis=1, keepdims=True)
         return values * damping, np.minimum(variance, power) * damping**2
@@ -199,7 +228,9 @@ class Oscillation(Term):
         whole, each = combined(sizes, columns), list(amplitudes.each(sizes, columns))
         each[0] = whole - sum(each[1:])
         frequency_error = np.sqrt(covariance[:, -2, -2]) * wider[:, 0] * (self.frequency < 0.5)
-        power = np.sqrt(np.mean(np.exp(2 * self.growth[:, None] * (fit.times - fit.length // 2)), axis=1))
+        power = np.sqrt(
+            np.mean(np.exp(2 * self.growth[:, None] * (fit.times - fit.length // 2)), axis=1)
+        )
         for place, series in enumerate(each):
             found.modes.append(
                 Mode(
@@ -239,7 +270,9 @@ def given_back(fit: Fit, replaced: NDArray) -> tuple[NDArray, NDArray]:
     for number, term in steady(fit):
         if replaced[:, number].any():
             place = fit.places[number]
-            part = combined(fit.coefficients[:, place], fit.design[:, place]) * replaced[:, [number]]
+            part = (
+                combined(fit.coefficients[:, place], fit.design[:, place]) * replaced[:, [number]]
+            )
             chi2 = dot(part * fit.weights, part)
             price = term.parameters / 2 * (1 + np.log1p(chi2 / term.parameters))
             left += part
@@ -255,7 +288,9 @@ def periodogram(fit: Fit, padding: int) -> tuple[NDArray, NDArray]:
     transform = fft.rfft(idct(fit.residual * fit.weights), size)
     observed = 1.0 if fit.gaps is None else fit.gaps.freedom()
     places = (2 * length * frequencies + 0.5).astype(int).clip(1, length - 1)
-    chi2 = (transform.real**2 + transform.imag**2) / (fit.weights * observed * (length / 2))[:, places]
+    chi2 = (transform.real**2 + transform.imag**2) / (fit.weights * observed * (length / 2))[
+        :, places
+    ]
     chi2[:, frequencies > 0.5 - 0.4 / length] /= 2  # There a sinusoid has one coefficient.
     return frequencies, chi2
 
@@ -277,7 +312,9 @@ def repeating_lags(fit: Fit, chi2: NDArray) -> NDArray:
             break
         # Each of Fourier's frequencies adds a variance of 2 or so to the sum.
         sums = fft.irfft(capped[:, :count], size)[:, 6 * share : longest] * (size / 2)
-        scores = sums / np.sqrt(2 * count * size / fit.length * (1 - np.arange(6 * share, longest) / fit.length))
+        scores = sums / np.sqrt(
+            2 * count * size / fit.length * (1 - np.arange(6 * share, longest) / fit.length)
+        )
         highest = scores.max(axis=1)
         lags = np.where(highest > best, 6 * share + scores.argmax(axis=1), lags)
         best = np.maximum(best, highest)
@@ -293,7 +330,9 @@ def _best_comb(chi2: NDArray, lag: int, length: int) -> tuple[float, int]:
         reach = (1 + 0.01 * lag) / lag / period
         count = int(min(6 * reach * length * len(numbers), 2000)) + 3
         trials = 1 / period + np.linspace(-reach, reach, count)
-        sums = gains.take((size * trials[:, None] * numbers + 0.5).astype(int), mode="clip").cumsum(axis=1)
+        sums = gains.take((size * trials[:, None] * numbers + 0.5).astype(int), mode="clip").cumsum(
+            axis=1
+        )
         trial, last = np.unravel_index(sums.argmax(), sums.shape)
         best = max(best, (float(sums[trial, last]), float(trials[trial]), int(last) + 1))
     return best[1], best[2]

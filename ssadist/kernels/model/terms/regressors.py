@@ -37,5 +37,7 @@ class Regressors(Term):
         freedom = information.sum(axis=2) * varies / (doubt + 1e-300)
         found.sizes["coefficient"] = coefficients * varies
         found.sizes["coefficient_error"] = errors * widening(freedom)
-        found.numbers["coefficient_p_value"] = 2 * special.stdtr(freedom, -np.abs(coefficients) / errors)
+        found.numbers["coefficient_p_value"] = 2 * special.stdtr(
+            freedom, -np.abs(coefficients) / errors
+        )
         return self.series(fit, number)

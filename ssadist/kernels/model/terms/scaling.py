@@ -49,7 +49,9 @@ class Scaling(Term):
         term = cls.of(fit)
         column = term.transformed(fit)[:, 0]
         weighted = column * fit.weights
-        if len(rows := np.flatnonzero(dot(weighted, fit.residual) ** 2 > 4 * dot(weighted, column))):
+        if len(
+            rows := np.flatnonzero(dot(weighted, fit.residual) ** 2 > 4 * dot(weighted, column))
+        ):
             term = replace(take(term, rows), log_places=1.0)
             part, log_factor = single_column(take(fit, rows), term)
             yield Proposal(rows, replace(term, log_factor=log_factor), part)

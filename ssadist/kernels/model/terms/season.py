@@ -49,7 +49,9 @@ class Season(Term):
         return columns * self.determined.repeat(2, axis=1)[..., None]
 
     def transformed(self, fit: Fit) -> NDArray:
-        return _transformed(self.cycle, self.length) if fit.gaps is None else super().transformed(fit)
+        return (
+            _transformed(self.cycle, self.length) if fit.gaps is None else super().transformed(fit)
+        )
 
     def shrunk(self, fit: Fit, number: int) -> NDArray:
         amplitudes = Amplitudes(*fit.estimate(number), self.frequencies)
@@ -63,7 +65,9 @@ class Season(Term):
         p_values, wider = amplitudes.p_values(freedom), harmonics.widening(freedom)
         whole = _whole_p_value(amplitudes, p_values, freedom)
         among_all = whole * len(settings.cycles) / SHARES["season"]
-        listed = (among_all <= settings.alpha)[:, None] & harmonics.discoveries(p_values, settings.alpha)
+        listed = (among_all <= settings.alpha)[:, None] & harmonics.discoveries(
+            p_values, settings.alpha
+        )
         sizes, columns = self.shrunk(fit, number), self.columns(fit.times)
         errors, phase_errors = amplitudes.error * wider, amplitudes.phase_error * wider
         for place, series in enumerate(amplitudes.each(sizes, columns)):
@@ -81,7 +85,10 @@ class Season(Term):
                 )
             )
 
-        periods, middle = 1 / self.frequencies, (fit.starts + self.length // 2 - cycle.start)[:, None]
+        periods, middle = (
+            1 / self.frequencies,
+            (fit.starts + self.length // 2 - cycle.start)[:, None],
+        )
         peaks = (middle - np.angle(amplitudes.values) * periods / (2 * np.pi)) % periods
         half_range, error, peak = self._shape(fit, number, sizes)
         known = np.where(True if self.determined is None else self.determined, 1, np.nan)

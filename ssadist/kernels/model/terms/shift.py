@@ -44,7 +44,9 @@ class Shift(Term):
 
         scans = [step_scan(fit, fit.weights)]
         # Noise that has absorbed a step is too red. Level it off, and look again.
-        scans.append(step_scan(fit, np.maximum(fit.weights, fit.weights[:, [max(length // 12, 4)]])))
+        scans.append(
+            step_scan(fit, np.maximum(fit.weights, fit.weights[:, [max(length // 12, 4)]]))
+        )
         before = np.full(len(fit), -1)
         for chi2, gate in zip(scans, (6, 12), strict=True):
             chi2 = np.where(allowed & (chi2 > stray), chi2, 0)
@@ -59,7 +61,9 @@ class Shift(Term):
 
         if decays := np.array([x for x in _DECAYS if x <= length / 8]).tolist():
             chi2 = _decay_scan(fit, score, np.array(decays))
-            chi2 = np.where(allowed[:, None] & (chi2 > stray[:, None]), chi2, 0).reshape(len(fit), -1)
+            chi2 = np.where(allowed[:, None] & (chi2 > stray[:, None]), chi2, 0).reshape(
+                len(fit), -1
+            )
             if len(rows := np.flatnonzero(chi2.max(axis=1) > 2 * np.log(length) + 2)):
                 which, time = np.divmod(chi2[rows].argmax(axis=1), length)
                 places = np.log(length * len(decays) / (1 - LASTING_SHIFT))
@@ -120,7 +124,9 @@ def step_scan(fit: Fit, weights: NDArray) -> NDArray:
     residual = residual - dot(residual * weights, line)[:, None] * line
     scores = idct(np.stack([residual, line, parabola], axis=1) * weights[:, None])
     sums = np.cumsum(scores, axis=2) - scores
-    return sums[:, 0] ** 2 / np.maximum(norms - sums[:, 1] ** 2 - sums[:, 2] ** 2, 1e-3 * norms + 1e-100)
+    return sums[:, 0] ** 2 / np.maximum(
+        norms - sums[:, 1] ** 2 - sums[:, 2] ** 2, 1e-3 * norms + 1e-100
+    )
 
 
 def _decay_scan(fit: Fit, score: NDArray, decays: NDArray) -> NDArray:

@@ -99,11 +99,17 @@ class Term:
         """The logarithm of its Bayes factor beside all the other terms."""
         part = fit.own_part(number)
         without = fit.weigh(fit.left + part, fit.excess).evidence
-        return criterion.log_factor(fit, fit.left + part, without, part, self.parameters, self.log_places)
+        return criterion.log_factor(
+            fit, fit.left + part, without, part, self.parameters, self.log_places
+        )
 
     @property
     def p_value(self) -> NDArray:
-        return np.zeros(1) if self.log_factor is None else criterion.p_value(self.kind, self.log_factor)
+        return (
+            np.zeros(1)
+            if self.log_factor is None
+            else criterion.p_value(self.kind, self.log_factor)
+        )
 
     def weight(self, fit: Fit) -> NDArray:
         return criterion.weight(self.p_value, fit.settings.alpha)[:, None]
@@ -138,7 +144,9 @@ class Proposal:
     replaced: NDArray | None = None
 
 
-def fitted(fit: Fit, columns: NDArray, left: NDArray, weights: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+def fitted(
+    fit: Fit, columns: NDArray, left: NDArray, weights: NDArray
+) -> tuple[NDArray, NDArray, NDArray]:
     """Least squares on transformed `columns`: the coefficients, their covariance and the fit."""
     weighted = columns * weights[:, None]
     gram = weighted @ columns.swapaxes(1, 2)
@@ -154,4 +162,6 @@ def single_column(fit: Fit, term: Term) -> tuple[NDArray, NDArray]:
     column = fit.orthogonal(fit.transform(term.columns(fit.times)[:, :1]))
     part = fitted(fit, column, fit.residual, fit.weights)[2]
     without = fit.posterior.evidence
-    return part, criterion.log_factor(fit, fit.left, without, part, term.parameters, term.log_places)
+    return part, criterion.log_factor(
+        fit, fit.left, without, part, term.parameters, term.log_places
+    )

@@ -59,19 +59,23 @@ class Peak(Term):
         length, steady = fit.length, oscillation.steady(fit)
         power, series = fit.residual**2 * fit.weights, np.arange(len(fit))
         # One sinusoid is no sign of a peak however strong it is, but several together are.
-        for _, term in steady:
-            place = (2 * length * term.frequency).astype(int).clip(1, length - 2)
+        for _, each in steady:
+            place = (2 * length * each.frequency).astype(int).clip(1, length - 2)
             power[series[:, None], place[:, None] + [0, 1]] += 10
         starts: list[tuple[float | None, bool, NDArray, NDArray, NDArray]] = []
         for term in fit.terms:
             if isinstance(term, Season) and term.cycle.period not in [x.season for x in peaks]:
                 centre = 2 * length / term.cycle.period
                 promising, width = _season_scan(power, fit.freedom, centre)
-                starts.append((term.cycle.period, True, promising, np.full(len(fit), centre), width))
+                starts.append(
+                    (term.cycle.period, True, promising, np.full(len(fit), centre), width)
+                )
         for _ in range(1 + (len(steady) > 2)):
             promising, centres, width = _band_scan(power, fit.freedom)
             starts.append((None, False, promising, centres, width))
-            power = np.where(np.abs(fit.times - centres[:, None]) < 4 * width[:, None], fit.freedom, power)
+            power = np.where(
+                np.abs(fit.times - centres[:, None]) < 4 * width[:, None], fit.freedom, power
+            )
         lags = oscillation.repeating_lags(fit, oscillation.periodogram(fit, 2)[1])
         centres = 2 * length / np.maximum(lags, 2)
         starts.append((None, True, lags > 0, centres, centres / 20))
@@ -98,7 +102,10 @@ class Peak(Term):
             left, without = oscillation.given_back(fit, replaced)
         others = 0.0 if fit.excess is None else fit.excess
         # Start from the height that the power under the peak suggests.
-        profile, power = self.excess(fit.length), (fit.residual + left - fit.left) ** 2 * fit.weights
+        profile, power = (
+            self.excess(fit.length),
+            (fit.residual + left - fit.left) ** 2 * fit.weights,
+        )
         ratio = dot(profile, power - fit.freedom) / dot(profile**2, fit.freedom)
         shape = self.shape + np.log(ratio.clip(0.2, 1e8))[:, None] * [0, 0, 1, 0, 0]
         term, posterior, price = replace(self, shape=shape)._fitted(fit, left, others, 7)
@@ -106,7 +113,13 @@ class Peak(Term):
         return Proposal(rows, replace(term, log_factor=log_factor), fit.left - left, replaced)
 
     def _log_factor(
-        self, fit: Fit, left: NDArray, others: NDArray | float, posterior: Posterior, without: NDArray, price: NDArray
+        self,
+        fit: Fit,
+        left: NDArray,
+        others: NDArray | float,
+        posterior: Posterior,
+        without: NDArray,
+        price: NDArray,
     ) -> NDArray:
         excess = self.excess(fit.length)
         part = fit.without_polynomials(left, posterior) * excess / (1 + others + excess)
@@ -129,10 +142,16 @@ class Peak(Term):
         derivatives = np.empty((len(centre), 5, length))
         fundamental = np.multiply(first, near_fall**2, out=derivatives[:, 2])
         # Each harmonic ends halfway to the next.
-        heights = second * np.exp(-self.shape[:, 4:] * steps) * np.maximum(1 - 4 * (turns - number) ** 2, 0)
+        heights = (
+            second
+            * np.exp(-self.shape[:, 4:] * steps)
+            * np.maximum(1 - 4 * (turns - number) ** 2, 0)
+        )
         higher = np.multiply(heights, far_fall**2, out=derivatives[:, 3])
         near_slope, far_slope = 2 * near * near_fall * fundamental, 2 * far * far_fall * higher
-        derivatives[:, 0] = near_slope * centre / (turns * width) + far_slope * number * centre / widths
+        derivatives[:, 0] = (
+            near_slope * centre / (turns * width) + far_slope * number * centre / widths
+        )
         derivatives[:, 0] *= self.season is None
         derivatives[:, 1] = near_slope * near + far_slope * far
         derivatives[:, 4] = -steps * higher
@@ -145,7 +164,9 @@ class Peak(Term):
         posterior over the noises, and the price of the parameters by Laplace's approximation."""
         length, size = fit.length, len(left)
         # The noise can follow in its level and its slope.
-        nuisance = np.log(difference_gain(np.maximum(fit.times, 1), length)) ** np.arange(2)[:, None]
+        nuisance = (
+            np.log(difference_gain(np.maximum(fit.times, 1), length)) ** np.arange(2)[:, None]
+        )
         nuisance = np.broadcast_to(nuisance, (size, 2, length))
         precision = np.append(_SPREAD**-2, [1e-6, 1e-6])
         best, shape = self.shape, self.shape
@@ -157,12 +178,16 @@ class Peak(Term):
             posterior = fit.weigh(left, excess)
             offsets = self._offsets(shape)
             objective = posterior.evidence - offsets**2 @ precision[:5] / 2
-            power = fit.without_polynomials(left, posterior) ** 2 * fit.weights_of(posterior, excess)
+            power = fit.without_polynomials(left, posterior) ** 2 * fit.weights_of(
+                posterior, excess
+            )
             slopes = np.concatenate([derivatives / (1 + excess)[:, None], nuisance], axis=1)
             gradient = (slopes @ (power - fit.freedom)[..., None])[..., 0] / 2
             gradient[:, :5] -= offsets * precision[:5]
             gradient[:, 5:] = 0
-            curvature = (slopes * fit.freedom[:, None]) @ slopes.swapaxes(1, 2) / 2 + np.diag(precision)
+            curvature = (slopes * fit.freedom[:, None]) @ slopes.swapaxes(1, 2) / 2 + np.diag(
+                precision
+            )
             newton = np.linalg.solve(curvature, gradient[..., None])[:, :5, 0]
             limits = np.tile([0, 0.8, 2.0, 2.0, 1.0], (size, 1))
             limits[:, 0] = np.minimum(np.exp(shape[:, 1] - shape[:, 0]), 0.2)
@@ -202,7 +227,9 @@ class Peak(Term):
     def share(self, fit: Fit) -> NDArray:
         """Of each cosine coefficient, the share that is the oscillation's in Wiener's filter."""
         assert fit.excess is not None
-        return self.excess(fit.length) / (1 + fit.excess) * self.weight(fit) * self.narrowness[:, None]
+        return (
+            self.excess(fit.length) / (1 + fit.excess) * self.weight(fit) * self.narrowness[:, None]
+        )
 
     def series(self, fit: Fit, number: int) -> NDArray:
         return idct(fit.residual * self.share(fit))
@@ -246,7 +273,7 @@ class Peak(Term):
 
 
 def _band_scan(power: NDArray, freedom: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-    """Whether each series has a band of too much power, and the centre and width of the likeliest."""
+    """Whether each series has a band of too much power, and the likeliest's centre and width."""
     length, series = power.shape[1], np.arange(len(power))
     first, last = _bands(length)
     sums, counts = (np.cumsum(x, axis=1) for x in (power, freedom))
@@ -262,7 +289,9 @@ def _bands(length: int) -> tuple[NDArray, NDArray]:
     """Bands of 4, 8, 16 and more coefficients, each as the one before it and its last."""
     widths = [2**n for n in range(2, int(np.log2(length / 3)) + 1)]
     starts = [np.arange(max(w // 2, 4), length - w, w // 2) for w in widths]
-    return np.concatenate(starts), np.concatenate([x + w for x, w in zip(starts, widths, strict=True)])
+    return np.concatenate(starts), np.concatenate(
+        [x + w for x, w in zip(starts, widths, strict=True)]
+    )
 
 
 def _season_scan(power: NDArray, freedom: NDArray, centre: float) -> tuple[NDArray, NDArray]:
@@ -275,5 +304,7 @@ def _season_scan(power: NDArray, freedom: NDArray, centre: float) -> tuple[NDArr
 @lru_cache(maxsize=16)
 def _season_profiles(length: int, centre: float) -> tuple[NDArray, NDArray]:
     widths = [x for x in 1.5 * 3.0 ** np.arange(5) if x < max(centre * BROADEST_PEAK / 2, 2)]
-    shape = np.array([[np.log(centre), np.log(x), 0, second, 0.5] for x in widths for second in (-9, 0)])
+    shape = np.array(
+        [[np.log(centre), np.log(x), 0, second, 0.5] for x in widths for second in (-9, 0)]
+    )
     return np.exp(shape[:, 1]), Peak(shape=shape, season=1.0, errors=shape).excess(length)
