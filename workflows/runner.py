@@ -20,8 +20,8 @@ from ssadist.workflows.verdicts import Cell
 
 import ssadist
 from ssadist._errors import MissingFileError, RunError
+from ssadist.engine import version
 from ssadist.engine.blocks import Variable
-from ssadist.engine.job import is_older
 from ssadist.engine.lifting import lift
 from ssadist.engine.output import Output
 from ssadist.engine.planning import Cost
@@ -195,7 +195,7 @@ def _is_outgrown(store: Store, study: Study) -> bool:
     Such a store is left as it is, and the study runs beside it.
     """
     stored = store.attrs()
-    if stored is None or "ssadist_blocks" not in stored or not is_older(stored):
+    if stored is None or "ssadist_blocks" not in stored or not version.difference(stored):
         return False
     return not study.measures.keys() <= set(json.loads(stored["ssadist_variables"]))
 

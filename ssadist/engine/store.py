@@ -107,7 +107,7 @@ class Store:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", xr.SerializationWarning)  # dates decoded with cftime
             opened = read()
-            dates = [name for name, each in opened.data_vars.items() if each.dtype.kind == "M"]
+            dates = [str(name) for name, each in opened.items() if each.dtype.kind == "M"]
             if dates and any(isinstance(i, xr.CFTimeIndex) for i in opened.indexes.values()):
                 # Nanoseconds reach from 1678 to 2262, and xarray would read other dates as missing.
                 coder = xr.coders.CFDatetimeCoder(time_unit="us")
