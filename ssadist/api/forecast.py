@@ -24,6 +24,7 @@ from ssadist.findings.quantities import (
 from ssadist.findings.summary import Findings, cautions, typical
 from ssadist.io import timeaxis
 from ssadist.jobs import forecast as forecast_jobs
+from ssadist.jobs import forecast_history as history
 from ssadist.jobs.forecast import ORIGIN, REPETITION, STEP, Extras
 from ssadist.kernels.forecasting.continuation import Base, Continuation, Direction, Moments
 from ssadist.series import arguments, distribute_surrogates, recorded_options
@@ -116,7 +117,8 @@ def forecast(
         which is no_continuation if the subspace has none. `origins` adds
         `hindcast_error(origin, step)`, where `origin` counts the values held back, and
         `rmse(step)`. Without `components`, a series that touches zero and is never negative is not
-        forecast below zero.
+        forecast below zero. `observed`, over `past`, holds the last values of the input, so that
+        the forecast can be drawn after them.
 
     References
     ----------
@@ -271,7 +273,20 @@ def _run(job: forecast_jobs.Job, extras: Extras) -> xr.Dataset:
     kernel = partial(
         forecast_jobs.forecast_batch, predict=job.predict, extras=extras, given_errors=parts > 1
     )
+    if history.has_free_names(collection.data):
+        sizes[history.PAST] = history.steps_kept(collection.length, extras.horizon)
+        outputs["observed"] = Variable((*job.joint, history.PAST), "last values", units, dtype)
+        kernel = partial(
+            history.with_history,
+            kernel=kernel,
+            source=0 if isinstance(job.screen, xr.DataArray) else 1,
+            steps=sizes[history.PAST],
+            own_end=extras.from_own_end,
+        )
     result = lift(kernel, inputs, outputs, cost=cost, screen=job.screen, sizes=sizes)
+    if past := sizes.get(history.PAST):
+        axis = collection.data[collection.dim]
+        result = result.assign_coords(history.coordinates(axis, past, extras.from_own_end))
 
     steps = np.arange(1, extras.horizon + 1)
     if extras.origins:

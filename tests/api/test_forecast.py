@@ -275,3 +275,14 @@ def test_separated_components_have_intervals_and_hindcasts():
     slow = ssadist.forecast(apart(100), components=[0, 1], horizon=2, origins=2)
     expected = series[98:100] - ssadist.forecast(apart(98), components=[0, 1], horizon=2).forecast
     assert_close(slow.hindcast_error.sel(origin=2), expected)
+
+
+@pytest.mark.parametrize("options", [{}, {"components": [0, 1]}])
+def test_the_last_observations_are_kept(options):
+    data = monthly(np.arange(120.0).reshape(2, 60), ("series", "time"))
+    data[1, -3:] = np.nan
+    result = ssadist.forecast(data, horizon=2, **options)
+    np.testing.assert_array_equal(result.observed.transpose("series", "past"), data[:, -48:])
+    np.testing.assert_array_equal(result.past_time, data.time[-48:])
+    own = ssadist.forecast(data, horizon=2, from_own_end=True, **options)
+    assert own.observed.sel(past=0).values.tolist() == [59, 116]
