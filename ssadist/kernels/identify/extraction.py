@@ -1,4 +1,4 @@
-"""The main job's kernel: each series of a batch as trend, oscillations and residual."""
+"""The kernel of the published methods: each series as trend, oscillations and residual."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -8,13 +8,11 @@ from numpy.typing import NDArray
 
 from ssadist.kernels.identify import thresholds, trend_significance
 from ssadist.kernels.identify.aidmc import Aid, AidMC
-from ssadist.kernels.identify.auto import leftovers
-from ssadist.kernels.identify.auto.scans import Scan
 from ssadist.kernels.identify.automcssa import AutoMCSSA, Settings
+from ssadist.kernels.identify.residual_check import residual_p_value
 from ssadist.kernels.identify.residual_significance import rounding_floor
 from ssadist.kernels.identify.signal import Role, Signal
 from ssadist.kernels.linear.batches import stack
-from ssadist.kernels.linear.cosines import dct
 from ssadist.kernels.linear.decomposition import decompose
 from ssadist.kernels.noise.fitting import models_for
 from ssadist.kernels.parametric import esprit
@@ -39,7 +37,7 @@ class Extracted:
     signal_rank: NDArray | int
     converged: NDArray | bool
     trend_p_value: NDArray | float
-    residual_p_value: NDArray | float = np.nan
+    residual_p_value: NDArray | float
     parameters: NDArray
     sigma2: NDArray
 
@@ -60,14 +58,12 @@ def extract_each(
     """Identify and describe each series; keep each oscillation's series if `oscillations`."""
     count = components_for(method, settings.rank)
     found = [identify(series, method, settings, test_trend) for series in batch]
-    described = stack(
+    return stack(
         [
             _describe(series, *own, settings, count, oscillations)
             for series, own in zip(batch, found, strict=True)
         ]
     )
-    scans = [_left(series, own, settings) for series, (own, _) in zip(batch, found, strict=True)]
-    return replace(described, residual_p_value=leftovers.p_values(scans))
 
 
 def identify(
@@ -139,13 +135,14 @@ def _describe(
         signal_rank=found.rank,
         converged=found.converged,
         trend_p_value=trend_p_value,
+        residual_p_value=_check_residual(series, found, settings),
         parameters=models.parameters[0],
         sigma2=models.sigma2[0],
     )
 
 
-def _left(series: NDArray, found: Signal, settings: Settings) -> Scan:
-    """The residual, without the noise that a component takes within 1 / window of itself."""
+def _check_residual(series: NDArray, found: Signal, settings: Settings) -> float:
+    """Test the residual, which lacks the noise within 1 / window of each component taken."""
     frequencies = np.arange(len(series)) / (2 * len(series))
     left = np.ones(len(series))
     for frequency in (1 / each.period for each in found.oscillations):
@@ -153,4 +150,4 @@ def _left(series: NDArray, found: Signal, settings: Settings) -> Scan:
     if found.trend_components:
         left *= frequencies > settings.trend_frequency
     scale = 1e6 * rounding_floor(series) or 1.0
-    return leftovers.scan_of(dct((series - found.trend - found.periodic) / scale), left**2)
+    return residual_p_value((series - found.trend - found.periodic) / scale, left**2)

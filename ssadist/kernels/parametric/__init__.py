@@ -1,1 +1,1 @@
-"""Models with few parameters: harmonic fits, trends and their standard errors. Internal."""
+"""Signals with few parameters: their roots, estimated by ESPRIT. Internal."""

@@ -3,11 +3,10 @@ import pytest
 
 from ssadist.kernels.forecasting import members
 from ssadist.kernels.noise.autoregression import Autoregression
-from ssadist.kernels.noise.mixture import roughness
 from tests.support import assert_close
 
 SERIES = np.random.default_rng(0).normal(0.3, 1, 60).cumsum()
-RED = Autoregression.of(1 / (0.25 + 0.5 * roughness(400)), 3)  # φ = 0.5
+RED = Autoregression.of(1 / (1.25 - np.cos(np.pi * np.arange(400) / 400)), 3)  # φ = 0.5
 
 
 def test_smoothing_gives_the_conditional_mean_and_variance_of_its_model():

@@ -1,8 +1,9 @@
-"""A spectrum made of smooth shapes and peaks, fitted to a cosine transform by Whittle's likelihood.
+"""A smooth spectrum with at most one peak, fitted to a cosine transform by Whittle's likelihood.
 
 Coefficient k of a series of N steps has the frequency k / 2N. Under any smooth spectrum the
 coefficients are nearly independent, also for a random walk, whose Fourier coefficients are not.
-A coefficient counts for less than one degree of freedom where gaps or a regression have used it.
+The fits take their `squares` and their degrees of `freedom`, which are under 1 where a method has
+removed part of a coefficient.
 """
 
 import math
@@ -15,76 +16,44 @@ from scipy.linalg import lapack
 
 from ssadist._jit import jit
 
-#: Bins around a peak, in its widths.
+#: In a series of unit variance, noise of less variance than this is rounding error.
+_FLOOR = 1e-12
+#: The least width of a peak, which is about one cycle in the record. A narrower one is a sinusoid.
+NARROWEST = 2.5
+#: A peak is at most this wide for its centre. A broader one's oscillation does not repeat once.
+BROADEST = 0.25
+#: The edges of the bins around a peak, in its widths.
 _AROUND = np.array([0.25, 0.75, 1.25, 1.75, 2.25, 3, 4, 5.5, 7.5, 10, 14, 20, 30, 50, 100])
 _AROUND = np.append(-_AROUND, _AROUND)
 
 
 @dataclass(frozen=True)
-class Power:
-    """Squared cosine coefficients, and the degrees of freedom of each."""
-
-    squares: NDArray
-    freedom: NDArray
-
-
-@dataclass(frozen=True)
 class Peak:
-    """A bump in a spectrum. Its centre and width are counted in coefficients."""
+    """A peak in a spectrum. Its centre and width are counted in coefficients."""
 
     centre: float
     width: float
 
-    def shape(self, length: int) -> NDArray:
-        return _bump(roughness(length), self.centre, self.width, length)
-
-    def band(self, widths: float) -> slice:
-        reach = widths * self.width
-        return slice(max(1, round(self.centre - reach)), round(self.centre + reach) + 1)
-
-    def ends(self, length: int) -> tuple[NDArray, NDArray]:
-        """What its oscillation may add at each end of the series to a sum of the cosines.
-
-        They all stand level there. Without these fading sines a slope would leak far and wide.
-        """
-        turns = (np.arange(length) + 0.5) * np.pi / length
-        fading = np.minimum(3**0.5 * self.width * turns, 50)
-        sine = (1 + fading) * np.exp(-fading) * np.sin(self.centre * turns)
-        return sine, sine[::-1]
-
-
-@dataclass(frozen=True, eq=False)
-class Shapes:
-    """Rows that may be mixed with any non-negative weights, above a part that is known."""
-
-    table: NDArray
-    known: NDArray
-
-    @cached_property
-    def plain(self) -> "Mixture":
-        return Mixture(self, ())
-
 
 @lru_cache(maxsize=8)
-def roughness(length: int) -> NDArray:
+def _difference_gain(length: int) -> NDArray:
     """(2 sin πf)², by which differencing multiplies each coefficient's variance."""
     return (2 * np.sin(np.pi * np.maximum(np.arange(length), 0.5) / (2 * length))) ** 2
 
 
 @lru_cache(maxsize=4)
-def any_noise(length: int, floor: float) -> Shapes:
-    """Shapes that add up to white, red, blue, long-memory and smoothed noise and random walks, but
-    to no peak. No spectrum falls below `floor`."""
-    s = roughness(length)
+def _shapes(length: int) -> NDArray:
+    """Spectra that add up to white, red, blue, long-memory and smoothed noise and to random walks,
+    but to no peak."""
+    s = _difference_gain(length)
     scales = 0.5 * 2 ** np.arange(0, np.log2(2 * length), 1.5)
     x = scales[:, None] ** 2 * s
     rows = [np.ones(length), s / 4, 1 / (5 - s), s[1] / s, (s[1] / s) ** 2]
-    table = np.vstack([*rows, 1 / (1 + x), 1 / (1 + x) ** 2, 1 / (1 + x[:-2] / 3) ** 6])
-    return Shapes(table, np.full(length, floor))
+    return np.vstack([*rows, 1 / (1 + x), 1 / (1 + x) ** 2, 1 / (1 + x[:-2] / 3) ** 6])
 
 
 @lru_cache(maxsize=8)
-def bin_edges(length: int) -> NDArray:
+def _bin_edges(length: int) -> NDArray:
     """Bins over which a smooth spectrum is nearly level. They leave out the mean."""
     edges = [1]
     while edges[-1] < length:
@@ -92,53 +61,48 @@ def bin_edges(length: int) -> NDArray:
     return np.array(edges)
 
 
-def _joined(edges: NDArray, more: NDArray | slice, length: int) -> NDArray:
+def _joined(edges: NDArray, more: NDArray, length: int) -> NDArray:
     """The edges with more among them. Those beyond an end fall on it."""
-    marked = np.zeros(length + 1, bool)
-    marked[more if isinstance(more, slice) else np.minimum(np.maximum(more, 1), length)] = True
-    marked[edges] = marked[length] = True
-    return marked.nonzero()[0]
+    return np.unique(np.concatenate([edges, more.clip(1, length), [length]]))
 
 
 class Mixture:
-    """Smooth shapes and given peaks, in bins that resolve them. The peaks' weights come last."""
+    """The smooth shapes and perhaps a peak, in bins that resolve it. Its weight comes last."""
 
-    def __init__(self, shapes: Shapes, peaks: tuple[Peak, ...]) -> None:
-        self.shapes, self.peaks, self.length = shapes, peaks, len(shapes.known)
-        self.edges = bin_edges(self.length)
-        if peaks:
-            near = np.rint([p.centre + 0.5 + p.width * _AROUND for p in peaks]).astype(int)
-            self.edges = _joined(self.edges, near, self.length)
+    def __init__(self, length: int, peak: Peak | None = None) -> None:
+        self.length, self.edges = length, _bin_edges(length)
+        if peak is not None:
+            near = np.rint(peak.centre + 0.5 + peak.width * _AROUND).astype(int)
+            self.edges = _joined(self.edges, near, length)
         ends = self.edges[:-1] + self.edges[1:]
-        low, high, s = (ends - 1) // 2, ends // 2, roughness(self.length)
-        bumps = [_bump((s[low] + s[high]) / 2, p.centre, p.width, self.length) for p in peaks]
-        smooth = (shapes.table.take(low, axis=1) + shapes.table.take(high, axis=1)) / 2
-        self._matrix = np.concatenate([smooth, bumps]) if peaks else smooth
-        self._known = (shapes.known[low] + shapes.known[high]) / 2
+        low, high, s = (ends - 1) // 2, ends // 2, _difference_gain(length)
+        self.matrix = (_shapes(length).take(low, axis=1) + _shapes(length).take(high, axis=1)) / 2
+        if peak is not None:
+            bump = _bump((s[low] + s[high]) / 2, peak.centre, peak.width, length)
+            self.matrix = np.vstack([self.matrix, bump])
 
     def fit(
-        self, power: Power, near: "Spectrum | None" = None, without: int | None = None
+        self,
+        squares: NDArray,
+        freedom: NDArray,
+        start: "Spectrum | None" = None,
+        with_peak: bool = True,
     ) -> "Spectrum":
-        """The likeliest weights, with that of the peak numbered `without` held at 0.
-
-        The search starts from the spectrum `near`, which has the same shapes, or else afresh.
-        """
-        starts = self.edges[:-1]
-        sums, counts = (
-            np.add.reduceat(power.squares, starts),
-            np.add.reduceat(power.freedom, starts),
-        )
-        matrix, first, weights = self._matrix, len(self.shapes.table), np.zeros(len(self._matrix))
-        if near is not None:
-            weights[:first] = near.weights[:first]
-        if near is not None and self.peaks:
-            heights = dict(zip(near.peaks, near.weights[first:], strict=True))
-            weights[first:] = [heights.get(peak, 0.0) for peak in self.peaks]
-        if without is not None:
-            matrix = matrix.copy()
-            matrix[first + without] = weights[first + without] = 0.0
-        deviance = _fit(matrix, self._known, sums, counts, weights)
+        """The likeliest non-negative weights. The search may `start` from a fit with no peak."""
+        sums, counts = (np.add.reduceat(x, self.edges[:-1]) for x in (squares, freedom))
+        matrix, weights = self.matrix, np.zeros(len(self.matrix))
+        if start is not None:
+            weights[: len(start.weights)] = start.weights
+        if not with_peak:
+            matrix = np.vstack([matrix[:-1], np.zeros(len(sums))])
+        deviance = _fit(matrix, sums, counts, weights)
         return Spectrum(self, weights, deviance, counts)
+
+
+@lru_cache(maxsize=4)
+def without_peak(length: int) -> Mixture:
+    """The mixture of the smooth shapes alone, which all series of one length share."""
+    return Mixture(length)
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,70 +114,44 @@ class Spectrum:
     deviance: float
     counts: NDArray
 
-    @property
-    def peaks(self) -> tuple[Peak, ...]:
-        return self.mixture.peaks
-
     @cached_property
-    def background(self) -> NDArray:
-        """The variance of each coefficient without the peaks."""
-        shapes = self.mixture.shapes
-        return self.weights[: len(shapes.table)] @ shapes.table + shapes.known
+    def smooth(self) -> NDArray:
+        """The variance of each coefficient without the peak."""
+        shapes = _shapes(self.mixture.length)
+        return self.weights[: len(shapes)] @ shapes + _FLOOR
 
-    @cached_property
-    def bumps(self) -> list[NDArray]:
-        heights, length = self.weights[len(self.mixture.shapes.table) :], self.mixture.length
-        return [h * peak.shape(length) for h, peak in zip(heights, self.peaks, strict=True)]
-
-    @cached_property
-    def total(self) -> NDArray:
-        return sum(self.bumps, self.background)
-
-    def refitted(self, power: Power, without: int | None = None) -> "Spectrum":
-        return self.mixture.fit(power, self, without)
-
-    @cached_property
-    def _freedom(self) -> NDArray:
-        mixture, used = self.mixture, self.weights > 0
-        if not len(parts := self.weights[used, None] * mixture._matrix[used]):
-            return np.full(len(self.counts), 1e9)
-        parts /= self.weights @ mixture._matrix + mixture._known
-        information = (parts * self.counts) @ parts.T
-        information.flat[:: len(parts) + 1] += 1e-6
-        doubts = (lapack.dposv(information, parts)[1] * parts).sum(axis=0)
-        return 1 / np.minimum(np.maximum(doubts, 1e-9), 0.5)
-
-    def freedom_at(self, frequency: NDArray | float) -> NDArray:
+    def freedom_at(self, frequency: float) -> float:
         """The degrees of freedom of a sample variance that is as sure as the spectrum is there."""
-        mixture = self.mixture
-        return self._freedom[
-            mixture.edges[1:-1].searchsorted(2 * mixture.length * frequency, "right")
-        ]
+        mixture, used = self.mixture, self.weights > 0
+        if not used.any():
+            return 1e9
+        parts = self.weights[used, None] * mixture.matrix[used]
+        parts /= self.weights @ mixture.matrix + _FLOOR
+        information = (parts * self.counts) @ parts.T + 1e-6 * np.eye(len(parts))
+        own = parts[:, mixture.edges[1:-1].searchsorted(2 * mixture.length * frequency, "right")]
+        return float(1 / np.clip(lapack.dposv(information, own)[1] @ own, 1e-9, 0.5))
 
 
-def tuned(peak: Peak, power: Power, rest: NDArray, lowest: float) -> Peak:
-    """The likeliest peak near this one, above the spectrum `rest`."""
-    length, near = len(rest), peak.band(8)
-    fine = slice(near.start, min(near.stop, length), max(1, int(peak.width / 3)))
-    edges = _joined(bin_edges(length)[::2], fine, length)
+def likeliest_peak(
+    near: Peak, squares: NDArray, freedom: NDArray, rest: NDArray, lowest: float
+) -> Peak:
+    """The likeliest peak near a given one, above the spectrum `rest`."""
+    length, reach = len(rest), 8 * near.width
+    first, last = max(1, round(near.centre - reach)), min(round(near.centre + reach) + 1, length)
+    fine = np.arange(first, last, max(1, int(near.width / 3)))
+    edges = _joined(_bin_edges(length)[::2], fine, length)
     starts, middle = edges[:-1], (edges[:-1] + edges[1:] - 1) // 2
     ratios, counts, inverse = (
-        np.add.reduceat(x, starts) for x in (power.squares / rest, power.freedom, 1 / rest)
+        np.add.reduceat(x, starts) for x in (squares / rest, freedom, 1 / rest)
     )
     typical = (edges[1:] - starts) / inverse
-    bins = np.array([roughness(length)[middle], typical, ratios * typical, counts])
-    return Peak(*_tune(bins, peak.centre, peak.width, lowest, length))
-
-
-#: About one cycle in the series: anything narrower is a line.
-NARROWEST = 2.5
-#: A peak is at most this wide for its centre: anything broader does not repeat once.
-BROADEST = 0.25
+    bins = np.array([_difference_gain(length)[middle], typical, ratios * typical, counts])
+    return Peak(*_compass_search(bins, near.centre, near.width, lowest, length))
 
 
 @jit
 def _bump(s: NDArray, centre: float, width: float, length: int) -> NDArray:
-    """Student's bell of 3 degrees of freedom, as a function of the roughness `s`."""
+    """Student's bell of 3 degrees of freedom, as a function of the differencing's gain `s`."""
     turn = math.pi / length
     middle = 2 - 2 * math.cos(turn * centre)
     unit = 2 * math.sin(turn * centre) * turn * width + (turn * width) ** 2
@@ -224,10 +162,10 @@ def _bump(s: NDArray, centre: float, width: float, length: int) -> NDArray:
 
 
 @jit
-def _tune(
+def _compass_search(
     bins: NDArray, centre: float, width: float, lowest: float, length: int
 ) -> tuple[float, float]:
-    """A compass search, with the height fitted at each point."""
+    """The centre and width of least deviance, with the height fitted at each trial."""
     s, rest, sums, counts = bins[0], bins[1], bins[2], bins[3]
     best, step, stalled, first = math.inf, 0.6, 0, width
     for trial in range(80):
@@ -258,9 +196,7 @@ def _tune(
 
 
 @jit
-def _fit(
-    matrix: NDArray, known: NDArray, sums: NDArray, counts: NDArray, weights: NDArray
-) -> float:
+def _fit(matrix: NDArray, sums: NDArray, counts: NDArray, weights: NDArray) -> float:
     """Fisher's scoring, each step a non-negative least-squares problem. Overwrites `weights`."""
     size, bins = matrix.shape
     target, trial = np.empty(size), np.empty(size)
@@ -272,16 +208,16 @@ def _fit(
         total, count = 0.0, 1e-9
         for near in range(max(0, b - 3), min(bins, b + 4)):
             total, count = total + sums[near], count + counts[near]
-        variance[b] = known[b] + total / count
+        variance[b] = _FLOOR + total / count
     best = math.inf
     for j in range(size):
         if weights[j] > 0:
-            best = _deviance(matrix, known, sums, counts, weights, variance)
+            best = _deviance(matrix, sums, counts, weights, variance)
             break
     for _ in range(60):
         for b in range(bins):
             root = math.sqrt(counts[b] + 1e-9)
-            wanted[b] = (sums[b] - counts[b] * known[b]) / (root * variance[b])
+            wanted[b] = (sums[b] - counts[b] * _FLOOR) / (root * variance[b])
             variance[b] = root / variance[b]
         for j in range(size):
             total = 1e-280
@@ -299,7 +235,7 @@ def _fit(
         for _ in range(12):
             for j in range(size):
                 trial[j] = weights[j] + step * (target[j] - weights[j])
-            deviance = _deviance(matrix, known, sums, counts, trial, variance)
+            deviance = _deviance(matrix, sums, counts, trial, variance)
             if deviance < best + 1e-9:
                 break
             step /= 2
@@ -316,21 +252,20 @@ def _fit(
 @jit
 def _deviance(
     matrix: NDArray,
-    known: NDArray,
     sums: NDArray,
     counts: NDArray,
     weights: NDArray,
     variance: NDArray,
 ) -> float:
     """Leaves each bin's variance in `variance`."""
-    for b in range(len(known)):
-        variance[b] = known[b]
+    for b in range(len(sums)):
+        variance[b] = _FLOOR
     for j in range(len(weights)):
         if weights[j] > 0:
-            for b in range(len(known)):
+            for b in range(len(sums)):
                 variance[b] += weights[j] * matrix[j, b]
     deviance = 0.0
-    for b in range(len(known)):
+    for b in range(len(sums)):
         deviance += counts[b] * math.log(variance[b]) + sums[b] / variance[b]
     return deviance
 

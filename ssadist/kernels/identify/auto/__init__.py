@@ -1,1 +1,0 @@
-"""`extract`'s automatic method, which ``docs/auto.md`` explains. Internal."""
