@@ -5,6 +5,8 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from tests.support import ROOT
 
 CALLER = """
@@ -28,21 +30,45 @@ def inner():
 """
 
 
-def test_a_change_two_imports_away_is_noticed(tmp_path):
+@pytest.fixture
+def package(tmp_path, monkeypatch):
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    for variable in ("HOME", "XDG_CACHE_HOME"):
+        monkeypatch.setenv(variable, str(tmp_path / "home"))
     package = tmp_path / "ssadist"
     package.mkdir()
-    shutil.copy(ROOT / "ssadist" / "_jit.py", package)
+    for name in ("_jit.py", "_jit_cache.py"):
+        shutil.copy(ROOT / "ssadist" / name, package)
     for name, text in {"__init__": "", "caller": CALLER, "middle": MIDDLE}.items():
         (package / f"{name}.py").write_text(text)
+    return package
 
-    def value_and_hits(value):
-        (package / "constants.py").write_text(f"VALUE = {value}")
-        command = [sys.executable, "-m", "ssadist.caller"]
-        return subprocess.check_output(command, cwd=tmp_path, text=True).split()
 
-    assert value_and_hits(1) == ["1", "0"]
-    assert value_and_hits(1) == ["1", "1"]
-    assert value_and_hits(22) == ["22", "0"]
+def value_and_hits(package, value, before=""):
+    (package / "constants.py").write_text(f"VALUE = {value}")
+    command = [sys.executable, "-B", "-c", f"{before}\nimport ssadist.caller"]
+    return subprocess.check_output(command, cwd=package.parent, text=True).split()
+
+
+def test_a_change_two_imports_away_is_noticed_and_the_package_is_left_clean(package):
+    assert value_and_hits(package, 1) == ["1", "0"]
+    assert value_and_hits(package, 1) == ["1", "1"]
+    assert value_and_hits(package, 22) == ["22", "0"]
+    assert {path.suffix for path in package.rglob("*")} == {".py"}
+    assert len(list(package.parent.glob("home/**/ssadist/**/*.nbc"))) == 2
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "import numba.core.caching as c; del c.IndexDataCacheFile",
+        "import numba.core.caching as c; del c.IndexDataCacheFile._save_data",
+        "import os; open(os.environ['HOME'], 'w').close()",
+    ],
+)
+def test_code_runs_without_numbas_internals_or_a_cache_folder(package, change):
+    assert value_and_hits(package, 3, change) == ["3", "0"]
+    assert {path.suffix for path in package.rglob("*")} == {".py"}
 
 
 AT_ONCE = """
