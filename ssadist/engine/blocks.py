@@ -1,7 +1,6 @@
 """The task that runs a kernel over one block of series, whatever those series hold."""
 
 import logging
-import re
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -15,12 +14,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import DTypeLike, NDArray
 from threadpoolctl import ThreadpoolController
 
+from ssadist._errors import InputError
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status, has_result
 
 _BATCH_BYTES = 8 << 20
-# NumPy, SciPy and Python report what has overflowed as a plain ValueError.
-_NOT_FINITE = re.compile(r"\b(nans?|infs?|infinity|finite|math domain)\b", re.IGNORECASE)
+_NUMERICAL = (ArithmeticError, np.linalg.LinAlgError)
+#: What Python, NumPy and SciPy raise for an overflow or an empty selection, but also for a bug.
+_AMBIGUOUS = (ValueError, IndexError)
 _log = logging.getLogger("ssadist")
 
 
@@ -132,10 +133,12 @@ class BlockTask:
                     series[gappy] = self.screen.fill(series[gappy])
                 arguments = [series, *arguments[1:]]
             returned = self.kernel(*arguments)
-        except (ArithmeticError, ValueError) as error:
-            if not _is_numerical(error):
-                raise
+        except InputError:
+            raise
+        except (*_NUMERICAL, *_AMBIGUOUS) as error:
             if len(rows) == 1:
+                if not (isinstance(error, _NUMERICAL) or self._runs_on_noise(arguments, length)):
+                    raise
                 _log.warning("a series failed: %s: %s", type(error).__name__, error)
                 results["status"][rows] = Status.FAILED
                 return
@@ -157,11 +160,19 @@ class BlockTask:
         if (verdict := values.get("status")) is not None:
             results["status"][rows] = np.where(verdict, verdict, results["status"][rows])
 
+    def _runs_on_noise(self, arguments: list[NDArray], length: int) -> bool:
+        """Whether the kernel takes white noise in place of a series on which it has failed.
 
-def _is_numerical(error: Exception) -> bool:
-    """Whether a series' values are to blame. Any other error is a bug, and must surface."""
-    kinds = ArithmeticError | np.linalg.LinAlgError
-    return isinstance(error, kinds) or bool(_NOT_FINITE.search(str(error)))
+        If it does, that series' values are to blame. If not, the error is a bug, and must surface.
+        """
+        first, *others = arguments
+        cut = self.screen is not None and not self.screen.takes_holes
+        noise = np.random.default_rng(0).standard_normal((1, length) if cut else first.shape)
+        try:
+            self.kernel(noise.astype(first.dtype), *others)
+        except (*_NUMERICAL, *_AMBIGUOUS):
+            return False
+        return True
 
 
 def computed_as(*dtypes: DTypeLike) -> np.dtype:

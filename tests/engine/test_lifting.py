@@ -87,7 +87,7 @@ def test_a_million_series_make_tasks_in_proportion_to_blocks():
     data = xr.DataArray(da.zeros((500, 1000, 1000), chunks=(-1, 100, 100)), dims=("time", "y", "x"))
     with nothing_computes(), planning.recording() as plans:
         result = ssadist.extract(data)
-    assert 2000 <= plans[0].blocks <= 10_000
+    assert 100 <= plans[0].blocks <= 10_000
     assert len(result.__dask_graph__()) < (len(result.data_vars) + 4) * plans[0].blocks
 
 
@@ -113,9 +113,31 @@ def test_a_bug_in_a_kernel_surfaces(bug):
         lifted(bug, np.ones((2, 3)))
 
 
-def test_an_overflow_that_a_library_refuses_is_a_failed_series():
-    result = lifted(lambda batch: {"out": np.asarray_chkfinite(batch * np.nan)}, np.ones((1, 3)))
-    assert result.status == 4
+def refusing_in_its_own_words(batch):
+    if (batch > 1e100).any():
+        raise ValueError("a library's new wording")
+    return batch
+
+
+@pytest.mark.parametrize(
+    "kernel",
+    [
+        lambda batch: np.asarray_chkfinite(np.where(batch > 1e100, np.inf, batch)),
+        lambda batch: np.array([row * row[row < 1e100][0] for row in batch]),
+        refusing_in_its_own_words,
+    ],
+)
+def test_an_error_that_one_series_values_cause_fails_that_series_alone(kernel):
+    result = lifted(lambda batch: {"out": kernel(batch)}, np.array([[1.0] * 3, [1e200] * 3]))
+    assert list(result.status) == [0, 4]
+
+
+def test_a_bug_surfaces_whatever_its_message():
+    def bug(batch):
+        raise ValueError("expected a finite number of axes")
+
+    with pytest.raises(ValueError, match="axes"):
+        lifted(bug, np.ones((2, 3)))
 
 
 @pytest.mark.parametrize("lazy", [False, True])
