@@ -72,6 +72,7 @@ def lift(
         for array, dims in inputs
     ]
     shape = {dim: known[dim] for dim in block_dims}
+    planning.require_few_enough(prod(shape.values()))
     if any(variable.chunks is not None for variable in variables):
         may_merge = isinstance(screen, Screen) and not keep_chunks
         chunks = plan_blocks(variables, shape, cost, task.bytes_per_series, may_merge)

@@ -20,6 +20,8 @@ from ssadist.engine import resources
 
 #: The most input and output in one block. A worker holds a few, and copies while it writes.
 BLOCK_BYTES = 64 << 20
+#: The statuses of all series, and a few numbers for each, must fit in memory for the summary.
+MAX_SERIES = 100_000_000
 _IDLE_WORKER = 300 << 20
 _BLOCKS = 4096  # enough to keep a thousand workers busy
 _BLOCK_SECONDS = (2.0, 30.0)  # well above the cost of its tasks and files, and cheap to lose
@@ -128,6 +130,15 @@ def current_client() -> Any:
         return sys.modules["distributed"].default_client()
     except ValueError:
         return None
+
+
+def require_few_enough(series: int) -> None:
+    """Refuse a collection beyond the stated limit."""
+    if series > MAX_SERIES:
+        raise InputError(
+            f"there are {series} series, and the limit is {MAX_SERIES}; take a part of them at a "
+            "time, or check that `dim` names the time dimension"
+        )
 
 
 def require_memory(needed: float, available: int, advice: str) -> None:

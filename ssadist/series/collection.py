@@ -13,6 +13,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from ssadist._errors import InputError
+from ssadist.engine import planning
 from ssadist.engine.blocks import Variable
 from ssadist.engine.identity import sealed
 from ssadist.io import calendars, ordering, timeaxis
@@ -119,6 +120,7 @@ class Collection:
             raise InputError(
                 f"{dim!r} has more than {arguments.MAX_LENGTH} steps; cut or thin the series"
             )
+        planning.require_few_enough(array.size // length)
         return cls(array, dim, timeaxis.sampling(array[dim]))
 
     @property

@@ -62,7 +62,7 @@ def q_values(p: xr.DataArray) -> xr.DataArray:
     """Benjamini and Hochberg's adjusted p-values, lazily if `p` is."""
     if p.chunks is None:
         return p.copy(data=_adjusted(p.to_numpy()))
-    whole = p.data.rechunk(-1).map_blocks(_adjusted, meta=p.data._meta)
+    whole = p.data.rechunk(-1).map_blocks(_adjusted, meta=np.empty((0,) * p.ndim, p.dtype))
     return p.copy(data=whole.rechunk(p.data.chunks))
 
 

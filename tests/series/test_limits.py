@@ -32,3 +32,11 @@ def unreadable(length):
 def test_beyond_a_limit(operation, length, options, message):
     with pytest.raises(ValueError, match=message):
         operation(unreadable(length), **options)
+
+
+@pytest.mark.parametrize("operation", [ssadist.extract, ssadist.decompose, ssadist.fill_gaps])
+def test_too_many_series(operation):
+    shape = (48, 10_001, 10_000)
+    data = xr.DataArray(da.zeros(shape, chunks=(-1, 5000, 5000)), dims=("time", "y", "x"))
+    with pytest.raises(ValueError, match="100010000 series, and the limit is 100000000"):
+        operation(data)
