@@ -1,20 +1,24 @@
 """What cluster to use: from flags, an address, a scheduler file or YAML, checked before use."""
 
 import difflib
+import importlib.util
 import inspect
 import json
+import os
 import re
 import time
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from math import ceil, floor, inf
 from pathlib import Path
 from typing import Any
 
+import dask
 import yaml
 from dask.utils import parse_bytes, parse_timedelta
 
 from ssadist._errors import InputError, MissingFileError, RunError
-from ssadist.engine import queues, resources
+from ssadist.engine import job_script, resources
 
 _QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster"}
 _KINDS = ("local", *_QUEUES, "scheduler")
@@ -28,7 +32,14 @@ _SECTIONS = {
 _WORKER_OPTIONS = ("memory_limit", "local_directory", "lifetime", "lifetime_stagger")
 _JOIN_OPTIONS = ("address", "scheduler_file", "security", "timeout")
 _LEAST_WORKER = 1 << 30
-_SECURITY = ("tls_ca_file", "tls_client_cert", "tls_client_key", "require_encryption")
+_SECURITY = (
+    *("tls_ca_file", "require_encryption", "tls_ciphers", "tls_min_version", "tls_max_version"),
+    *(f"tls_{who}_{what}" for who in ("client", "scheduler", "worker") for what in ("cert", "key")),
+)
+#: The keys, in any section, whose values are counts, times and sizes of memory.
+_COUNTS = re.compile(r"n|n_workers|threads_per_worker|processes|m(in|ax)imum|(m\w+_)?(jobs|cores)")
+_TIMES = re.compile(r"(\w+_)?timeout|lifetime(_stagger)?|interval|target_duration")
+_SIZES = re.compile(r"(m(in|ax)imum_)?memory")
 
 
 @dataclass(frozen=True)
@@ -60,7 +71,13 @@ class ClusterConfig:
         """The most workers there will be; 1 where that is not known."""
         size = self.adapt or self.scale
         jobs = size.get("maximum_jobs") or size.get("jobs") or 0
-        stated = size.get("maximum") or size.get("n") or jobs * self.options.get("processes", 1)
+        cores = size.get("maximum_cores") or size.get("cores") or 0
+        stated = (
+            size.get("maximum")
+            or size.get("n")
+            or jobs * self.options.get("processes", 1)
+            or cores // self.options.get("threads_per_worker", 1)
+        )
         return int(stated or self.options.get("n_workers") or 1)
 
     def cluster_class(self) -> Any:
@@ -136,17 +153,22 @@ def _checked(settings: dict[str, Any]) -> ClusterConfig:
     options = _mapping(settings[kind], kind)
     sizes = {name: _mapping(settings.get(name), name) for name in _SECTIONS}
     for name, section in sizes.items():
-        _known(section, _SECTIONS[name], name)
+        known = [key for key in _SECTIONS[name] if kind != "local" or "jobs" not in key]
+        if kind == "local" and any("jobs" in key for key in section):
+            raise InputError(f"a local cluster has no jobs; in {name}, use {', '.join(known[:3])}")
+        _known(section, known, name)
+    for section in (settings, options, *sizes.values()):
+        _check_values(section)
+    _check_security(options, kind)
     config = ClusterConfig(
         kind,
         options,
-        dask=dict(settings.get("dask") or {}),
+        dask=_dotted(settings.get("dask") or {}),
         worker_timeout=str(settings.get("worker_timeout", ClusterConfig.worker_timeout)),
         **sizes,
     )
     if kind == "scheduler":
         _known(options, _JOIN_OPTIONS, kind)
-        _known(_mapping(options.get("security"), "security"), _SECURITY, "security")
         if ("address" in options) == ("scheduler_file" in options):
             raise InputError("the scheduler section needs either address or scheduler_file")
     elif kind == "local":
@@ -156,13 +178,61 @@ def _checked(settings: dict[str, Any]) -> ClusterConfig:
     else:
         _check_queue(config)
     try:
-        parse_timedelta(config.worker_timeout)
         if kind == "local":
             options.setdefault("n_workers", _local_workers(options))
         config.worker_memory  # noqa: B018
     except (ValueError, TypeError, KeyError, ZeroDivisionError) as error:
-        raise InputError(f"{error}; write memory as in 4GiB and times as in 10 minutes") from None
+        raise InputError(f"{error}; write memory as in 4GiB") from None
     return config
+
+
+def _check_values(section: Mapping[str, Any]) -> None:
+    """Dask would stumble on these much later, or in a worker, with no word of the file."""
+    for key, value in section.items():
+        if value is None:
+            continue
+        if _COUNTS.fullmatch(key):
+            least = int(key in ("threads_per_worker", "processes"))
+            if not (type(value) is int and value >= least) and value != inf:
+                raise InputError(f"{key} must be a whole number, at least {least}, not {value!r}")
+        for keys, parse, example in (
+            (_TIMES, parse_timedelta, "10 minutes"),
+            (_SIZES, parse_bytes, "4GiB"),
+        ):
+            try:
+                if keys.fullmatch(key):
+                    float(parse(value))
+            except (ValueError, TypeError, KeyError, IndexError, AttributeError):
+                raise InputError(f"write {key} as in {example}, not {value!r}") from None
+
+
+def _check_security(options: dict[str, Any], kind: str) -> None:
+    """Leave `security` absent, or true for throwaway certificates, or a mapping of files."""
+    security = options.pop("security", None)
+    if security is True and kind != "scheduler":
+        if importlib.util.find_spec("cryptography") is None:
+            raise InputError("security: true needs cryptography; install ssadist's hpc extra")
+        options["security"] = True
+    elif security:
+        options["security"] = given = _mapping(security, "security")
+        _known(given, _SECURITY, "security")
+        for key, file in given.items():
+            if key.endswith(("_file", "_cert", "_key")) and file and "\n" not in str(file):
+                # Absolute, because workers have working directories of their own.
+                given[key] = os.path.abspath(os.path.expanduser(str(file)))
+                if not os.path.isfile(given[key]):
+                    raise InputError(f"the {key} {file} does not exist; check the path")
+
+
+def _dotted(section: Any, above: str = "") -> dict[str, Any]:
+    """Dask's settings, one to a key. Given a nested section, Dask would drop all else in it."""
+    if not isinstance(section, Mapping):
+        raise InputError("dask must hold lines of the form key: value")
+    found: dict[str, Any] = {}
+    for key, value in section.items():
+        name = f"{above}{key}"
+        found |= _dotted(value, f"{name}.") if isinstance(value, Mapping) else {name: value}
+    return found
 
 
 def _limit(options: Mapping[str, Any]) -> int | None:
@@ -185,14 +255,46 @@ def _local_workers(options: Mapping[str, Any]) -> int:
 def _check_queue(config: ClusterConfig) -> None:
     options, cluster = config.options, config.cluster_class()
     _known(options, (*_keywords(cluster), *_keywords(cluster.job_cls)), config.kind)
-    if absent := [key for key in ("cores", "memory", "walltime") if key not in options]:
+    if absent := [key for key in ("cores", "memory", "walltime") if not options.get(key)]:
         raise InputError(f"the {config.kind} section needs {' and '.join(absent)}")
     if not (config.scale or config.adapt or options.get("n_workers")):
         raise InputError("no workers are asked for; add a scale or an adapt section")
-    if config.adapt and not any(key.startswith("minimum") and n for key, n in config.adapt.items()):
-        config.adapt["minimum_jobs"] = 1  # the job is not submitted until a worker is checked
-    options.setdefault("processes", options["cores"])  # a process per core: kernels hold the GIL
-    options.update(queues.script_options(options))
+    if not options.get("processes"):
+        options["processes"] = options["cores"]  # a process per core: kernels hold the GIL
+    if "scheduler_options" in options:
+        options["scheduler_options"] = _mapping(options["scheduler_options"], "scheduler_options")
+    _count_in_jobs(config)
+    with dask.config.set(config.dask):
+        checked = job_script.script_options(options, config.kind)
+    options.clear()
+    options.update(checked)
+
+
+def _count_in_jobs(config: ClusterConfig) -> None:
+    """Restate every size as a number of jobs. In cores or memory, Dask takes a job for a worker."""
+    options = config.options
+    per_job = {"jobs": 1, "cores": options["cores"], "memory": parse_bytes(options["memory"])}
+
+    def take(section: dict[str, Any], workers: str, prefix: str, rounded: Any) -> list[int]:
+        given = {unit: section.pop(prefix + unit, None) for unit in per_job}
+        counts = [
+            rounded(parse_bytes(amount) / per_job[unit])
+            for unit, amount in given.items()
+            if amount not in (None, inf)
+        ]
+        number = section.pop(workers, None)
+        return counts + ([] if number in (None, inf) else [ceil(number / options["processes"])])
+
+    if config.scale:
+        config.scale["jobs"] = max([0, *take(config.scale, "n", "", ceil)])
+    if config.adapt:
+        # At least one, since the work is not submitted until a worker has been checked.
+        least = max([1, *take(config.adapt, "minimum", "minimum_", ceil)])
+        config.adapt["minimum_jobs"] = least
+        if most := take(config.adapt, "maximum", "maximum_", floor):
+            config.adapt["maximum_jobs"] = min(most)
+            if min(most) < least:
+                raise InputError(f"the maximum in adapt must allow at least {least} whole job(s)")
 
 
 def _keywords(cls: type) -> set[str]:

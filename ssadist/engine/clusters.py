@@ -2,10 +2,11 @@
 
 import importlib.util
 import logging
+import signal
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import partial
 from typing import Any
 
@@ -39,15 +40,18 @@ def connect(config: ClusterConfig, performance_report: str | None = None) -> Ite
     if performance_report is not None:
         settings["distributed.worker.profile.enabled"] = True
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set(settings | config.dask))
+        for each in (settings, config.dask):
+            stack.enter_context(dask.config.set(each))
         stack.enter_context(_quiet_logs())
+        submissions = queues.Submissions()
         if config.kind == "scheduler":
             client = stack.enter_context(_join(config))
             stack.enter_context(client.as_current())
         else:
-            cluster = stack.enter_context(start(config))
+            with _blocked_in_children(signal.SIGINT) if config.kind == "local" else nullcontext():
+                cluster = stack.enter_context(start(config))
             if config.is_queue:
-                stack.enter_context(queues.replacing(cluster))
+                submissions = stack.enter_context(queues.resubmitting(cluster))
             if config.adapt and config.is_queue:
                 queues.adapt(cluster, config.options["processes"], **config.adapt)
             elif config.adapt:
@@ -55,7 +59,7 @@ def connect(config: ClusterConfig, performance_report: str | None = None) -> Ite
             elif config.scale:
                 cluster.scale(**config.scale)
             client = stack.enter_context(distributed.Client(cluster))
-        _await_workers(client, config)
+        _await_workers(client, config, submissions)
         if config.kind != "local":
             _check_workers(client)
         if config.kind != "scheduler":  # another's cluster is left as it is
@@ -82,10 +86,41 @@ def start(config: ClusterConfig) -> Any:
             options["memory_limit"] = config.worker_memory
     else:
         options["scheduler_options"] = closed | (options.get("scheduler_options") or {})
+        options["job_cls"] = queues.job_class(config.cluster_class().job_cls)
     try:
-        return config.cluster_class()(**options)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"the {config.kind} cluster cannot start: {error}") from None
+        return config.cluster_class()(**_with_security(options))
+    except (TypeError, ValueError, OSError, RuntimeError) as error:
+        reason = error.__cause__ or error
+        raise InputError(f"the {config.kind} cluster cannot start: {reason}") from None
+
+
+def _with_security(options: dict[str, Any]) -> dict[str, Any]:
+    """Dask takes the files of certificates only as an object."""
+    import distributed
+
+    if isinstance(files := options.get("security"), dict):
+        return options | {"security": distributed.Security(**files)}
+    return options
+
+
+@contextmanager
+def _blocked_in_children(number: signal.Signals) -> Iterator[None]:
+    """Threads that start within, and the processes that those start, never get this signal.
+
+    A terminal sends Ctrl-C to the workers too. They should not die in a traceback each, but wait
+    for the command to close them.
+    """
+    if sys.platform == "win32":
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # starting it later would unblock the signal
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [number])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def require_bokeh() -> None:
@@ -102,10 +137,8 @@ def _join(config: ClusterConfig) -> Any:
     if "scheduler_file" in options:
         config.await_scheduler_file(timeout)
     try:
-        if isinstance(options.get("security"), dict):
-            options["security"] = distributed.Security(**options["security"])
         # A default Client that fails to connect would stay the process's default.
-        return distributed.Client(**options | {"set_as_default": False})
+        return distributed.Client(**_with_security(options) | {"set_as_default": False})
     except (OSError, TypeError, ValueError, RuntimeError) as error:
         raise RunError(
             f"cannot reach the scheduler at {place} ({error}); check that it runs there and, if it "
@@ -113,15 +146,10 @@ def _join(config: ClusterConfig) -> Any:
         ) from None
 
 
-def _await_workers(client: Any, config: ClusterConfig) -> None:
+def _await_workers(client: Any, config: ClusterConfig, submissions: queues.Submissions) -> None:
     deadline = time.monotonic() + parse_timedelta(config.worker_timeout)
     while not client.nthreads():
-        if (cluster := client.cluster) is not None and config.kind != "local":
-            try:
-                cluster.sync(cluster._correct_state)  # raises what the submission raised
-            except (OSError, RuntimeError) as error:
-                reason = " ".join(str(error).split())
-                raise RunError(f"the job could not be submitted ({reason})") from None
+        submissions.require_acceptance()
         if time.monotonic() > deadline:
             raise RunError(
                 f"no worker came within {config.worker_timeout}; look at the queue and the "

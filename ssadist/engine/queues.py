@@ -1,97 +1,24 @@
-"""Workers as jobs in a queue: their script, their retirement, and their replacement."""
+"""Workers as jobs in a queue: scaling by whole jobs, and submitting lost or refused ones again."""
 
 import asyncio
-import os
-import re
-import shlex
-import sys
+import logging
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from dataclasses import dataclass
 from math import ceil
 from typing import Any
 
 import dask
 from dask.utils import parse_timedelta
 
-from ssadist._errors import InputError
+from ssadist._errors import RunError
 
-#: Options that stand in the script's header, where nothing can be quoted, or in several places.
-_PLAIN = "job_name name queue account log_directory interface protocol death_timeout".split()
-#: Options in which a site may need any words, but which must stay on their line of the header.
-_ONE_LINE = "project resource_spec job_cpu job_mem".split()
-_VARIABLE = r"\$\w+|\$\{\w+\}"
-
-
-def script_options(options: dict[str, Any]) -> dict[str, Any]:
-    """The options with the user's text as text: dask-jobqueue quotes none of it.
-
-    Only `job_script_prologue` and a given `python` are meant for the shell.
-    """
-    for key in _PLAIN:
-        if not re.fullmatch(r"[\w@%+=:,./-]*", str(options.get(key) or "")):
-            raise InputError(f"{key} goes into the job script; use letters, digits and ./_- only")
-    if options.get("security"):
-        folder = str(options.get("shared_temp_directory") or os.getcwd())
-        if not re.fullmatch(rf"~?([\w@%+=:,./-]|{_VARIABLE})*", folder):
-            raise InputError(
-                "the certificates' folder goes into the job script; set shared_temp_directory to "
-                "one with letters, digits and ./_- only"
-            )
-    header = [str(options.get(key)) for key in _ONE_LINE] + _lines(options, "job_extra_directives")
-    for line in header:
-        if "\n" in line:
-            raise InputError(f"{line!r} goes into the job script's header; keep it to one line")
-    words = [word for line in _lines(options, "worker_extra_args") for word in _words(line)]
-    quoted: dict[str, Any] = {
-        "worker_extra_args": [_quoted(word) for word in _retiring(options, words)]
-    }
-    if options.get("local_directory"):
-        quoted["local_directory"] = _quoted(str(options["local_directory"]))
-    if shlex.quote(sys.executable) != sys.executable and not options.get("python"):
-        quoted["python"] = shlex.quote(sys.executable)
-    return options | quoted
-
-
-def _lines(options: dict[str, Any], key: str) -> list[str]:
-    if not isinstance(lines := options.get(key) or [], list):
-        raise InputError(f"{key} must be a list, in square brackets")
-    return [str(line) for line in lines]
-
-
-def _words(argument: str) -> list[str]:
-    """One word, unless it is a flag with its value; it may have been quoted already."""
-    with suppress(ValueError):
-        if len(words := shlex.split(argument)) == 1 or argument.startswith("-"):
-            return words
-    return [argument]
-
-
-def _quoted(word: str) -> str:
-    """One word of the shell, in which only a leading ~/ and variables such as $TMPDIR expand."""
-    home = "~/" * word.startswith("~/")
-    pieces = re.split(f"({_VARIABLE})", word.removeprefix(home))
-    return home + "".join(
-        f'"{piece}"' if odd % 2 else shlex.quote(piece)
-        for odd, piece in enumerate(pieces)
-        if piece or not word
-    )
-
-
-def _retiring(options: dict[str, Any], words: list[str]) -> list[str]:
-    """Workers retire before the queue kills them, so that their blocks are handed over."""
-    match = re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", str(options["walltime"]))
-    if match is None:
-        raise InputError(f"write the walltime {options['walltime']!r} as HH:MM:SS")
-    days, hours, minutes, seconds = map(int, match.groups("0"))
-    wall = ((days * 24 + hours) * 60 + minutes) * 60 + seconds
-    spans = dict(re.findall(r"--(lifetime(?:-stagger)?)[\n=](.+)", "\n".join(words)))
-    if "lifetime" not in spans:
-        stagger = f"{int(0.04 * wall)}s"
-        return [*words, "--lifetime", f"{int(0.9 * wall)}s", "--lifetime-stagger", stagger]
-    if sum(map(parse_timedelta, spans.values())) >= wall:
-        raise InputError("the workers' lifetime and its stagger reach the walltime; shorten them")
-    return words
+#: Seconds before a refused job is submitted again: at first, and at most.
+_FIRST_WAIT, _LONGEST_WAIT = 1.0, 60.0
+_REFUSALS_AT_START = 4
+_REFUSALS = (OSError, RuntimeError, ValueError)
+_log = logging.getLogger("ssadist")
 
 
 def adapt(cluster: Any, processes: int, **options: Any) -> None:
@@ -109,35 +36,100 @@ def _job_of(worker: Any) -> str:
     return str(worker.name).rpartition("-")[0]
 
 
+@dataclass
+class Submissions:
+    """What the queue has answered so far."""
+
+    accepted: bool = False
+    #: The most times that one job has been refused.
+    refusals: int = 0
+    reason: str = ""
+
+    def note_refusal(self, reason: str, times: int) -> None:
+        if reason != self.reason:
+            _log.warning("the queue refused a job, which is tried again (%s)", reason)
+        self.reason, self.refusals = reason, max(self.refusals, times)
+
+    def require_acceptance(self) -> None:
+        """Give up if the queue refuses every job, as it does for a wrong account."""
+        if not self.accepted and self.refusals >= _REFUSALS_AT_START:
+            raise RunError(f"the job could not be submitted ({self.reason})")
+
+
+def job_class(base: Any) -> type:
+    """dask-jobqueue's class of a job, extended to note the queue's answers in `submissions`."""
+    from distributed import Status
+
+    answers = Submissions()
+
+    class Job(base):
+        submissions, refusals = answers, 0
+
+        async def start(self) -> None:
+            try:
+                await super().start()
+            except _REFUSALS as error:
+                self.refusals += 1
+                answers.note_refusal(_reason(error), self.refusals)
+                raise
+            answers.accepted = True
+
+        async def close(self) -> None:
+            await super().close()
+            self.status = Status.closed  # else a cluster cannot close after a refusal
+
+    return Job
+
+
 @contextmanager
-def replacing(cluster: Any) -> Iterator[None]:
-    """Within, a job whose workers have all retired or died is submitted again.
+def resubmitting(cluster: Any) -> Iterator[Submissions]:
+    """Within, a job is submitted again if it was refused, or if all its workers have left.
 
-    Dask knows a lost job by a worker of the same name, which a job of several workers lacks. And it
-    submits again only while it adapts.
+    Dask takes a refused job for a waiting one. It knows a lost job by a worker of the same name,
+    which a job of several workers lacks, and it submits one again only while it adapts.
     """
-    patience = parse_timedelta(dask.config.get("distributed.deploy.lost-worker-timeout"))
-    watching = asyncio.run_coroutine_threadsafe(
-        _watch(cluster, patience), cluster.loop.asyncio_loop
-    )
+    timeout = parse_timedelta(dask.config.get("distributed.deploy.lost-worker-timeout"))
+    watches = [
+        asyncio.run_coroutine_threadsafe(watch, cluster.loop.asyncio_loop)
+        for watch in (_replace_lost(cluster, timeout), _retry_refused(cluster))
+    ]
     try:
-        yield
+        yield cluster.job_cls.submissions
     finally:
-        watching.cancel()
+        for watch in watches:
+            watch.cancel()
 
 
-async def _watch(cluster: Any, patience: float) -> None:
+async def _replace_lost(cluster: Any, timeout: float) -> None:
     seen: dict[str, float] = {}
     while True:
         await asyncio.sleep(0.5)
         now, running = time.monotonic(), cluster.observed
         seen = {name: when for name, when in seen.items() if name in cluster.workers}
         for name, spec in list(cluster.worker_spec.items()):
-            if any(f"{name}{suffix}" in running for suffix in spec.get("group", ())):
+            if any(f"{name}{suffix}" in running for suffix in spec.get("group", [""])):
                 seen[name] = now
-            elif now - seen.get(name, now) > patience and name in cluster.workers:
+            elif now - seen.get(name, now) > timeout and name in cluster.workers:
                 del seen[name]
                 await cluster.workers.pop(name).close()
         if cluster.workers.keys() != cluster.worker_spec.keys():
-            with suppress(OSError, RuntimeError):  # the run says so if no worker comes
-                await asyncio.shield(cluster._correct_state())
+            cluster.scale(jobs=len(cluster.worker_spec))  # which submits those that are missing
+
+
+async def _retry_refused(cluster: Any) -> None:
+    wait = _FIRST_WAIT
+    while True:
+        await asyncio.sleep(wait)
+        try:
+            for name, job in list(cluster.workers.items()):
+                if job.job_id is None and cluster.workers.get(name) is job:
+                    await job  # which submits it
+            wait = _FIRST_WAIT
+        except _REFUSALS:
+            wait = min(2 * wait, _LONGEST_WAIT)
+
+
+def _reason(error: Exception) -> str:
+    """What the queue's command printed, without the name of its temporary script."""
+    said = str(error).rpartition("stderr:")[2].strip() or str(error).partition("Command:")[0]
+    return " ".join(said.split())
