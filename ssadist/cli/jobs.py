@@ -209,7 +209,7 @@ def progress_bar(title: str) -> Iterator[Progress]:
             nonlocal shown
             if time.monotonic() - shown > 30:
                 shown = time.monotonic()
-                print(f"{title}: {done} of {total} blocks", file=sys.stderr)
+                messages.tell(f"{title}: {done} of {total} blocks")
 
         yield line
         return

@@ -1,11 +1,12 @@
 """What the terminal shows. Users' names are printed as text, never as markup or codes."""
 
 import logging
+import os
 import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TextIO
 
 from ssadist._errors import without_secrets
 
@@ -24,12 +25,12 @@ def in_flags(message: object) -> str:
 
 
 def fail(message: str, status: int) -> int:
-    print(f"ssadist: error: {in_flags(message)}", file=sys.stderr)
+    tell(f"ssadist: error: {in_flags(message)}")
     return status
 
 
 def warn(message: object) -> None:
-    print(f"ssadist: warning: {in_flags(message)}", file=sys.stderr)
+    tell(f"ssadist: warning: {in_flags(message)}")
 
 
 def show_warning(message: object, *details: Any, **more: Any) -> None:
@@ -64,14 +65,25 @@ def notes() -> Iterator[None]:
 
 def show(facts: Mapping[str, object]) -> None:
     """Aligned lines of a summary."""
-    width = max(map(len, facts))
-    for name, value in facts.items():
-        line = f"{name:<{width}}  {plain(value)}"
-        print(
-            line.encode(sys.stdout.encoding or "utf-8", "backslashreplace").decode(
-                sys.stdout.encoding or "utf-8"
-            )
-        )
+    width, encoding = max(map(len, facts)), sys.stdout.encoding or "utf-8"
+    text = "\n".join(f"{name:<{width}}  {plain(value)}" for name, value in facts.items())
+    with _unless_closed(sys.stdout):
+        print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
+def tell(line: str) -> None:
+    """A line beside the summary, on the standard error."""
+    with _unless_closed(sys.stderr):
+        print(line, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def _unless_closed(stream: TextIO) -> Iterator[None]:
+    """If the reader has gone, as `head` does, the rest of the output is dropped."""
+    try:
+        yield
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def listed(values: Mapping[str, object]) -> str:

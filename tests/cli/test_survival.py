@@ -1,8 +1,6 @@
 """Breaking real processes. ``tests/manual/kill.py`` does the same at a hundred random moments."""
 
 import contextlib
-import datetime
-import ipaddress
 import json
 import os
 import signal
@@ -19,6 +17,7 @@ import yaml
 import ssadist
 from ssadist.cli.main import main
 from ssadist.engine.store import Store
+from tests.engine.certificates import certificate
 from tests.support import ROOT, assert_same, grid
 
 JOB = ["mcssa", "in.nc", "out.zarr", "--no-shared-null", "--surrogates", "1000"]
@@ -40,7 +39,9 @@ def job(tmp_path, monkeypatch, undisturbed):
     def start(*flags):
         command = [sys.executable, "-m", "ssadist", *JOB, *flags]
         started.append(
-            psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+            psutil.Popen(
+                command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, process_group=0
+            )
         )
         return started[-1]
 
@@ -74,18 +75,19 @@ def test_a_job_that_is_stopped_then_killed_then_loses_a_worker_redoes_no_block(
         }
 
     kept = {}
-    for number in (signal.SIGTERM, signal.SIGKILL):
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGKILL):
         process = job("--workers", "1")
         await_blocks(process, len(kept) + 2)
         workers = workers_of(process)
-        process.send_signal(number)
+        # A terminal sends Ctrl-C to the workers as well.
+        (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
         _, error = process.communicate(timeout=60)
         assert not [
             w
             for w in psutil.wait_procs(workers, timeout=20)[1]
             if w.status() != psutil.STATUS_ZOMBIE
         ]
-        if number == signal.SIGTERM:
+        if number != signal.SIGKILL:
             assert (process.returncode, error) == (
                 1,
                 (
@@ -126,7 +128,7 @@ def test_a_failing_write_is_one_line_and_can_be_resumed(tmp_path, monkeypatch, c
         check=False,
     )
     assert process.returncode == 1
-    assert process.stderr.splitlines() == [
+    assert [line for line in process.stderr.splitlines() if "compiling" not in line] == [
         (
             "ssadist: error: cannot write out.zarr (File too large); make room or allow writing. "
             "Then run the same command again to go on from where it stopped"
@@ -151,32 +153,8 @@ def test_input_chunked_by_time_step_is_not_read_for_each_block(tmp_path, client)
         result = ssadist.extract(lazy, method="thresholds")
     assert len(result.chunksizes["lat"]) > 1 or len(result.chunksizes["lon"]) > 1
     ssadist.write(result, tmp_path / "out.zarr")
-    assert (tmp_path / "reads").stat().st_size == 2 * 48  # to be recognised, and rearranged
+    assert (tmp_path / "reads").stat().st_size == 3 * 48  # recognised, rearranged, checked
     assert_same(xr.open_zarr(tmp_path / "out.zarr"), ssadist.extract(data, method="thresholds"))
-
-
-def certificate(folder):
-    """One self-signed certificate, which is its own authority."""
-    from cryptography import x509
-    from cryptography.hazmat.primitives import hashes, serialization
-    from cryptography.hazmat.primitives.asymmetric import ec
-
-    key, name = ec.generate_private_key(ec.SECP256R1()), x509.Name.from_rfc4514_string("CN=test")
-    now, day = datetime.datetime.now(datetime.UTC), datetime.timedelta(days=1)
-    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, now - day, now + day)
-    builder = builder.add_extension(
-        x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address("127.0.0.1"))]), False
-    )
-    pem = serialization.Encoding.PEM
-    for file in ("ca.pem", "client.pem"):
-        (folder / file).write_bytes(
-            builder.sign(key, hashes.SHA256()).public_bytes(pem)
-            if file == "ca.pem"
-            else (folder / "ca.pem").read_bytes()
-        )
-    (folder / "client.key").write_bytes(
-        key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-    )
 
 
 def test_a_scheduler_with_tls_takes_only_clients_with_a_certificate(tmp_path, monkeypatch, capsys):
@@ -225,3 +203,15 @@ def test_workers_that_must_compile_say_so_once(tmp_path):
         command, cwd=tmp_path, env=os.environ | settings, capture_output=True, text=True, check=True
     )
     assert done.stderr == "ssadist: compiling inner loops, which later runs will not have to\n"
+
+
+@pytest.mark.parametrize("line", ["cissa in.nc out.zarr --window 6", "--version"])
+def test_output_that_nobody_reads_is_no_error(tmp_path, line):
+    grid(48, 2, 2).to_netcdf(tmp_path / "in.nc")
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "ssadist", *line.split()]
+    done = subprocess.run(command, cwd=tmp_path, stdout=writing, stderr=subprocess.PIPE, text=True)
+    os.close(writing)
+    assert "Pipe" not in done.stderr
+    assert done.returncode == 0 or line == "--version"

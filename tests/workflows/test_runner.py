@@ -81,7 +81,8 @@ def test_a_study_that_measures_more_now_runs_beside_an_older_versions_store(tmp_
         assert run(before, tmp_path) == {"agrees": 1}
     (store,) = tmp_path.glob("*.zarr")
     written = {file: file.read_bytes() for file in store.rglob("*") if file.is_file()}
-    assert run(before, tmp_path) == {"agrees": 1}
+    with pytest.warns(UserWarning, match="written by another version"):
+        assert run(before, tmp_path) == {"agrees": 1}
     assert list(tmp_path.glob("*.zarr")) == [store]
     now = dataclasses.replace(before, measures={"old": 0, "new": 0})
     assert run(now, tmp_path) == {"agrees": 2}
