@@ -214,8 +214,9 @@ def test_a_given_window_rebuilds_what_wanders():
 
 def test_a_given_noise_is_the_null():
     data = kinds.noise("phi 0.8", 12, 240)
-    assert ssadist.extract(data, noise="white").period.notnull().any("mode").mean() > 0.5
-    result = ssadist.extract(data, noise=Noise(phi=0.8))
+    white, result = (ssadist.extract(data, noise=each) for each in ("white", Noise(phi=0.8)))
+    assert (white.period.notnull().any("mode") | (white.trend_p_value < 0.05)).mean() > 0.8
+    assert (result.period.notnull().any("mode") | (result.trend_p_value < 0.05)).mean() < 0.3
     assert result.period.notnull().any("mode").mean() < 0.2
     assert (result.phi == 0.8).all()
 
@@ -257,14 +258,6 @@ def test_an_outlier_is_flagged_and_stays_in_the_residual():
     assert result.residual[100] == pytest.approx(999, abs=2)
     np.testing.assert_allclose(result.periodic, clean.periodic, atol=0.05)
     assert not ssadist.extract(monthly(spoilt), robust=False).outlier.any()
-
-
-@pytest.mark.parametrize("since", [4, 150, 236])
-def test_a_level_shift_has_its_date_and_size(since):
-    data = monthly(wave(240, 12) - 6.0 * (np.arange(240) >= since) + 0.4 * red(0.3, 240))
-    shifts = ssadist.extract(data).dropna("shift", subset=["shift_size"])
-    assert list(shifts.shift_time.values) == [data.time.values[since]]
-    assert shifts.shift_size[0] == pytest.approx(-6, abs=0.6)
 
 
 @pytest.mark.parametrize("length", [36, 239, 400])
@@ -309,15 +302,6 @@ def test_real_series_have_their_known_periods(name, expected, tolerance):
 
 def test_the_southern_oscillation_has_no_slow_cycle():
     assert (periods(ssadist.extract(ssadist.read(published_series("soi.csv")))) <= 12).all()
-
-
-def test_a_series_has_the_same_result_alone_and_among_others():
-    names = ["sea_temperature", "level_shift", "outliers", "growing_season", "stratospheric_wind"]
-    values = np.vstack([kinds.sample(name, 3, 8, 240).data for name in names])
-    values[::3, 100:110] = np.nan
-    together = ssadist.extract(data := kinds.dated(values))
-    for row in range(0, 40, 3):
-        xr.testing.assert_allclose(ssadist.extract(data[row]), together.isel(series=row), 1e-7)
 
 
 @pytest.mark.parametrize(

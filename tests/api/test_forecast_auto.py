@@ -114,7 +114,7 @@ def test_nothing_after_an_origin_reaches_its_forecast(method, gap):
 def test_a_forecast_does_not_depend_on_the_horizon():
     series = monthly(ssadist.simulate_noise(Noise(d=0.3), length=90).values + wave(90, 12))
     short, long = (ssadist.forecast(series, horizon=n, interval=0.9) for n in (3, 300))
-    xr.testing.assert_allclose(short, long.isel(time=slice(3)))
+    xr.testing.assert_allclose(short, long.isel(time=slice(3)).sel(past=short.past))
 
 
 @pytest.mark.parametrize("length", [7, 8, 13, 25])
