@@ -1,6 +1,7 @@
-"""Reading tables of one and of ten million values: python -m benchmarks.reading
+"""Reading clean tables of ten million values: python -m benchmarks table
 
-Each is read in a process of its own. Time is CPU time, beside that of pandas.read_csv on the file.
+Each is read in a process of its own. CPU time and peak memory are set beside those of
+pandas.read_csv on the same file.
 """
 
 import json
@@ -21,11 +22,13 @@ import json, sys, time
 import pandas, psutil, ssadist
 def peak():
     return 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
-read, before, began = ssadist.read, psutil.Process().memory_info().rss, time.process_time()
-data = read(sys.argv[1])
-seconds, memory, began = time.process_time() - began, peak() - before, time.process_time()
-pandas.read_csv(sys.argv[1], sep=sys.argv[2])
-print(json.dumps([seconds, memory, time.process_time() - began, data.size, float(data.mean())]))
+path, delimiter, reader = sys.argv[1:]
+read = ssadist.read if reader == "ssadist" else lambda path: pandas.read_csv(path, sep=delimiter)
+read(path + ".small")  # so that imports are not counted
+before, began = psutil.Process().memory_info().rss, time.process_time()
+data = read(path)
+costs = [time.process_time() - began, peak() - before]
+print(json.dumps(costs + ([data.size, float(data.mean())] if reader == "ssadist" else [])))
 """
 
 
@@ -33,8 +36,8 @@ def _minutes(count: int) -> np.ndarray:
     return np.datetime64("2000-01-01T00:00:00") + np.arange(count).astype("m8[m]")
 
 
-def _wide(values: np.ndarray) -> dict[str, np.ndarray]:
-    rows = values.reshape(100, -1)
+def _wide(values: np.ndarray, count: int = 100) -> dict[str, np.ndarray]:
+    rows = values.reshape(count, -1)
     return {"time": _minutes(rows.shape[1])} | {f"s{n}": row for n, row in enumerate(rows)}
 
 
@@ -51,6 +54,7 @@ def _spaced(values: np.ndarray) -> dict[str, np.ndarray]:
 
 _SHAPES: dict[str, tuple[Callable[[np.ndarray], dict[str, np.ndarray]], str]] = {
     "100 columns": (_wide, ","),
+    "10,000 columns": (lambda values: _wide(values, 10_000), ","),
     "20 columns with spaces": (_spaced, " "),
     "long": (_long, ","),
     "one series": (lambda values: {"time": _minutes(len(values)), "x": values}, ","),
@@ -62,21 +66,28 @@ def _measured(shape: str, count: int) -> list[float]:
     values = np.random.default_rng(0).normal(0, 10, count).round(4)
     with tempfile.TemporaryDirectory() as folder:
         path, options = Path(folder, "table"), pa.csv.WriteOptions(delimiter=delimiter)
-        pa.csv.write_csv(pa.table(columns(values)), path, options)
-        printed = subprocess.check_output([sys.executable, "-c", _READ, path, delimiter])
-    *costs, size, mean = json.loads(printed)
+        pa.csv.write_csv(written := pa.table(columns(values)), path, options)
+        pa.csv.write_csv(
+            written.select([0, 1, 2][: written.num_columns])[:50], f"{path}.small", options
+        )
+        ours, theirs = (
+            json.loads(
+                subprocess.check_output([sys.executable, "-c", _READ, path, delimiter, each])
+            )
+            for each in ("ssadist", "pandas")
+        )
+    *costs, size, mean = ours
     require(size == count and np.isclose(mean, values.mean()), f"the table of {shape}")
-    return costs
+    return [*costs, *theirs]
 
 
-def reading() -> Iterator[Figure]:
+def table() -> Iterator[Figure]:
     for shape in _SHAPES:
-        small, large = (_measured(shape, count) for count in (10**6, 10**7))
-        yield Figure(f"{shape}: time for ten times the values", large[0] / small[0], 13)
-        yield Figure(f"{shape}: memory for ten times the values", large[1] / small[1], 13)
-        yield Figure(f"{shape}: time over that of pandas", large[0] / large[2])
-        yield Figure(f"{shape}: seconds", large[0])
-        yield Figure(f"{shape}: bytes per value", large[1] / 10**7)
+        seconds, memory, their_seconds, their_memory = _measured(shape, 10**7)
+        yield Figure(f"{shape}: time over that of pandas", seconds / their_seconds, 3, 1.5)
+        yield Figure(f"{shape}: memory over that of pandas", memory / their_memory, 3, 1.5)
+        yield Figure(f"{shape}: seconds", seconds)
+        yield Figure(f"{shape}: bytes per value", memory / 10**7)
 
 
-JOBS = {"reading": reading}
+JOBS = {"table": table}

@@ -1,23 +1,24 @@
-"""`read`: a file as a DataArray."""
+"""`read`: a file, a set of files or a data frame as a DataArray."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
+import pandas as pd
 import xarray as xr
 
 from ssadist._errors import InputError
 from ssadist.engine import identity, inputs
-from ssadist.io import archives, formats
+from ssadist.io import archives, file_names, formats, frames, selection
 from ssadist.io.averaging import Step
 from ssadist.io.dates import DateOrder
-from ssadist.io.gridded import GridOptions, read_gridded, read_unpacked
+from ssadist.io.gridded import read_gridded, read_in_memory
 from ssadist.io.locations import Location
-from ssadist.io.ordering import Irregular
-from ssadist.io.tables import numbers
-from ssadist.io.tables.assembly import read_table
-from ssadist.io.tables.table import BadRows, BlankRows, Duplicates, Layout, TableOptions
+from ssadist.io.options import BadRows, BlankRows, Duplicates, Irregular, Layout, Options
+from ssadist.io.selection import Select
+from ssadist.io.tables import assembly, files, numbers
 from ssadist.series import arguments
 
 #: Larger input is known by the sizes and dates of its files, which saves reading it twice.
@@ -25,10 +26,11 @@ _KNOWN_BY_VALUES = 64 << 20
 
 
 def read(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | pd.Series | pd.DataFrame,
     *,
     var: str | None = None,
     dim: str | None = None,
+    select: Select | None = None,
     id_column: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
@@ -46,7 +48,7 @@ def read(
     group: str | None = None,
     storage_options: Mapping[str, Any] | None = None,
 ) -> xr.DataArray:
-    """Read series from NetCDF, Zarr, text, Excel or Parquet, told apart by content.
+    """Read series from NetCDF, Zarr, GRIB, GeoTIFF or a table, told apart by content.
 
     Time comes out increasing and regular, with NaN at absent steps. An option is needed only
     where a file is ambiguous, and then the error names the one to set.
@@ -54,14 +56,20 @@ def read(
     Parameters
     ----------
     path
-        A file or a Zarr store, or a pattern such as ``"sst_*.nc"`` for files that follow each other
-        in time. It may be a URL that fsspec knows, such as ``https://`` or ``s3://``.
+        A file or a Zarr store, or a pattern such as ``"sst_*.nc"`` for a set of files. It may be a
+        URL that fsspec knows, such as ``https://`` or ``s3://``. A pandas, polars or Arrow frame is
+        read as a table in a file would be.
     var
         The variable, or the column of values. Needed if there are several to choose from.
     dim
         The time dimension or column, if it is not found; none for a table that has none.
+    select
+        The labels or ranges to keep, such as plev=500, time=1979:2020 or lon=-170:-120.
+
+        Give such texts, or a mapping such as ``{"plev": [500, 850], "lat": slice(-30, 30)}``.
+        A range includes both ends. Longitudes run eastwards, in either convention.
     id_column
-        The column that names the series of a long table.
+        The column that names the series of a long table; file for a series from each file.
     sheet
         The Excel sheet.
     encoding
@@ -74,7 +82,7 @@ def read(
         More codes for a missing value, such as -999. Give none if such a number is real, and
         text if every word among the numbers is one.
     duplicates
-        What to do with rows that have the same time.
+        What to do with rows or steps that have the same time.
     irregular
         ignore takes unevenly spaced rows as equally spaced.
     blank_rows
@@ -91,15 +99,15 @@ def read(
     member
         The file to take from a zip archive.
     group
-        The NetCDF or Zarr group that holds the variable, such as ocean/monthly.
+        The NetCDF or Zarr group that holds the variable, such as ocean/monthly; or a JSON key.
     storage_options
         Keywords of the URL's fsspec file system, such as ``{"anon": True}``.
 
     Returns
     -------
     DataArray
-        Lazy for NetCDF and Zarr. A table gives (time, `series`), or (time) for one column,
-        and says how it was understood in ``encoding["understood"]``.
+        Lazy for NetCDF, Zarr, GRIB and GeoTIFF. A table gives (time, `series`), or (time) for one
+        column, and says how it was understood in ``encoding["understood"]``.
     """
     arguments.choice("decimal", decimal, (None, ".", ","))
     if date_order is not None:
@@ -115,15 +123,36 @@ def read(
     codes = [
         str(code) for code in ([missing] if isinstance(missing, str | int | float) else missing)
     ]
+    options = Options(
+        var=var,
+        dim=dim,
+        select=selection.parsed(select),
+        id_column=id_column,
+        layout=layout,
+        sheet=sheet,
+        group=group,
+        encoding=encoding,
+        decimal=decimal,
+        date_order=date_order,
+        zone=zone,
+        missing=codes,
+        duplicates=duplicates,
+        irregular=irregular,
+        step=step,
+        blank_rows=blank_rows,
+        bad_rows=bad_rows,
+    )
+    if frames.is_frame(path):
+        return frames.read_frame(path, options)
     given = Location(os.fspath(path), storage_options)
     places = given.matches()
     kinds = {formats.identify(place) for place in places}
-    shown = os.fspath(path) if given.is_local else given
-    chosen = GridOptions(var, dim, group, codes, irregular, step)
-    if kinds in ({"netcdf"}, {"zarr"}):
+    shown = os.fspath(path) if given.is_local else str(given)
+    # The libraries for GRIB and GeoTIFF are given only local files.
+    if len(kinds) == 1 and kinds <= set(formats.GRIDDED if given.is_local else ("netcdf", "zarr")):
         if zone is not None or member is not None:
             raise InputError(f"{shown} is no table; unset `{'member' if member else 'zone'}`")
-        data, versions = read_gridded(places, kind := kinds.pop(), chosen)
+        data, versions = read_gridded(places, kind := kinds.pop(), options)
         is_large = data.nbytes > _KNOWN_BY_VALUES and all(versions)
         if all(versions):
             inputs.watch(data, places, kind == "zarr", versions if is_large else None)
@@ -131,42 +160,45 @@ def read(
             variable = f"{group or ''}/{data.name}".strip("/")
             parts = (identity.digest(versions), variable, numbers.codes(codes))
             averaged = () if step is None else (str(step), dim)
-            identity.sealed(data, "read", *parts, *averaged, dear=False)
-    elif len(places) > 1:
-        raise InputError(
-            f"{given} matches several files that are not all NetCDF; narrow the pattern"
-        )
+            chosen = (
+                (options.select, duplicates) if select is not None or duplicates != "refuse" else ()
+            )
+            identity.sealed(data, "read", *parts, *averaged, *chosen, dear=False)
     else:
-        options = TableOptions(
-            var=var,
-            dim=dim,
-            id_column=id_column,
-            layout=layout,
-            sheet=sheet,
-            encoding=encoding,
-            decimal=decimal,
-            date_order=date_order,
-            zone=zone,
-            missing=codes,
-            duplicates=duplicates,
-            irregular=irregular,
-            step=step,
-            blank_rows=blank_rows,
-            bad_rows=bad_rows,
-        )
-        content = formats.content(places[0])
-        try:
-            content = archives.unpacked(content, member)
-            if (kind := formats.of_content(content)) == "netcdf":
-                data = read_unpacked(content, chosen)
-            elif group is not None:
-                raise InputError("it is a table, which has no groups; drop `group`")
-            else:
-                data = read_table(content, kind, options)
-        except InputError as error:
-            raise InputError(f"{shown}: {error}") from None
+        data = _read_whole(places, shown, member, options)
     data.encoding["source"] = str(places[0] if len(places) == 1 else given)
     return data
+
+
+def _read_whole(
+    places: list[Location], shown: str, member: str | None, options: Options
+) -> xr.DataArray:
+    """Tables, and whatever must first be unpacked or downloaded."""
+    tables, grids, kinds = {}, {}, set()
+    for place, name in zip(places, file_names.shortened(list(map(str, places))), strict=True):
+        content = formats.content(place)
+        with _naming(shown if len(places) == 1 else str(place)):
+            content = archives.unpacked(content, member)
+            kinds.add(kind := formats.of_content(content))
+            if kind in formats.GRIDDED:
+                grids[name] = content
+            else:
+                tables[name] = files.table_of(content, kind, options)
+    del content
+    with _naming(shown):
+        if grids and len(kinds) > 1:
+            raise InputError("it matches files of different formats; narrow the pattern")
+        if grids:
+            return read_in_memory(grids, kinds.pop(), options)
+        return assembly.array_of(files.joined(tables), options)
+
+
+@contextmanager
+def _naming(path: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def _require_zone(zone: str) -> None:

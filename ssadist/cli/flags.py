@@ -175,6 +175,7 @@ _TEXTS: dict[Any, _Text] = {
         lambda texts: _named(texts, lambda text: [float(x) for x in text.split(",")]),
         "Write d=0.3.",
     ),
+    "select": (list[str], _same, "Repeat the flag for more."),
     "missing": (list[str], _same, "Repeat the flag for more."),
     "mean": (str, lambda text: text if text in ("sample", "estimate") else float(text), ""),
     "extend": (Literal["ar", "mirror", "none"], lambda text: None if text == "none" else text, ""),

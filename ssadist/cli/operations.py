@@ -21,7 +21,7 @@ _METHOD, _INPUT = (
 )
 _FILES = cyclopts.Group("Files", sort_key=0)
 _POSITIONAL = {
-    "input": "NetCDF (or a quoted pattern), Zarr, delimited text, Excel or Parquet; or its URL.",
+    "input": "NetCDF, Zarr, GRIB, GeoTIFF or a table; a quoted pattern of files; or a URL.",
     "output": "Its suffix picks the format: .zarr, .nc or .csv. Run again to resume.",
 }
 

@@ -22,6 +22,8 @@ _STREAMS: dict[bytes, Callable[..., Any]] = {
     **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
 }
 _ZIP = b"PK\x03\x04"
+#: Workbooks of Excel and of OpenDocument are zip archives that hold one of these.
+_WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
 _NOT_DATA = re.compile(
     r"(?i)(^|/)(__macosx/|\.|meta|read_?me|licen[cs]e|citation)|notes?\.txt$|metadat"
     r"|\.(html?|pdf|md|xml|json|png|jpg|docx?)$"
@@ -40,7 +42,7 @@ def unpacked(content: bytes, member: str | None) -> bytes:
         for _ in range(2):  # a workbook, or a gzip file, may itself be in an archive
             if content.startswith(_ZIP):
                 with zipfile.ZipFile(io.BytesIO(content)) as archive:
-                    if "[Content_Types].xml" in archive.namelist():
+                    if _WORKBOOK_PARTS & {*archive.namelist()}:
                         break
                     with archive.open(_member(archive, member)) as file:
                         content, member = _read(file, limit), None

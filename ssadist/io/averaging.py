@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.io import calendars, timeaxis, timenames
+from ssadist.io import calendars, directions, timeaxis, timenames
 
 #: A duration, or a number in the units of a numeric axis.
 Step: TypeAlias = str | timedelta | SupportsFloat
@@ -23,11 +23,18 @@ _ROUND_STEPS = (
 
 def average(data: xr.DataArray, dim: str, step: Step) -> xr.DataArray:
     """The mean in each step of an increasing axis, stamped at the step's start. Lazy stays lazy."""
-    numbers, starts = binned(data[dim], step)
+    return means(data, dim, *binned(data[dim], step))
+
+
+def means(data: xr.DataArray, dim: str, numbers: NDArray, starts: Any) -> xr.DataArray:
+    """The mean of the steps that have each of the increasing `numbers`, on an axis of `starts`."""
+    if directions.is_direction(data):
+        east, north = (means(part, dim, numbers, starts) for part in directions.components(data))
+        return directions.of_components(east, north).rename(data.name).assign_attrs(data.attrs)
     firsts = np.flatnonzero(np.diff(numbers, prepend=-1))
     axis = data.get_axis_num(dim)
     if data.chunks is None:
-        means = _means(data.to_numpy(), firsts, axis)
+        found = _means(data.to_numpy(), firsts, axis)
     else:
         # Chunks are moved to begin where steps do.
         wanted = np.cumsum([0, *data.chunks[axis][:-1]])
@@ -35,8 +42,8 @@ def average(data: xr.DataArray, dim: str, step: Step) -> xr.DataArray:
         whole = data.data.rechunk({axis: tuple(np.diff(firsts[opening], append=len(numbers)))})
         chunks = list(whole.chunks)
         chunks[axis] = tuple(np.diff(opening, append=len(firsts)).tolist())
-        means = whole.map_blocks(_block_means, firsts, axis, chunks=chunks, meta=np.empty(0))
-    thinned = data.isel({dim: slice(len(firsts))}).copy(False, means)
+        found = whole.map_blocks(_block_means, firsts, axis, chunks=chunks, meta=np.empty(0))
+    thinned = data.isel({dim: slice(len(firsts))}).copy(False, found)
     thinned.encoding = {}
     return spread(thinned.assign_coords({dim: thinned[dim]}), dim, numbers[firsts], starts)
 

@@ -84,6 +84,8 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
 _DATE = re.compile(
     re.sub(r"\(\?P<\w+>", "(?:", rf"(?:{'|'.join(_FORMS)}){_CLOCK}|\d{{8}}t\d{{2,6}}z?"), re.ASCII
 )
+#: The end of an interval, as in 2020-01-01/2020-01-08 or 01.01.2020 00:00 - 01.01.2020 01:00.
+_END = r"(?: (?:-|–|to|bis) [^\d]{0,10}\d|/\d{4}-\d\d).*$"
 _LATEST_SHORT_YEAR = 2049
 _AT_ONCE = 1 << 18
 _Fields = dict[str, NDArray]
@@ -104,7 +106,7 @@ class Dates:
         if self.offsets is None:
             return False
         known = self.local[~np.isnat(self.local)]
-        return len(np.unique(known - known.astype("M8[D]"))) > 1
+        return len(known) > 0 and bool(np.ptp(known - known.astype("M8[D]")))
 
     @property
     def plain(self) -> NDArray:
@@ -112,16 +114,28 @@ class Dates:
 
 
 def looks_like_date(cell: str) -> bool:
-    return len(cell) < 50 and _DATE.fullmatch(_normal(cell)) is not None
+    """Whether it is a date, or an interval, which stands at its start."""
+    return len(cell) < 70 and _DATE.fullmatch(re.sub(_END, "", _normal(cell))) is not None
+
+
+def of_iso(text: pa.Array) -> Dates | None:
+    """The dates, if all are written as 2020-01-31 or 2020-01-31T12:00. This is the quick way."""
+    if len(text) and _ISO.fullmatch(first := text[0].as_py().removesuffix("Z")):
+        zone = None if first == text[0].as_py() else "UTC"
+        with suppress(pa.ArrowInvalid):
+            local = np.asarray(text.cast(pa.timestamp("us", zone)))
+            return Dates(local, zone and np.broadcast_to(np.timedelta64(0, "m"), len(local)))
+    return None
 
 
 def parse(cells: NDArray, order: DateOrder | None, place: Callable[[int], str]) -> Dates | None:
     """The dates in distinct `cells`, or None if they are not dates. `place` locates a cell."""
     sample = cells[:: max(1, len(cells) // 20)]
     text = pa.array(cells, pa.large_string())
-    if all(map(_ISO.fullmatch, sample)):
-        with suppress(pa.ArrowInvalid):
-            return Dates(np.array(text.cast(pa.timestamp("us"))))
+    if any(re.search(_END, cell) for cell in sample):
+        text = pc.replace_substring_regex(text, _END, "")
+    if (iso := of_iso(text)) is not None:
+        return iso
     if sum(map(looks_like_date, sample)) > len(sample) / 4:
         fields = _fields(text, [form + _CLOCK for form in _FORMS] + [_COMPACT[1]])
     else:

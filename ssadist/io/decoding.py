@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,31 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.io import cf_times, conventions
+from ssadist.io import cf_times, conventions, timeaxis
 
 _RANGE = ("valid_range", "valid_min", "valid_max")
 _PACKING = ("scale_factor", "add_offset")
 #: What GDAL and the libraries for satellite scenes call the fill value.
 _NODATA = ("nodata", "nodatavals")
+
+
+def data_names(dataset: xr.Dataset) -> list[str]:
+    """The variables of numbers that describe no others; of those, the ones that vary in time."""
+    described = conventions.descriptions(dataset)
+    names = [
+        str(name)
+        for name, variable in dataset.data_vars.items()
+        if variable.ndim
+        and variable.dtype.kind in "iufc"
+        and name not in described
+        and not str(name).endswith(("_bnds", "_bounds"))
+    ]
+    names = [name for name in names if dataset[name].dtype.kind != "c"] or names
+    try:
+        time = timeaxis.find_time(dataset)
+    except InputError:
+        return names
+    return [name for name in names if time in dataset[name].dims] or names
 
 
 def with_coordinates(raw: xr.Dataset, name: str) -> xr.DataArray:
@@ -90,6 +110,15 @@ def values(data: xr.DataArray, codes: Sequence[float] = (), netcdf: bool = False
     data = data.copy(False, found.data)
     data.attrs, data.encoding = found.attrs, found.encoding
     return data
+
+
+def with_versions_merged(data: xr.DataArray) -> xr.DataArray:
+    """ERA5 has each step in one `expver`, the final or the preliminary, and NaN in the other."""
+    if "expver" not in data.dims:
+        return data.drop_vars("expver", errors="ignore")
+    versions = data.sortby("expver") if "expver" in data.indexes else data
+    merged = reduce(xr.Variable.fillna, versions.variable.transpose("expver", ...))
+    return data.isel(expver=0, drop=True).copy(False, merged.data)
 
 
 def _numbers(attribute: Any) -> NDArray:

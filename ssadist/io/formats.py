@@ -1,30 +1,48 @@
 """Telling the format of an input by its content."""
 
+import re
 from typing import Literal
 
 from ssadist._errors import InputError
 from ssadist.io import archives
 from ssadist.io.locations import Location
 
-Format = Literal["netcdf", "zarr", "excel", "parquet", "text", "packed"]
-_MAGIC: dict[bytes, Format] = {
-    b"CDF\x01": "netcdf",
-    b"CDF\x02": "netcdf",
-    b"CDF\x05": "netcdf",
-    b"\x89HDF": "netcdf",
-    b"PK\x03\x04": "excel",
-    b"PAR1": "parquet",
+Format = Literal[
+    "netcdf", "zarr", "grib", "geotiff", "packed", "text", "json", "xml", "excel",
+    "parquet", "feather", "arrow", "orc", "stata", "sas", "xport", "numpy",
+]  # fmt: skip
+#: The formats that hold labelled arrays. The others hold tables.
+GRIDDED = ("netcdf", "zarr", "grib", "geotiff")
+#: How each begins.
+_SIGNATURES: dict[Format, bytes] = {
+    "netcdf": rb"CDF[\x01\x02\x05]|\x89HDF",
+    "grib": rb"(\x01\r\r\n.{0,80}|\*{4}\d{10}\*{4}.{0,80})?GRIB...[\x01\x02]",
+    "geotiff": rb"II[*+]\0|MM\0[*+]",
+    "excel": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
+    "parquet": rb"PAR1",
+    "feather": rb"ARROW1\0|FEA1",
+    "arrow": rb"\xff\xff\xff\xff..\0\0",
+    "orc": rb"ORC.{0,20}[\0-\x08]",
+    "stata": rb"<stata_dta>|[\x71-\x73][\x01\x02]\x01\0",
+    "sas": rb"\0{12}\xc2\xea\x81\x60",
+    "xport": rb"HEADER RECORD\*{7}LIBRARY",
+    "numpy": rb"\x93NUMPY",
+    "json": rb'(\xef\xbb\xbf)?\s*(\{\s*"|\[\s*([\[{]|(-?[\d.]+|null)\s*,))',
+    "xml": rb"(\xef\xbb\xbf)?\s*<\?xml",
 }
 _UNREADABLE = {
-    b"\xd0\xcf\x11\xe0": "it is an old or encrypted Excel file; save it as .xlsx",
-    b"GRIB": "it is GRIB; convert it to NetCDF, or open it with xarray and pass the array",
+    rb"(?i)\s*(<\?xml[^>]*>\s*)?<(!doctype html|html)": "it is a web page; give the file itself",
+    rb"%PDF-": "it is a PDF document; give the table as text or as a workbook",
+    rb"\x80[\x02-\x05]": "it is a pickle, which could run code; save it as Parquet or NetCDF",
+    rb"\x0e\x03\x13\x01": "it is HDF4; convert it to NetCDF",
+    rb"MATLAB \d": "it is a MATLAB file; save it as NetCDF or as text",
 }
 _ZARR_ROOTS: dict[str, Literal[2, 3]] = {"zarr.json": 3, ".zgroup": 2, ".zmetadata": 2}
 HEAD = 8
 
 
 def identify(place: Location) -> Format:
-    """The format of one file or store."""
+    """The format of a store, or of a file as far as its first bytes tell."""
     with place.reaching():
         try:
             start = head(place)[:HEAD]
@@ -38,20 +56,18 @@ def identify(place: Location) -> Format:
             ) from None
     if archives.is_packed(start):
         return "packed"
-    try:
-        kind = of_content(start)
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+    kind = next((kind for kind, own in _SIGNATURES.items() if re.match(own, start, re.S)), "text")
     # A web server shows a folder as a page.
     return "zarr" if kind == "text" and zarr_version(place) else kind
 
 
 def of_content(content: bytes) -> Format:
     """The format of a file that is not, or no longer, in an archive."""
-    for magic, reason in _UNREADABLE.items():
-        if content.startswith(magic) and not content[len(magic) : HEAD].isascii():
+    start = content[:400]
+    for signature, reason in _UNREADABLE.items():
+        if re.match(signature, start):
             raise InputError(reason)
-    return _MAGIC.get(content[:4], "text")
+    return next((kind for kind, own in _SIGNATURES.items() if re.match(own, start, re.S)), "text")
 
 
 def head(place: Location) -> bytes:

@@ -1,10 +1,9 @@
-"""NetCDF files, sets of them, and Zarr stores, as lazy arrays."""
+"""NetCDF, GRIB and GeoTIFF files, sets of them, and Zarr stores, as lazy arrays."""
 
 import re
 import tempfile
-from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -13,81 +12,146 @@ from dask.array.core import normalize_chunks
 from dask.base import tokenize
 
 from ssadist._errors import InputError
-from ssadist.io import conventions, decoding, joining, opening, timeaxis, timenames
-from ssadist.io.averaging import Step
+from ssadist.io import (
+    axes,
+    decoding,
+    file_names,
+    geo,
+    joining,
+    opening,
+    selection,
+    timeaxis,
+    timenames,
+)
 from ssadist.io.formats import Format
 from ssadist.io.locations import Location
-from ssadist.io.ordering import Irregular, regularise, with_dates
+from ssadist.io.options import Options
+from ssadist.io.ordering import regularise, with_dates
 from ssadist.io.tables import numbers
 
 _CHUNK_BYTES = 32 << 20
 
 
-@dataclass(frozen=True)
-class GridOptions:
-    """The keywords of `read` that apply to these formats."""
-
-    var: str | None
-    dim: str | None
-    group: str | None
-    missing: Sequence[str]
-    irregular: Irregular
-    step: Step | None
-
-
 def read_gridded(
-    places: Sequence[Location], kind: Format, options: GridOptions
+    places: Sequence[Location], kind: Format, options: Options
 ) -> tuple[xr.DataArray, list[Any]]:
     """One variable from the files, joined along time; and the `Location.versions` of each file."""
     versions = [place.versions(folder=kind == "zarr") for place in places]
-    pieces = {
-        str(place): _open(
-            place, kind, options, tokenize(place.url, place.options, version, options.group)
+    stored = [_open(place, kind, options) for place in places]
+    remarks = {each.encoding.get("understood") for each in stored}
+    time, dims = options.dim, stored[0].dims
+    if len(places) > 1:
+        stored, time, by_name = _with_times(stored, places, time)
+        remarks.add("time from the names of the files" if by_name else None)
+    elif time is not None and time not in dims:
+        choices = ", ".join(map(str, dims))
+        raise InputError(
+            f"{stored[0].name!r} has no dimension {time!r}; set `dim` to one of {choices}"
         )
-        for place, version in zip(places, versions, strict=True)
-    }
-    first = next(iter(pieces.values()))
+    elif kind == "geotiff" and "band" in stored[0].dims and options.dim in (None, "band"):
+        stored[0] = stored[0].assign_coords(band=stored[0]["band"].assign_attrs(axis="T"))
+        remarks.add("the bands have no dates, and are taken as steps")
     try:
-        time = options.dim or timeaxis.find_time(first)
+        time = time or timeaxis.find_time(stored[0])
     except InputError:
         if len(places) > 1 or options.step is not None:
             raise
-        return first, versions  # a field with no time axis: the operation is told its dimensions
-    pieces = {path: with_dates(piece, time) for path, piece in pieces.items()}
-    data = joining.join(pieces, time) if len(places) > 1 else pieces[str(places[0])]
+        time = None  # a field with no time axis: the operation is told its dimensions
 
-    def place(position: int) -> str:
-        timestamp = data[time].to_numpy()[position]
-        return next(
-            (f"in {path}" for path, piece in pieces.items() if timestamp in piece[time]), ""
-        )
-
-    return regularise(data, time, options.irregular, options.step, place), versions
-
-
-def read_unpacked(content: bytes, options: GridOptions) -> xr.DataArray:
-    """A variable of the NetCDF file that an archive held, in memory: no worker could open it."""
-    with tempfile.TemporaryDirectory(prefix="ssadist-", ignore_cleanup_errors=True) as folder:
-        (path := Path(folder, "unpacked.nc")).write_bytes(content)
+    pieces, passed_over = {}, []
+    for place, version, each in zip(places, versions, stored, strict=True):
         try:
-            return read_gridded([Location(str(path))], "netcdf", options)[0].load(scheduler="sync")
+            each = selection.cut(with_dates(each, time), options.select)
+        except selection.NothingSelectedError as error:
+            passed_over.append(error)
+            continue
+        token = tokenize(place.url, place.options, version, options.group, repr(options.select))
+        lazy = each.chunk(_chunks(each, time), token=f"{each.name}-{token}").data
+        each = decoding.values(
+            each.copy(False, lazy), numbers.codes(options.missing), kind == "netcdf"
+        )
+        each = decoding.with_versions_merged(selection.masked(each, options.select))
+        lone = time in each.coords and not each[time].ndim
+        pieces[str(place)] = each.expand_dims(time) if lone else each
+    if not pieces:
+        raise InputError(
+            f"{places[0]}: {passed_over[0]}" + ". No other file has it" * (len(places) > 1)
+        )
+    data = next(iter(pieces.values()))
+    if time is not None:
+        joined = joining.join(pieces, time, options.duplicates) if len(pieces) > 1 else data
+
+        def where(position: int) -> str:
+            at = joined[time].to_numpy()[position]
+            return next((f"in {path}" for path, piece in pieces.items() if at in piece[time]), "")
+
+        data = regularise(joined, time, options, where)
+    if said := "; ".join(sorted(filter(None, remarks))):
+        data.encoding["understood"] = said
+    return data, versions
+
+
+def read_in_memory(contents: Mapping[str, bytes], kind: Format, options: Options) -> xr.DataArray:
+    """Files that were unpacked or downloaded, by name. No worker could open them again."""
+    with tempfile.TemporaryDirectory(prefix="ssadist-", ignore_cleanup_errors=True) as folder:
+        paths = {}
+        for name, content in contents.items():
+            steps = [re.sub(r"[^\w.-]|\.\.", "_", step) for step in PurePosixPath(name).parts]
+            paths[name] = path = Path(folder, *steps)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+        try:
+            places = [Location(str(path)) for path in paths.values()]
+            return read_gridded(places, kind, options)[0].load(scheduler="sync")
         except InputError as error:
-            raise InputError(str(error).replace(str(path), "the NetCDF file in it")) from None
+            message = str(error)
+        for name, path in paths.items():
+            message = message.replace(str(path), name)
+        raise InputError(message)
 
 
-def _open(place: Location, kind: Format, options: GridOptions, token: str) -> xr.DataArray:
-    raw = _with_inherited(*opening.open_group(place, kind, options.group))
+def _open(place: Location, kind: Format, options: Options) -> xr.DataArray:
+    """The chosen variable with its coordinates. Its values are neither read nor decoded."""
+    if kind == "grib":
+        raw = geo.open_grib(place, options.var)
+    elif kind == "geotiff":
+        raw = geo.open_geotiff(place)
+    else:
+        raw = _with_inherited(*opening.open_group(place, kind, options.group))
     # Names along a dimension, stored as characters, have one dimension too many to be its index.
     spelt = [dim for dim in raw.dims if dim in raw.variables and raw.variables[dim].ndim == 2]
     raw = raw.assign_coords(xr.decode_cf(xr.Dataset({k: raw.variables[k] for k in spelt})).coords)
-    raw = _with_dates_as_time(raw)
-    name, dim = _choose(raw, options.var, place), options.dim
-    if dim is not None and dim not in raw[name].dims:
-        choices = ", ".join(map(str, raw[name].dims))
-        raise InputError(f"{name!r} has no dimension {dim!r}; set `dim` to one of {choices}")
-    stored = decoding.with_coordinates(raw, name)
-    stored = stored.copy(False, stored.chunk(_chunks(stored, dim), token=f"{name}-{token}").data)
-    return decoding.values(stored, numbers.codes(options.missing), kind == "netcdf")
+    raw = _with_fixed_places(_with_dates_as_time(raw))
+    return decoding.with_coordinates(raw, _choose(raw, options.var, place))
+
+
+def _with_times(
+    pieces: list[xr.DataArray], places: Sequence[Location], dim: str | None
+) -> tuple[list[xr.DataArray], str | None, bool]:
+    """The files of a set, the name of their time, and whether it came from their names.
+
+    A file of one step may have its time as a lone date, or only in its name.
+    """
+    pieces = [x.squeeze("band", drop=True) if x.sizes.get("band") == 1 else x for x in pieces]
+    first = pieces[0]
+    timed = [str(own) for own in first.dims if own == dim or timeaxis.is_time(first[own])]
+    if not timed and (lone := joining.lone_dates(first)):
+        name = max(lone, key=lambda n: (n == dim, "T" in axes.cf_roles(first[n]), n == "time"))
+        return pieces, str(name), False
+    if first.ndim == 1 or any(own in first.indexes or first.sizes[own] > 1 for own in timed):
+        return pieces, dim, False
+    if (dates := file_names.dates(file_names.shortened(list(map(str, places))))) is None:
+        raise InputError(
+            f"{places[0]} has no time, and the names of the files hold no dates that tell them "
+            "apart; put a date such as 2001-01 or 20010131 in each name"
+        )
+    time = timed[0] if timed else dim or "time"
+    pieces = [each.squeeze(time) if time in each.dims else each for each in pieces]
+    return (
+        [x.assign_coords({time: date}) for x, date in zip(pieces, dates, strict=True)],
+        time,
+        True,
+    )
 
 
 def _with_inherited(group: xr.Dataset, *above: xr.Dataset) -> xr.Dataset:
@@ -101,37 +165,47 @@ def _with_inherited(group: xr.Dataset, *above: xr.Dataset) -> xr.Dataset:
 
 
 def _with_dates_as_time(raw: xr.Dataset) -> xr.Dataset:
-    """A variable such as date(time) stands in for the coordinate that its dimension lacks."""
-    for name, variable in raw.data_vars.items():
-        if variable.ndim == 1 and str(name).lower() in timenames.DATE_WORDS:
-            if (dim := variable.dims[0]) not in raw.variables and timeaxis.is_time(raw[dim]):
-                return raw.drop_vars([name]).assign_coords({dim: variable.variable})
+    """A variable of dates, such as WRF's Times, stands in for the coordinate that time lacks."""
+    found: dict[Any, Any] = {}
+    for name, variable in raw.variables.items():
+        is_text = variable.dtype.kind in "SUOT"
+        named = str(name).lower() in timenames.DATE_WORDS | {"time", "times"}
+        dated = " since " in str(variable.attrs.get("units"))
+        if not variable.ndim:
+            raw = raw.set_coords(name) if named and dated else raw
+        elif variable.ndim == 1 + (variable.dtype == "S1") and (named or dated):
+            dim = variable.dims[0]
+            bare = dim not in raw.variables or (
+                (dated or is_text)
+                and raw[dim].dtype.kind in "iuf"
+                and "units" not in raw[dim].attrs
+            )
+            if bare and name != dim and (timeaxis.is_time(raw[dim]) or name == "time"):
+                found[dim] = name if named else found.get(dim, name)
+    for dim, name in found.items():
+        dates = xr.decode_cf(xr.Dataset({name: raw.variables[name]}), decode_times=False)
+        raw = raw.drop_vars([name]).assign_coords({dim: dates.variables[name].to_base_variable()})
+    return raw
+
+
+def _with_fixed_places(raw: xr.Dataset) -> xr.Dataset:
+    """WRF repeats the latitudes and longitudes of its grid at every step."""
+    for name, variable in raw.variables.items():
+        if variable.ndim == 3 and variable.size and timeaxis.is_time(raw[variable.dims[0]]):
+            if re.fullmatch(r"XL(AT|ONG)\w*", str(name)) and variable[0].equals(variable[-1]):
+                raw = raw.assign_coords({name: variable[0]})
     return raw
 
 
 def _choose(raw: xr.Dataset, var: str | None, path: Location) -> str:
     """The variable asked for, or the only one that is data and not a description of other data."""
-    described = conventions.descriptions(raw)
-    real = [
-        str(name)
-        for name, variable in raw.data_vars.items()
-        if variable.ndim
-        and variable.dtype.kind in "iufc"
-        and name not in described
-        and not re.search(r"_(bnds|bounds)$", str(name))
-    ]
-    real = [name for name in real if raw[name].dtype.kind != "c"] or real
+    real = decoding.data_names(raw)
     if var is not None:
         if var not in raw.data_vars:
             raise InputError(
                 f"{path} has no variable {var!r}; set `var` to one of {', '.join(real)}"
             )
         return var
-    try:
-        time = timeaxis.find_time(raw)
-        real = [name for name in real if time in raw[name].dims] or real
-    except InputError:
-        pass
     if not real:
         raise InputError(f"{path} holds no numeric data variable; give a file that does")
     if len(real) > 1:
@@ -139,19 +213,16 @@ def _choose(raw: xr.Dataset, var: str | None, path: Location) -> str:
     return real[0]
 
 
-def _chunks(data: xr.DataArray, dim: str | None) -> dict[Any, Any]:
+def _chunks(data: xr.DataArray, time: str | None) -> dict[Any, Any]:
     """Chunks made of whole stored chunks, holding whole series where that takes little memory."""
     preferred = data.encoding.get("preferred_chunks") or {}
     stored = {name: min(preferred.get(name, 1), size) for name, size in data.sizes.items()}
     if not data.size or data.dtype.kind not in "iufc":
         return dict.fromkeys(data.dims, -1)
     wanted: dict[Any, Any] = dict.fromkeys(data.dims, "auto")
-    try:
-        time = dim or timeaxis.find_time(data)
+    if time in data.dims:
         if np.prod(list((stored | {time: data.sizes[time]}).values())) * 8 <= 2 * _CHUNK_BYTES:
             wanted[time] = -1
-    except InputError:
-        pass
     chunks = normalize_chunks(
         tuple(wanted.values()),
         data.shape,

@@ -12,45 +12,81 @@ from ssadist.io import timeaxis
 from ssadist.io.conventions import BOUNDS
 
 
-def join(pieces: dict[str, xr.DataArray], time: str) -> xr.DataArray:
-    """Join files in order of time, naming those that overlap, leave a hole or do not match."""
+def join(pieces: dict[str, xr.DataArray], time: str, duplicates: str) -> xr.DataArray:
+    """Join files in order of time, naming those that disagree, leave a hole or do not match."""
     for path, piece in pieces.items():
         if (
             time not in piece.indexes
             or not piece.sizes[time]
             or timeaxis.plain(piece[time]) is None
         ):
-            raise InputError(f"{path} has no {time!r} timestamps to sort by; leave it out")
+            raise InputError(f"{path} has no values of {time!r} to sort by; leave it out")
     pieces = _in_one_type(pieces, time)
     try:
         ordered = sorted(pieces.items(), key=lambda item: item[1].indexes[time].min())
     except TypeError:
         raise InputError("the files use different calendars; convert them to one") from None
-    arrays = [_without_own_dates(piece) for _, piece in ordered]
-    paths = [path for path, _ in ordered]
-    for (before, after), (earlier, later) in zip(pairwise(paths), pairwise(arrays), strict=True):
-        if later.indexes[time].min() <= earlier.indexes[time].max():
-            start = timeaxis.show(later.indexes[time].min())
-            raise InputError(f"{before} and {after} overlap from {start}; leave one out")
+    pieces = {path: piece.drop_vars(lone_dates(piece)) for path, piece in ordered}
+    for (before, earlier), (after, later) in pairwise(pieces.items()):
         if (what := _difference(earlier, later, time)) is not None:
             raise InputError(
                 f"{before} and {after} differ in variable, units or grid ({what}); make them "
                 "alike, or leave one out"
             )
+    if duplicates == "refuse":
+        pieces = _without_repeats(pieces, time)
+    arrays = list(pieces.values())
     data = xr.concat(arrays, time, coords="minimal", compat="override", join="override")
     _join_bounds(data, arrays, time)
-    if data.sizes[time] < 2 or data[time].isnull().any():
+    index = data.indexes[time]
+    if len(index) < 2 or not (index.is_monotonic_increasing and index.is_unique):
         return data
     try:
-        steps = timeaxis.locate(np.unique(data[time].to_numpy()))[1]
+        steps = timeaxis.locate(data[time].to_numpy())[1]
     except timeaxis.IrregularError:
         return data
     ends = np.cumsum([piece.sizes[time] for piece in arrays])[:-1]
-    for end, (before, after) in zip(ends, pairwise(paths), strict=True):
-        if end < len(steps) and (absent := steps[end] - steps[end - 1] - 1):
+    for end, (before, after) in zip(ends, pairwise(pieces), strict=True):
+        if absent := steps[end] - steps[end - 1] - 1:
             message = f"{absent} time steps are absent between {before} and {after}: they are gaps"
             warnings.warn(message, stacklevel=2)
     return data
+
+
+def lone_dates(piece: xr.DataArray) -> list[Any]:
+    """A lone date, such as the start of a forecast, tells of its file and not of the series."""
+    lone = {name: value for name, value in piece.coords.items() if not value.ndim}
+    return [
+        name for name, v in lone.items() if v.dtype.kind == "M" or hasattr(v.item(), "calendar")
+    ]
+
+
+def _without_repeats(pieces: dict[str, xr.DataArray], time: str) -> dict[str, xr.DataArray]:
+    """Each file without the steps that an earlier one has. Those are read, and must be equal."""
+    kept: dict[str, xr.DataArray] = {}
+    reaching: list[str] = []
+    for path, piece in pieces.items():
+        start = piece.indexes[time].min()
+        reaching = [other for other in reaching if kept[other].indexes[time].max() >= start]
+        for other in reaching:
+            repeated = piece.indexes[time].isin(kept[other].indexes[time])
+            if repeated.any():
+                own = piece.isel({time: repeated})
+                theirs = kept[other].drop_duplicates(time).sel({time: own.indexes[time]})
+                # Packed files round to their own scales.
+                slack = sum(abs(each.encoding.get("scale_factor", 0)) for each in (own, theirs))
+                same = np.isclose(own.data, theirs.transpose(*own.dims).data, 1e-6, slack / 2, True)
+                if not same.all():
+                    raise InputError(
+                        f"{other} and {path} overlap from {timeaxis.show(own.indexes[time].min())} "
+                        "with different values; leave one out, or set `duplicates` to first, last "
+                        "or mean"
+                    )
+                piece = piece.isel({time: ~repeated})
+        if piece.sizes[time]:
+            kept[path] = piece
+            reaching.append(path)
+    return kept
 
 
 def _in_one_type(pieces: dict[str, xr.DataArray], time: str) -> dict[str, xr.DataArray]:
@@ -65,14 +101,6 @@ def _in_one_type(pieces: dict[str, xr.DataArray], time: str) -> dict[str, xr.Dat
             piece[time].encoding.pop(BOUNDS, None)
         converted[path] = piece
     return converted
-
-
-def _without_own_dates(piece: xr.DataArray) -> xr.DataArray:
-    """A lone date, such as the start of a forecast, tells of its file and not of the series."""
-    lone = {name: value for name, value in piece.coords.items() if not value.ndim}
-    return piece.drop_vars(
-        name for name, v in lone.items() if v.dtype.kind == "M" or hasattr(v.item(), "calendar")
-    )
 
 
 def _difference(first: xr.DataArray, second: xr.DataArray, time: str) -> str | None:
@@ -97,7 +125,16 @@ def _difference(first: xr.DataArray, second: xr.DataArray, time: str) -> str | N
 
 
 def _same(one: xr.Variable, other: xr.Variable) -> bool:
-    return one.equals(other.transpose(*one.dims))
+    """Whether they are equal but for rounding, which is far less than the size of a cell."""
+    other = other.transpose(*one.dims)
+    if "f" not in {one.dtype.kind, other.dtype.kind} or {one.dtype.kind, other.dtype.kind} - {
+        *"iuf"
+    }:
+        return one.equals(other)
+    first, second = (each.to_numpy().astype(float) for each in (one, other))
+    gaps = np.diff(np.unique(first[np.isfinite(first)]))
+    slack = min(1e-2 * np.median(gaps), 1e-3) if len(gaps) else 0  # as if written to three decimals
+    return bool(np.allclose(first, second, 2e-7, slack, equal_nan=True))
 
 
 def _meaning(coordinate: xr.Variable) -> dict[Any, Any]:
@@ -116,4 +153,5 @@ def _join_bounds(data: xr.DataArray, arrays: list[xr.DataArray], time: str) -> N
     encoding = data.coords.variables[time].encoding
     encoding.pop(BOUNDS, None)
     if all(kept) and len({bounds.dims for _, bounds in kept}) == 1:
-        encoding[BOUNDS] = (kept[0][0], xr.concat([bounds for _, bounds in kept], time))
+        every = xr.concat([bounds for _, bounds in kept], time).drop_duplicates(time)
+        encoding[BOUNDS] = (kept[0][0], every)

@@ -1,17 +1,18 @@
 """Putting data on an increasing, regular time axis."""
 
+import warnings
 from collections.abc import Callable
 from datetime import date
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from ssadist._errors import InputError
 from ssadist.io import averaging, dates, numeric_dates, timeaxis
-
-Irregular = Literal["refuse", "ignore"]
+from ssadist.io.options import Options
 
 
 def with_time_axes(data: xr.DataArray) -> xr.DataArray:
@@ -56,16 +57,13 @@ def with_dates(data: xr.DataArray, dim: Any) -> xr.DataArray:
 
 
 def regularise(
-    data: xr.DataArray,
-    dim: str,
-    irregular: Irregular,
-    step: averaging.Step | None,
-    place: Callable[[int], str],
+    data: xr.DataArray, dim: str, options: Options, place: Callable[[int], str]
 ) -> xr.DataArray:
     """Sort along `dim`, and make absent steps gaps. `place` says where a step stood in the input.
 
-    With ``irregular="ignore"`` the timestamps become the coordinate `stamp`, and `dim` counts rows.
+    With ``irregular="ignore"`` the times become the coordinate `stamp`, and `dim` counts rows.
     """
+    step = options.step
     if dim not in data.indexes or timeaxis.plain(data[dim]) is None:
         return (
             data
@@ -77,31 +75,71 @@ def regularise(
     index, order = data.indexes[dim], np.arange(data.sizes[dim])
     if not index.is_monotonic_increasing:
         backwards = index.is_monotonic_decreasing
-        order = order[::-1] if backwards else index.argsort()
-        data = data.isel({dim: slice(None, None, -1) if backwards else order})
+        order = order[::-1] if backwards and index.is_unique else index.argsort(kind="stable")
+        data = data.isel({dim: slice(None, None, -1) if backwards and index.is_unique else order})
+    if options.duplicates != "refuse" and (again := data.indexes[dim].duplicated()).any():
+        order = order[~again]
+        if options.duplicates == "mean":
+            data = averaging.means(data, dim, np.cumsum(~again) - 1, data.indexes[dim][~again])
+        else:
+            data = data.drop_duplicates(dim, keep=options.duplicates)
     if step is not None:
         return averaging.average(data, dim, step)
+    if (weekend := _stray_weekends(data[dim])).any():
+        warnings.warn(
+            f"{weekend.sum()} steps fall on weekends, and are left out of these business days; to "
+            "keep them, set `step` to 1d",
+            stacklevel=2,
+        )
+        data, order = data.isel({dim: ~weekend}), order[~weekend]
     index, values = data.indexes[dim], timeaxis.plain(data[dim])
     if values is None or len(values) < 2:
         return data
+    if index[0] == index[-1]:
+        if options.irregular == "ignore":
+            return _counted(data, dim, values)
+        raise InputError(
+            f"every step of {dim!r} has the time {timeaxis.show(values[0])}; repair it, or set "
+            "`irregular` to ignore to count the steps"
+        )
     if not index.is_unique:
         twice = int(index.duplicated().argmax())
         raise InputError(
             f"the time {timeaxis.show(values[twice])} appears twice ({place(order[twice])}); "
-            f"set `step` to {averaging.suggested(data[dim])} to average them"
+            f"set `step` to {averaging.suggested(data[dim])} to average them, or `duplicates` to "
+            "first or last"
         )
     try:
         found, steps = timeaxis.locate(values, data[dim])
     except timeaxis.IrregularError as error:
-        if irregular == "refuse":
-            raise InputError(
-                f"{dim!r} {error} ({place(order[error.index])}); set `step` to "
-                f"{averaging.suggested(data[dim])} to average it into even steps, or `irregular` "
-                "to ignore to take its values as equally spaced"
-            ) from None
-        counted = xr.Variable(dim, np.arange(len(values)), {"axis": "T"})
-        return data.assign_coords({"stamp": (dim, values), dim: counted})
+        if options.irregular == "ignore":
+            return _counted(data, dim, values)
+        raise InputError(
+            f"{dim!r} {error} ({place(order[error.index])}); set `step` to "
+            f"{averaging.suggested(data[dim])} to average it into even steps, or `irregular` "
+            "to ignore to take its values as equally spaced"
+        ) from None
     if steps[-1] == len(steps) - 1:
         return data
     every = timeaxis.times_at(values, found, steps, np.arange(steps[-1] + 1))
     return averaging.spread(data, dim, steps, timeaxis.in_zone(every, index))
+
+
+def _counted(data: xr.DataArray, dim: str, times: NDArray) -> xr.DataArray:
+    counted = xr.Variable(dim, np.arange(len(times)), {"axis": "T"})
+    return data.assign_coords({"stamp": (dim, times), dim: counted})
+
+
+def _stray_weekends(axis: xr.DataArray) -> NDArray:
+    """The weekend days of daily data that has most weekdays and only a few of those.
+
+    Month ends are the usual ones. Kept, they would make every other weekend a gap.
+    """
+    values = timeaxis.plain(axis)
+    if values is not None and values.dtype.kind == "M" and 40 < len(values) < 1e6:
+        days = values.astype("M8[D]")
+        weekend, weekdays = ~np.is_busday(days), np.busday_count(days[0], days[-1] + 1)
+        if np.all(days[1:] > days[:-1]) and np.sum(~weekend) > 0.7 * weekdays:
+            if weekend.sum() < 0.2 * (2 / 5) * np.sum(~weekend):
+                return weekend
+    return np.zeros(axis.size, bool)

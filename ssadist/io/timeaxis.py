@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.io import schedules, timenames
+from ssadist.io import axes, schedules, timenames
 from ssadist.io.schedules import Schedule
 
 _DAY = 86400.0
@@ -87,11 +87,16 @@ def sampling(axis: xr.DataArray) -> Sampling:
     values = plain(axis)
     if values is None or len(values) < 2:
         return Sampling()
-    remedy = "ssadist.read puts files in order; or drop the coordinate to count in steps"
+    remedy = "ssadist.read does so for files and frames; or drop the coordinate to count in steps"
     ticks = elapsed(values)
     backwards = np.flatnonzero(~(np.diff(ticks) > 0))
     if len(backwards):
         place = values[backwards[0] + 1]
+        if place == values[backwards[0]]:
+            raise InputError(
+                f"{axis.name!r} has the time {show(place)} twice; keep one with drop_duplicates, "
+                f"or average them with groupby({axis.name!r}).mean()"
+            )
         raise InputError(f"{axis.name!r} does not increase at {show(place)}; sort it ({remedy})")
     try:
         found, steps = locate(values, axis)
@@ -128,11 +133,15 @@ def locate(values: NDArray, axis: xr.DataArray | None = None) -> tuple[Sampling,
     if values.dtype.kind == "M" and (days := _business_days(values, gaps)) is not None:
         return Sampling("business day", 1.0, 261.0), days
     year = _YEAR_DAYS.get(getattr(values[0], "calendar", ""), 365.2425) * _DAY
-    if values.dtype.kind == "M" and (composite := schedules.of_composites(values)):
+    if (
+        values.dtype.kind == "M"
+        and gaps.max() > _DAY
+        and (composite := schedules.of_composites(values))
+    ):
         own, steps = composite
         return Sampling("second", year / own.per_year, own.per_year, schedule=own), steps
     # Other composites, such as those stamped at the middle of each dekad, are nearly even.
-    anchored = 5 * _DAY <= np.median(gaps) <= 16 * _DAY
+    anchored = gaps.max() > _DAY and 5 * _DAY <= np.median(gaps) <= 16 * _DAY
     steps = _count_steps(gaps, values, tolerance=0.4 if anchored else 0.05)
     step = float(ticks[-1] / steps[-1])
     return Sampling("second", step, year / step), steps
@@ -175,7 +184,12 @@ def continued(axis: xr.DataArray, horizon: int) -> xr.Variable:
     wanted = np.arange(length, length + horizon)
     if values is None:
         return xr.Variable(axis.dims, wanted)
-    timestamps: Any = times_at(values, sampling(axis), np.arange(length), wanted)
+    # Nanoseconds end in the year 2262, past which dates stay in microseconds.
+    in_microseconds = values.dtype == "M8[ns]" and not np.any(values.view("i8") % 1000)
+    given = values.astype("M8[us]") if in_microseconds else values
+    timestamps: Any = times_at(given, sampling(axis), np.arange(length), wanted)
+    if in_microseconds and timestamps.max() < np.datetime64("2262"):
+        timestamps = timestamps.astype(values.dtype)
     index = axis.to_index()
     if isinstance(index, pd.PeriodIndex):
         timestamps = pd.period_range(index[-1] + 1, periods=horizon)
@@ -209,7 +223,7 @@ def as_values(axis: xr.DataArray) -> NDArray:
 
 def show(timestamp: Any) -> str:
     """A timestamp as people write it."""
-    return re.sub(r"[T ]00:00(:00(\.0+)?)?$", "", str(timestamp))
+    return re.sub(r"[T ]00:00(:00(\.0+)?)?$|(?<=:\d\d)\.0+$", "", str(timestamp))
 
 
 def plain(axis: xr.DataArray) -> NDArray | None:
@@ -218,7 +232,9 @@ def plain(axis: xr.DataArray) -> NDArray | None:
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp().to_numpy()
     if isinstance(index, pd.DatetimeIndex):
-        if index.tz is None or _follows_local_clock(index):
+        if index.tz is None:
+            return index.to_numpy()
+        if _follows_local_clock(index):
             return index.tz_localize(None).to_numpy()
         return index.tz_convert(None).to_numpy()
     if isinstance(index, xr.CFTimeIndex) or axis.dtype.kind in "iufm":
@@ -238,15 +254,12 @@ def _follows_local_clock(index: pd.DatetimeIndex) -> bool:
 
 
 def _holds_dates(axis: xr.DataArray) -> bool:
-    return isinstance(axis.to_index(), pd.DatetimeIndex | pd.PeriodIndex | xr.CFTimeIndex)
+    dated = pd.DatetimeIndex | pd.PeriodIndex | xr.CFTimeIndex
+    return axis.ndim == 1 and isinstance(axis.to_index(), dated)
 
 
 def _is_marked_as_time(axis: xr.DataArray) -> bool:
-    return (
-        axis.attrs.get("axis") == "T"
-        or axis.attrs.get("standard_name") == "time"
-        or " since " in str(axis.attrs.get("units"))
-    )
+    return "T" in axes.cf_roles(axis) or " since " in str(axis.attrs.get("units"))
 
 
 def _is_named_time(axis: xr.DataArray) -> bool:
@@ -257,12 +270,16 @@ def _is_named_time(axis: xr.DataArray) -> bool:
 def elapsed(values: NDArray) -> NDArray:
     """Distance from the first timestamp: in seconds for times, as it is for numbers."""
     if values.dtype.kind in "Mm":
-        if np.datetime_data(values.dtype)[0] == "ns" and np.ptp(values.view("i8") / 1e18) > 9:
+        if np.datetime_data(values.dtype)[0] == "ns" and _span(values.view("i8")) > 9e18:
             values = values.astype(f"{values.dtype.kind}8[us]")  # 292 years overflow nanoseconds
         return (values - values[0]) / np.timedelta64(1, "s")
     if values.dtype.kind == "O":
         return np.array([(timestamp - values[0]).total_seconds() for timestamp in values])
     return values.astype(float) - float(values[0])
+
+
+def _span(counts: NDArray) -> int:
+    return int(counts.max()) - int(counts.min())
 
 
 def months(values: NDArray) -> NDArray:
@@ -274,6 +291,8 @@ def months(values: NDArray) -> NDArray:
 
 def _count_steps(gaps: NDArray, values: NDArray, tolerance: float) -> NDArray:
     """Step numbers, if each gap is within `tolerance` steps of a multiple of the usual one."""
+    if gaps.min() == gaps.max():
+        return np.arange(len(values))
     usual = np.quantile(gaps, 0.25, method="lower")
     multiples = gaps / gaps[np.abs(gaps / usual - 1) <= 0.25].mean()
     whole = np.maximum(np.rint(multiples), 1)
@@ -286,6 +305,8 @@ def _count_steps(gaps: NDArray, values: NDArray, tolerance: float) -> NDArray:
 
 
 def _business_days(values: NDArray, gaps: NDArray) -> NDArray | None:
+    if gaps.min() < 3600:
+        return None
     days = values.astype("M8[D]")
     daily = abs(np.median(gaps) / _DAY - 1) < 0.05 and np.all(days[1:] > days[:-1])
     if daily and days[-1] - days[0] > np.timedelta64(7, "D") and np.is_busday(days).all():

@@ -17,6 +17,16 @@ DATE_WORDS = frozenset(
 #: Words that mean time wherever they stand in a name.
 TIME_WORDS = DATE_WORDS | set("time zeit tiempo время 时间 時間 時刻 epoch unix jd mjd".split())
 YEAR_WORDS = frozenset("year years yr yrs yyyy jahr annee année año ano jaar год 年 年份".split())
+#: Names of a column that counts the time since a record began, and the unit of each.
+ELAPSED = {
+    name: names.split()[0]
+    for names in (
+        "ns nanoseconds", "us µs μs microseconds", "ms msec millis milliseconds",
+        "s sec secs second seconds sekunden", "min mins minute minutes minuten",
+        "h hr hrs hours stunden",
+    )
+    for name in names.split()
+}  # fmt: skip
 #: The years in each unit that a number on a time axis may count.
 YEARS_IN = {"days": 1 / 365.2425, "months": 1 / 12, "years": 1.0, "ka": 1e3, "Ma": 1e6}
 #: The Julian day and the modified Julian day at which 1970 began.

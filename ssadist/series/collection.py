@@ -1,6 +1,7 @@
 """What every operation does first and last: taking its input, and labelling its result."""
 
 import json
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import timedelta
@@ -16,10 +17,10 @@ from ssadist._errors import InputError
 from ssadist.engine import planning
 from ssadist.engine.blocks import Variable
 from ssadist.engine.identity import sealed
-from ssadist.io import calendars, ordering, timeaxis
+from ssadist.io import calendars, decoding, directions, frames, ordering, timeaxis
 from ssadist.series import arguments
 
-Data: TypeAlias = xr.DataArray | pd.Series | pd.DataFrame | ArrayLike
+Data: TypeAlias = xr.DataArray | xr.Dataset | pd.Series | pd.DataFrame | ArrayLike
 #: Text such as "10 years" or "12.42h", or a time difference.
 Duration: TypeAlias = str | timedelta
 
@@ -31,12 +32,14 @@ _PLAIN_TREND_PERIOD = 24
 _WINDOW_CAP = 120
 
 
-def as_array(data: Data, takes_complex: bool = False) -> xr.DataArray:
+def as_array(
+    data: Data, takes_complex: bool = False, takes_directions: bool = False
+) -> xr.DataArray:
     """Any accepted input as a DataArray of numbers, whose time runs forwards."""
     if isinstance(data, xr.Dataset):
-        raise InputError(f"pass one variable, not a Dataset; it has {', '.join(map(str, data))}")
-    if isinstance(data, pd.Series | pd.DataFrame):
-        data = _from_pandas(data)
+        data = frames.from_dataset(data)
+    elif frames.is_frame(data):
+        data = frames.from_frame(data)
     elif not isinstance(data, xr.DataArray):
         if np.ndim(data) != 1:
             raise InputError(
@@ -54,36 +57,39 @@ def as_array(data: Data, takes_complex: bool = False) -> xr.DataArray:
         raise InputError(
             f"the data are empty, with the shape {data.shape}; give at least one series"
         )
-    return ordering.with_time_axes(data)
+    if decoding.is_encoded(data):
+        data = decoding.values(data)
+    data = ordering.with_time_axes(decoding.with_versions_merged(data))
+    _warn_of_doubts(data, takes_directions)
+    return data
+
+
+def _warn_of_doubts(data: xr.DataArray, takes_directions: bool) -> None:
+    names = [data.name or "the data"] * (directions.is_direction(data) and not takes_directions)
+    if "series" in data.indexes and data.sizes["series"] < 1000:
+        names += filter(directions.names_direction, data.indexes["series"])
+    if names:
+        warnings.warn(
+            f"{names[0]} seems to be a compass direction, but is taken as plain numbers, which "
+            "jump at north; analyse its sine and cosine, or give it alone to fill_gaps",
+            stacklevel=2,
+        )
+    for dim, index in data.indexes.items():
+        averaged = "bounds" in data[dim].attrs and "time: mean" in str(
+            data.attrs.get("cell_methods")
+        )
+        if averaged and hasattr(index, "month") and len(index) > 1:
+            if np.all(index.day == 1) and (index.month[0], index.month[-1]) == (2, 1):
+                warnings.warn(
+                    "these monthly means run from February to January, so each may be dated at its "
+                    "end; pass the Dataset with its bounds, or open the file with ssadist.read",
+                    stacklevel=2,
+                )
 
 
 def _is_quantity(values: Any) -> bool:
     """Whether these are pint's, which is not imported to ask."""
     return hasattr(type(values), "magnitude") and hasattr(values, "units")
-
-
-def _from_pandas(data: pd.Series | pd.DataFrame) -> xr.DataArray:
-    frame = data.to_frame() if isinstance(data, pd.Series) else data
-    units = {str(dtype.units) if hasattr(dtype, "units") else None for dtype in frame.dtypes}
-    if len(units) > 1:
-        raise InputError("the columns have different units; convert them to one")
-    attrs = {"units": units.pop()} if any(units) else {}
-    if attrs:
-        frame = frame.pint.dequantify().set_axis(frame.columns, axis=1)
-    for name, dtype in frame.dtypes.items():
-        if dtype.kind not in "biufc" and len(frame):
-            raise InputError(
-                f"the column {name!r} holds {dtype}, not numbers; make it the index, or drop it"
-            )
-    is_complex = any(dtype.kind == "c" for dtype in frame.dtypes)
-    values = frame.to_numpy(dtype=complex if is_complex else float, na_value=np.nan)
-    dim = str(data.index.name or "time")
-    time = {dim: xr.Variable(dim, data.index.to_flat_index(), {"axis": "T"})}
-    if isinstance(data, pd.Series):
-        return xr.DataArray(values[:, 0], time, [dim], data.name, attrs)
-    other = str(frame.columns.name or "series")
-    coords = time | {other: frame.columns.to_flat_index()}
-    return xr.DataArray(values, coords, (dim, other), attrs=attrs)
 
 
 def require_dims(data: xr.DataArray, option: str, dims: tuple[str, ...]) -> None:
@@ -105,9 +111,14 @@ class Collection:
 
     @classmethod
     def of(
-        cls, data: Data, dim: str | None, shortest: int, takes_complex: bool = False
+        cls,
+        data: Data,
+        dim: str | None,
+        shortest: int,
+        takes_complex: bool = False,
+        takes_directions: bool = False,
     ) -> "Collection":
-        array = as_array(data, takes_complex)
+        array = as_array(data, takes_complex, takes_directions)
         dim = timeaxis.find_time(array) if dim is None else dim
         require_dims(array, "dim", (dim,))
         array = ordering.with_dates(array, dim)

@@ -71,6 +71,10 @@ WAYS = {
     "thousands as hard spaces": lambda s: text(
         rows(s, number=lambda v: f"{v:_.2f}".replace("_", "\u00a0"))
     ),
+    "full-width digits": lambda s: text(
+        rows(s, number=lambda v: "".join(chr(ord(c) + 0xFEE0) for c in f"{v:.2f}"), missing="－")
+    ),
+    "a label and its number below": lambda s: text(rows(s)) + "version 3\n",
     "exponents": lambda s: text(rows(s, number="{:+.6E}".format)),
     "title": lambda s: "River levels, 1949 to 1951\nSource: the survey\n\n" + text(rows(s)),
     "comments": lambda s: '# made by "hand, 2020\n# units: mm\n' + text(rows(s)) + "# end\n",
@@ -362,7 +366,11 @@ def test_what_is_ambiguous_is_refused_with_the_option_that_settles_it(
         ),
         ("date,x\n2000-01,1\n,2\n2000-03,3\n", "a time is missing (line 3"),
         ("date,x\n2000-01,1\n2000-02,2,5\n2000-03,3\n", "line 3 has more fields"),
-        ("１．５\n2.5\n3.5\n", "'１．５' (line 1"),
+        ("year,x\n2000,21\n2001,(22)\n2002,20\n", "negative number or an estimate"),
+        (b"\x93\x01\x02\x03\x04\x05\xfe" * 9, "binary file of an unknown format"),
+        (b"\x01\0\0\0" * 50, "binary file of an unknown format"),
+        ("<!DOCTYPE html><p>404</p>", "web page"),
+        (b"\x80\x04\x95", "pickle"),
         ("id,year,x\nZü,2000,1\nZü,2001,2\n".encode() + b"Z\xfc,2002,3\n", "but line 4 is not"),
         ("date x y\n2000-01 1 2\n2000-02 3\n2000-03 4 5\n", "line 3 has 2 fields"),
         (

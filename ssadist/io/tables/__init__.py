@@ -1,8 +1,11 @@
-"""Tables as DataArrays. Each stage knows general shapes, and no agency by name but in `codes`.
+"""Tables as DataArrays. Each stage knows general shapes, and only `missing_codes` knows agencies.
 
-1. `cells` splits the file into text cells, with `text`, `delimiters`, `fixed_width` and `tsf`.
-2. `structure` finds the body and its `headings`, and makes a `table`; or `series_in_rows` does.
-3. `times` (with `date_parts` and `time_in_columns`) and `columns` say what each column is for.
-4. `numbers` and `missing_codes` make values of the cells.
-5. `assembly` puts them on the time axis, and says how the table was understood.
+1. `files` picks the way to a `table` by the format. Text and workbooks are split into `cells`
+   (with `text`, `delimiters` and `fixed_width`), in which `structure` finds the body and its
+   `headings`, unless `series_in_rows` does. `large`, `typed` and `tsf` are the other ways.
+2. `times` (with `date_parts` and `time_in_columns`) and `columns` say what each column is for.
+3. `numbers` and `missing_codes` make values of the cells.
+4. `placing` puts them on the time axis.
+
+`assembly` runs the last three stages, and says how the table was understood.
 """

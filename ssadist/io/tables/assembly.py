@@ -2,29 +2,20 @@
 
 import warnings
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.io import averaging, dates, numeric_dates, timeaxis
-from ssadist.io.formats import Format
-from ssadist.io.ordering import regularise
-from ssadist.io.tables import (
-    cells,
-    columns,
-    missing_codes,
-    numbers,
-    structure,
-    text,
-    time_in_columns,
-    times,
-    tsf,
-)
-from ssadist.io.tables.table import Table, TableOptions
+from ssadist.io import averaging, dates, selection, timeaxis
+from ssadist.io.options import Options
+from ssadist.io.tables import columns, missing_codes, numbers, placing, time_in_columns, times
+from ssadist.io.tables.structure import SUMMARY
+from ssadist.io.tables.table import Table
 from ssadist.io.tables.time_in_columns import TimeInColumns
 from ssadist.io.tables.times import Time
 
@@ -38,33 +29,50 @@ class _Roles:
     in_columns: TimeInColumns | None = None
 
 
-def read_table(content: bytes, kind: Format, options: TableOptions) -> xr.DataArray:
+def array_of(table: Table, options: Options) -> xr.DataArray:
     """An array with the dimensions (time, series), or (time) for a single column of values."""
-    table = _table(content, kind, options)
     time = times.find(table, options)
+    if time is None and (table.files or table.index_levels):
+        where = "files have no column" if table.files else "index has no level"
+        raise InputError(f"the {where} of times to join them by; name it with `dim`")
+    if time is not None:
+        table, time = _without_totals(table, time)
     table, time, skipped = _without_bad_rows(table, time, options)
-    roles = _roles(table, time, options)
+    table, time, options, constant = _selected_rows(table, time, options)
+    roles = _roles(table, time, options, constant)
     if table.malformed and time is not None and roles.in_columns is None:
         table, time, last = _without_bad_rows(table, time, options, ragged_end=False)
         skipped += last
 
-    rows, grid = np.arange(len(table.cells)), np.array([roles.values])
+    rows: slice | NDArray = slice(None)
+    chosen = None
     if roles.in_columns is not None and time is not None:
         unfolded = roles.in_columns.timestamps(time)
         rows, places = np.nonzero(~np.isnat(unfolded))
         time = Time("time", unfolded[rows, places], time.columns)
-        grid = np.array(roles.values)[places, None]
-    values, remarks = _values(table, rows, grid, options)
+        chosen = places * table.length + rows
+    values, remarks = _values(table, roles.values, chosen, options)
 
     single = len(roles.values) == 1
     name = (table.name(roles.values[0]) if single else "") or "value"
     labels = [name] if roles.in_columns else [table.label(column) for column in roles.values]
     if time is None:
-        data = _labelled(_in_steps(table, values, options), None, labels, name, False)
+        data = placing.labelled(_in_steps(table, values, options), None, labels, name, False)
+        data = selection.cut(data, options.select)
         if options.step is not None:
             data = averaging.average(data, "time", options.step)
     else:
-        data = _on_axis(table, time, rows, values, roles.ids, labels, name, options)
+        if time.short_years and not columns.confirms_years(table, time):
+            span = " to ".join(str(each.astype("M8[Y]")) for each in time.steps[1][[0, -1]])
+            warnings.warn(f"years have two digits, and are taken as {span}", stacklevel=2)
+        records = placing.Records(values, time, table.lines[rows], np.zeros(len(values), "i4"), [])
+        for column in roles.ids:
+            codes, names = table.factorized(column)
+            records = records.split_by(codes[rows], names)
+        records = _without_nameless(table, records, roles.ids, options)
+        # The text takes more memory than anything that is still to be made.
+        table = replace(table, columns=[])
+        data = placing.on_axis(table, records, labels, name, options)
     if len(units := {table.headings[column].unit for column in roles.values}) == 1 and all(units):
         data.attrs["units"] = units.pop()
     if skipped:
@@ -73,27 +81,57 @@ def read_table(content: bytes, kind: Format, options: TableOptions) -> xr.DataAr
     return data
 
 
-def _table(content: bytes, kind: Format, options: TableOptions) -> Table:
-    if kind == "excel":
-        grid = cells.from_excel(content, options.sheet)
-    elif kind == "parquet":
-        grid = cells.from_parquet(content)
-    elif tsf.is_tsf(lines := text.lines_of(content, options.encoding)):
-        return tsf.table_of(lines)
-    else:
-        grid = cells.from_text(lines, options.decimal)
-        del lines
-    return structure.find_table(grid, options)
+def _without_totals(table: Table, time: Time) -> tuple[Table, Time]:
+    """Totals are no data, whether they say so or are the years and quarters of monthly rows."""
+    found = times.coarser_rows(table, time)
+    totals = np.zeros(table.length, bool) if found is None else found
+    if len(timeless := np.flatnonzero(pd.isna(time.timestamps))):
+        for column in {*time.columns, *(n for n, kind in enumerate(table.kinds) if kind == "text")}:
+            labels = table.text(column, timeless)
+            said = pc.match_substring_regex(labels, f"^(?:{SUMMARY.pattern})$", ignore_case=True)
+            totals[timeless] |= np.asarray(said)
+    if not totals.any() or totals.all():
+        return table, time
+    aside = [*table.aside, f"{totals.sum()} rows of totals or of longer periods"]
+    return replace(table.rows(~totals), aside=aside), time.rows(~totals)
+
+
+def _selected_rows(
+    table: Table, time: Time | None, options: Options
+) -> tuple[Table, Time | None, Options, list[int]]:
+    """Apply the parts of `select` that name a column, and say which then hold one label."""
+    left, constant = dict(options.select), []
+    names = [table.name(column).lower() for column in range(table.width)]
+    for name, wanted in options.select.items():
+        column = names.index(name.lower()) if name.lower() in names else None
+        if (
+            column is None
+            or len(table.series_lines)
+            or (time and name.lower() == time.name.lower())
+        ):
+            continue
+        codes, labels = table.factorized(column)
+        if table.kinds[column] == "number" and str(wanted) not in labels:
+            labels = numbers.roughly(pa.array(labels, pa.string()))
+        found = selection.matches(xr.DataArray(labels, name=name), wanted)
+        table, time = table.rows(found[codes]), time and time.rows(found[codes])
+        constant += [column] * int(found.sum() == 1)
+        del left[name]
+    return table, time, replace(options, select=left), constant
 
 
 def _without_bad_rows(
-    table: Table, time: Time | None, options: TableOptions, ragged_end: bool = True
+    table: Table, time: Time | None, options: Options, ragged_end: bool = True
 ) -> tuple[Table, Time | None, int]:
     """Refuse or drop the rows with no time or the wrong fields. With no time they become gaps.
 
     The last row may be short if its year is not over, which is known only later.
     """
-    unfit = np.isin(table.lines, list(table.malformed))
+    unfit = (
+        np.isin(table.lines, list(table.malformed))
+        if table.malformed
+        else np.zeros(table.length, bool)
+    )
     if options.layout and unfit.all():
         table, unfit = replace(table, malformed={}), ~unfit
     if ragged_end and time is not None and "more" not in table.malformed.get(table.lines[-1], ""):
@@ -104,9 +142,9 @@ def _without_bad_rows(
     if options.bad_rows == "refuse" or bad.all():
         row = int(bad.argmax())
         if unfit[row] or time is None:
-            cause = f"line {table.lines[row]} {table.malformed[table.lines[row]]}"
+            cause = f"{table.line(table.lines[row])} {table.malformed[table.lines[row]]}"
         else:
-            spelt = " ".join(table.cells[row, list(time.columns)])
+            spelt = " ".join(table.cell(row, column) for column in time.columns)
             place = table.place(row, time.columns[0])
             noun = "date" if time.timestamps.dtype.kind == "M" else "time"
             cause = f"{spelt!r} ({place}) is not a {noun}"
@@ -118,15 +156,23 @@ def _without_bad_rows(
             remedy = "set `layout` to columns to take the fields as they stand"
         raise InputError(f"{cause}; correct it, or {remedy}")
     if time is None:
-        return replace(table, cells=np.where(bad[:, None], "", table.cells)), None, int(bad.sum())
+        emptied = [pc.if_else(bad, "", column) for column in table.columns]
+        return replace(table, columns=emptied), None, int(bad.sum())
     return table.rows(~bad), time.rows(~bad), int(bad.sum())
 
 
-def _roles(table: Table, time: Time | None, options: TableOptions) -> _Roles:
-    others = [n for n in range(table.width) if time is None or n not in time.columns]
+def _roles(table: Table, time: Time | None, options: Options, unused: list[int]) -> _Roles:
+    others = [n for n in range(table.width) if n not in (*unused, *(time.columns if time else ()))]
     chosen = [] if options.var is None else [table.find(options.var, "var")]
     ids: list[int] = []
     running = None
+    if table.index_levels:
+        ids, others = (
+            [n for n in others if n < table.index_levels],
+            [n for n in others if n >= table.index_levels],
+        )
+        if ids:
+            return _Roles(ids, chosen or columns.find_values(table, others, long=False))
     if time is not None and not chosen and options.layout != "columns":
         running = time_in_columns.find(table, time, others)
     if len(table.series_lines):
@@ -135,7 +181,7 @@ def _roles(table: Table, time: Time | None, options: TableOptions) -> _Roles:
         described = set(columns.descriptions(table, time, others)) - set(chosen)
     else:
         others, described = [n for n in others if n <= min(running.columns)], set()
-    if options.id_column is not None:
+    if options.id_column is not None and not (table.files and options.id_column == placing.FILE):
         ids = [table.find(options.id_column, "id_column")]
         if time is None:
             raise InputError("a long table needs a time column; name it with `dim`")
@@ -145,7 +191,7 @@ def _roles(table: Table, time: Time | None, options: TableOptions) -> _Roles:
     others = [column for column in others if column not in ids and column not in described]
     fixed = columns.stations(table, time, others, ids)
     others = [column for column in others if column not in fixed]
-    one_name = len(ids) == 1 and np.all(table.cells[:, ids[0]] == table.cells[0, ids[0]])
+    one_name = len(ids) == 1 and len(pc.unique(table.text(ids[0]))) == 1
     if one_name and options.id_column is None and not chosen:
         if running or len(columns.find_values(table, others, long=False)) > 1:
             ids = []  # several measurements at one station
@@ -158,22 +204,54 @@ def _roles(table: Table, time: Time | None, options: TableOptions) -> _Roles:
 
 
 def _values(
-    table: Table, rows: NDArray, grid: NDArray, options: TableOptions
+    table: Table, names: list[int], chosen: NDArray | None, options: Options
 ) -> tuple[NDArray, list[str]]:
-    """The numbers in those rows and columns, and remarks on what was taken out of them."""
+    """The numbers in those columns, and remarks on what was taken out of them.
+
+    With `chosen`, only those cells, counted column by column, which become one column.
+    """
+    length = table.length if chosen is None else len(chosen)
+
+    def source(row: int, column: int) -> tuple[int, int]:
+        index = column * length + row
+        place, row = divmod(int(index if chosen is None else chosen[index]), table.length)
+        return row, names[place]
 
     def place(row: int, column: int) -> str:
-        return table.place(rows[row], grid[row % len(grid), column])
+        return table.place(*source(row, column))
 
-    chosen = table.cells[rows[:, None], grid]
     missing = [*options.missing, *missing_codes.words(table)]
-    values, flags = numbers.parse(chosen, table.delimiter, options.decimal, missing, place)
-    found = missing_codes.remove(values, chosen, table, grid[0], options.missing, place)
-    remarks = [f"the flags on {flags} values"] * bool(flags)
+    dash = missing_codes.dash(table, options.missing)
+    values, spelt, flags = np.empty((len(names) * (chosen is None), length)), [], 0
+    for position, column in enumerate(names):
+        own = table.columns[column]
+        if own.type != pa.string() and table.kinds[column] == "number" and chosen is None:
+            values[position] = own.to_numpy(zero_copy_only=False)
+        else:
+            spelt.append(position)
+    if spelt:
+        cells = pa.chunked_array([table.text(names[position]) for position in spelt])
+        parsed, flags = numbers.parse(
+            cells if chosen is None else cells.take(chosen),
+            table.delimiter,
+            options.decimal,
+            missing,
+            lambda index: place(index % length, spelt[index // length]),
+            dash,
+        )
+        if len(spelt) == len(names):
+            values = parsed.reshape(-1, length)
+        else:
+            values[spelt] = parsed.reshape(-1, length)
+    values = values.T
+    found = missing_codes.remove(
+        values, lambda *at: table.cell(*source(*at)), table, names, options.missing, place
+    )
+    remarks = [f"the flags on {flags} values"] * bool(flags) + ["- as zero"] * (dash == "0")
     return values, remarks + [f"{code:.15g} as missing" for code in found]
 
 
-def _in_steps(table: Table, values: NDArray, options: TableOptions) -> NDArray:
+def _in_steps(table: Table, values: NDArray, options: Options) -> NDArray:
     """With no time column, a blank row among the values may be a missing step or only spacing."""
     double_spaced = len(table.blanks) == len(values) - 1 and np.all(np.diff(table.lines) == 2)
     if not len(table.blanks) or options.blank_rows == "skip" or double_spaced:
@@ -186,118 +264,19 @@ def _in_steps(table: Table, values: NDArray, options: TableOptions) -> NDArray:
     return np.insert(values, np.searchsorted(table.lines, table.blanks), np.nan, axis=0)
 
 
-def _on_axis(
-    table: Table,
-    time: Time,
-    rows: NDArray,
-    values: NDArray,
-    ids: list[int],
-    labels: list[str],
-    name: str,
-    options: TableOptions,
-) -> xr.DataArray:
-    series, lines = np.zeros(len(rows), int), table.lines[rows]
-    if ids:
-        names = table.cells[rows, ids[0]]
-        for column in ids[1:]:
-            names = names + "/" + table.cells[rows, column]
-        if (nameless := names == "").any() and options.bad_rows == "refuse":
-            place = table.place(rows[nameless.argmax()], ids[0])
-            raise InputError(
-                f"a series has no name ({place}); fill it in, or set `bad_rows` to skip"
-            )
-        if nameless.any() and not nameless.all():
-            names, time = names[~nameless], time.rows(~nameless)
-            values, lines = values[~nameless], lines[~nameless]
-        series, distinct = pd.factorize(names, sort=True)
-        labels = list(distinct)
-    zone = options.zone or table.zone
-    steps, axis = pd.factorize(_instants(time, series, zone), sort=True)
-    coordinate = xr.Variable(time.name, _index(axis, zone), {"axis": "T"} | time.attrs)
-    if time.short_years and not columns.confirms_years(table, time):
-        span = " to ".join(str(each.astype("M8[Y]")) for each in axis[[0, -1]])
-        warnings.warn(f"years have two digits, and are taken as {span}", stacklevel=2)
-    settle = options.duplicates
-    if options.step is not None and settle == "refuse":  # at once, so that rows weigh alike
-        numbered, starts = averaging.binned(xr.DataArray(coordinate, name=time.name), options.step)
-        steps, settle = numbered[steps], "mean"
-        coordinate = xr.Variable(time.name, starts, coordinate.attrs)
-    placed = _place(values, steps, series, lines, coordinate, settle)
-    data = _labelled(placed, coordinate, labels, name, keep_series=bool(ids))
-    if options.step is not None and options.duplicates == "refuse":
-        return data
-    return regularise(
-        data, time.name, options.irregular, options.step, lambda n: f"line {lines[steps == n][0]}"
-    )
-
-
-def _instants(time: Time, series: NDArray, zone: str | None) -> NDArray:
-    """Whole numbers where they are; with a zone, UTC."""
-    if time.timestamps.dtype.kind != "M":
-        if zone is not None:
-            raise InputError(f"{time.name!r} holds numbers, which have no zone; unset `zone`")
-        whole = np.all(time.timestamps == np.rint(time.timestamps))
-        return time.timestamps.astype(np.int64) if whole else time.timestamps
-    if zone is None:
-        return dates.Dates(time.timestamps, time.offsets).plain
-    if time.offsets is not None:
-        return time.timestamps - time.offsets
-    # The hour that comes twice in autumn is first summer time.
-    keep = "first" if time.timestamps[0] <= time.timestamps[-1] else "last"
-    summer = ~pd.DataFrame({"t": time.timestamps, "s": series}).duplicated(keep=keep).to_numpy()
-    local = pd.DatetimeIndex(time.timestamps).tz_localize(zone, summer, nonexistent="shift_forward")
-    return np.asarray(local.tz_convert(None))
-
-
-def _index(axis: NDArray, zone: str | None) -> Any:
-    if axis.dtype.kind != "M":
-        return axis
-    if zone is None:
-        return numeric_dates.in_calendar(axis)
-    return pd.DatetimeIndex(axis).tz_localize("UTC").tz_convert(zone)
-
-
-def _place(
-    values: NDArray,
-    steps: NDArray,
-    series: NDArray,
-    lines: NDArray,
-    axis: xr.Variable,
-    duplicates: str,
-) -> NDArray:
-    """Rows of values at their time step and series, with duplicates settled."""
-    count = int(series.max()) + 1
-    shape = (axis.size, count * values.shape[1])
-    cells.require_room(shape, values.size, "set `step` to a longer one, to average it")
-    keys = pd.Index(steps * count + series)
-    if not keys.is_unique:
-        if duplicates == "refuse":
-            row = int(keys.duplicated().argmax())
-            timestamp = axis.to_index()[steps[row]]
-            autumn = getattr(timestamp, "hour", 0) in (1, 2, 3) and keys.duplicated().mean() < 0.01
-            raise InputError(
-                f"the time {timeaxis.show(timestamp)} appears twice (lines "
-                f"{lines[(keys == keys[row]).argmax()]} and {lines[row]}); set `duplicates` "
-                "to first, last or mean, or name "
-                + ("the time zone with `zone`" if autumn else "the series' column with `id_column`")
-            )
-        merged = pd.DataFrame(values).groupby(keys).agg(duplicates)
-        keys, values = merged.index, merged.to_numpy()
-    placed = np.full((axis.size * count, values.shape[1]), np.nan)
-    placed[keys] = values
-    return placed.reshape(shape)
-
-
-def _labelled(
-    values: NDArray, axis: xr.Variable | None, labels: list[str], name: str, keep_series: bool
-) -> xr.DataArray:
-    dim = "time" if axis is None else axis.dims[0]
-    coords: dict[Any, Any] = {} if axis is None else {dim: axis}
-    name = "value" if name == dim else name
-    if len(labels) == 1 and not keep_series:
-        return xr.DataArray(values[:, 0], coords, [dim], name)
-    other = "name" if dim == "series" else "series"
-    return xr.DataArray(values, coords | {other: np.array(labels, object)}, (dim, other), name)
+def _without_nameless(
+    table: Table, records: placing.Records, ids: list[int], options: Options
+) -> placing.Records:
+    if records.names[:1] != [""]:  # which sorts first
+        return records
+    nameless = records.series == 0
+    if options.bad_rows == "refuse":
+        place = table.place(np.searchsorted(table.lines, records.lines[nameless.argmax()]), ids[0])
+        raise InputError(f"a series has no name ({place}); fill it in, or set `bad_rows` to skip")
+    if nameless.all():
+        return records
+    named = records.rows(~nameless)
+    return replace(named, series=named.series - 1, names=named.names[1:])
 
 
 def _understood(
@@ -320,6 +299,7 @@ def _understood(
         ends = (timeaxis.show(timestamp) for timestamp in axis.to_index()[[0, -1]])
         length = "" if unit == "steps" else f" of {step:.4g} {unit.removesuffix('s' * (step == 1))}"
         when = f"time from {source}: {axis.size} steps{length}, {' to '.join(ends)}"
+    when += f", from {len(table.files)} files" * bool(table.files)
     names = [str(name) for name in data[data.dims[-1]].to_numpy()[:5]] if data.ndim > 1 else []
     count = data.size // axis.size
     which = ", ".join(names[:4] or [str(data.name)]) + ", ..." * (count > 4)

@@ -11,6 +11,7 @@ from ssadist.io import dates
 from ssadist.io.tables import numbers
 
 Kind = Literal["missing", "number", "date", "text"]
+_PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?")
 _NO_PLAIN_NUMBER = re.compile(r"[^-+\d.,]|\d-|\..*\.")
 
 
@@ -20,6 +21,8 @@ def absent_words(missing: Sequence[str]) -> frozenset[str]:
 
 @lru_cache(1 << 14)
 def kind_of(cell: str, absent: frozenset[str] = frozenset()) -> Kind:
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return "number"
     if numbers.is_missing(cell) or (cell.lower() in absent and not numbers.looks_numeric(cell)):
         return "missing"
     if _NO_PLAIN_NUMBER.search(cell) and dates.looks_like_date(cell):

@@ -1,10 +1,12 @@
-"""A table file as a raw table: delimited or aligned text, Excel, Parquet."""
+"""A table file as a raw table: delimited or aligned text, and Excel."""
 
 import io
 import re
-from collections.abc import Iterable, Iterator
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -18,6 +20,7 @@ from ssadist.io.tables import delimiters, fixed_width, numbers
 _COMMENT = re.compile(r'"?\s*(#+|//+|[%!]+(?=\s|$))')
 #: What opens and closes a block of metadata.
 _BLOCKS = {"/*": "*/", "-BEGIN HEADER-": "-END HEADER-"}
+_FULL_WIDTH = re.compile(r"[＋-：（）ＥｅＱ＊\u3000 -~]+")
 _EDGE = 2000
 _AT_ONCE = 1 << 18
 
@@ -26,20 +29,18 @@ _AT_ONCE = 1 << 18
 class RawTable:
     """Stripped cells, with the line that each row came from and its number of fields.
 
-    `delimiter` hints at the decimal mark. A table that is `typed` has its header in its first row.
+    `delimiter` hints at the decimal mark.
     """
 
     cells: NDArray
     lines: NDArray
     widths: NDArray
     delimiter: str = ","
-    typed: bool = False
     #: By line, with spaces for the comment's mark. They have no rows.
     comments: dict[int, str] = field(default_factory=dict)
     #: The lines near each end, as they were written.
     written: dict[int, str] = field(default_factory=dict)
     columns: fixed_width.Columns | None = None
-    zone: str | None = None
 
     def __getitem__(self, rows: slice | NDArray) -> "RawTable":
         return replace(
@@ -73,15 +74,12 @@ def from_text(lines: list[str], decimal: str | None) -> RawTable:
 
 def from_excel(content: bytes, sheet: str | None) -> RawTable:
     """The only sheet with content, or the one named."""
-    import openpyxl
-
-    with _reading("an Excel workbook"):
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        sheets = {page.title: page for page in book.worksheets}
-        for page in sheets.values():
-            page.reset_dimensions()  # programs other than Excel record them wrongly
+    with reading("an Excel workbook"):
+        sheets = (
+            _xlsx_sheets(content) if b"xl/workbook.xml" in content else _calamine_sheets(content)
+        )
         if sheet is None:
-            used = [name for name, page in sheets.items() if _has_numbers(page)] or list(sheets)[:1]
+            used = [name for name, rows in sheets.items() if _has_numbers(rows())] or [*sheets][:1]
             if len(used) > 1:
                 raise InputError(f"it has several sheets; set `sheet` to one of {', '.join(used)}")
             sheet = used[0]
@@ -89,28 +87,24 @@ def from_excel(content: bytes, sheet: str | None) -> RawTable:
             names = ", ".join(sheets)
             raise InputError(f"it has no sheet {sheet!r}; set `sheet` to one of {names}")
         comments: dict[int, str] = {}
-        return _raw_table(_sheet_rows(sheets[sheet], comments), comments)
+        return _raw_table(_sheet_rows(sheets[sheet](), comments), comments)
 
 
-def from_parquet(content: bytes) -> RawTable:
-    """Every column as text that keeps all its digits."""
-    import pyarrow as pa
-    import pyarrow.parquet
+def _xlsx_sheets(content: bytes) -> dict[str, Callable[[], Iterable[Any]]]:
+    """Read row by row. calamine would allocate the whole rectangle up to one stray far cell."""
+    import openpyxl
 
-    with _reading("a flat Parquet table"):
-        table = pyarrow.parquet.ParquetFile(pa.BufferReader(content)).read()
-        cells, zone = np.empty((table.num_rows + 1, table.num_columns), object), None
-        for place, (name, column) in enumerate(zip(table.column_names, table.columns, strict=True)):
-            if getattr(column.type, "extension_name", "") == "pandas.period":
-                column = pa.array(column.to_pandas().dt.to_timestamp())
-            if pa.types.is_floating(column.type):
-                column = column.cast(pa.float64())
-            if "/" in (getattr(column.type, "tz", None) or ""):
-                zone = zone or column.type.tz
-            cells[0, place] = "" if name.startswith("__index_level_") else name.strip()
-            cells[1:, place] = np.asarray(column.cast(pa.string()).fill_null(""))
-    widths = np.full(len(cells), cells.shape[1])
-    return RawTable(cells, np.arange(len(cells)), widths, typed=True, zone=zone)
+    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    for page in book.worksheets:
+        page.reset_dimensions()  # programs other than Excel record them wrongly
+    return {page.title: partial(page.iter_rows, values_only=True) for page in book.worksheets}
+
+
+def _calamine_sheets(content: bytes) -> dict[str, Callable[[], Iterable[Any]]]:
+    pages = pd.read_excel(
+        io.BytesIO(content), None, header=None, dtype=object, na_filter=False, engine="calamine"
+    )
+    return {name: page.to_numpy for name, page in pages.items()}
 
 
 def require_room(shape: tuple[int, int], filled: int, remedy: str) -> None:
@@ -122,7 +116,7 @@ def require_room(shape: tuple[int, int], filled: int, remedy: str) -> None:
 
 
 @contextmanager
-def _reading(what: str) -> Iterator[None]:
+def reading(what: str) -> Iterator[None]:
     try:
         yield
     except (InputError, MemoryError):
@@ -132,13 +126,13 @@ def _reading(what: str) -> Iterator[None]:
         raise InputError(f"it is not {what} ({reason}); save it again") from None
 
 
-def _has_numbers(page: Any) -> bool:
-    rows = islice(page.iter_rows(values_only=True), 200)
+def _has_numbers(rows: Iterable[Any]) -> bool:
+    rows = islice(rows, 200)
     return sum(any(isinstance(cell, int | float) for cell in row) for row in rows) > 2
 
 
-def _sheet_rows(page: Any, comments: dict[int, str]) -> Iterator[tuple[int, list[str]]]:
-    for line, row in enumerate(page.iter_rows(values_only=True), 1):
+def _sheet_rows(rows: Iterable[Any], comments: dict[int, str]) -> Iterator[tuple[int, list[str]]]:
+    for line, row in enumerate(rows, 1):
         cells = ["" if cell is None else str(cell) for cell in row]
         if cells and (comment := _as_comment(",".join(cells))) is not None:
             comments[line] = comment
@@ -187,7 +181,7 @@ def _raw_table(rows: Iterable[tuple[int, list[str]]], comments: dict[int, str]) 
         lines.append(np.array(numbered))
         widths.append(np.array(counted))
         codes, distinct = pd.factorize(np.array(flat, object))
-        parts.append(np.fromiter(map(str.strip, distinct), object, len(distinct))[codes])
+        parts.append(np.fromiter(map(_plain, distinct), object, len(distinct))[codes])
     if not lines:
         raise InputError("it is empty; give a file with a column of numbers")
     counts = np.concatenate(widths)
@@ -198,6 +192,13 @@ def _raw_table(rows: Iterable[tuple[int, list[str]]], comments: dict[int, str]) 
         cells[start : start + len(own)][np.arange(shape[1]) < own[:, None]] = parts.pop(0)
         start += len(own)
     return RawTable(cells, np.concatenate(lines), counts, comments=comments)
+
+
+def _plain(cell: str) -> str:
+    """Stripped, and in ASCII if it is a number or a date in full-width characters."""
+    if cell.isascii() or not _FULL_WIDTH.fullmatch(cell := cell.strip()):
+        return cell.strip()
+    return unicodedata.normalize("NFKC", cell)
 
 
 def _batches(

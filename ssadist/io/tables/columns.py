@@ -31,7 +31,7 @@ _SEARCHED = 40
 
 def descriptions(table: Table, time: Time | None, others: list[int]) -> list[int]:
     """The columns that tell the time again, count the rows or flag the values."""
-    rows = np.arange(len(table.cells))[:: 1 + len(table.cells) // 499]
+    rows = np.arange(0, table.length, 1 + table.length // 499)
     clocks = [] if time is None else _clocks(time.timestamps[rows])
     found = []
     for column in others:
@@ -54,10 +54,13 @@ def stations(table: Table, time: Time | None, others: list[int], ids: list[int])
     for column in others[:_SEARCHED]:
         name = table.name(column)
         leads = not name and time is not None and column < time.columns[0]
+        leads |= time is not None and column < time.columns[0] and len(table.sample(column)) > 20
+        leads |= time is None and times.sounds_like_time(name)
         if table.kinds[column] != "text" and (leads or _STATION & set(timenames.words(name))):
-            pairs = pd.DataFrame(table.cells[:: 1 + len(table.cells) // 5000, [*ids, column]])
+            rows = slice(None, None, 1 + table.length // 5000)
+            pairs = pd.DataFrame({n: table.cells(n, rows) for n in (*ids, column)})
             count = len(pairs.iloc[:, :-1].drop_duplicates()) if ids else 1
-            if len(pairs.drop_duplicates()) == count and len(table.cells) > count:
+            if len(pairs.drop_duplicates()) == count and table.length > count:
                 found.append(column)
     left = [n for n in others if n not in found and table.kinds[n] == "number"]
     return found if left else []
@@ -80,27 +83,24 @@ def find_ids(table: Table, time: Time | None, others: list[int], described: set[
     plain = [column for column in others if column not in described]
     text = [column for column in plain if table.kinds[column] == "text"]
     named = [c for c in plain if _ID_NAMES.fullmatch(table.name(c).lower())]
-    steps, axis = pd.factorize(time.timestamps)
+    steps, axis = time.steps
 
     @cache
     def numbered(column: int) -> NDArray:
-        return np.asarray(pd.factorize(table.cells[:, column])[0])
+        return table.factorized(column)[0]
 
     def labels(column: int) -> bool:
         return bool(3 * (numbered(column).max() + 1) <= len(steps))
 
-    if np.mean(np.bincount(steps)[steps] > 1) < 0.3:
-        if len(plain) == 2 and text and labels(text[0]) and _in_runs(table.cells[:, text[0]]):
+    if np.count_nonzero(np.bincount(steps) == 1) > 0.7 * len(steps):
+        if len(plain) == 2 and text and labels(text[0]) and _in_runs(*table.factorized(text[0])):
             return text[:1]
         return [c for c in named if labels(c) and (c in text or len(plain) == 2)][:1]
     first = [c for c in plain[:-1][:_SEARCHED] if table.kinds[c] != "missing"]
     candidates = [c for c in dict.fromkeys([*named, *text, *first]) if c in text or labels(c)]
     singles = ([column] for column in candidates)
     for chosen in [*singles, text, candidates, *([n] for n in sorted(described) if labels(n))]:
-        keys = steps
-        for column in chosen:
-            keys = pd.factorize(keys * (numbered(column).max() + 1) + numbered(column))[0]
-        if chosen and keys.max() + 1 > 0.9 * len(steps):
+        if chosen and _combinations(steps, [numbered(n) for n in chosen]) > 0.9 * len(steps):
             # Rounded measurements tell rows apart too, but would leave most of each series empty.
             cells = len(axis) * np.prod([numbered(column).max() + 1.0 for column in chosen])
             if set(chosen) <= {*text, *named} or cells < 4 * len(steps):
@@ -108,13 +108,28 @@ def find_ids(table: Table, time: Time | None, others: list[int], described: set[
     return [column for column in candidates if column in text or column in named][:1]
 
 
+def _combinations(steps: NDArray, columns: list[NDArray]) -> int:
+    """How many distinct rows these numbered columns have."""
+    keys = steps
+    for codes in columns:
+        keys = keys * (int(codes.max()) + 1)
+        keys += codes
+        if keys.max() > 4 * len(keys):
+            keys = pd.factorize(keys)[0]
+    seen = np.zeros(keys.max() + 1, bool)
+    seen[keys] = True
+    return int(np.count_nonzero(seen))
+
+
 def find_values(table: Table, others: list[int], long: bool) -> list[int]:
     """The columns of numbers; for a long table, the one that holds the values."""
-    values = [
-        n
-        for n in others
-        if table.kinds[n] == "number" or (table.kinds[n] == "missing" and table.name(n))
-    ]
+    values, after_words = [], False
+    for column in others:
+        kind = table.kinds[column]
+        # A column with no values is a series too, unless it stands among remarks.
+        if kind == "number" or (kind == "missing" and table.name(column) and not after_words):
+            values.append(column)
+        after_words = (kind == "text" and bool(values)) or (after_words and kind == "missing")
     if long:
         values = [column for column in values if table.kinds[column] == "number"] or values
     if not values:
@@ -137,11 +152,12 @@ def require_words(table: Table, time: Time | None, unused: list[int], values: li
     for column in unused:
         if table.kinds[column] != "text":
             continue
-        cells = pd.unique(table.cells[:, column])[:2000]
+        codes, cells = table.factorized(column)
+        cells = cells[:2000]
         numeric = any(numbers.looks_numeric(cell.strip("$€£¥%°()<> ")) for cell in cells)
         if time is None or (numeric and not _STATION & set(timenames.words(table.name(column)))):
             cell = next((x for x in cells if x and not numbers.looks_numeric(x)), cells[0])
-            place = table.place(int((table.cells[:, column] == cell).argmax()), column)
+            place = table.place(int((codes == list(cells).index(cell)).argmax()), column)
             rows = ", or `layout` to rows if each row is a series" * (time is None and not column)
             raise InputError(
                 f"{cell!r} ({place}) is neither a number nor a date; correct it, or set `var` to "
@@ -149,9 +165,9 @@ def require_words(table: Table, time: Time | None, unused: list[int], values: li
             )
 
 
-def _in_runs(cells: NDArray) -> bool:
+def _in_runs(codes: NDArray, cells: NDArray) -> bool:
     """Whether each word fills one stretch of rows, as a name does and a remark does not."""
-    return bool(np.all(cells != "") and np.sum(cells[1:] != cells[:-1]) < len(pd.unique(cells)))
+    return bool(np.all(cells != "") and np.count_nonzero(np.diff(codes)) < len(cells))
 
 
 def _is_flag(table: Table, column: int, others: list[int]) -> bool:
@@ -177,7 +193,8 @@ def _counts_rows(table: Table, column: int, time: Time | None) -> bool:
     counter = re.fullmatch(r"#|no\.?|nr\.?|n|i|index|obs|row(names)?|record|unnamed: 0|№", name)
     if time is None or not (counter or (not name and column < time.columns[0])):
         return False
-    return set(np.diff(table.numbers(column, slice(500)))) == {1}
+    steps = np.diff(table.numbers(column, slice(500)))
+    return bool(len(steps) and np.all(steps >= 1) and np.mean(steps == 1) > 0.9)
 
 
 def _clocks(timestamps: NDArray) -> list[tuple[NDArray, float]]:

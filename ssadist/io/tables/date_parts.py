@@ -1,5 +1,6 @@
 """Time that is split over columns: year, month, day, hour and so on, named or known by place."""
 
+import calendar
 import re
 from collections.abc import Collection
 from itertools import pairwise
@@ -53,7 +54,10 @@ def named(name: str) -> list[str]:
 
 
 def of_date(table: Table) -> Parts:
-    """The columns of the year and of what divides it, down to the day; none for a year alone."""
+    """The columns of the year and of what divides it, down to the day; none for a year alone.
+
+    A month and a day may come with no year.
+    """
     years = [n for n in range(table.width)[:60] if "year" in named(table.name(n))]
     years = [n for n in years if _within(table, n, 0, 9999)]
     for year in years[:1] or filter(lambda n: _counts_years(table, n), range(table.width)[:4]):
@@ -70,11 +74,18 @@ def of_date(table: Table) -> Parts:
             if "month" in found and "day" not in found:
                 _add_next(table, found, "day")
             return found
-    return {}
+    yearless: Parts = {}
+    for part in ("month", "day") if not years and "date" not in table.kinds else ():
+        if part in map(_key, map(table.name, range(min(table.width, 4)))):
+            _add_named(table, yearless, part)
+    return yearless if len(yearless) == 2 and _within(table, yearless["month"], 1, 12) else {}
 
 
 def dates_of(table: Table, parts: Parts) -> NDArray:
     """The day of each row, or NaT."""
+    if "year" not in parts:
+        month, day = table.numbers(parts["month"]), table.numbers(parts["day"])
+        return in_one_year(month, day, 2001)
     year = table.numbers(parts["year"])
     if _key(table.name(parts["year"])) == "yy" and (short := year < 100).any():
         year[short] = dates.in_full(year[short])
@@ -83,7 +94,7 @@ def dates_of(table: Table, parts: Parts) -> NDArray:
     if "week" in parts:
         return numeric_dates.of_week(year, table.numbers(parts["week"]))
     column = parts.get("month", parts.get("quarter", -1))
-    codes, cells = pd.factorize(table.cells[:, column])
+    codes, cells = table.factorized(column)
     month = table.numbers(column) if "month" in parts else 3 * table.numbers(column) - 2
     month = np.where(np.isnan(month), np.array([month_of(x) or 0 for x in cells])[codes], month)
     if {cell.lower() for cell in cells} == {"djf", "mam", "jja", "son"}:
@@ -93,6 +104,15 @@ def dates_of(table: Table, parts: Parts) -> NDArray:
     return numeric_dates.of_parts(year, month, table.numbers(parts["day"]) if "day" in parts else 1)
 
 
+def in_one_year(month: NDArray, day: NDArray, year: int) -> NDArray:
+    """Days that run on from `year`, or from the nearest earlier one whose February suits them."""
+    later = np.cumsum(np.diff(month, prepend=month[:1]) == -11)
+    leap_days = later[(month == 2) & (day == 29)][:1]
+    while len(leap_days) != calendar.isleap(year + int(leap_days.sum())):
+        year -= 1
+    return numeric_dates.of_parts(year + later, month, day)
+
+
 def clock_of(table: Table, days: NDArray, used: Collection[int]) -> tuple[NDArray, list[int]]:
     """The time of day of each row, and the columns that tell it."""
     repeats = bool(pd.Index(days[:5000]).has_duplicates)
@@ -100,7 +120,7 @@ def clock_of(table: Table, days: NDArray, used: Collection[int]) -> tuple[NDArra
         sample = list(table.sample(column)) if table.kinds[column] == "text" else []
         if len(sample) and np.mean([bool(_CLOCK.fullmatch(cell)) for cell in sample]) > 0.8:
             if repeats or (column - 1 in used and len(set(sample)) == 1):
-                codes, cells = pd.factorize(table.cells[:, column])
+                codes, cells = table.factorized(column)
                 spelt = [f"1970-01-01 {m[1] if (m := _CLOCK.fullmatch(x)) else '?'}" for x in cells]
                 if (found := dates.parse(np.array(spelt, object), None, str)) is not None:
                     return (found.local - np.datetime64(0, "us"))[codes], [column]
@@ -116,6 +136,8 @@ def clock_of(table: Table, days: NDArray, used: Collection[int]) -> tuple[NDArra
     )
     if not repeats and len(set(table.sample(parts["hour"]))) > 1:
         return np.zeros(1, "m8[us]"), []  # the hour of each day's maximum, say
+    if np.all(minute == 60):  # EnergyPlus counts the minutes of the hour that has just ended
+        minute = 0
     if "minute" not in parts and np.mean(np.asarray(hour) > 24) > 0.2:
         hour, minute = np.divmod(hour, 100)
     return numeric_dates.clock(hour, minute, second), sorted(set(parts.values()) - set(used))
@@ -128,7 +150,7 @@ def _key(name: str) -> str:
 
 
 def _within(table: Table, column: int, low: float, high: float, whole: bool = True) -> bool:
-    values = table.numbers(column, slice(None, None, 1 + len(table.cells) // 997))
+    values = table.numbers(column, slice(None, None, 1 + table.length // 997))
     fits = (values >= low) & (values <= high) & ((values == np.floor(values)) | (not whole))
     return bool(fits.mean() > 0.9 or np.count_nonzero(~fits) == 1 < len(fits) - 2)
 
@@ -138,7 +160,7 @@ def _are_months(table: Table, column: int) -> bool:
     if sum(map(bool, map(month_of, sample))) <= 0.9 * len(sample):
         return False
     # M1 and M2, or MA and ND, name series unless they go round the year.
-    words = set(table.cells[:500, column])
+    words = set(table.cells(column, slice(500)))
     spelt = len(words) > 1 and all(word.lower().strip(".") in dates.MONTHS for word in words)
     return spelt or {1, 4, 7, 10} <= set(map(month_of, words))
 
@@ -168,7 +190,7 @@ def _is_measured(table: Table, parts: Parts, column: int) -> bool:
     taken = {column, *parts.values()}
     if not any(kind == "number" and n not in taken for n, kind in enumerate(table.kinds)):
         return True
-    years = table.cells[:500, parts["year"]] if parts.keys() == {"year"} else ()
+    years = table.cells(parts["year"], slice(500)) if parts.keys() == {"year"} else ()
     return len(set(years)) == len(years) > 0
 
 
@@ -178,16 +200,16 @@ def _add_next(table: Table, parts: Parts, part: str) -> None:
     if part in parts or column >= table.width - 1 or table.name(column):
         return
     if _within(table, column, low, 24 if part == "hour" else high):
-        known = pd.DataFrame(table.cells[:5000, [*set(parts.values()), column]])
+        known = pd.DataFrame({n: table.cells(n, slice(5000)) for n in (*parts.values(), column)})
         divides = len(known.drop_duplicates()) > 1.5 * len(known.iloc[:, :-1].drop_duplicates())
-        constant = len(set(table.sample(column))) == 1 and table.cells[0, column].isdigit()
+        constant = len(set(table.sample(column))) == 1 and table.cell(0, column).isdigit()
         if divides or (constant and part in ("day", "minute")):
             parts[part] = column
 
 
 def _counts_years(table: Table, column: int) -> bool:
     """Whether a column holds years, each for several rows running."""
-    if np.mean([is_year(cell) for cell in table.cells[:500, column]]) < 0.9:
+    if np.mean([is_year(cell) for cell in table.cells(column, slice(500))]) < 0.9:
         return False
     steps = np.abs(np.diff(table.numbers(column, slice(500))))
     return bool(len(steps) > 2 and np.mean(steps == 0) > 0.45 and np.mean(steps <= 1) > 0.9)
@@ -202,7 +224,10 @@ def _by_place(table: Table, year: int) -> Parts:
             return False
         values, turns = table.numbers(column), len(set(table.sample(year))) > 1
         if turns:
-            return bool(np.nanmax(values) >= 0.9 * high)
+            # The months of a typical year each have a year of their own, and end as months do.
+            ends = table.numbers(column + 1)[:-1][np.diff(values) != 0]
+            typical = high == 12 and len(ends) > 0 and np.all((ends >= 28) & (ends <= 31))
+            return bool(np.nanmax(values) >= 0.9 * high or typical)
         return np.nanmax(values) > np.nanmin(values) or _within(table, column + 1, 1, 31)
 
     for month, day in ((year + 1, -1), (year - 1, year - 2), (year - 2, year - 1)):

@@ -46,6 +46,9 @@ def find(above: RawTable, body: RawTable) -> tuple[list[Heading], list[int]]:
         if not doubtful or _names_time(row) or is_units(row):
             rows[number] = (row + [""] * len(used))[: len(used)]
 
+    # Lines such as "Release date, 19-09-2018" are metadata, and so are those above them.
+    dated = [n for n, row in rows.items() if width == 2 and kind_of(row[1]) == "date"]
+    rows = {n: row for n, row in rows.items() if not dated or (n > dated[0] and row[1])}
     line = _names_line(rows, body, used)
     if line is None:
         return [Heading()] * len(used), []
@@ -112,6 +115,8 @@ def _names_line(rows: dict[int, list[str]], body: RawTable, used: NDArray) -> in
     if not enough:
         some = [n for n in rows if counts[n] > 1 and n not in body.comments]
         some = [n for n in some if "text" in map(kind_of, rows[n])]
+        # A few fields above many are a keyword and its values.
+        some = [n for n in some if 3 * counts[n] > used.sum() or _names_time(rows[n])]
         return max(some, key=counts.__getitem__, default=None)
     candidates = plain if plain and not all(is_units(rows[n]) for n in plain) else enough
     if _names_time(rows[enough[0]]) and not any(_names_time(rows[n]) for n in candidates):

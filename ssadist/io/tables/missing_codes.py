@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
@@ -18,6 +20,7 @@ def _nines(before: Sequence[int], after: Sequence[int] = range(6)) -> list[float
 #: Seldom anything but a code.
 _LIKELY = [-code for code in _nines(range(2, 10))] + _nines(range(3, 10))
 _LIKELY += [-32768, -32767, -8888, -7777, -888.8, -9990, -9.99e8, -9.99e33, 9.96921e36, 9.999e20]
+_LIKELY += [-9900, -99900, -9998, -9997, -6999, -7999, -888, -777, -666, 32767, 65535, -(2**31)]
 _LIKELY += [sign * float(f"1e{power}") for sign in (1, -1) for power in (20, 30, 31, 34, 35, 36)]
 #: Often a code, and often a value.
 _POSSIBLE = [-1, -0.99, -0.999, *(-code for code in _nines([1])), *_nines([2])]
@@ -34,6 +37,13 @@ _NUMBER = re.compile(r"(?<![\w.)])[-\u2212]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?(?![\w
 _USGS = "agency_cd", ("ice", "eqp", "ssn", "dis", "bkw", "rat", "mnt", "dry", "fld", "pr", "tst")
 #: The NDBC's buoy records begin like this. They have MM, or a column's own run of nines.
 _NDBC = re.compile(r"(YY){1,2} MM DD hh ")
+#: Typical meteorological years: TMY3 has -9900, and EnergyPlus each column's own run of nines.
+_TMY3, _ENERGYPLUS = "ETR (W/m^2)", "DATA PERIODS"
+#: In German official statistics a dash is exactly zero. Other tables may say so.
+_DASH_IS_ZERO = re.compile(
+    r"GENESIS|Destatis|Statistisches (Bundes|Landes)amt"
+    r"|(?<![\w-])[-–—][\"'”’]? *[=:;,]? *(?i:nil\b|(exactly |magnitude )?zero\b|nichts vorhanden)"
+)
 _BUOY_VALUES = {"WD": 360, "WDIR": 360, "MWD": 360, "BAR": 1100, "PRES": 1100}
 
 
@@ -47,24 +57,32 @@ def words(table: Table) -> list[str]:
     return [word for word in found if word.lower() not in ("none", "text")]
 
 
+def dash(table: Table, missing: Sequence[str]) -> str:
+    """What a cell of only a dash stands for."""
+    return "0" if "-" not in missing and any(map(_DASH_IS_ZERO.search, table.notes)) else "nan"
+
+
 def remove(
     values: NDArray,
-    cells: NDArray,
+    cell: Callable[[int, int], str],
     table: Table,
-    names: NDArray,
+    names: Sequence[int],
     missing: Sequence[str],
     place: Callable[[int, int], str],
 ) -> list[float]:
     """Put NaN for codes, and return those that the file gave. Refuse a code that is suspected.
 
-    `names` are the columns of the table that the values came from.
+    `names` are the columns of the table that the values came from, and `cell` gives one's text.
     """
     values[np.isin(values, numbers.codes(missing))] = np.nan
     certain, declared, mentioned = _in_notes(table.notes)
     found: set[float] = set()
     suspects: dict[float, tuple[int, int]] = {}
-    is_candidate = np.isin(values, [*_LIKELY, *_POSSIBLE, *declared])
-    buoy = _is_buoy_record(table)
+    if _TMY3 in map(table.name, range(min(table.width, 4))):
+        certain, declared = certain | {-9900}, declared | {-9900: None}
+    candidates = pa.array([*_LIKELY, *_POSSIBLE, *declared], pa.float64())
+    is_candidate = np.reshape(pc.is_in(values.ravel("F"), candidates), values.shape, order="F")
+    buoy, weather = _is_buoy_record(table), any(x.startswith(_ENERGYPLUS) for x in table.notes)
     for column in np.flatnonzero(is_candidate.any(axis=0)):
         own = values[:, column]
         for code, count, below, distance in _standing(own, is_candidate[:, column]):
@@ -72,12 +90,14 @@ def remove(
             likely = code in _LIKELY and distance > 0 and (below or distance > 1)
             possible = code in _POSSIBLE and _stands_out(code, count, distance, own)
             if code in declared:
-                spelt = declared[code] in set(cells[rows, column])
+                spelt = declared[code] == cell(int(rows.argmax()), column)
                 known = code in certain or spelt or distance > (0 if code < 0 else 3)
             else:
                 known = code in mentioned and code != -1 and (likely or possible)
             if buoy and code in (99, 999, 9999) and distance > 0 and code == np.nanmax(own):
                 known = code > _BUOY_VALUES.get(table.name(names[column]), 0)
+            if weather and code >= 99 and distance > 1 and code == np.nanmax(own):
+                known = True
             if known:
                 own[rows] = np.nan
                 found.add(code)
@@ -87,7 +107,7 @@ def remove(
         first = next(iter(suspects.values()))
         listed = " and ".join(f"{code:.15g}" for code in suspects)
         raise InputError(
-            f"{cells[first]!r} ({place(*first)}) looks like a code for a missing value; set "
+            f"{cell(*first)!r} ({place(*first)}) looks like a code for a missing value; set "
             f"`missing` to {listed} if so, or to none if not"
         )
     return sorted(found)
@@ -120,8 +140,15 @@ def _standing(values: NDArray, is_candidate: NDArray) -> Iterator[tuple[float, i
     The distance is from their range, in their standard deviations.
     """
     codes, counts = np.unique(values[is_candidate], return_counts=True)
-    plain = np.isfinite(values) & ~np.isin(values, [c for c in codes if c in _LIKELY or c < 0])
+    plain = np.isfinite(values) & ~is_candidate
+    low, high = values.min(initial=np.inf, where=plain), values.max(initial=-np.inf, where=plain)
+    plain[is_candidate] = ~np.isin(
+        values[is_candidate], [c for c in codes if c in _LIKELY or c < 0]
+    )
     for code, count in zip(codes.tolist(), counts.tolist(), strict=True):
+        if low < code < high:
+            yield code, count, False, 0.0
+            continue
         others = values[plain & (values != code)]
         if not len(others):
             yield code, count, code < 0, np.inf if code in _LIKELY or code < 0 else 2.0

@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from ssadist._errors import InputError
 
 _MISSING = frozenset(
     "na n/a n.a. n.a nan -nan null none nil nat missing nd n.d. n/d <na> k.a. н/д нд #n/a #na #nv "
-    "#н/д #div/0! #value! #num! – — … (na) \\n × [x] [z]".split()
+    "#н/д #div/0! #value! #num! – — ― ‐ − ー … (na) \\n × [x] [z]".split()
 ) | {""}
 #: Signs alone, and a colon with the flag that says why.
 _MISSING_SIGNS = r"\*+|-+|\.+|/+|\?+|##+|: ?[a-z@]{0,3}"
@@ -23,8 +23,11 @@ FLAG = r"[*#†‡]{1,3}|[)\]]|[(\[][A-Za-z]{1,3}[)\]]|[a-finpr-suvxz]{1,3}|[ACE
 _FLAGGED = rf"(\d) ?(?:{FLAG})$"
 _NUMBER = re.compile(
     rf"[-+\u2212]?(\d|[.,]\d)(\d|[.,\uff0e]|{_GROUPING}\d{{3}})*([eEdD][-+]?\d+)?( ?({FLAG}))?"
-    r"|[-+]?(?i:inf|infinity)"
+    r"|[-+]?(?i:inf|infinity)|\([\d.,]*\d\)|[\d.,]*\d-"
 )
+#: Negative numbers as accountants write them.
+_BRACKETED, _TRAILING_MINUS = r"^\(([\d.,]*\d)\)$", r"^([\d.,]*\d)-$"
+COMMONLY_MISSING = pa.array(["", "NA", "NaN", "N/A", "n/a", "#N/A", "null", "NULL", "None"])
 _IS_SIGNS = re.compile(_MISSING_SIGNS)
 _AT_ONCE = 1 << 19
 
@@ -37,34 +40,44 @@ def looks_numeric(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
-def roughly(cells: NDArray) -> NDArray:
+def roughly(text: pa.Array) -> NDArray:
     """Plain numbers with either decimal mark, and NaN for all else."""
-    text = pc.replace_substring(pa.array(cells, pa.large_string()), ",", ".")
-    text = pc.utf8_rtrim(text, "年月日时時分秒년월일")
+    with suppress(pa.ArrowInvalid):
+        values = np.array(text.cast(pa.float64()))
+        return np.where(np.abs(values) < 1e100, values, np.nan)
+    coded = text.dictionary_encode()
+    text = pc.utf8_rtrim(pc.replace_substring(coded.dictionary, ",", "."), "年月日时時分秒년월일")
     plain = pc.match_substring_regex(text, r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?$")
-    return _floats(pc.if_else(plain, text, pa.scalar("nan", pa.large_string())))
+    return _floats(pc.if_else(plain, text, "nan"))[np.asarray(coded.indices)]
 
 
 def parse(
-    cells: NDArray,
+    cells: pa.ChunkedArray,
     delimiter: str,
     decimal: str | None,
     missing: Sequence[str],
-    place: Callable[[int, int], str],
+    place: Callable[[int], str],
+    dash: str = "nan",
 ) -> tuple[NDArray, int]:
-    """The numbers in a 2-D array of cells, and how many had a flag. `place` locates a cell."""
-    flat, lenient = cells.ravel(), "text" in missing
+    """The numbers in the cells, and how many had a flag. `place` locates a cell.
+
+    `dash` is what a cell of only a dash stands for.
+    """
+    if (values := _plain(cells, delimiter, decimal)) is not None:
+        return values, 0
+    lenient = "text" in missing
 
     def at(index: int) -> str:
-        return f"{flat[index]!r} ({place(*divmod(int(index), cells.shape[1]))})"
+        return f"{cells[int(index)].as_py()!r} ({place(int(index))})"
 
-    starts = range(0, len(flat), _AT_ONCE)
-    cleaned = [_cleaned(flat[start : start + _AT_ONCE], missing) for start in starts]
-    text = pa.chunked_array([part for part, _ in cleaned], pa.large_string())
+    starts = range(0, len(cells), _AT_ONCE)
+    parts = (cells[start : start + _AT_ONCE].combine_chunks() for start in starts)
+    cleaned = [_cleaned(part, missing, dash) for part in parts]
+    text = pa.chunked_array([part for part, _ in cleaned], pa.string())
     wrong = {mark: ~_matches(text, _pattern(mark)) for mark in ".,"}
     neither = wrong["."] & wrong[","]
     if neither.any() and not lenient:
-        words = pd.unique(flat[neither])
+        words = pc.unique(cells.filter(neither)).to_pylist()
         plain = len(words) == 1 and repr(words[0]) == f"'{words[0]}'"
         raise InputError(
             f"{at(int(neither.argmax()))} is text among numbers; correct it, or set `missing` to "
@@ -80,19 +93,59 @@ def parse(
     if decimal is None and (comma.any() or point.any()):
         decimal = "," if comma.any() else "."
     if neither.any():
-        text = pc.if_else(neither, pa.scalar("nan", pa.large_string()), text)
+        text = pc.if_else(neither, "nan", text)
     mark = decimal or _settle(text, delimiter, at)
     if wrong[mark].any() and not lenient:
         raise InputError(
             f"{at(int(wrong[mark].argmax()))} is no number with `decimal` {mark!r}; unset it"
         )
-    values = np.empty(len(flat))
+    values = np.empty(len(cells))
     for start in starts:
         rows = slice(start, start + _AT_ONCE)
-        part = pc.if_else(wrong[mark][rows], pa.scalar("nan", pa.large_string()), text[rows])
+        part = pc.if_else(wrong[mark][rows], "nan", text[rows])
         part = pc.replace_substring(part, "," if mark == "." else ".", "")
         values[rows] = _floats(pc.replace_substring(part, ",", "."))
-    return values.reshape(cells.shape), sum(flags for _, flags in cleaned)
+    if (bracketed := _matches(cells, _BRACKETED)).any():
+        # Brackets also mark estimates. A series that has negative numbers comes near to zero.
+        sizes = np.abs(values[~np.isnan(values)])
+        if len(sizes) and (_matches(cells, r"^-\d").any() or sizes.min() > 2 * sizes.std()):
+            if not lenient:
+                raise InputError(
+                    f"{at(int(bracketed.argmax()))} may be a negative number or an estimate; "
+                    "write it without brackets, or set `missing` to text"
+                )
+            values[bracketed] = np.nan
+    return values, sum(flags for _, flags in cleaned)
+
+
+def evident_mark(cells: pa.ChunkedArray, delimiter: str, decimal: str | None) -> str | None:
+    """The decimal mark, if some cell leaves no doubt of it; "" if no cell has one."""
+    if decimal is not None:
+        return decimal
+    for mark in ",.":
+        if _matches(cells, rf"^-?\d+[{mark}](\d\d?|\d{{4,}})$").any():
+            return mark
+    return "." if delimiter == "," else None if _matches(cells, "[.,]").any() else ""
+
+
+def _plain(cells: pa.ChunkedArray, delimiter: str, decimal: str | None) -> NDArray | None:
+    """The quick way, for numbers that have no thousands separators and one decimal mark."""
+    if (decimal := evident_mark(cells[:2000], delimiter, decimal)) is None:
+        return None
+    values = np.empty(len(cells))
+    for start in range(0, len(cells), _AT_ONCE):
+        part = cells[start : start + _AT_ONCE]
+        if decimal != "." and pc.any(pc.match_substring(part, ".")).as_py():
+            return None
+        if decimal == ",":
+            part = pc.replace_substring(part, ",", ".")
+        if pc.any(gaps := pc.is_in(part, COMMONLY_MISSING)).as_py():
+            part = pc.if_else(gaps, "nan", part)
+        try:
+            values[start : start + _AT_ONCE] = part.cast(pa.float64()).to_numpy()
+        except pa.ArrowInvalid:
+            return None
+    return values
 
 
 def codes(missing: Sequence[str]) -> list[float]:
@@ -105,15 +158,18 @@ def _floats(text: pa.Array) -> NDArray:
     return np.array(pc.utf8_ltrim(text, "+").cast(pa.float64()))
 
 
-def _cleaned(cells: NDArray, missing: Sequence[str]) -> tuple[pa.Array, int]:
+def _cleaned(text: pa.Array, missing: Sequence[str], dash: str) -> tuple[pa.Array, int]:
     """In lower case, with "nan" for what is missing, and without flags or grouping spaces."""
-    text = pa.array(cells, pa.large_string())
     if _matches(text, r"^-?\d+([.,]\d+)?$").all():
         return text, 0
-    words = pa.array([*_MISSING, *(m.lower() for m in missing)], pa.large_string())
+    text = pc.if_else(pc.is_in(text, pa.array(["-", "–", "—"])), dash, text)
+    for negative in (_BRACKETED, _TRAILING_MINUS):
+        if _matches(text, negative).any():
+            text = pc.replace_substring_regex(text, negative, r"-\1")
+    words = pa.array([*_MISSING, *(m.lower() for m in missing)], pa.string())
     absent = pc.is_in(pc.utf8_lower(text), words)
     absent = pc.or_(absent, pc.match_substring_regex(text, f"^(?:{_MISSING_SIGNS})$"))
-    text = pc.if_else(absent, pa.scalar("nan", pa.large_string()), text)
+    text = pc.if_else(absent, "nan", text)
     if flags := int(_matches(text, _FLAGGED).sum()):
         text = pc.replace_substring_regex(text, _FLAGGED, r"\1")
     text = pc.replace_substring(pc.utf8_lower(text), "\u2212", "-")

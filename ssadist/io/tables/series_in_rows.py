@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from ssadist._errors import InputError
 from ssadist.io import dates, timenames
+from ssadist.io.options import Options
 from ssadist.io.tables import headings
 from ssadist.io.tables.cell_types import Kind, absent_words, kind_of, kinds_of
 from ssadist.io.tables.cells import RawTable
-from ssadist.io.tables.table import Heading, Table, TableOptions
+from ssadist.io.tables.table import Heading, Table, columns_of
 
 _YEAR = re.compile(r"(?i)(?:[xyf]|yr|year|fy)?[_ ]?((?:1[5-9]|2[0-2])\d\d)(?:\.0| ?[(\[].*|\*)?")
 _COMPACT = re.compile(r"[Xx]?((?:1[89]|20)\d\d(?:0[1-9]|1[0-2])(?:[0-3]\d)?)")
@@ -27,7 +28,7 @@ class _Header:
     times: list[str] | None = None
 
 
-def find(raw: RawTable, options: TableOptions) -> Table | None:
+def find(raw: RawTable, options: Options) -> Table | None:
     """The table with a column per series, if they lie in rows."""
     if options.layout == "columns":
         return None
@@ -128,7 +129,7 @@ def _has_names(raw: RawTable, header: _Header) -> bool:
     return named and not (timed or monthly or "date" in kinds)
 
 
-def _transposed(raw: RawTable, header: _Header, options: TableOptions) -> Table:
+def _transposed(raw: RawTable, header: _Header, options: Options) -> Table:
     start, absent = header.columns[0], absent_words(options.missing)
     body = _series_rows(raw[header.row + 1 :], header.columns, absent)
     titles = list(raw.cells[header.row]) if header.row >= 0 else [""] * raw.cells.shape[1]
@@ -161,7 +162,9 @@ def _transposed(raw: RawTable, header: _Header, options: TableOptions) -> Table:
         lines.insert(0, int(raw.lines[header.row]))
     named = headings.distinct([Heading(name) for name in names])
     rows = np.full(len(cells), lines[0])
-    return Table(named, cells, rows, kinds, raw.delimiter, notes, series_lines=lines, aside=aside)
+    return Table(
+        named, columns_of(cells), rows, kinds, raw.delimiter, notes, series_lines=lines, aside=aside
+    )
 
 
 def _series_rows(raw: RawTable, columns: list[int], absent: frozenset[str]) -> RawTable:
@@ -198,7 +201,7 @@ def _names(body: RawTable, titles: list[str], id_column: str | None) -> tuple[li
     labels: NDArray = body.cells[:, : len(titles)]
     if id_column is not None:
         named = [Heading(title) for title in titles]
-        used = [Table(named, labels, body.lines, [], "").find(id_column, "id_column")]
+        used = [Table(named, [], body.lines, []).find(id_column, "id_column")]
     else:
         counts = [len(set(column)) for column in labels.T]
         words = [n for n, column in enumerate(labels.T) if "text" in map(kind_of, column[:50])]

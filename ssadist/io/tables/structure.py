@@ -7,35 +7,33 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ssadist._errors import InputError
+from ssadist.io.options import Options
 from ssadist.io.tables import headings, series_in_rows
 from ssadist.io.tables.cell_types import Kind, absent_words, is_year, kind_of, kinds_of
 from ssadist.io.tables.cells import RawTable
-from ssadist.io.tables.table import Heading, Table, TableOptions
+from ssadist.io.tables.table import Heading, Table, columns_of
 
 #: Rows are told apart by their first cells.
 _LOOKED_AT = 40
-_SUMMARY = re.compile(
+SUMMARY = re.compile(
     r"(grand )?(totals?|sum|summe|mean|mittel|av(era)?ge?|median|min(imum)?|max(imum)?|normals?"
     r"|std?\.? ?(dev)?|count|итого|всего|среднее|合計|合计|平均)\b.*",
     re.IGNORECASE,
 )
 
 
-def find_table(raw: RawTable, options: TableOptions) -> Table:
+def find_table(raw: RawTable, options: Options) -> Table:
     """The table that `raw` holds, with a row per time step."""
     absent = absent_words(options.missing)
     filled = (raw.cells != "").any(axis=1)
     quoted_gap = ~filled & (raw.widths == 1) & (raw.cells.shape[1] == 1)  # a line of ""
     blanks = raw.lines[~filled & ~quoted_gap]
-    if len(blanks) and not raw.typed:
+    if len(blanks):
         raw = raw[filled | quoted_gap]
     if not len(raw.lines):
         raise InputError("it is empty; give a file with a column of numbers")
     if (transposed := series_in_rows.find(raw, options)) is not None:
         return transposed
-    if raw.typed:
-        named = headings.distinct([Heading(name) for name in raw.cells[0]])
-        return _table(named, raw[1:], absent)
 
     first, last = _Profile.of(raw, absent).body()
     above, body, below = raw[:first], raw[first : last + 1], raw[last + 1 :]
@@ -62,7 +60,8 @@ def _table(named: list[Heading], body: RawTable, absent: frozenset[str]) -> Tabl
         raise InputError("it is empty; give a file with a column of numbers")
     cells = body.cells if len(used) == len(named) else body.cells[:, used]
     kept = [named[column] for column in used]
-    return Table(kept, cells, body.lines, kinds_of(cells, absent), body.delimiter, zone=body.zone)
+    kinds = kinds_of(cells, absent)
+    return Table(kept, columns_of(cells), body.lines, kinds, body.delimiter, fields=used.tolist())
 
 
 @dataclass(frozen=True)
@@ -168,7 +167,10 @@ class _Profile:
         kinds = [kind_of(cell, self.absent) for cell in self._words(row)]
         own = self._kinds(row)
         misplaced = self.raw.widths[row] != self.width or own[0] == "text" or own.count("text") > 1
-        return misplaced and kinds.count("text") > kinds.count("number") + kinds.count("date")
+        words, values = kinds.count("text"), kinds.count("number") + kinds.count("date")
+        # A label and its number, such as "version 3", where the rows begin with their time.
+        timed = 0 in self.numeric and own[0] == "text" and not re.search(r"\d", self._key(row))
+        return misplaced and (words > values or (words == values and timed))
 
     def _is_stray_number(self, row: int) -> bool:
         """The first and last year above a wide table, or the code for "missing" below it."""
@@ -220,7 +222,7 @@ class _Profile:
         if set(kinds) <= {"text", "missing"}:
             wordy = any(kind_of(word, self.absent) == "text" for word in words)
             return wordy or (self.filled > 2 and self.raw.widths[row] < self.width)
-        summary = kinds[0] == "text" and _SUMMARY.fullmatch(self._key(row))
+        summary = kinds[0] == "text" and SUMMARY.fullmatch(self._key(row))
         return bool(summary) or self._is_prose(row) or self._is_stray_number(row)
 
 

@@ -1,46 +1,19 @@
-"""What the stages pass on: the options, and the named columns of text."""
+"""A table whose header has been found: named columns, and the line that each row came from."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.io.averaging import Step
-from ssadist.io.dates import DateOrder
-from ssadist.io.ordering import Irregular
 from ssadist.io.tables import numbers
-from ssadist.io.tables.cell_types import Kind
+from ssadist.io.tables.cell_types import Kind, kinds_of
 
-Duplicates = Literal["refuse", "first", "last", "mean"]
-BlankRows = Literal["refuse", "skip", "missing"]
-BadRows = Literal["refuse", "skip"]
-Layout = Literal["columns", "rows"]
+Rows = slice | NDArray
 _SPREAD = np.sort(np.arange(200) * (5**0.5 - 1) / 2 % 1)
-
-
-@dataclass(frozen=True, kw_only=True)
-class TableOptions:
-    """The keywords of `read` that concern tables."""
-
-    var: str | None
-    dim: str | None
-    id_column: str | None
-    layout: Layout | None
-    sheet: str | None
-    encoding: str | None
-    decimal: str | None
-    date_order: DateOrder | None
-    zone: str | None
-    missing: Sequence[str]
-    duplicates: Duplicates
-    irregular: Irregular
-    step: Step | None
-    blank_rows: BlankRows
-    bad_rows: BadRows
 
 
 @dataclass(frozen=True)
@@ -54,13 +27,14 @@ class Heading:
 
 @dataclass(frozen=True)
 class Table:
-    """Columns of text, with a row per time step and the line that each row came from."""
+    """A row for each time step. Columns are text, unless the file gave them a type."""
 
     headings: list[Heading]
-    cells: NDArray
+    columns: list[pa.Array]
     lines: NDArray
     kinds: list[Kind]
-    delimiter: str
+    #: It hints at the decimal mark.
+    delimiter: str = ","
     #: The comments, titles and footnotes.
     notes: Sequence[str] = ()
     #: The numbers of the blank lines among the rows.
@@ -72,10 +46,20 @@ class Table:
     #: What was left out in finding the table, in words.
     aside: Sequence[str] = ()
     zone: str | None = None
+    #: Which field of a line each column is. Fields with no name and no values are left out.
+    fields: Sequence[int] = ()
+    #: How many of the first columns are the levels of a frame's index, and so hold no values.
+    index_levels: int = 0
+    #: The lines of several files are counted on through them. This has the count before each.
+    files: dict[str, int] = field(default_factory=dict)
 
     @property
     def width(self) -> int:
         return len(self.headings)
+
+    @property
+    def length(self) -> int:
+        return len(self.lines)
 
     def name(self, column: int) -> str:
         return self.headings[column].name
@@ -86,28 +70,62 @@ class Table:
     def listed(self, columns: Sequence[int], most: int = 12) -> str:
         return ", ".join(map(self.label, columns[:most])) + (", ..." * (len(columns) > most))
 
+    def line(self, number: int) -> str:
+        for name, before in reversed(self.files.items()):
+            if number > before:
+                return f"line {number - before} of {name}"
+        return f"line {number}"
+
     def place(self, row: int, column: int) -> str:
         if len(self.series_lines):
-            return f"line {self.series_lines[column]}, value {row + 1}"
+            return f"{self.line(self.series_lines[column])}, value {row + 1}"
         name = self.name(column)
-        return f"line {self.lines[row]}, column {repr(name) if name else column + 1}"
+        return f"{self.line(self.lines[row])}, column {repr(name) if name else column + 1}"
 
     def rows(self, kept: NDArray) -> "Table":
-        cells = self.cells[kept]
-        filled = (cells != "").any(axis=0)
-        kinds = [kind if filled[n] else "missing" for n, kind in enumerate(self.kinds)]
-        return replace(self, cells=cells, lines=self.lines[kept], kinds=kinds)
+        mask = pa.array(kept)
+        table = replace(
+            self, columns=[c.filter(mask) for c in self.columns], lines=self.lines[kept]
+        )
+        emptied = [n for n in range(self.width) if not len(table.sample(n))]
+        return table.with_kinds(emptied, frozenset())
+
+    def with_kinds(self, columns: Sequence[int], absent: frozenset[str]) -> "Table":
+        """The table with these columns judged anew, by all that they hold."""
+        kinds = list(self.kinds)
+        for column in columns:
+            filled = self.text(column).filter(pc.not_equal(self.text(column), ""))
+            few = filled[:: max(1, len(filled) // 200)]
+            for cells in (few, pc.unique(filled)[:200]):  # words may outnumber values
+                if cells is few or (kinds[column] == "missing" and len(filled)):
+                    kinds[column] = kinds_of(np.asarray(cells, object)[:, None], absent)[0]
+        return replace(self, kinds=kinds)
+
+    def text(self, column: int, rows: Rows = slice(None)) -> pa.Array:
+        own = self.columns[column]
+        own = own[rows] if isinstance(rows, slice) else own.take(rows)
+        return own if own.type == pa.string() and not own.null_count else as_text(own)
+
+    def cells(self, column: int, rows: Rows = slice(None)) -> NDArray:
+        return np.asarray(self.text(column, rows), object)
+
+    def cell(self, row: int, column: int) -> str:
+        return str(self.cells(column, slice(row, row + 1))[0])
+
+    def factorized(self, column: int) -> tuple[NDArray, NDArray]:
+        """For each row, a number that stands for its cell; and the distinct cells."""
+        coded = self.text(column).dictionary_encode()
+        return np.asarray(coded.indices), np.asarray(coded.dictionary, object)
 
     def sample(self, column: int) -> NDArray:
         """Some filled cells from all over a column, unevenly, so as to keep step with no cycle."""
-        count = len(self.cells)
-        cells = self.cells[slice(None) if count <= 200 else (count * _SPREAD).astype(int), column]
+        rows = slice(None) if self.length <= 200 else (self.length * _SPREAD).astype(int)
+        cells = self.cells(column, rows)
         return cells[cells != ""]
 
-    def numbers(self, column: int, rows: slice | NDArray = slice(None)) -> NDArray:
+    def numbers(self, column: int, rows: Rows = slice(None)) -> NDArray:
         """A column's plain numbers, and NaN for its other cells."""
-        codes, distinct = pd.factorize(self.cells[rows, column])
-        return np.asarray(numbers.roughly(distinct)[codes])
+        return numbers.roughly(self.text(column, rows))
 
     def find(self, name: str, option: str) -> int:
         """The column of that name; failing that, in any letter case or by another of its names."""
@@ -123,3 +141,13 @@ class Table:
         raise InputError(
             f"it has no column {name!r}; set `{option}` to one of {self.listed(fitting)}"
         )
+
+
+def as_text(column: pa.Array) -> pa.Array:
+    """With all the digits of its numbers, and "" for what is null."""
+    return column.cast(pa.string()).fill_null("")
+
+
+def columns_of(cells: NDArray) -> list[pa.Array]:
+    """The columns of a 2-D array of text."""
+    return [pa.array(column, pa.string()) for column in cells.T]

@@ -16,27 +16,36 @@ _EASTERN = ("gb18030", "cp932", "euc_jp", "cp950", "cp949")
 _EASTERN_TIME = re.compile(r"\d[年月日년월]|年[月份,\t]|日[期付時]|[时時][间間刻]|月份|날짜|일시")
 
 
-def lines_of(content: bytes, encoding: str | None) -> list[str]:
-    text = _decode(content, encoding).removeprefix("\ufeff").rstrip("\x1a\x00")
+def as_utf8(content: bytes, encoding: str | None) -> bytes:
+    """The text in UTF-8, with no byte-order mark."""
+    if encoding is None:
+        encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    if encoding is None:
+        start = content[:4000].rstrip(b"\0")
+        even, odd = start[::2].count(0), start[1::2].count(0)
+        if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
+            encoding = "utf-16-le" if odd > even else "utf-16-be"
+        elif even or odd or len(re.findall(b"[\1-\6\16-\31]", start)) > len(start) / 50 + 1:
+            raise InputError(
+                "it is not text, but a binary file of an unknown format; convert it to NetCDF, "
+                "Parquet or CSV"
+            )
+        elif content.isascii():
+            return content
+    return _decode(content, encoding).removeprefix("\ufeff").encode(errors="replace")
+
+
+def lines_of(content: bytes) -> list[str]:
+    text = content.decode().rstrip("\x1a\x00")
     if "\r" in text:
         text = re.sub(r"\r+\n|\r", "\n", text)
     return text.removesuffix("\n").split("\n")
 
 
 def _decode(content: bytes, encoding: str | None) -> str:
-    if encoding is None:
-        encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    if encoding is None and content[:4000].count(0) > len(content[:4000]) / 4:
-        encoding = (
-            "utf-16-le" if content[1:4000:2].count(0) > content[:4000:2].count(0) else "utf-16-be"
-        )
-    if encoding is None and b"\0" in content[:4000].rstrip(b"\0"):
-        raise InputError(
-            "it is not text, NetCDF, Zarr, Excel or Parquet; convert it to one of them"
-        )
     try:
         return content.decode(encoding or "utf-8")
-    except LookupError:
+    except (LookupError, TypeError):
         raise InputError(f"there is no encoding {encoding!r}; try one like cp1252") from None
     except UnicodeDecodeError as error:
         if encoding is not None:
@@ -57,13 +66,26 @@ def _decode(content: bytes, encoding: str | None) -> str:
 
 
 def _eastern(content: bytes) -> str | None:
-    """The Chinese, Japanese or Korean encoding in which the text has words for dates."""
+    """The Chinese, Japanese or Korean encoding that the text is in, if it is in one."""
     start = content[: content.find(b"\n", 1 << 16) + 1 or None]
     counts = {}
     for encoding in _EASTERN:
         with suppress(UnicodeDecodeError):
             counts[encoding] = len(_EASTERN_TIME.findall(start.decode(encoding)))
-    return max(counts, key=counts.__getitem__) if any(counts.values()) else None
+    if any(counts.values()):
+        return max(counts, key=counts.__getitem__)
+    # Western accents stand alone, and Cyrillic letters have codes from 0xC0 up. In Shift JIS most
+    # characters begin below 0xA0, and in the others many have a second byte below 0xC0.
+    if "cp932" in counts and re.search(rb"(?:[\x81-\x84\x88-\x9f][\x40-\xfc]){2}", start):
+        if not re.search(rb"[A-Za-z]{2}[\x81-\x9f][a-z]", start):
+            return "cp932"
+    runs = b" ".join(re.findall(rb"(?:[\xa1-\xfe][\x40-\xfe]){2,}", start))
+    if counts and len(re.findall(rb"[\xa1-\xbf]", runs)) > max(1, len(runs) / 8):
+        from charset_normalizer import from_bytes
+
+        best = from_bytes(runs, cp_isolation=list(counts)).best()
+        return None if best is None else best.encoding
+    return None
 
 
 def _code_page(content: bytes) -> str:

@@ -2,17 +2,21 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
 from ssadist.io import dates, numeric_dates, timenames
+from ssadist.io.options import Options
 from ssadist.io.tables import date_parts, numbers
 from ssadist.io.tables.cell_types import is_year, kind_of
-from ssadist.io.tables.table import Table, TableOptions
+from ssadist.io.tables.table import Table
 
 #: The day on which 1970 began, by Excel's count.
 EXCEL = 25569.0
@@ -48,12 +52,25 @@ class Time:
             np.nanmax(self.timestamps % 1, initial=0) == 0
         )
 
+    @cached_property
+    def steps(self) -> tuple[NDArray, NDArray]:
+        return factorized(self.timestamps)
+
     def rows(self, kept: NDArray) -> "Time":
         offsets = None if self.offsets is None else self.offsets[kept]
         return replace(self, timestamps=self.timestamps[kept], offsets=offsets)
 
 
-def find(table: Table, options: TableOptions) -> Time | None:
+def factorized(times: NDArray) -> tuple[NDArray, NDArray]:
+    """Each row's place among the distinct times, and those in order."""
+    if np.all(times[1:] > times[:-1]):
+        return np.arange(len(times)), times
+    coded = pa.array(times.view(np.int64)).dictionary_encode()
+    distinct, ranks = np.unique(np.asarray(coded.dictionary).view(times.dtype), return_inverse=True)
+    return ranks[np.asarray(coded.indices)], distinct
+
+
+def find(table: Table, options: Options) -> Time | None:
     """A column of dates comes first, then a year with its parts, then a column of numbers."""
     dim = options.dim
     if dim == "none" and not len(table.series_lines):
@@ -71,13 +88,43 @@ def find(table: Table, options: TableOptions) -> Time | None:
             column = None  # the date of an update
     if split and (column is None or column in split.values() or _is_clock(table, column, dim)):
         time = Time(dim or "time", date_parts.dates_of(table, split), tuple(split.values()))
+        if "year" not in split:
+            time = replace(time, taken_as="days of a year that is not given")
         if not split.keys() & {"day", "day of year"}:
             return time
     elif column is None and (column := _numeric_column(table)) is None:
         return None
     else:
         time = _of_column(table, column, dim or table.name(column) or "time", options)
-    return _with_clock(table, time) if time.timestamps.dtype.kind == "M" else time
+    return _with_clock(table, _as_typical_year(time)) if time.timestamps.dtype.kind == "M" else time
+
+
+def _as_typical_year(time: Time) -> Time:
+    """In a typical meteorological year the days run on, but each month is from another year."""
+    if not 48 < len(time.timestamps) <= 366 * 288 or np.isnat(time.timestamps).any():
+        return time
+    days = time.timestamps.astype("M8[D]")
+    index = pd.DatetimeIndex(days)
+    jumps = np.abs(np.diff(days).astype(int)) > 300
+    if not jumps.any() or np.any(index.day[1:][jumps] != 1) or np.any(np.diff(index.month) < 0):
+        return time
+    moved = date_parts.in_one_year(index.month.to_numpy(), index.day.to_numpy(), int(index.year[0]))
+    if not np.isin(np.diff(moved.astype("M8[D]")).astype(int), (0, 1)).all():
+        return time
+    return replace(time, timestamps=moved + (time.timestamps - days), taken_as="one typical year")
+
+
+def coarser_rows(table: Table, time: Time) -> NDArray | None:
+    """The rows of years or quarters, if the quarters or months that they sum up are there too."""
+    spelt = len(time.columns) == 1 and table.columns[time.columns[0]].type == pa.string()
+    if not spelt or time.timestamps.dtype.kind != "M" or table.length > 1e6:
+        return None
+    forms = (r"^\d{4}$", r"(?i)q[1-4]|[1-4]q")
+    text = table.text(time.columns[0])
+    years, quarters = (np.asarray(pc.match_substring_regex(text, form)) for form in forms)
+    finer = ~(years | quarters | np.isnat(time.timestamps))
+    coarser = years | quarters if finer.sum() > quarters.sum() else years
+    return coarser if 1 < coarser.sum() < table.length else None
 
 
 def advances(values: NDArray, evenly: bool) -> bool:
@@ -144,11 +191,39 @@ def _numeric_column(table: Table) -> int | None:
             years = np.mean([is_year(re.split("[.,]", x)[0]) for x in table.sample(column)]) > 0.9
             if _is_compact(table, column, named=False) and advances(values, evenly=False):
                 return column
-            counter = table.name(column).lower() in ("", "index", "n", "i")
+            name = table.name(column).lower()
+            counter = name in ("", "index", "n", "i") or _elapsed_unit(name) is not None
+            # Whatever it is called, a first column that rises in equal steps is no measurement.
+            steps = np.diff(values)
+            counter |= (
+                len(steps) > 20
+                and np.mean(np.isclose(steps, np.median(steps), 1e-3)) > 0.9
+                and np.all(steps > 0)
+            )
             if (years or counter) and advances(values, evenly=True):
                 return column
             break
     return None
+
+
+def _elapsed_unit(name: str) -> str | None:
+    """The unit of a column such as "seconds", "elapsed_ms" or "Time (s)"."""
+    words = [word for word in timenames.words(name) if word not in ("elapsed", "time", "t", "in")]
+    return timenames.ELAPSED.get(words[0]) if len(words) == 1 else None
+
+
+def _year_and_part(cells: NDArray) -> NDArray:
+    """Cells such as 1884.01 or 1884.4 spelt out, if a month or a quarter follows the point."""
+    if not all(re.fullmatch(r"\d{4}\.\d\d?|", cell) for cell in cells) or len(cells) < 8:
+        return cells
+    found = {cell[5:] for cell in cells if cell}
+    if found == set("1234"):
+        return np.array([cell.replace(".", "Q") for cell in cells], object)
+    if found == {str(month) for month in range(1, 13)}:
+        return np.array([cell.replace(".", "-") for cell in cells], object)
+    if {"09", "1"} <= found <= {"1", *(f"{month:02}" for month in range(1, 13))}:
+        return np.array([cell and cell.ljust(7, "0") for cell in cells], object)  # .1 is October
+    return cells
 
 
 def _is_compact(table: Table, column: int, named: bool = True) -> bool:
@@ -160,10 +235,16 @@ def _is_compact(table: Table, column: int, named: bool = True) -> bool:
     return len(sample) > 0 and all(re.fullmatch(compact, cell) for cell in sample)
 
 
-def _of_column(table: Table, column: int, name: str, options: TableOptions) -> Time:
-    codes, cells = pd.factorize(table.cells[:, column])
+def _of_column(table: Table, column: int, name: str, options: Options) -> Time:
+    own = table.columns[column]
+    if pa.types.is_date(own.type) or (pa.types.is_timestamp(own.type) and own.type.tz is None):
+        return Time(name, np.asarray(own).astype("M8[us]", copy=False), (column,))
+    if table.kinds[column] == "date" and (iso := dates.of_iso(table.text(column))) is not None:
+        return Time(name, iso.local, (column,), offsets=iso.offsets)
+    codes, cells = table.factorized(column)
+    cells = _year_and_part(cells)
 
-    def place(index: int, _: int = 0) -> str:
+    def place(index: int) -> str:
         return table.place(int((codes == index).argmax()), column)
 
     title = f"{table.name(column)} {table.headings[column].unit}"
@@ -181,13 +262,14 @@ def _of_column(table: Table, column: int, name: str, options: TableOptions) -> T
             f"{cells[index]!r} ({place(index)}) is not a time; correct it, or set `dim` to none "
             f"to count the rows{', or to another column' * (len(numeric) > 1)}"
         )
+    text = pa.chunked_array([cells], pa.string())
     try:
-        values, _ = numbers.parse(cells[:, None], table.delimiter, None, ["text"], place)
+        values, _ = numbers.parse(text, table.delimiter, None, ["text"], place)
     except InputError:
         if options.decimal is None:
             raise
-        values, _ = numbers.parse(cells[:, None], table.delimiter, options.decimal, ["text"], place)
-    values = np.where(np.abs(values[:, 0]) < 1e18, values[:, 0], np.nan)
+        values, _ = numbers.parse(text, table.delimiter, options.decimal, ["text"], place)
+    values = np.where(np.abs(values) < 1e18, values, np.nan)
     time = _of_numbers(Time(name, values, (column,)), title)
     if time.taken_as == "age" and not time.attrs:  # a note may give the unit
         units = {timenames.age_unit(note[:200]) for note in table.notes[:200]} - {None, ""}
@@ -237,18 +319,20 @@ def _of_numbers(time: Time, title: str) -> Time:
     if named or (1000 <= known[0] <= known[-1] <= 2500 and (unitless or known[0] > 1600)):
         if named or (usual <= 10 and not counts and not words & {"step", "index", "n", "i", "t"}):
             return replace(time, attrs={"units": "year"})
-    return replace(time, attrs={"units": counts[:-1]}) if counts else time
+    unit = counts[:-1] if counts else _elapsed_unit(title)
+    return replace(time, attrs={"units": unit}) if unit else time
 
 
 def _with_clock(table: Table, time: Time) -> Time:
     """Add the time of day, and the zone, from columns of their own."""
-    known = time.timestamps[~np.isnat(time.timestamps)]
-    if np.all(known == known.astype("M8[D]")):
+    parts = (time.timestamps[:1000], time.timestamps)  # the first few mostly settle it
+    if not any(np.any(part > part.astype("M8[D]")) for part in parts):
         clock, used = date_parts.clock_of(table, time.timestamps, time.columns)
-        time = replace(time, timestamps=time.timestamps + clock, columns=(*time.columns, *used))
+        if used:
+            time = replace(time, timestamps=time.timestamps + clock, columns=(*time.columns, *used))
     for column in range(table.width)[:60]:
         if table.kinds[column] == "text" and set(table.sample(column)) <= set(_ZONES):
-            codes, names = pd.factorize(table.cells[:, column])
+            codes, names = table.factorized(column)
             if len(names) == 2 and set(names) <= set(_ZONES) and time.offsets is None:
                 offsets = np.array([_ZONES[name] for name in names], "m8[h]")[codes]
                 if column - 1 in time.columns:

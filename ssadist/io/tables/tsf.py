@@ -10,7 +10,7 @@ from ssadist._errors import InputError
 from ssadist.io import calendars
 from ssadist.io.tables import cells, headings
 from ssadist.io.tables.cell_types import Kind
-from ssadist.io.tables.table import Heading, Table
+from ssadist.io.tables.table import Heading, Table, columns_of
 
 _STEPS = {
     "yearly": "1 year",
@@ -64,7 +64,9 @@ def table_of(lines: list[str]) -> Table:
         found = np.column_stack([times(len(found)).astype(object), found])
         names, held, places = ["time", *names], ["date", *held], [places[0], *places]
     named = headings.distinct([Heading(name) for name in names])
-    return Table(named, found, np.full(len(found), places[0]), held, ",", series_lines=places)
+    return Table(
+        named, columns_of(found), np.full(len(found), places[0]), held, ",", series_lines=places
+    )
 
 
 def _times(starts: list[str], frequency: str) -> tuple[NDArray, Callable[[int], NDArray]]:

@@ -1,0 +1,91 @@
+"""Data that are already in memory, as DataArrays: data frames and xarray's Datasets."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ssadist._errors import InputError
+from ssadist.io import decoding, timenames
+from ssadist.io.options import Options
+
+
+def is_frame(data: Any) -> bool:
+    """Whether this is a table of pandas, polars, Arrow or any library that speaks Arrow."""
+    if isinstance(data, pd.Series | pd.DataFrame) or hasattr(type(data), "collect_schema"):
+        return True
+    return hasattr(type(data), "__arrow_c_stream__") and hasattr(data, "columns")
+
+
+def from_frame(frame: Any) -> xr.DataArray:
+    """A pandas frame of numbers has a series in each column. Any other is read as a file is."""
+    if isinstance(frame, pd.Series | pd.DataFrame) and not _needs_reading(frame):
+        return _from_pandas(frame)
+    try:
+        return read_frame(frame, Options(missing=["none"]))
+    except InputError as error:
+        hint = " (in ssadist.read, which takes a frame as it does a file)" * ("`" in str(error))
+        raise InputError(f"the frame: {error}{hint}") from None
+
+
+def read_frame(frame: Any, options: Options) -> xr.DataArray:
+    from ssadist.io.tables import assembly, typed
+
+    return assembly.array_of(typed.from_frame(frame, options), options)
+
+
+def _needs_reading(data: pd.Series | pd.DataFrame) -> bool:
+    """Whether time is not simply the index, or the series' names not simply the headings."""
+    index = data.index
+    if index.nlevels > 1 or data.ndim == 1 or data.empty:
+        return index.nlevels > 1 and not data.empty
+    if any(dtype.kind not in "biufc" and not hasattr(dtype, "units") for dtype in data.dtypes):
+        return True
+    timed = (timenames.TIME_NAMES | timenames.ELAPSED.keys()) - {"t", "s", "h", "min"}
+    numbered = index.name is None and index.dtype.kind in "iu" and data.shape[1] > 1
+    return numbered and any(str(name).lower() in timed for name in data.columns[:3])
+
+
+def _from_pandas(data: pd.Series | pd.DataFrame) -> xr.DataArray:
+    frame = data.to_frame() if isinstance(data, pd.Series) else data
+    units = {str(dtype.units) if hasattr(dtype, "units") else None for dtype in frame.dtypes}
+    if len(units) > 1:
+        raise InputError("the columns have different units; convert them to one")
+    attrs = {"units": units.pop()} if any(units) else {}
+    if attrs:
+        frame = frame.pint.dequantify().set_axis(frame.columns, axis=1)
+    for dtype in frame.dtypes:
+        if dtype.kind not in "biufc" and len(frame):
+            raise InputError(f"the series holds {dtype}, not numbers; convert it first")
+    is_complex = any(dtype.kind == "c" for dtype in frame.dtypes)
+    values = frame.to_numpy(dtype=complex if is_complex else float, na_value=np.nan)
+    dim = str(data.index.name or "time")
+    time = {dim: xr.Variable(dim, data.index.to_flat_index(), {"axis": "T"})}
+    if isinstance(data, pd.Series):
+        return xr.DataArray(values[:, 0], time, [dim], data.name, attrs)
+    other = str(frame.columns.name or "series")
+    coords = time | {other: frame.columns.to_flat_index()}
+    return xr.DataArray(values, coords, (dim, other), attrs=attrs)
+
+
+def from_dataset(dataset: xr.Dataset) -> xr.DataArray:
+    """Its only variable; or all of them along `variable`, if they have one shape and one unit."""
+    names = decoding.data_names(dataset)
+    if not names:
+        raise InputError("the Dataset has no variable of numbers; give one that has")
+    dataset, _ = decoding.with_centred_times(dataset, names[0])
+    arrays = [dataset[name] for name in names]
+    if len(arrays) == 1:
+        return arrays[0]
+    kinds = {(frozenset(each.dims), str(each.attrs.get("units"))) for each in arrays}
+    if len(kinds) > 1 or "variable" in dataset.dims:
+        raise InputError(
+            f"the Dataset has variables of different shapes or units: {', '.join(names)}; pass "
+            f"one of them, as data[{names[0]!r}]"
+        )
+    arrays = [decoding.values(each) if decoding.is_encoded(each) else each for each in arrays]
+    labels = xr.Variable("variable", np.array(names, object))
+    return xr.concat(
+        arrays, labels, coords="minimal", compat="override", combine_attrs="drop_conflicts"
+    ).rename(None)

@@ -1,0 +1,146 @@
+"""Invented values in the layouts of agencies and instruments; see samples/expected.json."""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import ssadist
+from ssadist._errors import InputError
+from tests.io.advice import read_as_advised
+from tests.support import assert_close
+
+SAMPLES = Path(__file__).with_name("samples")
+EXPECTED = json.loads((SAMPLES / "expected.json").read_text("utf-8"))
+
+
+@pytest.mark.filterwarnings("ignore:years have two digits", "ignore:8 steps fall on weekends")
+@pytest.mark.parametrize("name", EXPECTED)
+def test_sample(name):
+    expected = EXPECTED[name]
+    data = ssadist.read(SAMPLES / name, **expected["options"])
+    frame = pd.DataFrame(data.to_pandas())
+    first = frame.iloc[:, 0]
+    assert len(frame) in np.atleast_1d(expected["length"])
+    assert frame.shape[1] == expected["n_series"]
+    assert str(frame.first_valid_index()).replace(" ", "T").startswith(str(expected["first_time"]))
+    assert (
+        first.loc[first.first_valid_index() : first.last_valid_index()].isna().sum()
+        == expected["missing"]
+    )
+    assert_close(first.dropna()[:5], expected["first_values"], 1e-6)
+    assert float(data.mean()) == pytest.approx(expected["mean"], 1e-5)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        (tmp_path / "file").write_text(content)
+        return read_as_advised(tmp_path / "file", **options)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("form", "freq"),
+    [
+        (lambda t: f"{t.year}.{t.month}", "MS"),
+        (lambda t: f"{t.year}.{t.quarter}", "QS"),
+        (lambda t: f"{t:%F}/{t + pd.Timedelta('7D'):%F}", "W-MON"),
+        (lambda t: f"{t:%b %Y} - {t + pd.DateOffset(months=2):%b %Y}", "QS"),
+    ],
+)
+def test_periods_and_intervals_stand_at_their_start(read, form, freq):
+    times = pd.date_range("2001", periods=30, freq=freq)
+    data, options = read(
+        "period,x\n" + "".join(f"{form(t)},{n % 7}\n" for n, t in enumerate(times))
+    )
+    assert (list(data.indexes["period"]), options) == (list(times), {})
+
+
+def test_a_typical_year_is_one_year(read):
+    days = pd.date_range("2001", periods=365)
+    rows = (f"{t.replace(year=1996 + t.month * 5 % 12):%F},{t.day}\n" for t in days)
+    assert list(read("date,x\n" + "".join(rows))[0].indexes["date"]) == list(days)
+
+
+def test_weekends_that_are_always_empty_are_no_gaps(read):
+    days = pd.date_range("2020-01-06", periods=140, name="date")
+    closes = pd.Series(np.arange(140) % 9, days, name="close").where(days.day_of_week < 5)
+    assert_close(read(closes.to_csv())[0], closes.dropna())
+
+
+def test_times_that_are_all_alike_get_advice_that_counts_the_rows(read, tmp_path):
+    data, options = read("time,x\n" + "".join(f"0,{n * n % 7}\n" for n in range(9)))
+    assert (list(data.values), options) == ([n * n % 7 for n in range(9)], {"dim": "none"})
+    xr.DataArray([1.0, 3, 2], {"time": [0, 0, 0]}, name="x").to_netcdf(tmp_path / "in.nc")
+    assert_close(read_as_advised(tmp_path / "in.nc")[0], [1, 3, 2])
+
+
+def fuzzed(content, chance):
+    lines = content.splitlines(keepends=True)
+    lines = lines[: chance.choice([1, 3, 30, 90])] + lines[-chance.choice([1, 5]) :]
+    for _ in range(chance.choice([0, 1, 1, 2, 6])):
+        at, other = chance.integers(len(lines), size=2)
+        cut = chance.integers(len(lines[at]) + 1)
+        patch = PATCHES[chance.integers(len(PATCHES))]
+        lines[at] = [
+            lines[other],
+            lines[at][:cut] + patch + lines[at][cut + chance.integers(4) :],
+            lines[at][:cut] + b"\n",
+            patch + b"\n",
+        ][chance.integers(4)]
+    return b"".join(lines)
+
+
+PATCHES = [
+    *(
+        b"",
+        b",",
+        b";",
+        b'"',
+        b"\t",
+        b" ",
+        b"\r",
+        b"\0",
+        b"\xff",
+        b"-",
+        b"(",
+        b"#",
+        b"1e999",
+        b"nan",
+    ),
+    *(b"Total", b"0000-00-00", b"9999", b"Q4", b"24:00", b"9" * 30, "１".encode(), b"[", b"-999"),
+]
+OPTIONS = [
+    *({}, {}, {}, {"bad_rows": "skip"}, {"layout": "rows"}, {"dim": "none"}, {"missing": "text"}),
+    *({"step": "1d"}, {"zone": "Europe/Berlin"}, {"duplicates": "mean"}, {"select": "time=2000:"}),
+]
+
+
+def fuzz(folder, contents, seeds):
+    """How many of the damaged files were read. Any error but ssadist's own is raised."""
+    results = 0
+    for seed in seeds:
+        chance = np.random.default_rng(seed)
+        content = contents[chance.integers(len(contents))]
+        for name in "ab":
+            (folder / name).write_bytes(fuzzed(content, chance))
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            try:
+                ssadist.read(
+                    folder / chance.choice([*"aaa?"]), **OPTIONS[chance.integers(len(OPTIONS))]
+                )
+                results += 1
+            except InputError:
+                pass
+    return results
+
+
+def test_a_damaged_table_ends_in_a_result_or_in_one_of_our_errors(tmp_path):
+    contents = [(SAMPLES / name).read_bytes() for name in EXPECTED]
+    assert 20 < fuzz(tmp_path, contents, range(200)) < 180
