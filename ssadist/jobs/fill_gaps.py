@@ -1,6 +1,7 @@
 """The job behind `fill_gaps`: each series by itself, or a field in overlapping tiles."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from math import ceil, prod
 from typing import Any, Literal
@@ -18,6 +19,7 @@ from ssadist.engine.lifting import STATUS, lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
+from ssadist.io import directions
 from ssadist.kernels.lowrank import dineof, gap_patterns, subspace_filling
 from ssadist.kernels.lowrank.iterative_filling import Filling, Start, fill_each
 from ssadist.series import arguments
@@ -51,7 +53,7 @@ def run(
     arguments.choice("method", method, Method)
     arguments.choice("start", start, Start)
     over = arguments.names(channels)
-    collection = Collection.of(data, dim, 2 if over else _SHORTEST)
+    collection = Collection.of(data, dim, 2 if over else _SHORTEST, takes_directions=True)
     share = arguments.number("max_gap_share", max_gap_share, 0, 1)
     settings: dict[str, Any] = {
         "iterations": arguments.integer("iterations", iterations, 1),
@@ -74,7 +76,7 @@ def run(
         if rank is not None:
             most = min(collection.length, int(np.prod([collection.data.sizes[d] for d in over])))
             rank = arguments.integer("rank", rank, 1, most - 1, "fewer than the channels and steps")
-        result = _fill_field(collection, over, dineof.Settings(rank, **settings))
+        result = _filled(collection, _fill_field, over, dineof.Settings(rank, **settings))
         return collection.describe(result, "fill_gaps", channels=over, **options)
 
     given = collection.steps("window", window, whole=True)
@@ -84,7 +86,7 @@ def run(
         raise InputError(f"the {method} `method` needs the signal's `components` or its `rank`")
     filling = Filling(chosen, start=start, **settings)
     return collection.describe(
-        _fill_each_series(collection, method, given, filling, share),
+        _filled(collection, _fill_each_series, method, given, filling, share),
         "fill_gaps",
         window is None,  # then each series has its own
         method=None if method == "iterative" else method,
@@ -94,6 +96,28 @@ def run(
         start=start,
         **options,
     )
+
+
+def _filled(collection: Collection, fill: Callable[..., xr.Dataset], *settings: Any) -> xr.Dataset:
+    """A compass direction is filled by its sine and cosine, so that 359 and 1 give 0, not 180."""
+    data = collection.data
+    if not directions.is_direction(data):
+        return fill(collection, *settings)
+    east, north = (
+        fill(replace(collection, data=part), *settings) for part in directions.components(data)
+    )
+    angles = directions.of_components(east["filled"], north["filled"]).where(
+        east["was_filled"], data
+    )
+    both = {"filled": angles}
+    if "fill_error" in east:
+        both["fill_error"] = np.rad2deg(np.hypot(east["fill_error"], north["fill_error"]))
+    both = {
+        name: each.assign_attrs(east[name].attrs | units_of(data)) for name, each in both.items()
+    }
+    both["converged"] = east["converged"].where(north["converged"], north["converged"])
+    both["status"] = east["status"].where(north["status"] == int(Status.OK), north["status"])
+    return east.assign(both)
 
 
 def _components(rank: Any, components: Any, window: int, length: int) -> tuple[int, ...] | None:
