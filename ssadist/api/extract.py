@@ -30,6 +30,7 @@ def extract(
     robust: bool | None = None,
     shifts: bool | Sequence[Any] | None = None,
     regressors: Data | None = None,
+    channels: str | Sequence[str] | None = None,
     errors: bool = False,
     window: int | Duration | None = None,
     trend_period: float | Duration | None = None,
@@ -78,6 +79,9 @@ def extract(
         matched to the data by date.
 
         A Series, a DataFrame, or a DataArray over time and one more dimension.
+    channels
+        For auto: the dimensions whose series are taken together, such as lat and lon. This finds
+        the oscillations, shifts and curves that they share, and lets them borrow strength.
     errors
         For auto: also return the standard error of the trend at each step.
     window
@@ -159,6 +163,12 @@ def extract(
         With `regressors`, `explained` is a fourth part of the sum, with `explained_variance_share`.
         Over `regressor`: `coefficient`, `coefficient_error` and `coefficient_p_value`.
 
+        With `channels`, over `shared_mode`, strongest first and padded with NaN: `shared_period`,
+        which is infinite for a shift or a curve; `shared_period_error`; `shared_p_value`;
+        `shared_variance_share`; and `shared_shift_time`. With time, `shared_index`. With the
+        channels, `shared_amplitude` and `shared_phase`, the radians by which a series is ahead of
+        the index. `periodic` and `trend` hold each series' part of them.
+
     References
     ----------
     Poteshkin, Applying Monte Carlo SSA to Time Series Analysis, algorithms 3 to 12. Alexandrov and
@@ -174,7 +184,12 @@ def extract(
     (array([12.]), 0.05)
     """
     for_auto = _given(
-        periods=periods, robust=robust, shifts=shifts, regressors=regressors, errors=errors or None
+        periods=periods,
+        robust=robust,
+        shifts=shifts,
+        regressors=regressors,
+        channels=channels,
+        errors=errors or None,
     )
     for_published = _given(
         rank=rank,

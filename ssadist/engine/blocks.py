@@ -47,6 +47,7 @@ class Variable:
             "i": -1,
             "b": False,
             "M": np.datetime64("NaT"),
+            "O": None,
         }[np.dtype(self.dtype).kind]
 
 
@@ -181,7 +182,8 @@ def computed_as(*dtypes: DTypeLike) -> np.dtype:
 
 
 def computable(array: NDArray) -> NDArray:
-    return np.ascontiguousarray(array, computed_as(array.dtype))
+    """In double precision. Objects, which one pass may hand to the next, stay as they are."""
+    return array if array.dtype == object else np.ascontiguousarray(array, computed_as(array.dtype))
 
 
 _lock = threading.Lock()

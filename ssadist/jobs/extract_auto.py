@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
+from ssadist.channels import shared_modes
 from ssadist.engine.blocks import Variable
 from ssadist.engine.lifting import lift
 from ssadist.engine.status import Status
@@ -22,7 +23,7 @@ from ssadist.kernels.model.terms.season import Season
 from ssadist.kernels.noise.constraints import Constraints
 from ssadist.kernels.noise.fitting import Estimator, Models
 from ssadist.kernels.noise.model import Noise, Order
-from ssadist.series import alignment, cycles
+from ssadist.series import alignment, arguments, cycles
 from ssadist.series.collection import Collection, Data, Window, times_of, units_of
 from ssadist.series.gaps import screen_for
 from ssadist.series.layout import COMPONENT
@@ -38,6 +39,7 @@ def run(
     shifts: Any = True,
     regressors: Data | None = None,
     errors: bool = False,
+    channels: Any = None,
 ) -> tuple[xr.Dataset, dict[str, Any], list[Any]]:
     """The result, the options as they were used, and what else the numbers depend on."""
     if not isinstance(robust, bool | np.bool_ | None):
@@ -86,15 +88,19 @@ def run(
         timestamps=timeaxis.as_values(collection.data[collection.dim]),
     )
     # The series comes twice: the second, uncut, tells where the first begins.
+    inputs, screen = [collection.input, collection.input], replace(screen, fill=None)
+    if over := arguments.names(channels):
+        shared = shared_modes.learn(collection, over, settings, screen)
+        inputs, outputs, sizes = shared.inputs, outputs | shared.outputs, sizes | shared.sizes
     result = lift(
         kernel,
-        [collection.input, collection.input],
+        inputs,
         common_outputs(collection, common) | estimates | outputs,
         cost=cycles.search_cost(settings, length),
-        screen=replace(screen, fill=None),
+        screen=screen,
         sizes=sizes,
     )
-    result = numbered(result)
+    result = numbered(shared.added_to(result) if over else result)
     if CYCLE in used:
         result = result.assign_coords({CYCLE: (CYCLE, reported, {"long_name": "period in steps"})})
     if REGRESSOR in used:
@@ -105,6 +111,7 @@ def run(
         "shifts": [timeaxis.show(x) for x in dates] or (None if settings.finds_shifts else False),
         "regressors": names or None,
         "errors": bool(errors) or None,
+        "channels": over or None,
         "window": common.window,
         "trend_period": settings.trend_period,
         "noise": common.noise,
@@ -144,13 +151,15 @@ def _with_free_names(outputs: dict[str, Variable], data: xr.DataArray) -> dict[s
 def _kernel(
     batch: NDArray,
     uncut: NDArray,
+    *fields: NDArray,
     settings: Settings,
     wanted: tuple[bool, bool],
     order: Order,
     window_for: Window,
     timestamps: NDArray,
 ) -> dict[str, Any]:
-    found = extraction.extract_each(batch, np.isfinite(uncut).argmax(axis=1), settings, *wanted)
+    each: Any = shared_modes.extract_each if fields else extraction.extract_each
+    found = each(batch, np.isfinite(uncut).argmax(axis=1), settings, *fields, *wanted)
     periods = tuple(cycle.period for cycle in settings.cycles)
     gaps, status = np.isnan(batch), np.full(len(batch), Status.OK)
     for row in np.flatnonzero(gaps.any(axis=1)):

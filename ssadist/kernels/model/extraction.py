@@ -96,6 +96,7 @@ def estimates(fit: Fit, oscillations: bool, errors: bool) -> dict[str, NDArray]:
     result |= found.numbers | {name: (x.T * fit.unit).T for name, x in found.sizes.items()}
     result["trend"] += fit.centre[:, None]
     residual = (rest - parts["trend"]) * used
+    searched = [term.p_value for term in fit.terms if term.log_factor is not None]
     is_full = not oscillation.has_room(fit) and bool(oscillation.steady(fit))
     return (
         result
@@ -104,6 +105,9 @@ def estimates(fit: Fit, oscillations: bool, errors: bool) -> dict[str, NDArray]:
             "outlier": fit.outlying != 0,
             "trend_p_value": np.minimum(np.min(trend_p_values, axis=0), 1),
             "residual_p_value": _residual_p_value(fit),
+            # A field counts its cells that have a curve, or any term that was searched for.
+            "curve_p_value": trend.curve_p_value(),
+            "search_p_value": np.min([np.ones(len(fit)), *searched], axis=0),
             "converged": fit.converged & ~table["overflows"] & (not is_full),
         }
     )

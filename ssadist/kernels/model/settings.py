@@ -47,6 +47,8 @@ class Settings(NamedTuple):
     #: These two are None unless the user gave them.
     window: int | None = None
     trend_period: float | None = None
+    #: The level at which known cycles are listed, where a field has made `alpha` stricter.
+    season_alpha: float | None = None
 
     @property
     def reported(self) -> list[tuple[Cycle, int]]:

@@ -65,9 +65,8 @@ class Season(Term):
         p_values, wider = amplitudes.p_values(freedom), harmonics.widening(freedom)
         whole = _whole_p_value(amplitudes, p_values, freedom)
         among_all = whole * len(settings.cycles) / SHARES["season"]
-        listed = (among_all <= settings.alpha)[:, None] & harmonics.discoveries(
-            p_values, settings.alpha
-        )
+        alpha = settings.season_alpha or settings.alpha
+        listed = (among_all <= alpha)[:, None] & harmonics.discoveries(p_values, alpha)
         sizes, columns = self.shrunk(fit, number), self.columns(fit.times)
         errors, phase_errors = amplitudes.error * wider, amplitudes.phase_error * wider
         for place, series in enumerate(amplitudes.each(sizes, columns)):

@@ -1,0 +1,164 @@
+"""The search for shared modes: take out the most significant one, until none is left."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from ssadist.kernels.linear.cosines import dct, idct
+from ssadist.kernels.model.constants import FEWEST_CYCLES
+from ssadist.kernels.model.settings import Settings
+from ssadist.kernels.shared.anomalies import Anomalies
+from ssadist.kernels.shared.indices import Mode, leading_mode
+from ssadist.kernels.shared.spectrum import Spectrum, difference_gain, without_lone_peaks
+
+#: The most modes that a field can have.
+MOST_MODES = 12
+#: How the level `alpha` is divided among the kinds of mode.
+_SHARES = {"oscillation": 0.6, "shift": 0.2, "curve": 0.2}
+#: The longest period of a band is at most so many times its shortest.
+_WIDEST = 3.5
+#: A curve may hold the cosines below each of these.
+_CURVE_ENDS = (4, 6, 10, 16)
+#: Fewer free coefficients than this cannot show the noise.
+_FEWEST_FREE = 16
+
+
+def search(anomalies: Anomalies, settings: Settings) -> tuple[list[Mode], Anomalies]:
+    """The modes that are significant, and what they leave."""
+    length = settings.length
+    modes: list[Mode] = []
+    # Bands that have had too much power are not free. Those where it had no pattern are barred.
+    free, barred = np.ones(length, bool), np.zeros(length, bool)
+    slowest = 2 * length / settings.trend_period if settings.trend_period else None
+    for _ in range(2 * MOST_MODES):
+        if len(modes) == MOST_MODES or np.count_nonzero(anomalies.values.any(axis=1)) < 2:
+            break
+        spectrum = Spectrum(anomalies, free)
+        if np.count_nonzero(spectrum.free) < _FEWEST_FREE:
+            break
+        p_value, band = _best_band(spectrum, barred, slowest)
+        shift = _best_shift(anomalies, spectrum) if settings.finds_shifts else None
+        if shift is not None and shift.p_value <= min(p_value, settings.alpha):
+            mode = shift
+        else:
+            # A curve comes last, since it could imitate the others.
+            if is_curve := p_value > settings.alpha:
+                p_value, band = _best_curve(spectrum, barred, slowest)
+            if p_value > settings.alpha:
+                break
+            mode = leading_mode(anomalies, spectrum, band, p_value, is_curve)
+            free[band] = False
+            if not _is_one_pattern(anomalies, spectrum, band, mode):
+                barred[band] = True
+                continue
+        modes.append(mode)
+        anomalies = anomalies.without(mode.columns)
+    return modes, anomalies
+
+
+@lru_cache(maxsize=2)
+def _bands(length: int, lowest: int) -> list[tuple[int, NDArray]]:
+    """Widths that grow by a half, and the first coefficients of the bands that have each."""
+    widths = np.unique(np.rint(2 * 1.5 ** np.arange(np.log(length / 4) / np.log(1.5))).astype(int))
+    bands = [
+        (width, np.arange(max(lowest, int(width / (_WIDEST - 1))), length - width, width // 6 + 1))
+        for width in widths.tolist()
+    ]
+    return [(width, starts) for width, starts in bands if len(starts)]
+
+
+def _best_band(spectrum: Spectrum, barred: NDArray, slowest: float | None) -> tuple[float, slice]:
+    """The p-value of the likeliest oscillation, allowing for the search, and its band."""
+    length, best = spectrum.length, (1.0, slice(0))
+    lowest = int(np.ceil(max(2 * FEWEST_CYCLES, slowest or 0)))
+    usable = spectrum.counts > 0.2
+    sums, counts, bars, frees = (
+        np.cumsum(np.append(0, each))
+        for each in (
+            spectrum.power / spectrum.noise * usable,
+            spectrum.counts * usable,
+            barred,
+            spectrum.free,
+        )
+    )
+    bands = _bands(length, lowest)
+    for width, starts in bands:
+        ends = starts + width
+        count = np.maximum(counts[ends] - counts[starts], 0.5)
+        ratio = np.maximum((sums[ends] - sums[starts]) / count, 1)
+        allowed = bars[ends] == bars[starts]
+        allowed &= frees[-1] - frees[ends] + frees[starts] >= _FEWEST_FREE
+        gains = count * (ratio - 1 - np.log(ratio)) * allowed
+        if gains.max() > 0:
+            band = slice(int(starts[gains.argmax()]), int(ends[gains.argmax()]))
+            # Every width, and every octave, has the same share of the level.
+            places = len(bands) * np.log(length / lowest) * (band.start + band.stop) / width
+            p_value = spectrum.band_p_value(band) * max(places, 1) / _SHARES["oscillation"]
+            best = min(best, (p_value, band), key=lambda pair: pair[0])
+    return best
+
+
+def _best_curve(spectrum: Spectrum, barred: NDArray, slowest: float | None) -> tuple[float, slice]:
+    """The same for the slowest cosines, against stationary noise alone."""
+    longest = min(spectrum.length / 6, (slowest or np.inf) + 1)
+    bands = [
+        slice(1, end)
+        for end in _CURVE_ENDS
+        if end <= longest and not barred[:end].any() and spectrum.free[end:].sum() >= _FEWEST_FREE
+    ]
+    charge = len(bands) / _SHARES["curve"]
+    found = [(spectrum.band_p_value(band, with_trend=False) * charge, band) for band in bands]
+    return min(found, key=lambda pair: pair[0], default=(1.0, slice(0)))
+
+
+def _is_one_pattern(anomalies: Anomalies, spectrum: Spectrum, band: slice, mode: Mode) -> bool:
+    """Whether a mode takes more than the leading pattern of what else is in its band would.
+
+    Cells may all have too much power in a band, and still keep no step with each other. The limit
+    is the edge of Marchenko and Pastur's law.
+    """
+    columns = anomalies.orthogonal(mode.columns)
+    rest = spectrum.coefficients[:, band] - anomalies.loadings(columns) @ dct(columns)[:, band]
+    noise = spectrum.noise[band] * np.median(spectrum.whole_power / spectrum.power)
+    before, after = np.sum(spectrum.whole_power[band] / noise), np.sum(rest**2 / noise)
+    rank, count = len(columns), spectrum.counts[band].sum()
+    # Where the mode leaves nothing to go by, the rest is taken to be at the noise's level.
+    level = (after + rank) / max(count, rank)
+    edge = (1 + np.sqrt(max(count - rank, 0) / rank / spectrum.scatter(band).freedom)) ** 2
+    return bool(before - after > rank * level * edge * _EDGE_MARGIN)
+
+
+#: The largest eigenvalue of noise scatters around the edge.
+_EDGE_MARGIN = 1.1
+
+
+def _best_shift(anomalies: Anomalies, spectrum: Spectrum) -> Mode:
+    """The step at which the cells' χ² of a shift, by generalised least squares, sum highest."""
+    length, steps = spectrum.length, np.arange(spectrum.length)
+    root = (steps > 0) / np.sqrt(spectrum.noise)
+    vectors, sizes = np.linalg.svd((spectrum.basis * root).T, full_matrices=False)[:2]
+    basis = vectors.T[sizes > 1e-7 * sizes[0]]
+    scores = spectrum.coefficients * root
+    scores -= scores @ basis.T @ basis
+    scores *= root
+    scores = idct(scores, overwrite_x=True)
+    stray = np.einsum("ct,ct->t", scores, scores)
+    sums = np.cumsum(scores, axis=1, out=scores)[:, :-1]
+    sums = np.append(0, without_lone_peaks(np.square(sums, out=sums)).sum(axis=0))
+
+    cosines = fft.fft(root**2 / difference_gain(length)).real
+    norms, known = (cosines[0] - cosines) / length, idct(basis * root)
+    left = norms - np.sum((np.cumsum(known, axis=1) - known) ** 2, axis=0)
+    ratio = sums / np.maximum(left, 1e-3 * norms + 1e-300)
+    # A shift must explain more than one stray map on either side of it would.
+    stray *= np.median(spectrum.power / spectrum.whole_power) / np.mean(root**2)
+    allowed = (ratio > np.maximum(stray, np.roll(stray, 1))) & (steps >= 2) & (steps < length - 1)
+    step = int(np.argmax(ratio * allowed))
+    # The noise may be stronger in that stretch of the record than elsewhere.
+    reach = max(length // 20, 6)
+    around = np.delete(stray, [step - 1, step])[max(step - 1 - reach, 0) : step - 1 + reach]
+    ratio = ratio[step] * allowed[step] / max(around.mean() / stray.mean(), 1)
+    p_value = spectrum.scatter(slice(0, 1)).tail(ratio, 1) * length / _SHARES["shift"]
+    return Mode(1.0 * (steps >= step), min(p_value, 1), step=step)

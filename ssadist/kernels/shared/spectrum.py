@@ -1,0 +1,162 @@
+"""The power of all cells together, the noise under it, and how far chance takes it from that noise.
+
+Coefficient k of the cosine transform of N values has the frequency k / 2N. Under any smooth
+spectrum the coefficients of one cell are nearly independent, while those of different cells are
+correlated as the noise is in space.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import optimize, special
+
+from ssadist.kernels.linear.cosines import dct
+from ssadist.kernels.model.constants import LONGEST_MEMORY
+from ssadist.kernels.shared.anomalies import Anomalies
+
+#: So many coefficients on either side of a band show how the noise is correlated in space there.
+_FLANK = 32
+#: A mixture of spectra is trusted to describe any noise to within this factor.
+_MISFIT = 1.03
+
+
+def difference_gain(length: int) -> NDArray:
+    """The factor by which differencing multiplies the power of each coefficient."""
+    return (2 * np.sin(np.pi * np.maximum(np.arange(length), 1) / (2 * length))) ** 2
+
+
+@lru_cache(maxsize=2)
+def _shapes(length: int) -> tuple[NDArray, int]:
+    """Spectra that have no peak, and how many of them are stationary. The others are trends'."""
+    gain = difference_gain(length)
+    reddest = np.arctanh(max(np.exp(-1 / (LONGEST_MEMORY * length)), 0.9))
+    phis = np.tanh(np.arange(-0.8, reddest + 0.1, 0.2))[:, None]
+    red = 1 / ((1 - phis) ** 2 + phis * gain)
+    # The means of red noise over a step, and red noise that has passed a second reservoir.
+    smooth = red[6::2] * (6 - gain), red[6::2] / (0.49 + 0.3 * gain)
+    stationary = np.vstack([gain, red, *smooth])
+    return np.vstack([stationary, 1 / gain, gain**-2, gain**-3]), len(stationary)
+
+
+@lru_cache(maxsize=2)
+def _pools(length: int) -> NDArray:
+    """The first coefficients of bands within which all those spectra are nearly flat."""
+    edges = [0]
+    while edges[-1] < length:
+        edges.append(edges[-1] + max(1, int(min(edges[-1] / 10, length / 40))))
+    return np.array(edges[:-1])
+
+
+def without_lone_peaks(squares: NDArray) -> NDArray:
+    """Cut the largest of each column down to the second, in place: one cell alone shares nothing."""
+    columns, top = np.arange(squares.shape[1]), squares.argmax(axis=0)
+    squares[top, columns] = 0
+    squares[top, columns] = squares.max(axis=0)
+    return squares
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """The power of noise over its mean has the variance 2 / `freedom`, and is as skewed as χ² with
+    `skew_freedom` degrees of freedom. For independent cells both are their number."""
+
+    freedom: float
+    skew_freedom: float
+
+    def tail(self, ratio: float, count: float) -> float:
+        """The chance that the mean of `count` such ratios exceeds this, by Pearson's formula."""
+        freedom = count * self.skew_freedom
+        excess = (ratio / _MISFIT - 1) * count * np.sqrt(self.freedom * self.skew_freedom)
+        return float(special.chdtrc(freedom, max(freedom + excess, 0)))
+
+
+class Spectrum:
+    """Of a field's anomalies. Only the coefficients that are `free` tell of the noise."""
+
+    def __init__(self, anomalies: Anomalies, free: NDArray) -> None:
+        #: Cells by coefficients.
+        self.coefficients = dct(anomalies.bridged(), overwrite_x=True)
+        self.length = len(free)
+        self.basis = dct(anomalies.basis)
+        #: What the columns that were taken out have left of each coefficient's degree of freedom.
+        self.counts = np.maximum(1 - np.sum(self.basis**2, axis=0), 1e-3)
+        self.free = free & (self.counts > 0.2)
+        squares = self.coefficients**2
+        self.whole_power = squares.sum(axis=0) + 1e-30
+        self.power = without_lone_peaks(squares).sum(axis=0) + 1e-30
+
+    def fitted(self, used: NDArray, with_trend: bool = True) -> NDArray:
+        """The mixture of spectra that fits the `used` coefficients best by Whittle's likelihood."""
+        shapes, stationary = _shapes(self.length)
+        shapes, starts = shapes if with_trend else shapes[:stationary], _pools(self.length)
+        counts = np.add.reduceat(self.counts * used, starts)
+        filled = counts > 0
+        counts = counts[filled]
+        power = np.add.reduceat(self.power * used, starts)[filled] / counts
+        pooled = np.add.reduceat(shapes * (self.counts * used), starts, axis=1)[:, filled] / counts
+        noise = np.convolve(np.pad(power, 2, "edge"), np.full(5, 0.2), "valid")
+        for _ in range(5):  # Fisher's scoring
+            weights = np.sqrt(counts) / noise
+            sizes = np.linalg.norm(pooled * weights, axis=1)
+            rows = pooled * weights / sizes[:, None]
+            mixture = optimize.nnls(rows.T, power * weights, maxiter=10_000)[0] / sizes
+            noise = np.sqrt(noise * (mixture @ pooled))
+        return mixture @ shapes
+
+    @cached_property
+    def noise(self) -> NDArray:
+        """With the power of a trend, if there is one."""
+        return self.fitted(self.free)
+
+    def flanks(self, band: slice) -> NDArray:
+        """The nearest free coefficients on either side of a band."""
+        places = np.flatnonzero(self.free)
+        below, above = places[places < band.start], places[places >= band.stop]
+        below = below[-_FLANK:]
+        return np.concatenate([below, above[: 2 * _FLANK - len(below)]])
+
+    def scatter(self, band: slice) -> Scatter:
+        """The widest that the flanks of a band, or all frequencies, give reason for."""
+        near, far = self._scatter_among(self.flanks(band)), self._overall_scatter
+        return Scatter(min(near.freedom, far.freedom), min(near.skew_freedom, far.skew_freedom))
+
+    @cached_property
+    def _overall_scatter(self) -> Scatter:
+        places = np.flatnonzero(self.free)
+        among = self._scatter_among(places[:: len(places) // 256 + 1])
+        # The cube root of χ² over ν is nearly normal, with the variance 2 / 9ν.
+        roots = np.cbrt(self.power / self.counts / self.noise)[places]
+        deviation = np.median(np.abs(roots[3:] - roots[:-3])) / (0.6745 * np.sqrt(2))
+        freedom = np.clip(2 / (9 * deviation**2 + 1e-12), 1, among.freedom)
+        return Scatter(freedom, min(freedom, among.skew_freedom))
+
+    def _scatter_among(self, places: NDArray) -> Scatter:
+        """The maps of different coefficients are independent, so the means of their products give
+        the traces of the square and the cube of the covariance between the cells."""
+        maps, count = self.coefficients[:, places] / np.sqrt(self.noise[places]), len(places)
+        products = maps.T @ maps
+        products /= np.trace(products) / count + 1e-300
+        np.fill_diagonal(products, 0)
+        square = np.sum(products**2) / (count * (count - 1)) + 1e-12
+        cube = np.sum(products @ products * products) / (count * (count - 1) * (count - 2))
+        cube = np.clip(cube, square**2, square**1.5)
+        return Scatter(max(1 / square, 1), square**3 / cube**2)
+
+    def band_p_value(self, band: slice, with_trend: bool = True) -> float:
+        """By the likelihood ratio of a band with a level of its own. The noise is fitted to each."""
+        inside = np.zeros(self.length, bool)
+        inside[band] = self.counts[band] > 0.2
+        used, count = self.free | inside, self.counts[inside].sum()
+        if count < 0.5:
+            return 1.0
+        null, noise = self.fitted(used, with_trend), self.fitted(used & ~inside, with_trend)
+        level = np.sum(self.power[inside] / noise[inside]) / count
+        noise[inside] *= level
+        terms = self.power * (1 / null - 1 / noise) + self.counts * np.log(null / noise)
+        if level <= 1 or (gain := terms[used].sum() / count) <= 0:
+            return 1.0
+        # The level that would give this likelihood ratio if the noise were known.
+        ratio = optimize.brentq(lambda x: x - 1 - np.log(x) - gain, 1, 4 + 2 * gain)
+        return self.scatter(band).tail(ratio, count)
