@@ -37,13 +37,19 @@ def _names(reference: object) -> list[str]:
     return [word.rstrip(":").rpartition("/")[2] for word in str(reference).split()]
 
 
+def _referred_to(attrs: Mapping[Any, Any], key: str) -> list[str]:
+    """The variables that this attribute names. In "area: cell_area", the first word is a role."""
+    text = str(attrs.get(key, ""))
+    return _names(re.sub(r"\S+:", "", text) if key in ("cell_measures", "formula_terms") else text)
+
+
 def descriptions(raw: xr.Dataset) -> set[str]:
     """The names of the variables that describe other variables."""
     return {
         name
         for attrs in (raw.attrs, *(variable.attrs for variable in raw.variables.values()))
         for key in (*_BOUNDS_KEYS, *_REFERENCES.split())
-        for name in _names(attrs.get(key, ""))
+        for name in _referred_to(attrs, key)
     }
 
 
@@ -96,9 +102,14 @@ def described(result: xr.Dataset, command: str) -> xr.Dataset:
         if bounds is not None:
             result.variables[name].attrs = coordinate.attrs | {link: bounds.name}
             result.coords[bounds.name] = (bounds.dims, bounds.to_numpy())
-    for coordinate in result.coords.variables.values():
-        if (found := bounds_name(coordinate.attrs)) and found not in result.variables:
-            coordinate.attrs = {k: v for k, v in coordinate.attrs.items() if k not in _BOUNDS_KEYS}
+    # An attribute may not name a variable that stayed behind, such as the surface pressure.
+    links = (*_BOUNDS_KEYS, "formula_terms", "cell_measures", "ancillary_variables")
+    for variable in result.variables.values():
+        variable.attrs = {
+            key: value
+            for key, value in variable.attrs.items()
+            if key not in links or set(_referred_to(variable.attrs, key)) <= set(result.variables)
+        }
     if mapping := _mapping(result):
         horizontal = horizontal_dims(result)
         for name in result.data_vars:

@@ -118,3 +118,20 @@ def test_cdo_reads_the_series_of_a_table(tmp_path):
         "power",
         "status",
     ]
+
+
+@pytest.mark.parametrize("name", ["out.zarr", "out.nc"])
+def test_no_attribute_names_a_variable_that_the_result_lacks(tmp_path, name):
+    values = np.random.default_rng(0).normal(size=(40, 2))
+    given = xr.Dataset(
+        {"ta": (("time", "lev"), values), "ps": ("time", values[:, 0]), "top": 0.0},
+        {
+            "lev": ("lev", [0.9, 0.5], {"formula_terms": "sigma: lev ps: ps ptop: top"}),
+            "height": ("lev", [1.0, 2], {"formula_terms": "a: height b: lev"}),
+        },
+    )
+    given.to_netcdf(tmp_path / "in.nc")
+    ssadist.write(ssadist.decompose(ssadist.read(tmp_path / "in.nc"), rank=2), tmp_path / name)
+    with xr.open_dataset(tmp_path / name, decode_coords=False) as result:
+        assert "formula_terms" not in result["lev"].attrs
+        assert result["height"].formula_terms == "a: height b: lev"
