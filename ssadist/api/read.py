@@ -97,7 +97,7 @@ def read(
     zone
         The time zone of a table's dates, such as Europe/Berlin.
     member
-        The file to take from a zip archive.
+        The file to take from a zip or tar archive.
     group
         The NetCDF or Zarr group that holds the variable, such as ocean/monthly; or a JSON key.
     storage_options

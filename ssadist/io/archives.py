@@ -1,14 +1,18 @@
-"""The file inside a gzip, bzip2, xz or zip archive, within a limit on what it unpacks to."""
+"""Unpacking compressed files and archives, with a limit on their unpacked size."""
 
 import bz2
 import gzip
 import io
 import lzma
 import re
+import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable
-from typing import IO, Any
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
 
 from ssadist._errors import InputError
 
@@ -19,6 +23,7 @@ _MOST_FIELDS = 2_000_000
 _STREAMS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ": lzma.open,
+    b"\x28\xb5\x2f\xfd": partial(pa.input_stream, compression="zstd"),
     **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
 }
 _ZIP = b"PK\x03\x04"
@@ -35,17 +40,22 @@ def is_packed(start: bytes) -> bool:
 
 
 def unpacked(content: bytes, member: str | None) -> bytes:
-    """The content itself if it is no archive, or is an Excel workbook."""
-    roomy = _RATIO * len(content)
-    limit = min(max(roomy, _ALWAYS), _NEVER)
+    """The content of the file within. A file that is no archive, or is a workbook, is unchanged."""
+    plausible = _RATIO * len(content)
+    limit = min(max(plausible, _ALWAYS), _NEVER)
     try:
-        for _ in range(2):  # a workbook, or a gzip file, may itself be in an archive
+        for _ in range(2):  # a workbook, or a compressed file, may itself be in an archive
             if content.startswith(_ZIP):
                 with zipfile.ZipFile(io.BytesIO(content)) as archive:
                     if _WORKBOOK_PARTS & {*archive.namelist()}:
                         break
-                    with archive.open(_member(archive, member)) as file:
+                    names = [name for name in archive.namelist() if not name.endswith("/")]
+                    with archive.open(_member(names, member)) as file:
                         content, member = _read(file, limit), None
+            elif content[257:262] == b"ustar":
+                with tarfile.open(fileobj=io.BytesIO(content), mode="r:") as tar:
+                    names = [each.name for each in tar if each.isfile()]
+                    content, member = _read(tar.extractfile(_member(names, member)), limit), None
             for start, opener in _STREAMS.items():
                 if content.startswith(start):
                     with opener(io.BytesIO(content)) as file:
@@ -58,24 +68,22 @@ def unpacked(content: bytes, member: str | None) -> bytes:
         raise
     except (
         *(OSError, EOFError, ValueError, RuntimeError, OverflowError),
-        *(zlib.error, lzma.LZMAError, zipfile.BadZipFile),
+        *(zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError),
     ) as error:
         raise InputError(f"it cannot be unpacked ({error}); check that it is whole") from None
     if member is not None:
-        raise InputError("it is no zip archive of files; unset `member`")
-    if len(content) > roomy and not content.startswith((b"CDF", b"\x89HDF")):
+        raise InputError("it is no zip or tar archive; unset `member`")
+    if len(content) > plausible and not content.startswith((b"CDF", b"\x89HDF")):
         if (fields := sum(map(content.count, b"\n\r,;|\t "))) > _MOST_FIELDS:
             raise InputError(
                 f"it unpacks to about {fields} fields, too many for an archive of its size; if you "
                 "trust it, unpack it first"
             )
-    if content[257:262] == b"ustar":
-        raise InputError("it is a tar archive; unpack it first")
     return content
 
 
-def _member(archive: zipfile.ZipFile, member: str | None) -> str:
-    names = [each.filename for each in archive.infolist() if not each.filename.endswith("/")]
+def _member(names: list[str], member: str | None) -> str:
+    """The file that was asked for, or else the only one that is not documentation."""
     data = [name for name in names if not _NOT_DATA.search(name)] or names
     found = data if member is None else [n for n in names if member in (n, n.rpartition("/")[2])]
     if len(found) != 1:
@@ -85,7 +93,7 @@ def _member(archive: zipfile.ZipFile, member: str | None) -> str:
     return found[0]
 
 
-def _read(file: IO[bytes], limit: int) -> bytes:
+def _read(file: Any, limit: int) -> bytes:
     parts, size = [], 0
     while part := file.read(1 << 22):
         parts.append(part)

@@ -95,7 +95,13 @@ def suggested(axis: xr.DataArray) -> str:
     values = timeaxis.plain(axis)
     assert values is not None
     gaps = np.diff(np.unique(timeaxis.elapsed(values)))
-    typical = 0.95 * max(gaps.mean(), np.median(gaps)) if len(gaps) else 1.0
+    typical = 1.0
+    if len(gaps):
+        # Where the sampling changed, take the spacing that held for most of the time. A break of
+        # more than a twentieth of the record is no spacing.
+        spacings = np.sort(gaps[gaps <= max(gaps.sum() / 20, np.median(gaps))])
+        prevailing = spacings[np.searchsorted(np.cumsum(spacings), spacings.sum() / 2)]
+        typical = 0.95 * max(gaps.mean(), prevailing)
     if values.dtype.kind in "iuf":
         power = 10 ** np.floor(np.log10(typical))
         return next(f"{power * n:g}" for n in (1, 2, 5, 10) if power * n >= typical)

@@ -70,7 +70,7 @@ _YEAR, _MONTH = r"(?P<y>[12]\d{3})", r"(?P<m>0[1-9]|1[0-2])"
 _COMPACT = (
     rf"{_YEAR}{_MONTH}(?P<d>[0-3]\d)?",
     r"(?P<y>(?:1[6-9]|2[01])\d\d)"
-    rf"{_MONTH}(?P<d>[0-3]\d)t?(?P<H>[0-2]\d)(?::?(?P<M>[0-5]\d)(?P<S>[0-5]\d)?)?z?",
+    rf"{_MONTH}(?P<d>[0-3]\d)[t:_ ]?(?P<H>[0-2]\d)(?::?(?P<M>[0-5]\d)(?::?(?P<S>[0-5]\d))?)?z?",
     r"(?P<y>(?:1[89]|20)\d\d)(?P<j>[0-3]\d\d)",
     rf"{_MONTH}\.(?P<y>(?:18|19|20)\d\d)",
     rf"(?P<y>\d{{4}})\.{_MONTH}",
@@ -80,9 +80,10 @@ _CLOCK = (
     r"| ?(?P<hour>\d\d?)[时時시点](?: ?(?P<minute>\d\d?)[分분])?)"
     r" ?(?:(?P<utc>z|utc|gmt)|(?P<east>[-+]\d\d):?(?P<Z>\d\d)?)?)?"
 )
+_COMPACT_WITH_CLOCK = r"\d{8}(?:t\d\d|[t:_ ]\d\d:?\d\d(?::?\d\d)?)z?"
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
 _DATE = re.compile(
-    re.sub(r"\(\?P<\w+>", "(?:", rf"(?:{'|'.join(_FORMS)}){_CLOCK}|\d{{8}}t\d{{2,6}}z?"), re.ASCII
+    re.sub(r"\(\?P<\w+>", "(?:", rf"(?:{'|'.join(_FORMS)}){_CLOCK}|{_COMPACT_WITH_CLOCK}"), re.ASCII
 )
 #: The end of an interval, as in 2020-01-01/2020-01-08 or 01.01.2020 00:00 - 01.01.2020 01:00.
 _END = r"(?: (?:-|–|to|bis) [^\d]{0,10}\d|/\d{4}-\d\d).*$"

@@ -52,7 +52,8 @@ def identify(place: Location) -> Format:
             if place.is_web or not place.system.isdir(place.path):
                 raise
             raise InputError(
-                f"{place} is a folder but no Zarr store; give a file, or a pattern like '*.nc'"
+                f"{place} is a folder but no Zarr store; give a file, or a pattern like '*.nc' or "
+                "'**/*.parquet'"
             ) from None
     if archives.is_packed(start):
         return "packed"

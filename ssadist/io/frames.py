@@ -12,14 +12,16 @@ from ssadist.io.options import Options
 
 
 def is_frame(data: Any) -> bool:
-    """Whether this is a table of pandas, polars, Arrow or any library that speaks Arrow."""
-    if isinstance(data, pd.Series | pd.DataFrame) or hasattr(type(data), "collect_schema"):
+    """Whether this is a table of pandas, polars, Dask or any library that can give Arrow data."""
+    if isinstance(data, pd.Series | pd.DataFrame):
         return True
-    return hasattr(type(data), "__arrow_c_stream__") and hasattr(data, "columns")
+    marks = ("collect_schema", "map_partitions", "__arrow_c_stream__")
+    return any(hasattr(type(data), mark) for mark in marks) and hasattr(type(data), "columns")
 
 
 def from_frame(frame: Any) -> xr.DataArray:
     """A pandas frame of numbers has a series in each column. Any other is read as a file is."""
+    frame = _in_memory(frame)
     if isinstance(frame, pd.Series | pd.DataFrame) and not _needs_reading(frame):
         return _from_pandas(frame)
     try:
@@ -32,7 +34,15 @@ def from_frame(frame: Any) -> xr.DataArray:
 def read_frame(frame: Any, options: Options) -> xr.DataArray:
     from ssadist.io.tables import assembly, typed
 
-    return assembly.array_of(typed.from_frame(frame, options), options)
+    return assembly.array_of(typed.from_frame(_in_memory(frame), options), options)
+
+
+def _in_memory(frame: Any) -> Any:
+    """A lazy frame of Dask or of polars, computed."""
+    for method in ("compute", "collect"):
+        if hasattr(type(frame), method):
+            return getattr(frame, method)()
+    return frame
 
 
 def _needs_reading(data: pd.Series | pd.DataFrame) -> bool:
@@ -42,9 +52,23 @@ def _needs_reading(data: pd.Series | pd.DataFrame) -> bool:
         return index.nlevels > 1 and not data.empty
     if any(dtype.kind not in "biufc" and not hasattr(dtype, "units") for dtype in data.dtypes):
         return True
-    timed = (timenames.TIME_NAMES | timenames.ELAPSED.keys()) - {"t", "s", "h", "min"}
-    numbered = index.name is None and index.dtype.kind in "iu" and data.shape[1] > 1
-    return numbered and any(str(name).lower() in timed for name in data.columns[:3])
+    if data.shape[1] == 1:
+        return False
+    if index.name is not None or index.dtype.kind not in "iu":
+        # In a long table with numbered series, most labels of the index come more than once.
+        return not index.is_unique and bool(index.duplicated(keep=False).mean() > 0.5)
+    return any(_is_time_column(name, column) for name, column in data.iloc[:, :3].items())
+
+
+def _is_time_column(name: Any, column: pd.Series) -> bool:
+    """A short name, such as t, may be a temperature's, so its numbers must rise evenly too."""
+    if str(name).lower() not in timenames.TIME_NAMES | timenames.ELAPSED.keys():
+        return False
+    if str(name).lower() not in ("t", "s", "h", "min"):
+        return True
+    from ssadist.io.tables import times
+
+    return column.dtype.kind in "iuf" and times.advances(column[:5000].to_numpy(float), evenly=True)
 
 
 def _from_pandas(data: pd.Series | pd.DataFrame) -> xr.DataArray:

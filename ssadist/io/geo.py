@@ -1,8 +1,10 @@
 """GRIB and GeoTIFF files, opened lazily by cfgrib and rioxarray and laid out as NetCDF would be."""
 
 import importlib
+import logging
 import tempfile
 import warnings
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -47,14 +49,13 @@ def open_grib(place: Location, var: str | None) -> xr.Dataset:
 
 
 def _distinct_names(variables: list[xr.DataArray]) -> list[str]:
-    """A name that occurs twice gains its type of level, and then its type of step."""
+    """Variables of one name are told apart by their type of level or step, or by their grid."""
     names = [str(each.name) for each in variables]
-    for key in ("GRIB_typeOfLevel", "GRIB_stepType", "GRIB_dataType", "GRIB_paramId"):
-        names = [
-            f"{name}_{each.attrs.get(key)}" if names.count(name) > 1 else name
-            for name, each in zip(names, variables, strict=True)
-        ]
-    return names
+    for key in ("GRIB_typeOfLevel", "GRIB_stepType", "GRIB_dataType", "GRIB_numberOfPoints"):
+        pairs = [(name, each.attrs.get(key)) for name, each in zip(names, variables, strict=True)]
+        counts = Counter(name for name, _ in set(pairs))
+        names = [f"{name}_{value}" if counts[name] > 1 else name for name, value in pairs]
+    return [f"{name}_{n}" if names.count(name) > 1 else name for n, name in enumerate(names, 1)]
 
 
 def open_geotiff(place: Location) -> xr.Dataset:
@@ -96,6 +97,9 @@ def _library(name: str, kind: str, place: Location) -> Iterator[Any]:
         raise InputError(
             f"{place} is {kind}, which needs {name}; run pip install 'ssadist[geo]'"
         ) from None
+    # cfgrib logs a traceback before it raises. Without a handler, Python would print that.
+    if not (logger := logging.getLogger(name)).handlers:
+        logger.addHandler(logging.NullHandler())
     try:
         with warnings.catch_warnings(action="ignore"):  # on their own use of other libraries
             yield module

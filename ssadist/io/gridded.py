@@ -83,7 +83,8 @@ def read_gridded(
 
         def where(position: int) -> str:
             at = joined[time].to_numpy()[position]
-            return next((f"in {path}" for path, piece in pieces.items() if at in piece[time]), "")
+            holding = (path for path, piece in pieces.items() if at in piece.indexes[time])
+            return next((f"in {path}" for path in holding), "")
 
         data = regularise(joined, time, options, where)
     if said := "; ".join(sorted(filter(None, remarks))):

@@ -72,7 +72,7 @@ def regularise(
         )
     if data[dim].isnull().any():
         raise InputError(f"{dim!r} has a missing time; repair it or drop that step")
-    index, order = data.indexes[dim], np.arange(data.sizes[dim])
+    index, order = data.indexes[dim], np.arange(data.sizes[dim], dtype=np.int32)
     if not index.is_monotonic_increasing:
         backwards = index.is_monotonic_decreasing
         order = order[::-1] if backwards and index.is_unique else index.argsort(kind="stable")
@@ -93,7 +93,7 @@ def regularise(
         )
         data, order = data.isel({dim: ~weekend}), order[~weekend]
     index, values = data.indexes[dim], timeaxis.plain(data[dim])
-    if values is None or len(values) < 2:
+    if values is None or len(values) < 2 or timeaxis.has_fixed_step(values):
         return data
     if index[0] == index[-1]:
         if options.irregular == "ignore":
@@ -102,10 +102,14 @@ def regularise(
             f"every step of {dim!r} has the time {timeaxis.show(values[0])}; repair it, or set "
             "`irregular` to ignore to count the steps"
         )
+
+    def located(position: int) -> str:
+        return f" ({said})" if (said := place(order[position])) else ""
+
     if not index.is_unique:
         twice = int(index.duplicated().argmax())
         raise InputError(
-            f"the time {timeaxis.show(values[twice])} appears twice ({place(order[twice])}); "
+            f"the time {timeaxis.show(values[twice])} appears twice{located(twice)}; "
             f"set `step` to {averaging.suggested(data[dim])} to average them, or `duplicates` to "
             "first or last"
         )
@@ -115,7 +119,7 @@ def regularise(
         if options.irregular == "ignore":
             return _counted(data, dim, values)
         raise InputError(
-            f"{dim!r} {error} ({place(order[error.index])}); set `step` to "
+            f"{dim!r} {error}{located(error.index)}; set `step` to "
             f"{averaging.suggested(data[dim])} to average it into even steps, or `irregular` "
             "to ignore to take its values as equally spaced"
         ) from None

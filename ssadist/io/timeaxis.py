@@ -15,6 +15,8 @@ from ssadist.io import axes, schedules, timenames
 from ssadist.io.schedules import Schedule
 
 _DAY = 86400.0
+#: A long axis is checked in parts of this length, which fit in the processor's cache.
+_BATCH = 1 << 16
 _YEAR_DAYS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
 
 
@@ -87,6 +89,8 @@ def sampling(axis: xr.DataArray) -> Sampling:
     values = plain(axis)
     if values is None or len(values) < 2:
         return Sampling()
+    if len(values) > _BATCH and has_fixed_step(values):
+        values = values[:_BATCH]
     remedy = "ssadist.read does so for files and frames; or drop the coordinate to count in steps"
     ticks = elapsed(values)
     backwards = np.flatnonzero(~(np.diff(ticks) > 0))
@@ -110,6 +114,15 @@ def sampling(axis: xr.DataArray) -> Sampling:
             f"{axis.name!r} skips steps after {show(place)}; reindex it to make them NaN ({remedy})"
         )
     return found
+
+
+def has_fixed_step(values: NDArray) -> bool:
+    """Whether these are NumPy dates that increase by exactly the same time at every step."""
+    if values.dtype.kind != "M" or len(values) < 2 or not values[1] > values[0]:
+        return False
+    step = values[1] - values[0]
+    batches = (values[start : start + _BATCH + 1] for start in range(0, len(values), _BATCH))
+    return all(np.all(np.diff(batch) == step) for batch in batches)
 
 
 def locate(values: NDArray, axis: xr.DataArray | None = None) -> tuple[Sampling, NDArray]:

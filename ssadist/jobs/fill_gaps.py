@@ -111,7 +111,9 @@ def _filled(collection: Collection, fill: Callable[..., xr.Dataset], *settings: 
     )
     both = {"filled": angles}
     if "fill_error" in east:
-        both["fill_error"] = np.rad2deg(np.hypot(east["fill_error"], north["fill_error"]))
+        both["fill_error"] = (
+            (east["fill_error"] ** 2 + north["fill_error"] ** 2) ** 0.5 * 180 / np.pi
+        )
     both = {
         name: each.assign_attrs(east[name].attrs | units_of(data)) for name, each in both.items()
     }

@@ -2,6 +2,7 @@
 
 import json
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -34,6 +35,13 @@ FRAMES = {
     ),
     "categories": lambda: LONG.astype({"unique_id": "category"}),
     "numbers for names": lambda: LONG.assign(unique_id=np.repeat([7, 8], 36)),
+    "numbers for names, by date": lambda: LONG.assign(unique_id=np.repeat([7, 8], 36)).set_index(
+        "ds"
+    ),
+    "by numbers for names": lambda: LONG.assign(unique_id=np.repeat([7, 8], 36)).set_index(
+        "unique_id"
+    ),
+    "dask": lambda: dd.from_pandas(LONG, npartitions=2),
     "periods": lambda: LONG.assign(ds=LONG.ds.dt.to_period("M")),
     "by name and date": lambda: WIDE.unstack(),
     "by date and name": lambda: WIDE.stack(),
@@ -51,6 +59,21 @@ FRAMES = {
 @pytest.mark.parametrize("kind", FRAMES)
 def test_a_frame_gives_a_series_for_each_name(kind):
     check(as_array(FRAMES[kind]()))
+
+
+@pytest.mark.parametrize("times", [np.arange(36), pd.to_timedelta(np.arange(36), "s")])
+def test_elapsed_time_in_a_long_frame(times):
+    frame = pd.DataFrame({"run": np.repeat([1, 2], 36), "t": np.tile(times, 2), "x": LONG.y})
+    data = as_array(frame)
+    assert_close(data, WIDE)
+    assert_close(data.t, np.arange(36))
+
+
+def test_a_temperature_named_t_is_a_series():
+    assert list(as_array(WIDE.set_axis(["T", "RH"], axis=1).reset_index(drop=True)).series) == [
+        "T",
+        "RH",
+    ]
 
 
 def test_an_ambiguous_frame_is_settled_in_read():
@@ -77,6 +100,11 @@ WRITERS = {
         )
         for orient in ("columns", "index", "split", "table")
     },
+    "json by milliseconds": lambda path: path.write_text(
+        json.dumps({t.value // 10**6: dict(row) for t, row in WIDE.iterrows()})
+    ),
+    "tar": lambda path: WIDE.to_csv(path, compression={"method": "tar", "mode": "w:gz"}),
+    "zstandard": lambda path: path.write_bytes(pa.compress(WIDE.to_csv().encode(), "zstd")),
     "json within": lambda path: path.write_text(
         json.dumps(
             {

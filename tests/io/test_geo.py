@@ -125,3 +125,12 @@ def test_without_the_extra_the_message_says_what_to_install(tmp_path, monkeypatc
     (tmp_path / "file").write_bytes(start + bytes(20))
     with pytest.raises(InputError, match=r"ssadist\[geo\]"):
         ssadist.read(tmp_path / "file")
+
+
+def test_a_grib_variable_that_changes_its_grid_is_not_cut_short(tmp_path):
+    coarse = {"Ni": 2, "iDirectionIncrementInDegrees": 2}
+    messages = [(t, 0, each, {}) for t, each in zip(TIMES[:8], MAPS, strict=False)]
+    path = grib(tmp_path / "in.grib", [*messages, (TIMES[8], 0, MAPS[8, :, :2], coarse)])
+    with pytest.raises(InputError, match="`var` to one of t_6, t_4"):
+        ssadist.read(path)
+    check(ssadist.read(path, var="t_6"), TIMES[:8], MAPS[:8])

@@ -144,3 +144,59 @@ def fuzz(folder, contents, seeds):
 def test_a_damaged_table_ends_in_a_result_or_in_one_of_our_errors(tmp_path):
     contents = [(SAMPLES / name).read_bytes() for name in EXPECTED]
     assert 20 < fuzz(tmp_path, contents, range(200)) < 180
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_years_that_are_written_as_dates_are_no_typical_year(read, count):
+    years = pd.date_range("1950", periods=60, freq="YS")
+    rows = (f"{t:%F},site {n},{t.year % 7 + n}\n" for n in range(count) for t in years)
+    data, options = read("date,name,x\n" + "".join(rows))
+    assert (list(data.indexes["date"]), data.size, options) == (list(years), 60 * count, {})
+
+
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [
+        ("time,x\n", "{t:%Y%m%d:%H%M},{x}"),
+        ("time,x\n", "{t:%Y%m%d %H:%M},{x}"),
+        ("Year,DOY,MST,x\n", "{t.year},{t.day_of_year},{hhmm},{x}"),
+        ("", "53131 {t:%Y%m%d} {t:%H%M} {x}"),
+        ("", "{t.year} {t.day_of_year} {t.month} {t.day} {t.hour} {t.minute} {x}"),
+    ],
+)
+@pytest.mark.parametrize("length", [40, 200])
+def test_times_of_day_as_stations_write_them(read, header, form, length):
+    times = pd.date_range("2019-03-05", periods=length, freq="30min")
+    values = np.random.default_rng(0).normal(size=length).round(2)
+    rows = (
+        form.format(t=t, x=x, hhmm=100 * t.hour + t.minute) + "\n"
+        for t, x in zip(times, values, strict=True)
+    )
+    data, options = read(header + "".join(rows))
+    assert (list(data.indexes["time"]), options) == (list(times), {})
+    assert_close(data, values)
+
+
+def test_a_legend_of_small_numbers_declares_no_missing_value(read):
+    rows = "".join(f"{2001 + n},{int(n == 7)}\n" for n in range(40))
+    assert read("# kind: 1 = manned, 2 = no observation\nyear,fog\n" + rows)[0][7] == 1
+
+
+def test_a_long_record_of_metadata_is_no_header(read):
+    above = "DESIGN,1,Handbook,Heating,1,-7.3,Cooling,7,8\nPERIODS,1\n"
+    data, _ = read(above + "".join(f"2001,{n},{n % 5}.5,{n % 3}.5\n" for n in range(1, 13)))
+    assert list(data.series.values) == ["column 3", "column 4"]
+
+
+def test_age_groups_name_series_and_are_not_time(read):
+    rows = (f"{y},{age},{y % 7 + age}\n" for y in range(1950, 1960) for age in range(0, 95, 5))
+    data, options = read("year,age,people\n" + "".join(rows))
+    assert (dict(data.sizes), options) == ({"year": 10, "series": 19}, {})
+
+
+def test_the_advised_step_suits_the_sampling_that_held_longest(read):
+    early = pd.date_range("1980", "1999", freq="14D")
+    times = early.append(pd.date_range("1999-02", "2002", freq="D"))
+    data, options = read(pd.Series(times.month, times.rename("date"), name="x").to_csv())
+    assert options == {"step": "14d"}
+    assert data.isnull().mean() < 0.01

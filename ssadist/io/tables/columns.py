@@ -14,7 +14,7 @@ from ssadist.io.tables.table import Table
 from ssadist.io.tables.times import Time
 
 _ID_NAMES = re.compile(r"(.*[_ ])?(id|series|station|site|name|ticker|symbol|sensor|key|code|item)")
-_VALUE_NAMES = {"value", "values", "y", "obs_value"}
+_VALUE_NAMES = {"value", "values", "y", "target", "obs_value"}
 _STATION = frozenset(
     "id station stations stn sta staid souid site wmo usaf wban code lat latitude lon long lng "
     "longitude elev elevation alt altitude reflon estacion estación "
@@ -200,7 +200,10 @@ def _counts_rows(table: Table, column: int, time: Time | None) -> bool:
 def _clocks(timestamps: NDArray) -> list[tuple[NDArray, float]]:
     """Other ways to write these times, and how far from each a column may be."""
     if timestamps.dtype.kind != "M":
-        return [(timestamps, 0.51)] if np.ptp(timestamps) > 10 and np.all(timestamps > 1000) else []
+        if np.ptp(timestamps) <= 10 or np.any(timestamps <= 1000):
+            return []
+        months = [(12 * (timestamps % 1) + 0.75, 0.5)] if np.ptp(timestamps % 1) > 0.4 else []
+        return [(timestamps, 0.51), *months]
     days = (timestamps - np.datetime64(0, "D")) / np.timedelta64(1, "D")
     index = pd.DatetimeIndex(timestamps)
     year, month, day = index.year, index.month, index.day
@@ -236,5 +239,7 @@ def _tells_time(
         return True
     if {"days", "months", "years"} & set(timenames.words(name)):
         return times.advances(values, evenly=True) and len(values) > 20
+    if times.is_age_group(table, column):
+        return False
     steady = times.advances(table.numbers(column, slice(500)), evenly=True)
     return steady and times.sounds_like_time(name)

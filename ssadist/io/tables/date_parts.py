@@ -24,10 +24,11 @@ _PARTS = {
     "week": ("week wk woy weekofyear isoweek kw", 1, 53, "year"),
     "quarter": ("quarter qtr quartal q квартал", 1, 4, "year"),
     "hour": ("hour hr hh h hhmm hrmn time stunde uur heure hora час 时 時", 0, 2400, "day"),
-    "minute": ("minute minutes min mm mn mi 分", 0, 59, "hour"),
+    "minute": ("minute minutes min mm mn mi 分", 0, 60, "hour"),
     "second": ("second seconds sec ss s 秒", 0, 60, "minute"),
 }
 _FILLERS = {"utc", "gmt", "lst", "ut", "local", "ad", "ce", "no", "number", "num", "nu", "ending"}
+_ZONE = re.compile(r"UTC?|GMT|(AK|[A-Z]|[CEW]E)[SD]T|[CEW]ET")
 _WORDED = re.compile(r"(?:m(\d\d?)|(\d\d?)[月월]|q([1-4])|([1-4])q)")
 _CLOCK = re.compile(r"(\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AaPp][Mm])?)(?: ?- ?\d\d?:\d\d)?")
 #: Two months, such as DJ or DECJAN, stand at the second.
@@ -143,6 +144,16 @@ def clock_of(table: Table, days: NDArray, used: Collection[int]) -> tuple[NDArra
     return numeric_dates.clock(hour, minute, second), sorted(set(parts.values()) - set(used))
 
 
+def is_hhmm(table: Table, column: int) -> bool:
+    """Whether a column holds evenly spaced times of day, written as 930 or 0930 for 09:30."""
+    if table.kinds[column] != "number" or not _within(table, column, 0, 2400):
+        return False
+    hour, minute = np.divmod(table.numbers(column, slice(500)), 100)
+    steps = np.diff(60 * hour + minute) % (24 * 60)
+    even = len(steps) > 2 and np.median(steps) > 0 and np.mean(steps == np.median(steps)) > 0.7
+    return bool(even and np.any(hour > 0) and not np.any(minute >= 60))
+
+
 def _key(name: str) -> str:
     words = timenames.words(timenames.without_unit(name))
     key = "".join(word for word in words if word not in _FILLERS)
@@ -195,11 +206,18 @@ def _is_measured(table: Table, parts: Parts, column: int) -> bool:
 
 
 def _add_next(table: Table, parts: Parts, part: str) -> None:
-    """The unnamed column that comes next, if it tells rows apart that are else at one time."""
+    """Take the next column as `part` if it has no name and separates rows of equal time.
+
+    The time of day may also be headed by its zone, such as MST.
+    """
     column, (_, low, high, _) = max(parts.values()) + 1, _PARTS[part]
-    if part in parts or column >= table.width - 1 or table.name(column):
+    if part in parts or column >= table.width - 1:
         return
-    if _within(table, column, low, 24 if part == "hour" else high):
+    if table.name(column) and not (part == "hour" and _ZONE.fullmatch(table.name(column))):
+        return
+    if _within(table, column, low, high) and (
+        part != "hour" or _within(table, column, low, 24) or is_hhmm(table, column)
+    ):
         known = pd.DataFrame({n: table.cells(n, slice(5000)) for n in (*parts.values(), column)})
         divides = len(known.drop_duplicates()) > 1.5 * len(known.iloc[:, :-1].drop_duplicates())
         constant = len(set(table.sample(column))) == 1 and table.cell(0, column).isdigit()
@@ -230,6 +248,10 @@ def _by_place(table: Table, year: int) -> Parts:
             return bool(np.nanmax(values) >= 0.9 * high or typical)
         return np.nanmax(values) > np.nanmin(values) or _within(table, column + 1, 1, 31)
 
+    if year + 4 < table.width:  # the day of the year, and then the same day by its month
+        y, ordinal, m, d = (table.numbers(year + n, slice(500)) for n in range(4))
+        if np.all(numeric_dates.of_day_of_year(y, ordinal) == numeric_dates.of_parts(y, m, d)):
+            return {"day of year": year + 1, "month": year + 2, "day": year + 3}
     for month, day in ((year + 1, -1), (year - 1, year - 2), (year - 2, year - 1)):
         if counts(month, 12):
             dated = day >= 0 and _within(table, day, 1, 31)

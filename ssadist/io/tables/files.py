@@ -9,6 +9,7 @@ from ssadist._errors import InputError
 from ssadist.io.formats import Format
 from ssadist.io.options import Options
 from ssadist.io.tables import cells, large, structure, text, tsf, typed
+from ssadist.io.tables.cell_types import Kind
 from ssadist.io.tables.table import Table, as_text
 
 
@@ -46,7 +47,8 @@ def joined(tables: dict[str, Table]) -> Table:
     for name, other in others:
         if other.zone != table.zone or bool(other.series_lines) != bool(table.series_lines):
             raise InputError(f"{first} and {name} differ in layout or time zone; leave one out")
-    headings, columns, kinds, series_lines = [], [], [], []
+    headings, columns, series_lines = [], [], []
+    kinds: list[Kind] = []
     for label in dict.fromkeys(label for own in places for label in own):
         having = [(n, t, own[label]) for n, (t, own) in enumerate(each) if label in own]
         if len({t.headings[column].unit for _, t, column in having}) > 1:
@@ -55,7 +57,9 @@ def joined(tables: dict[str, Table]) -> Table:
         types = {part.type for part in parts} - {pa.null()}
         parts = [part.cast(*types) if len(types) == 1 else as_text(part) for part in parts]
         columns.append(pa.concat_arrays(parts))
-        held = [t.kinds[column] for _, t, column in having if t.kinds[column] != "missing"]
+        held: list[Kind] = [
+            t.kinds[column] for _, t, column in having if t.kinds[column] != "missing"
+        ]
         kinds.append(max(held, key=held.count, default="missing"))
         number, owner, column = having[0]
         headings.append(owner.headings[column])

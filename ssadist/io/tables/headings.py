@@ -41,6 +41,9 @@ def find(above: RawTable, body: RawTable) -> tuple[list[Heading], list[int]]:
             row = list(above.cells[np.searchsorted(above.lines, number)])
         if row is None or _is_title(row, width):
             continue
+        # A record of metadata has its own number of fields, and no name for time.
+        if place and sum(map(bool, row)) > body.widths.max() + 1 and not _names_time(row):
+            continue
         # Prose may have as many words as the table has columns.
         doubtful = (comment and place) or (body.delimiter.startswith(" ") and place > 1)
         if not doubtful or _names_time(row) or is_units(row):

@@ -155,8 +155,9 @@ def _spliced(ends: Table, cut: int, middle: list[pa.ChunkedArray], options: Opti
         else:
             chunks = [pa.repeat("", count)]
         own = _converted(own, chunks[0].type)
+        assert own is not None  # `_types` has tried this
         columns.append(pa.concat_arrays([own[:cut], *chunks, own[cut:]]))
-    lines = np.arange(before + 1 - cut, before + 1 + count + ends.length - cut)
+    lines = np.arange(before + 1 - cut, before + 1 + count + ends.length - cut, dtype=np.int32)
     lines[:cut], lines[cut + count :] = ends.lines[:cut], ends.lines[cut:] + count
     blanks = [line + count * (line > before) for line in ends.blanks]
     unsure = [n for n, kind in enumerate(ends.kinds) if kind not in ("number", "date")]

@@ -74,7 +74,8 @@ def remove(
 
     `names` are the columns of the table that the values came from, and `cell` gives one's text.
     """
-    values[np.isin(values, numbers.codes(missing))] = np.nan
+    for given in numbers.codes(missing):
+        values[values == given] = np.nan
     certain, declared, mentioned = _in_notes(table.notes)
     found: set[float] = set()
     suspects: dict[float, tuple[int, int]] = {}
@@ -129,6 +130,8 @@ def _in_notes(notes: Sequence[str]) -> tuple[set[float], dict[float, str | None]
         mentioned |= set(map(float, spelt))
         alone = len(spelt) == 1 == len(note.split()) and re.fullmatch(r"-[\d.]+|99[\d.]*", note)
         for each in spelt if alone or _SAYS_MISSING.search(note) else ():
+            if len(spelt) > 1 and 0 <= float(each) < 9:
+                continue  # an entry of a legend, such as "1 = manned, 2 = no observation"
             declared[float(each)] = each if len(spelt) == 1 and float(each) < 0 else None
             certain |= {float(each)} if alone or float(each) in _LIKELY else set()
     return certain, declared, mentioned

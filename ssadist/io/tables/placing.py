@@ -90,9 +90,10 @@ def labelled(
     coords: dict[Any, Any] = {} if axis is None else {dim: axis}
     name = "value" if name == dim else name
     if len(labels) == 1 and not keep_series:
-        return xr.DataArray(values[:, 0], coords, [dim], name)
+        return xr.DataArray(values[:, 0], dims=[dim], name=name).assign_coords(coords)
     other = "name" if dim == "series" else "series"
-    return xr.DataArray(values, coords | {other: np.array(labels, object)}, (dim, other), name)
+    coords[other] = np.array(labels, object)
+    return xr.DataArray(values, dims=(dim, other), name=name).assign_coords(coords)
 
 
 def _file_numbers(table: Table, records: Records) -> NDArray:
@@ -195,8 +196,7 @@ def _placed(
     values, count = records.values, max(1, len(records.names))
     shape = (axis.size, count * values.shape[1])
     cells.require_room(shape, values.size, "set `step` to a longer one, to average it")
-    keys = steps * count
-    keys += records.series
+    keys = steps if count == 1 else steps * count + records.series
     if len(keys) == axis.size * count and np.all(keys[1:] > keys[:-1]):
         return values.reshape(shape)
     taken = np.zeros(axis.size * count, bool)

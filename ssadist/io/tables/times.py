@@ -108,6 +108,8 @@ def _as_typical_year(time: Time) -> Time:
     jumps = np.abs(np.diff(days).astype(int)) > 300
     if not jumps.any() or np.any(index.day[1:][jumps] != 1) or np.any(np.diff(index.month) < 0):
         return time
+    if np.any(np.diff(index.month)[jumps] != 1):  # as in yearly data
+        return time
     moved = date_parts.in_one_year(index.month.to_numpy(), index.day.to_numpy(), int(index.year[0]))
     if not np.isin(np.diff(moved.astype("M8[D]")).astype(int), (0, 1)).all():
         return time
@@ -149,6 +151,15 @@ def sounds_like_time(name: str) -> bool:
     )
 
 
+def is_age_group(table: Table, column: int) -> bool:
+    """Whether this is an age with no unit that recurs, as in a census, unlike that of a sample."""
+    heading = table.headings[column]
+    if timenames.age_unit(f"{heading.name} {heading.unit}") != "":
+        return False
+    ages = table.cells(column, slice(5000))
+    return 3 * len(set(ages)) < len(ages)
+
+
 def _is_constant(table: Table, column: int) -> bool:
     return len(set(table.sample(column))) == 1
 
@@ -177,7 +188,7 @@ def _numeric_column(table: Table) -> int | None:
             values = table.numbers(column, slice(5000))
             steady = advances(values, evenly=len(name) == 1)  # T may be a temperature
             if steady or (plainly and len(name) > 1) or _is_compact(table, column):
-                sure = not _UNCERTAIN & set(timenames.words(name))
+                sure = not (_UNCERTAIN & set(timenames.words(name)) or is_age_group(table, column))
                 count = len(np.unique(values)) if steady else 0
                 dated = bool({"mjd", "jd"} & set(timenames.words(name)))
                 found.append((sure, plainly or steady, count, dated, -column))
@@ -186,6 +197,8 @@ def _numeric_column(table: Table) -> int | None:
         best = max(found)
         return -(best if best[2] > 1.2 * first[2] or best[3] else first)[-1]
     for column in range(min(4, table.width - 1)):
+        if _is_compact(table, column, named=False) and date_parts.is_hhmm(table, column + 1):
+            return column
         if table.kinds[column] == "number" and not _is_constant(table, column):
             values = table.numbers(column, slice(5000))
             years = np.mean([is_year(re.split("[.,]", x)[0]) for x in table.sample(column)]) > 0.9
@@ -239,6 +252,8 @@ def _of_column(table: Table, column: int, name: str, options: Options) -> Time:
     own = table.columns[column]
     if pa.types.is_date(own.type) or (pa.types.is_timestamp(own.type) and own.type.tz is None):
         return Time(name, np.asarray(own).astype("M8[us]", copy=False), (column,))
+    if pa.types.is_duration(own.type):
+        return Time(name, np.asarray(own) / np.timedelta64(1, "s"), (column,), "", {"units": "s"})
     if table.kinds[column] == "date" and (iso := dates.of_iso(table.text(column))) is not None:
         return Time(name, iso.local, (column,), offsets=iso.offsets)
     codes, cells = table.factorized(column)

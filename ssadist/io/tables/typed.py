@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -12,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ssadist._errors import InputError
+from ssadist.io import dates
 from ssadist.io.formats import Format
 from ssadist.io.options import Options
 from ssadist.io.tables import cells, headings, series_in_rows
@@ -51,7 +53,7 @@ def from_frame(frame: Any, options: Options) -> Table:
             )
         )
     else:
-        arrow = pa.table(frame.collect() if hasattr(frame, "collect") else frame)
+        arrow = pa.table(frame)
         named = list(zip(arrow.column_names, arrow.columns, strict=True))
     zones = [getattr(column.type, "tz", None) or "" for _, column in named]
     flat = [(name, _flat(column)) for name, column in named]
@@ -175,6 +177,9 @@ def _json_tables(node: Any, path: str) -> Iterator[tuple[str, pd.DataFrame]]:
 
     if isinstance(node, dict) and {"columns", "data"} <= node.keys():  # pandas' "split"
         yield path, _indexed(pd.DataFrame(node["data"], node.get("index"), node["columns"]))
+    elif isinstance(node, dict) and len(node) > 2 and all(map(_is_time_key, node)):
+        rows = [row if isinstance(row, dict) else {"value": row} for row in node.values()]
+        yield path, _indexed(pd.json_normalize(rows).set_axis(list(node)))
     elif isinstance(node, list) and len(node) > 2 and all(isinstance(x, dict) for x in node):
         yield path, pd.json_normalize(node)
     elif isinstance(node, list) and len(node) > 2 and (is_flat(node) or all(map(is_flat, node))):
@@ -187,6 +192,11 @@ def _json_tables(node: Any, path: str) -> Iterator[tuple[str, pd.DataFrame]]:
             parts = {key: part for key, part in parts.items() if key not in columns}
         for key, part in parts.items():
             yield from _json_tables(part, f"{path}/{key}".lstrip("/"))
+
+
+def _is_time_key(key: str) -> bool:
+    """Whether a key is a date, or a number as long as the milliseconds since 1970."""
+    return dates.looks_like_date(key) or re.fullmatch(r"0|-?\d{9,13}", key) is not None
 
 
 def _indexed(frame: pd.DataFrame) -> pd.DataFrame:
