@@ -25,9 +25,10 @@ _SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.limit": "1 hour",
     "distributed.admin.tick.interval": "500ms",  # Dask's 20 ms costs 3% of two cores
-    # With Dask's own setting, malloc gives every small array back to the system, at 5% of the time.
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 16 << 20,
-    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 4 << 20,
+    # With Dask's own setting, malloc returns every freed array to the system, which then has to
+    # clear the same pages again. These let a worker reuse the memory of one block for the next.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 64 << 20,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 16 << 20,
 }
 
 
@@ -82,6 +83,8 @@ def start(config: ClusterConfig) -> Any:
             **closed,
             **options,
         }
+        if options.get("processes", True) and "worker_dashboard_address" not in config.options:
+            options.setdefault("worker_class", _nanny_without_dashboard())
         if options.get("memory_limit", "auto"):  # Dask's own share would overlook some limits
             options["memory_limit"] = config.worker_memory
     else:
@@ -92,6 +95,21 @@ def start(config: ClusterConfig) -> Any:
     except (TypeError, ValueError, OSError, RuntimeError) as error:
         reason = error.__cause__ or error
         raise InputError(f"the {config.kind} cluster cannot start: {reason}") from None
+
+
+def _nanny_without_dashboard() -> type:
+    """Dask's class of a worker process, changed to start a second sooner by not importing Bokeh.
+
+    A local cluster gives its workers dashboards if their HTTP servers are given an address, and
+    without an address those servers would listen on every interface.
+    """
+    import distributed
+
+    class Nanny(distributed.Nanny):
+        def __init__(self, *arguments: Any, **options: Any) -> None:
+            super().__init__(*arguments, **options | {"dashboard": False})
+
+    return Nanny
 
 
 def _with_security(options: dict[str, Any]) -> dict[str, Any]:

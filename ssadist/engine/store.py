@@ -162,7 +162,7 @@ class Store:
         self._put(f"{_PROGRESS}/zarr.json", _GROUP)
         marked = self.marked()
         self.unmark(marked - set(good))
-        _each(self.mark, set(good) - marked)
+        map_requests(self.mark, set(good) - marked)
         self._update(ssadist_complete=0)
 
     def nodes(self) -> dict[str, Any]:
@@ -187,7 +187,9 @@ class Store:
         """Which of these files the store lacks. An empty one, as after a power cut, is absent."""
         with self.place.reaching():
             if self.place.is_local or self.place.is_web:
-                sizes = dict(zip(keys, _each(self._size, keys, self.place.is_web), strict=True))
+                sizes = dict(
+                    zip(keys, map_requests(self._size, keys, self.place.is_web), strict=True)
+                )
             else:
                 self.system.invalidate_cache()
                 files = self.system.find(self._root, detail=True).items()
@@ -286,7 +288,7 @@ class Store:
                 paths = self.system.find(folder)
                 return [p for p in paths if p.removeprefix(f"{folder}/").split("/")[0] in wanted]
 
-            _each(self.system.rm_file, files())
+            map_requests(self.system.rm_file, files())
             if left := files():
                 raise RunError(f"cannot delete {left[0]}; allow deleting in {self.name}")
 
@@ -317,8 +319,11 @@ class Store:
             self.system.pipe_file(target, content)
 
 
-def _each(request: Callable[[str], Any], keys: Iterable[str], at_once: bool = True) -> list[Any]:
-    if not at_once:
+def map_requests(
+    request: Callable[[str], Any], keys: Iterable[str], concurrently: bool = True
+) -> list[Any]:
+    """Make a request for each key. Remote storage is slow to answer, so several wait together."""
+    if not concurrently:
         return list(map(request, keys))
     with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
         return list(pool.map(request, keys))

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from ssadist._errors import RunError
 from ssadist.engine import running, version
 from ssadist.engine.claims import Claim
-from ssadist.engine.store import LAYOUT, Store, in_order
+from ssadist.engine.store import LAYOUT, Store, in_order, map_requests
 from ssadist.io import escaping
 from ssadist.io.conventions import DATES
 
@@ -220,9 +220,14 @@ class _Writer:
                 "install one version everywhere"
             )
         self.claim.require()
-        for name in sorted(chunks, key="status".__eq__):  # the status vouches for the rest
+
+        def write(name: str) -> None:
             chunk, array = np.asarray(chunks[name]), self.arrays[name]
             if chunk.dtype.kind == "M":
                 chunk = (chunk - np.datetime64(0, "s")) / np.timedelta64(1, "s")
             array[_region(array, tuple(places.get(dim, 0) for dim in self.layout[name]))] = chunk
+
+        map_requests(write, chunks.keys() - {"status"}, not self.store.place.is_local)
+        if "status" in chunks:
+            write("status")  # last, so that a series with a status has all its values
         self.store.mark(".".join([self.group, *map(str, block)]))
