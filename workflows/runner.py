@@ -21,8 +21,8 @@ from ssadist.workflows.verdicts import Cell
 import ssadist
 from ssadist._errors import MissingFileError, RunError
 from ssadist.engine import version
+from ssadist.engine.apply import apply_kernel
 from ssadist.engine.blocks import Variable
-from ssadist.engine.lifting import lift
 from ssadist.engine.output import Output
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
@@ -173,7 +173,7 @@ class Trial:
         repetitions = xr.DataArray(da.arange(self.count, chunks=-1), dims="repetition")
         settings = xr.DataArray(da.arange(len(study.settings), chunks=1), dims="setting")
         sizes = {f"{name}_item": size for name, size in study.measures.items() if size}
-        result = lift(
+        result = apply_kernel(
             partial(_kernel, repeat=study.repeat, settings=tuple(study.settings), seed=self.seed),
             [(settings, ()), (repetitions, ())],
             {

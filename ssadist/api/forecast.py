@@ -13,8 +13,8 @@ from ssadist._errors import InputError
 from ssadist._operations import SMALL_DECOMPOSITION, Operation, Trial
 from ssadist.api.decompose import decompose
 from ssadist.api.separate import separate
+from ssadist.engine.apply import apply_kernel
 from ssadist.engine.blocks import Variable, computed_as
-from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.findings.formatting import timestamp
 from ssadist.findings.quantities import (
@@ -250,7 +250,7 @@ def _run(job: forecast_jobs.Job, extras: Extras) -> xr.Dataset:
     )
     parts = 1 if job.joint else parts
     if parts > 1:
-        errors = lift(
+        errors = apply_kernel(
             partial(forecast_jobs.draw_part, predict=job.predict, extras=extras, parts=parts),
             [*inputs, distribute_surrogates.part_numbers(parts)],
             {"errors": Variable((REPETITION, "ahead"), "bootstrap errors")},
@@ -283,7 +283,7 @@ def _run(job: forecast_jobs.Job, extras: Extras) -> xr.Dataset:
             steps=sizes[history.PAST],
             own_end=extras.from_own_end,
         )
-    result = lift(kernel, inputs, outputs, cost=cost, screen=job.screen, sizes=sizes)
+    result = apply_kernel(kernel, inputs, outputs, cost=cost, screen=job.screen, sizes=sizes)
     if past := sizes.get(history.PAST):
         axis = collection.data[collection.dim]
         result = result.assign_coords(history.coordinates(axis, past, extras.from_own_end))

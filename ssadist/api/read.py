@@ -163,7 +163,7 @@ def read(
             chosen = (
                 (options.select, duplicates) if select is not None or duplicates != "refuse" else ()
             )
-            identity.sealed(data, "read", *parts, *averaged, *chosen, dear=False)
+            identity.with_provenance(data, "read", *parts, *averaged, *chosen, expensive=False)
     else:
         data = _read_whole(places, shown, member, options)
     data.encoding["source"] = str(places[0] if len(places) == 1 else given)

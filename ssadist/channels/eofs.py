@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ssadist.engine.apply import Input, apply_kernel
 from ssadist.engine.blocks import Variable, computed_as
-from ssadist.engine.lifting import Input, lift
 from ssadist.engine.passes import read_again
 from ssadist.engine.planning import Cost
 from ssadist.engine.reducing import reduce_series
@@ -91,7 +91,7 @@ class Channels:
         reduced ones. Lazy data are read anew `after` any other results.
         """
         count, dims = found.sizes[PATTERN], (self.dim,)
-        return lift(
+        return apply_kernel(
             self._anomalies.reduced,
             [
                 (read_again(self.data, [found, *after], self.made_from), dims),
@@ -133,7 +133,7 @@ class Channels:
         probes: list[Input] = [(first, dims)]
         summaries = [self._summary(self.data, probes[-1:], width)]
         while len(probes) < _PASSES:
-            further = lift(
+            further = apply_kernel(
                 _next_probes,
                 [summaries[-1], *probes],
                 {"probes": Variable(dims, "", dtype=self._dtype)},
@@ -157,7 +157,7 @@ class Channels:
             "channel_count": Variable((), "number of channels that were used", dtype="int64"),
         }
         sizes = {PATTERN: count} | ({} if self.dim in inputs[0][1] else {self.dim: self.length})
-        found = lift(
+        found = apply_kernel(
             kernel,
             inputs,
             outputs,

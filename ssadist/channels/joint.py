@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from ssadist._errors import InputError
 from ssadist.channels.eofs import Channels
 from ssadist.engine import planning, tiling
+from ssadist.engine.apply import apply_kernel
 from ssadist.engine.blocks import Variable, computed_as
-from ssadist.engine.lifting import lift
 from ssadist.engine.passes import read_again
 from ssadist.engine.planning import Cost
 from ssadist.engine.reducing import reduce_series
@@ -236,7 +236,7 @@ def _lift_solve(job: Job, kernel: Any, inputs: Any, cost: Cost, screen: Any) -> 
         _SHIFT: 2 + job.variant.right_count
     }
     bound = partial(kernel, window=job.window, rank=job.rank, variant=job.variant)
-    return lift(bound, inputs, outputs, cost=cost, screen=screen, sizes=sizes)
+    return apply_kernel(bound, inputs, outputs, cost=cost, screen=screen, sizes=sizes)
 
 
 def _project(
@@ -245,7 +245,7 @@ def _project(
     layout = job.layout
     name, dims = layout.own
     cells = prod(data.sizes[dim] for dim in layout.dims)
-    return lift(
+    return apply_kernel(
         partial(_project_kernel, window=job.window, variant=job.variant),
         [
             (data, layout.dims),

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from ssadist.channels.eofs import PATTERN, Channels
 from ssadist.engine import planning
+from ssadist.engine.apply import apply_kernel
 from ssadist.engine.blocks import Variable
-from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
@@ -37,7 +37,7 @@ _LONGER_STEPS = "average the field into longer steps or fewer cells"
 
 def with_gaps_drawn(collection: Collection, share: float, seed: int) -> xr.DataArray:
     """The channels with a random draw in their gaps; empty if those are more than `share`."""
-    return lift(
+    return apply_kernel(
         partial(_drawn, periods=calendar_periods(collection), share=share, seed=seed),
         [collection.input],
         {"whole": collection.part("the channel")},
@@ -64,7 +64,7 @@ def run(
     planning.require_memory(memory, planning.worker_memory(), _LONGER_STEPS)
     found = channels.leading(count)
     described, lags = noise_outputs(order_of(noise), channels.data)
-    prepared = lift(
+    prepared = apply_kernel(
         partial(_prepare, design=design, noise=noise),
         [(found["principal"], (PATTERN, dim)), (found["channel_count"], ())],
         {
@@ -85,7 +85,7 @@ def run(
     parts = ceil(design.count / each)
     numbers = distribute_surrogates.part_numbers(parts)
     cost = Cost(each * one, 8 * 16 * design.patterns * length, "lower `pca` or `surrogates`")
-    simulated = lift(
+    simulated = apply_kernel(
         partial(_simulate, design=design, each=each),
         [*inputs, numbers if prepared["kept"].chunks else (numbers[0].compute(), ())],
         {"ratios": Variable((_SURROGATE, FREQUENCY), "")},
@@ -93,7 +93,7 @@ def run(
         screen=prepared["status"],
         sizes={_SURROGATE: each, FREQUENCY: design.window},
     )
-    result = lift(
+    result = apply_kernel(
         partial(_conclude, design=design),
         [
             *inputs,

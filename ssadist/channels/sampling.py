@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from ssadist.engine.lifting import blocks_token, in_blocks, plan_blocks
+from ssadist.engine.apply import blocks_token, in_blocks, plan_blocks
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import has_result

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from ssadist.channels.option import require_channels
 from ssadist.channels.sampling import Sample, sampled
+from ssadist.engine.apply import Input, apply_kernel
 from ssadist.engine.blocks import BlockTask, Variable
-from ssadist.engine.lifting import Input, lift
 from ssadist.engine.passes import read_again
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
@@ -84,7 +84,7 @@ def learn(
         "shared_shift_time": Variable(each, "first time at a new level", dtype=stamps.dtype.str),
         "shared_index": Variable((SHARED_MODE, dim), "the series that the cells follow"),
     }
-    learnt = lift(
+    learnt = apply_kernel(
         partial(_learn_each, settings=settings, screen=screen, stamps=stamps),
         [(sampled(collection, over, weights, screen, size), ())],
         outputs,

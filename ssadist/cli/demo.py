@@ -4,8 +4,8 @@ from pathlib import Path
 
 import ssadist
 from ssadist._errors import InputError
-from ssadist.cli import jobs, messages
-from ssadist.cli.jobs import Running, RunningFlags
+from ssadist.cli import execution, messages
+from ssadist.cli.execution import Running, RunningFlags
 
 
 def demo(out: Path = Path("ssadist-demo"), *, running: RunningFlags = Running()) -> None:  # noqa: B008
@@ -27,7 +27,7 @@ def demo(out: Path = Path("ssadist-demo"), *, running: RunningFlags = Running())
     from ssadist.report import overview
 
     sst = ssadist.read(Path(iris_sample_data.path) / "ostia_monthly.nc")
-    output = jobs.run(lambda: ssadist.extract(sst), str(out / "ostia.zarr"), running)
+    output = execution.run(lambda: ssadist.extract(sst), str(out / "ostia.zarr"), running)
     if output is not None:
         figure = overview.demo_figure(
             output.store.open().load(), {"longitude": 265.0, "latitude": -2.0}

@@ -9,7 +9,7 @@ import cyclopts
 import ssadist
 from ssadist._errors import InputError, RunError
 from ssadist._operations import commands
-from ssadist.cli import messages, typed
+from ssadist.cli import command_line, messages
 
 #: For each command: its module, what it does, and an example of its arguments.
 COMMANDS = {
@@ -57,12 +57,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 2 bad input or usage, 1 the run failed or was stopped."""
     words = sys.argv[1:] if arguments is None else list(arguments)
     try:
-        with warnings.catch_warnings(), typed.running(words), messages.notes():
+        with warnings.catch_warnings(), command_line.running(words), messages.notes():
             warnings.showwarning = messages.show_warning
             app(words)
     except cyclopts.CycloptsError as error:
         error.verbose = False
-        return messages.fail(f"{typed.censored(str(error), words).rstrip('.')}; see --help", 2)
+        return messages.fail(
+            f"{command_line.censored(str(error), words).rstrip('.')}; see --help", 2
+        )
     except InputError as error:
         return messages.fail(str(error), 2)
     except RunError as error:

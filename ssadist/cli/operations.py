@@ -9,9 +9,9 @@ import cyclopts
 
 import ssadist
 from ssadist._operations import declared
-from ssadist.cli import jobs
+from ssadist.cli import execution
+from ssadist.cli.execution import Running, RunningFlags
 from ssadist.cli.flags import flags_of, values_of
-from ssadist.cli.jobs import Running, RunningFlags
 from ssadist.cli.remote import Remote, RemoteFlags
 from ssadist.engine import inputs
 
@@ -59,7 +59,7 @@ def _command(name: str) -> Callable[..., None]:
             inputs.watch(data := data.chunk())  # it is in memory, and needs no second look
         build = partial(instead or function, data, **options)
         former = {k: v for k, v in operation.former_defaults.items() if k not in options}
-        jobs.run(build, output, running, target, former, data.encoding.get("understood"))
+        execution.run(build, output, running, target, former, data.encoding.get("understood"))
 
     parameters = [
         inspect.Parameter(

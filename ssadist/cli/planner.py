@@ -9,7 +9,7 @@ import dask
 import xarray as xr
 
 from ssadist._errors import InputError, OutputExistsError
-from ssadist.cli import messages, typed
+from ssadist.cli import command_line, messages
 from ssadist.engine import planning, version
 from ssadist.engine.output import Output
 from ssadist.engine.store import Store
@@ -20,7 +20,7 @@ Planned = tuple[Output, list[planning.Plan]]
 
 @dataclass(frozen=True)
 class Planner:
-    """The arguments are those of `jobs.run`."""
+    """The arguments are those of `execution.run`."""
 
     build: Callable[..., xr.Dataset]
     path: str
@@ -68,7 +68,9 @@ class Planner:
         with dask.config.set(settings), planning.recording() as plans:
             result = self.build(**options)
         with reading():
-            output = Output(result, self.path, self.overwrite, self.storage_options, typed.line())
+            output = Output(
+                result, self.path, self.overwrite, self.storage_options, command_line.current()
+            )
         return output, plans
 
 

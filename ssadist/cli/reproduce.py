@@ -8,8 +8,8 @@ from typing import Annotated
 import cyclopts
 
 from ssadist._errors import InputError, MissingFileError
-from ssadist.cli import jobs, messages
-from ssadist.cli.jobs import Running, RunningFlags
+from ssadist.cli import execution, messages
+from ssadist.cli.execution import Running, RunningFlags
 from ssadist.workflows import catalogue
 from ssadist.workflows.runner import Trial
 from ssadist.workflows.tally import Tally
@@ -89,7 +89,7 @@ def reproduce(
     with running.connected(sum(trial.seconds for trial in trials)):
         for trial in trials:
             began = time.monotonic()
-            with jobs.progress_bar(trial.study.name) as progress:
+            with execution.progress_bar(trial.study.name) as progress:
                 tally = trial.finish(progress)
             _show(trial.study.name, [*tally.lines(), messages.duration(time.monotonic() - began)])
             total += tally

@@ -1,9 +1,10 @@
-"""What an array is, whatever the code, the chunks or the cluster that would compute it.
+"""Fingerprints, by which a rerun recognises its result whatever the chunks or the cluster.
 
-An operation *seals* its lazy variables with its name, its options and its inputs, and is known by
-those. Any other array is known by its values, at the price of reading it. That leaves what a user
-has done to an operation's result, which is too dear to compute: it is known by the seals that it
-starts from and by Dask's name for the steps, which at worst differs when the values do not.
+An operation records the provenance of its lazy variables: its name, its options and its inputs.
+Their fingerprint is a hash of that record. The fingerprint of any other array is a hash of its
+values, for which it has to be read. An array that a user has derived from an operation's result is
+too expensive to compute for that purpose. Its fingerprint is made of the provenance of that result
+and of Dask's name for the later steps, which at worst differs when the values do not.
 """
 
 import copy
@@ -33,21 +34,21 @@ _HASHED_AT_ONCE = 1 << 18
 
 
 @dataclass(frozen=True)
-class Seal:
+class Provenance:
     """`parts` determine all the variables of one result, of which this is `variable`."""
 
     parts: tuple[Any, ...]
     variable: Any
     block_bytes: int
     #: Whether the array costs more than reading.
-    dear: bool
+    expensive: bool
 
 
 #: By the id of the array's layer in Dask's graph. On the layer, they would travel to the workers.
-_seals: dict[int, Seal] = {}
+_provenances: dict[int, Provenance] = {}
 
 
-def sealed(result: Labelled, *parts: Any, dear: bool = True) -> Labelled:
+def with_provenance(result: Labelled, *parts: Any, expensive: bool = True) -> Labelled:
     """Declare that `parts`, which are labelled data, arrays or plain values, determine `result`."""
     if not (arrays := _lazy(result)):
         return result
@@ -56,25 +57,25 @@ def sealed(result: Labelled, *parts: Any, dear: bool = True) -> Labelled:
     parts = copy.deepcopy(parts)
     for name, array in arrays.items():
         layer = array.dask.layers[array.name]
-        if array.name not in given and id(layer) not in _seals:
-            _seals[id(layer)] = Seal(parts, name, planning.block_bytes(), dear)
-            weakref.finalize(layer, _seals.pop, id(layer), None)
+        if array.name not in given and id(layer) not in _provenances:
+            _provenances[id(layer)] = Provenance(parts, name, planning.block_bytes(), expensive)
+            weakref.finalize(layer, _provenances.pop, id(layer), None)
     return result
 
 
-def seal_of(array: Any) -> Seal | None:
+def provenance_of(array: Any) -> Provenance | None:
     if not isinstance(array, da.Array):
         return None
-    return _seals.get(id(array.dask.layers[array.name]))
+    return _provenances.get(id(array.dask.layers[array.name]))
 
 
 def is_altered(part: Any) -> bool:
     """Whether something in a result, or in its inputs, is known by Dask's name for it."""
-    seals = {name: (array, seal_of(array)) for name, array in _lazy(part).items()}
-    parts = {id(each): each for _, seal in seals.values() if seal for each in seal.parts}
-    return any(_after_seals(array) for array, seal in seals.values() if not seal) or any(
-        map(is_altered, parts.values())
-    )
+    records = {name: (array, provenance_of(array)) for name, array in _lazy(part).items()}
+    parts = {id(each): each for _, record in records.values() if record for each in record.parts}
+    return any(
+        _layers_after_operations(array) for array, record in records.values() if not record
+    ) or any(map(is_altered, parts.values()))
 
 
 def fingerprint(result: xr.Dataset) -> str:
@@ -90,8 +91,8 @@ class Snapshot:
         self._versions = [(each, each.identifying_versions or each.versions()) for each in sources]
         self._digests = digests = _Digests()
         found = {
-            digests.of(seal.parts)
-            if (seal := seal_of(variable.data)) and seal.variable == name
+            digests.of(record.parts)
+            if (record := provenance_of(variable.data)) and record.variable == name
             else digests.of((name, variable))
             for name, variable in result.variables.items()
         }
@@ -107,7 +108,7 @@ class Snapshot:
         return any(
             again.of(array) != before
             for array, before in self._digests.known.values()
-            if not (seal_of(array) or inputs.is_watched(array))
+            if not (provenance_of(array) or inputs.is_watched(array))
         )
 
 
@@ -144,9 +145,9 @@ class _Digests:
         return digest(repr(part.item() if isinstance(part, np.generic) else part))
 
     def _of_lazy(self, array: da.Array) -> str:
-        if seal := seal_of(array):
-            return self.of((seal.parts, seal.variable))
-        if not (derived := _after_seals(array)):
+        if record := provenance_of(array):
+            return self.of((record.parts, record.variable))
+        if not (derived := _layers_after_operations(array)):
             return _of_values(array)
         graph, sources, waiting, seen = array.dask, set(), [array.name], set()
         while waiting:
@@ -154,8 +155,8 @@ class _Digests:
                 continue
             seen.add(name)
             layer = graph.layers[name]
-            if seal := _seals.get(id(layer)):
-                sources.add(self.of((seal.parts, seal.variable)))
+            if record := _provenances.get(id(layer)):
+                sources.add(self.of((record.parts, record.variable)))
             elif name in derived:
                 waiting += graph.dependencies[name]
             else:  # other data that the steps draw on, such as a mask
@@ -173,11 +174,11 @@ def _lazy(part: Any) -> dict[Any, da.Array]:
     return {name: each.data for name, each in variables.items() if each.chunks is not None}
 
 
-def _after_seals(array: da.Array) -> set[str]:
-    """The layers of the array's graph that have a dear seal, or come after one."""
+def _layers_after_operations(array: da.Array) -> set[str]:
+    """The layers of the array's graph that have a expensive record, or come after one."""
     graph, found = array.dask, set()
-    seals = {name: _seals.get(id(layer)) for name, layer in graph.layers.items()}
-    waiting = [name for name, seal in seals.items() if seal and seal.dear]
+    records = {name: _provenances.get(id(layer)) for name, layer in graph.layers.items()}
+    waiting = [name for name, record in records.items() if record and record.expensive]
     while waiting:
         if (name := waiting.pop()) not in found:
             found.add(name)

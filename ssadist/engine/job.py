@@ -30,8 +30,10 @@ class Job:
             self.result.attrs["ssadist_source"] = without_secrets(source)
         self.blocks = writing.block_counts(self.result)
         self._plan = identity.digest(writing.block_plan(self.result))
-        seals = filter(None, (identity.seal_of(each.data) for each in result.variables.values()))
-        self._block_bytes = next((seal.block_bytes for seal in seals), planning.block_bytes())
+        records = filter(
+            None, (identity.provenance_of(each.data) for each in result.variables.values())
+        )
+        self._block_bytes = next((record.block_bytes for record in records), planning.block_bytes())
 
     @cached_property
     def _snapshot(self) -> identity.Snapshot:

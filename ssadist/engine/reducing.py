@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ssadist.engine.apply import Input, blocks_token, in_blocks, plan_blocks
 from ssadist.engine.blocks import computable, computed_as, one_thread
-from ssadist.engine.lifting import Input, blocks_token, in_blocks, plan_blocks
 from ssadist.engine.planning import Cost
 
 _BATCH_VALUES = 1 << 18  # summarising may take a dozen times the memory of its input

@@ -8,8 +8,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist.channels.joint import solving_cost
+from ssadist.engine.apply import apply_kernel
 from ssadist.engine.blocks import Variable
-from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.kernels.lowrank.cadzow import Cadzow
 from ssadist.series import arguments
@@ -44,7 +44,7 @@ def run(
     window_for = collection.window_for(given)
     shortest = next(n for n in range(3, collection.length + 1) if rank < window_for(n) <= n - rank)
     once = solving_cost(longest, columns, rank)
-    result = lift(
+    result = apply_kernel(
         partial(_kernel, window_for=window_for, method=method),
         [collection.input],
         {

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from ssadist._errors import InputError
 from ssadist.channels.joint import solving_cost
+from ssadist.engine.apply import apply_kernel
 from ssadist.engine.blocks import Variable
-from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.jobs.published_options import PublishedOptions
 from ssadist.kernels.changes import centring, heterogeneity
@@ -122,7 +122,7 @@ def run(
 
     # The first copy loses its missing ends, so a second one tells at which step it starts.
     screen = screen_for(collection, shortest, gaps, max_gap_share)
-    result = lift(
+    result = apply_kernel(
         kernel, [collection.input, collection.input], outputs, cost=cost, screen=screen, sizes=sizes
     )
     result["change_time"] = collection.stamps(result["change_index"]).assign_attrs(

@@ -9,8 +9,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
+from ssadist.engine.apply import apply_kernel
 from ssadist.engine.blocks import Variable
-from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.kernels.linear import cissa
 from ssadist.kernels.linear.fourier import Band, in_bands
@@ -56,7 +56,7 @@ def run(
             raise InputError("'power' cannot name one of `bands`; choose another name")
     outputs["power"] = Variable((FREQUENCY,), "spectral density", units_of(collection.data, 2))
     count = len(names) or len(frequencies)
-    result = lift(
+    result = apply_kernel(
         partial(_kernel, window=window, names=names, members=members, extend=extend),
         [collection.input],
         outputs,

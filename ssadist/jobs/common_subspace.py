@@ -9,8 +9,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ssadist._errors import InputError
+from ssadist.engine.apply import apply_kernel
 from ssadist.engine.blocks import Variable
-from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.reducing import reduce_series
 from ssadist.engine.screening import Screen
@@ -75,7 +75,7 @@ def run(
         common_subspace.summarise, partial(np.sum, axis=0), inputs, over, square, cost
     )
     shape = tuple(vectors.sizes[dim] for dim in lags)
-    centroid = lift(
+    centroid = apply_kernel(
         partial(common_subspace.centroid, rank=rank, shape=shape),
         [
             (
@@ -94,7 +94,7 @@ def run(
         sizes={COMPONENT: rank} | dict(zip(lags, shape, strict=True)),
     )
     radian: dict[str, Any] = {"units": "radian"}
-    angles = lift(
+    angles = apply_kernel(
         common_subspace.angles,
         [(vectors, core), (centroid["eigenvector"], (COMPONENT, *lags))],
         {

@@ -13,7 +13,7 @@ from ssadist._errors import InputError
 from ssadist.channels import joint
 from ssadist.channels.eofs import Channels
 from ssadist.channels.joint import Job
-from ssadist.engine.lifting import lift
+from ssadist.engine.apply import apply_kernel
 from ssadist.engine.screening import Screen
 from ssadist.kernels.linear import batch_decomposition
 from ssadist.kernels.linear.embedding import Variant
@@ -122,7 +122,7 @@ def run(
         outputs = job.outputs(("sigma", "eigenvector", "factor", "norm", "observed"))
         kernel = partial(_kernel, window=job.window, rank=job.rank, variant=variant)
         screen = Screen(takes_holes=True)
-        result = lift(
+        result = apply_kernel(
             kernel, [(array, dims)], outputs, cost=job.cost(), screen=screen, sizes=job.sizes
         )
 

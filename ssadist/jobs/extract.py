@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ssadist.engine.apply import apply_kernel
 from ssadist.engine.blocks import Variable
-from ssadist.engine.lifting import lift
 from ssadist.engine.status import flag_attrs
 from ssadist.jobs.published_options import PublishedOptions
 from ssadist.kernels.identify import extraction
@@ -67,7 +67,7 @@ def as_published(
         MODE: extraction.modes_for(longest.rank),
         COMPONENT: extraction.components_for(method, longest.rank),
     }
-    result = lift(
+    result = apply_kernel(
         partial(
             _published,
             method=method,

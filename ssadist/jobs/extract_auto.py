@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from ssadist._errors import InputError
 from ssadist.channels import shared_modes
+from ssadist.engine.apply import apply_kernel
 from ssadist.engine.blocks import Variable
-from ssadist.engine.lifting import lift
 from ssadist.engine.status import Status
 from ssadist.io import timeaxis
 from ssadist.jobs.extract import CYCLE, MODE, REGRESSOR, SHIFT, Common, common_outputs, numbered
@@ -92,7 +92,7 @@ def run(
     if over := arguments.names(channels):
         shared = shared_modes.learn(collection, over, settings, screen)
         inputs, outputs, sizes = shared.inputs, outputs | shared.outputs, sizes | shared.sizes
-    result = lift(
+    result = apply_kernel(
         kernel,
         inputs,
         common_outputs(collection, common) | estimates | outputs,

@@ -14,8 +14,8 @@ from ssadist._errors import InputError
 from ssadist.channels.joint import solving_cost
 from ssadist.channels.option import require_channels
 from ssadist.engine import tiling
+from ssadist.engine.apply import STATUS, apply_kernel
 from ssadist.engine.blocks import Variable
-from ssadist.engine.lifting import STATUS, lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
@@ -140,7 +140,7 @@ def _fill_each_series(
     longest, rank = collection.window(window), max(filling.components or [-1]) + 1
     once = solving_cost(longest, collection.length - longest + 1, rank or 20)
     kernel: Any = _iterated if method == "iterative" else partial(_from_subspace, way=method)
-    return lift(
+    return apply_kernel(
         partial(kernel, window_for=collection.window_for(window), filling=filling),
         [collection.input],
         _outputs(collection, ()),
@@ -212,7 +212,7 @@ def _fill_field(
     counts = [ceil(sizes[each] / tile[each]) for each in over]
     tiles = tiling.tile(data.chunk({dim: -1, **tile}), tile, counts, margins, margins)
     values = collection.length * prod(tiles.sizes[each] for each in over)
-    found = lift(
+    found = apply_kernel(
         partial(_fill_tiles, settings=settings),
         [(tiles, (*over, dim))],
         _outputs(collection, over) | {"own": Variable(over, "", dtype="int8")},

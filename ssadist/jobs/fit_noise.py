@@ -9,8 +9,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
+from ssadist.engine.apply import apply_kernel
 from ssadist.engine.blocks import Variable
-from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.kernels.linear.fourier import Band
 from ssadist.kernels.noise.constraints import Constraints
@@ -66,7 +66,7 @@ def run(
             (), "whether an estimate is at the edge of its range", dtype="bool"
         ),
     }
-    result = lift(
+    result = apply_kernel(
         partial(_kernel, estimator=estimator, excluded=excluded),
         [collection.input],
         outputs,

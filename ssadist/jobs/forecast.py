@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ssadist._errors import InputError
 from ssadist.channels.joint import solving_cost
-from ssadist.engine.lifting import Input
+from ssadist.engine.apply import Input
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from ssadist._errors import InputError
+from ssadist.engine.apply import Input, apply_kernel
 from ssadist.engine.blocks import Variable
-from ssadist.engine.lifting import Input, lift
 from ssadist.engine.planning import Cost
 from ssadist.jobs import wcor
 from ssadist.jobs.published_options import BAND_SHARE, THRESHOLD_SHARE
@@ -64,7 +64,9 @@ def run(
     }
     labels = {"labels": Variable((COMPONENT,), "group of the component", flags, "int16")}
     status = layout.joint_status(decomposition)
-    result = lift(rule.kernel, rule.inputs, rule.coords | labels, cost=Cost(5e-4), screen=status)
+    result = apply_kernel(
+        rule.kernel, rule.inputs, rule.coords | labels, cost=Cost(5e-4), screen=status
+    )
     result = result.set_coords(list(rule.coords))
     result = describe_derived(result, decomposition, "group", method=method, **rule.options)
     return result["labels"].rename("group").assign_attrs(result.attrs)

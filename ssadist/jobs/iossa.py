@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from ssadist._errors import InputError
 from ssadist.channels.joint import solving_cost
+from ssadist.engine.apply import apply_kernel
 from ssadist.engine.blocks import Variable
-from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.status import Status
 from ssadist.kernels.linear.batches import stack_mappings
@@ -54,7 +54,7 @@ def run(
         for name in (layout.own[0], layout.shared[0])
     )
     once = solving_cost(rows, columns, sum(map(len, nested)))
-    solved = lift(
+    solved = apply_kernel(
         partial(_iterate, method=method, names=tuple(sides)),
         [(decomposition[name], dims) for name, dims in sides.items()],
         {name: variable_like(decomposition[name], dims) for name, dims in sides.items()}

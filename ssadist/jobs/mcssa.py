@@ -16,8 +16,8 @@ from ssadist.channels import mcmssa
 from ssadist.channels.eofs import Channels
 from ssadist.channels.joint import channel_weights
 from ssadist.channels.option import require_channels
+from ssadist.engine.apply import Input, apply_kernel
 from ssadist.engine.blocks import Variable
-from ssadist.engine.lifting import Input, lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status
@@ -245,7 +245,7 @@ def _test_each_series(
             collection, design, screen, parts, Cost(simulating / parts, cost.memory, cost.advice)
         )
     described, sizes = noise_outputs(order_of(noise), collection.data)
-    return lift(
+    return apply_kernel(
         partial(_kernel, design=design),
         inputs,
         outputs | described,
@@ -303,7 +303,7 @@ def _distributed_counts(
         "calibration": design.calibrations,
     }
     names = [name for name in _COUNT_DIMS if design.calibrations or name != "null_p_values"]
-    counts = lift(
+    counts = apply_kernel(
         partial(mcssa.run_part, parts=parts, design=design),
         [collection.input, distribute_surrogates.part_numbers(parts)],
         {name: Variable(_COUNT_DIMS[name], name) for name in names},

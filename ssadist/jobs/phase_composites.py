@@ -8,8 +8,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist.channels.eofs import PATTERN, Channels
+from ssadist.engine.apply import apply_kernel
 from ssadist.engine.blocks import Variable
-from ssadist.engine.lifting import lift
 from ssadist.engine.passes import read_again
 from ssadist.engine.planning import Cost
 from ssadist.jobs import reconstruct
@@ -36,7 +36,7 @@ def run(decomposition: xr.Dataset, *, components: Sequence[int], phases: int) ->
     if layout.channels:
         channels = Channels(index, collection.dim, layout.channels, weights, made_from=shared)
         index = channels.leading(1)["principal"].squeeze(PATTERN)
-    analytic = lift(
+    analytic = apply_kernel(
         _analytic,
         [(index, dims)],
         {"analytic": Variable(dims, "", dtype="complex128")},
@@ -48,14 +48,14 @@ def run(decomposition: xr.Dataset, *, components: Sequence[int], phases: int) ->
         return read_again(rebuilt, [after], shared) if layout.channels else rebuilt
 
     second = again(analytic)
-    fitted = lift(
+    fitted = apply_kernel(
         _loadings,
         [(second["signal"], dims), (analytic["analytic"], dims)],
         {"loading": Variable((), "", dtype="complex128"), "seen": Variable(dims, "", dtype="bool")},
         cost=cost,
         screen=second["status"] if layout.channels else analytic["status"],
     )
-    cycle = lift(
+    cycle = apply_kernel(
         partial(_cycle, count=count),
         [
             (analytic["analytic"], dims),
@@ -74,7 +74,7 @@ def run(decomposition: xr.Dataset, *, components: Sequence[int], phases: int) ->
         sizes={PHASE: count},
     )
     third = again(cycle)
-    own = lift(
+    own = apply_kernel(
         partial(_composites, count=count),
         [(third["signal"], dims), (cycle["amplitude"], dims), (cycle["angle"], dims)],
         {

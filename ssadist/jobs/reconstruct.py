@@ -21,7 +21,9 @@ def run(decomposition: xr.Dataset, groups: Groups) -> xr.Dataset:
     dtype = computed_as(decomposition["observed"].dtype).name
     outputs = {name: Variable(layout.dims, name, units, dtype) for name in [*names, "residual"]}
     pieces = Reconstructor(decomposition, layout)
-    result = pieces.joined(pieces.lift(partial(_kernel, names=tuple(names)), members, outputs))
+    result = pieces.joined(
+        pieces.apply_kernel(partial(_kernel, names=tuple(names)), members, outputs)
+    )
     listed = members.chunks is None and members.ndim == 2
     chosen = (
         {

@@ -10,8 +10,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
+from ssadist.engine.apply import apply_kernel
 from ssadist.engine.blocks import Variable
-from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.jobs import reconstruct
 from ssadist.kernels.parametric import esprit
@@ -51,7 +51,7 @@ def run(
     if method == "pairs" and len(chosen) != 2:
         raise InputError(f"the pairs `method` takes two `components`, not {len(chosen)}")
 
-    common = lift(
+    common = apply_kernel(
         partial(_roots, method=method),
         [(vectors.isel({COMPONENT: chosen}), dims)],
         {
@@ -73,7 +73,7 @@ def run(
     labels = decomposition[COMPONENT].to_numpy()[chosen]
     rebuilt = reconstruct.run(decomposition, {"signal": labels})
     status = rebuilt["status"] if layout.channels else common["status"]
-    own = lift(
+    own = apply_kernel(
         _amplitudes_and_phases,
         [
             (rebuilt["signal"], layout.dims),

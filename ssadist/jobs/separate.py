@@ -10,8 +10,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
+from ssadist.engine.apply import Input, apply_kernel
 from ssadist.engine.blocks import Variable
-from ssadist.engine.lifting import Input, lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.reducing import reduce_series
 from ssadist.jobs import iossa
@@ -78,7 +78,7 @@ def run(
     )
     cost = Cost(1e-4 + 1e-8 * count * int(np.prod([decomposition.sizes[dim] for dim in own_dims])))
     square = {name: Variable(_PAIR, name) for name in ("products", "roughness")}
-    pieces = lift(
+    pieces = apply_kernel(
         partial(own_products, chosen=chosen, circular=bool(layout.circular)),
         [own],
         square,
@@ -98,7 +98,7 @@ def run(
         "cluster": Variable((COMPONENT,), "cluster of roots, or -1", dtype="int16"),
         "mixing": Variable(_PAIR, "mixing"),
     }
-    solved = lift(
+    solved = apply_kernel(
         partial(rotation.apply, chosen=chosen),
         [
             (shared[0].rename("shared"), shared[1]),
@@ -112,7 +112,7 @@ def run(
         screen=layout.joint_status(decomposition),
     )
     status = decomposition["status"] if layout.channels else solved["status"]
-    mixed = lift(
+    mixed = apply_kernel(
         partial(mix, chosen=chosen),
         [own, (solved["mixing"], _PAIR)],
         {"own": variable_like(*own)},

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ssadist.engine.apply import apply_kernel
 from ssadist.engine.blocks import Variable, computed_as
-from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.kernels.linear import reconstruction
 from ssadist.series.groups import GROUP, Groups, Reconstructor, membership
@@ -27,9 +27,10 @@ def run(decomposition: xr.Dataset, *, groups: Groups | None) -> xr.DataArray:
     dtype = computed_as(decomposition["observed"].dtype).name
     outputs = {"products": Variable(_PAIR, "weighted inner products", dtype=dtype)}
     products = pieces.summed(
-        pieces.lift(_products, members, outputs, dict.fromkeys(_PAIR, len(labels))), "products"
+        pieces.apply_kernel(_products, members, outputs, dict.fromkeys(_PAIR, len(labels))),
+        "products",
     )
-    result = lift(
+    result = apply_kernel(
         _correlations,
         [(products.transpose(*_PAIR, ...), _PAIR)],
         {"wcor": Variable(_PAIR, "w-correlation")},

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from ssadist._errors import InputError
 from ssadist.engine import planning
 from ssadist.engine.blocks import Variable
-from ssadist.engine.identity import sealed
+from ssadist.engine.identity import with_provenance
 from ssadist.io import calendars, decoding, directions, frames, ordering, timeaxis
 from ssadist.series import arguments
 
@@ -242,7 +242,7 @@ def describe(result: xr.Dataset, operation: str, *inputs: Any, **options: Any) -
     """
     attrs = {name: plain(value) for name, value in options.items() if value is not None}
     result = result.assign_attrs(ssadist_operation=operation, **attrs)
-    return sealed(result, operation, attrs, *inputs)
+    return with_provenance(result, operation, attrs, *inputs)
 
 
 def with_step_on_period(result: xr.Dataset) -> xr.Dataset:

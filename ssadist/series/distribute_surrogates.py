@@ -3,7 +3,7 @@
 import dask.array as da
 import xarray as xr
 
-from ssadist.engine.lifting import Input
+from ssadist.engine.apply import Input
 
 PART = "part"
 _FEW_SERIES = 8

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from ssadist._errors import InputError
 from ssadist.engine import tiling
+from ssadist.engine.apply import apply_kernel
 from ssadist.engine.blocks import Variable
-from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.kernels.linear.reconstruction import unwrapped
 from ssadist.series import arguments
@@ -66,7 +66,7 @@ class Reconstructor:
         tile = {p: max(*chunks[p], sizes[lag]) for p, lag in margins}
         return tile | {positions[axis]: sizes[positions[axis]] for axis in self.layout.circular}
 
-    def lift(
+    def apply_kernel(
         self,
         kernel: Callable[..., Any],
         members: xr.DataArray,
@@ -91,7 +91,7 @@ class Reconstructor:
             crop = [slice(m, m + n) for m, n in zip(margins, tile.values(), strict=True)]
         size = prod(observed.sizes[dim] for dim in layout.dims)
         count = members.sizes[GROUP]
-        return lift(
+        return apply_kernel(
             partial(_on_piece, kernel=kernel, crop=crop, circular=layout.circular),
             [
                 (observed, layout.dims),

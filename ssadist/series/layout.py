@@ -9,8 +9,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
+from ssadist.engine.apply import Input
 from ssadist.engine.blocks import Variable
-from ssadist.engine.lifting import Input
 from ssadist.engine.status import has_result
 from ssadist.engine.store import options_of
 from ssadist.io.conventions import bounds_name

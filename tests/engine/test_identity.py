@@ -10,7 +10,7 @@ import xarray as xr
 import zarr
 
 import ssadist
-from ssadist.engine import identity, lifting
+from ssadist.engine import apply, identity
 from ssadist.engine.identity import fingerprint
 from ssadist.engine.store import Store
 from tests.operations import OPERATIONS
@@ -35,10 +35,10 @@ def test_the_fingerprint_is_part_of_the_format():
 def test_a_job_is_known_whatever_its_graph_and_chunks(name, monkeypatch):
     data = grid(72, 2, 2)
     first = as_dataset(OPERATIONS[name](data.chunk()))
-    monkeypatch.setattr(lifting, "tokenize", lambda *_: os.urandom(8).hex())
+    monkeypatch.setattr(apply, "tokenize", lambda *_: os.urandom(8).hex())
     second = as_dataset(OPERATIONS[name](data.chunk(time=36, lat=1)))
     other = as_dataset(OPERATIONS[name](data.where(data != data[5, 1, 1], 280).chunk()))
-    monkeypatch.delattr(lifting.BlockTask, "_run")  # and no kernel runs to find that out
+    monkeypatch.delattr(apply.BlockTask, "_run")  # and no kernel runs to find that out
     assert fingerprint(first) == fingerprint(second) != fingerprint(other)
 
 
@@ -137,7 +137,9 @@ def test_other_data_that_later_steps_use_are_part_of_the_job(tmp_path):
 def test_an_operation_that_gains_a_variable_keeps_its_finished_stores(tmp_path, monkeypatch):
     def job(*names):
         data = grid().chunk(lat=1)
-        return identity.sealed(xr.Dataset({name: data + len(name) for name in names}), "job", data)
+        return identity.with_provenance(
+            xr.Dataset({name: data + len(name) for name in names}), "job", data
+        )
 
     ssadist.write(job("a"), tmp_path / "finished.zarr")
     interrupted(job("a"), tmp_path / "begun.zarr")

@@ -21,7 +21,7 @@ def running(words: Sequence[str]) -> Iterator[None]:
         _words.reset(token)
 
 
-def line() -> str | None:
+def current() -> str | None:
     """The command that is running, for a result's history."""
     if (words := _words.get()) is None:
         return None

@@ -9,17 +9,17 @@ from threadpoolctl import threadpool_info
 
 import ssadist
 from ssadist.engine import planning
+from ssadist.engine.apply import apply_kernel
 from ssadist.engine.blocks import Variable
-from ssadist.engine.lifting import lift
 from ssadist.engine.planning import Cost
 from ssadist.engine.reducing import reduce_series
 from ssadist.engine.screening import Screen
 from tests.support import assert_close, nothing_computes
 
 
-def lifted(kernel, values):
+def applied(kernel, values):
     data = xr.DataArray(values, dims=("series", "time"))
-    return lift(
+    return apply_kernel(
         kernel,
         [(data, ("time",))],
         {"out": Variable(("time",), "out")},
@@ -34,7 +34,7 @@ def test_one_failing_series_stops_no_other(caplog):
             raise np.linalg.LinAlgError("unlucky")
         return {"out": batch + 1}
 
-    result = lifted(kernel, np.arange(30.0).reshape(10, 3))
+    result = applied(kernel, np.arange(30.0).reshape(10, 3))
     assert list(np.flatnonzero(result.status)) == [4]
     assert result.status[4] == 4
     assert result.out.count() == 27
@@ -61,7 +61,7 @@ def test_kernels_see_whole_stretches_in_float64_on_one_thread():
         ],
         "f4",
     )
-    result = lifted(kernel, values)
+    result = applied(kernel, values)
     assert list(result.status.values) == [0, 0, 6, 3, 1, 7]
     assert_close(result.out[:2], [[nan, 1, 3, 6], [1, 3, 6, nan]])
     assert result.out[2:].isnull().all()
@@ -110,7 +110,7 @@ def test_a_stacked_dimension_stays_stacked():
 @pytest.mark.parametrize("bug", [lambda batch: batch[:, 9], lambda batch: batch.reshape(7)])
 def test_a_bug_in_a_kernel_surfaces(bug):
     with pytest.raises((IndexError, ValueError), match=r"out of bounds|reshape"):
-        lifted(bug, np.ones((2, 3)))
+        applied(bug, np.ones((2, 3)))
 
 
 def refusing_in_its_own_words(batch):
@@ -128,7 +128,7 @@ def refusing_in_its_own_words(batch):
     ],
 )
 def test_an_error_that_one_series_values_cause_fails_that_series_alone(kernel):
-    result = lifted(lambda batch: {"out": kernel(batch)}, np.array([[1.0] * 3, [1e200] * 3]))
+    result = applied(lambda batch: {"out": kernel(batch)}, np.array([[1.0] * 3, [1e200] * 3]))
     assert list(result.status) == [0, 4]
 
 
@@ -137,7 +137,7 @@ def test_a_bug_surfaces_whatever_its_message():
         raise ValueError("expected a finite number of axes")
 
     with pytest.raises(ValueError, match="axes"):
-        lifted(bug, np.ones((2, 3)))
+        applied(bug, np.ones((2, 3)))
 
 
 @pytest.mark.parametrize("lazy", [False, True])
@@ -145,7 +145,7 @@ def test_complex_series_stay_complex(lazy):
     data = xr.DataArray(np.array([[1 + 2j, 3j], [np.nan] * 2], "c8"), dims=("series", "time"))
     data, core = data.chunk(series=1) if lazy else data, ("time",)
     outputs = {"out": Variable(core, "doubled", dtype="complex128")}
-    result = lift(
+    result = apply_kernel(
         lambda batch: {"out": 2 * batch}, [(data, core)], outputs, cost=Cost(1), screen=Screen()
     )
     np.testing.assert_array_equal(result.out[0], [2 + 4j, 6j])

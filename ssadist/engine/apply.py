@@ -25,7 +25,7 @@ Input = tuple[xr.DataArray, tuple[str, ...]]
 STATUS = Variable((), "what became of the series", flag_attrs(Status), "int8")
 
 
-def lift(
+def apply_kernel(
     kernel: Callable[..., Any],
     inputs: Sequence[Input],
     outputs: Mapping[str, Variable],
