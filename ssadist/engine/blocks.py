@@ -18,7 +18,7 @@ from ssadist._errors import InputError
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status, has_result
 
-_BATCH_BYTES = 8 << 20
+_BATCH_BYTES = 32 << 20
 _NUMERICAL = (ArithmeticError, np.linalg.LinAlgError)
 #: What Python, NumPy and SciPy raise for an overflow or an empty selection, but also for a bug.
 _AMBIGUOUS = (ValueError, IndexError)

@@ -55,7 +55,7 @@ def completed(fit: Fit) -> NDArray:
     """One series' values, with the model's in place of gaps and outliers."""
     modelled = idct(fit.left[0])
     for number, term in enumerate(fit.terms):
-        modelled += fit.estimate(number)[0][0] @ term.columns(fit.times)[0]
+        modelled += term.shrunk(fit, number)[0] @ term.columns(fit.times)[0]
     return np.where(fit.seen[0], fit.values[0] - fit.removed[0], modelled)
 
 

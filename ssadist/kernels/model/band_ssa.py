@@ -8,6 +8,7 @@ is significant if its eigenvalue exceeds what such noise gives.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+from scipy import fft
 
 from ssadist.kernels.linear.cosines import dct, idct
 
@@ -22,25 +23,29 @@ def rebuild(
     Its spectrum is `peak` times the `noise`, and that of all oscillations is `peaks` times it.
     """
     length, centre = len(noise), int(peak.argmax())
-    width = max(peak.sum() / peak[centre] / 2, 1.5, length / (window or np.inf))
-    inside = np.flatnonzero((peak > 0.1) | (np.abs(np.arange(length) - centre) <= 4 * width))
-    band = slice(max(inside[0], 1), inside[-1] + 1)
+    width = max(peak.sum() / peak[centre] / 2, 1.5, length / (window or np.inf) / 2)
+    inside = np.flatnonzero((peak > 0.1) | (np.abs(np.arange(length) - centre) <= 12 * width))
+    band = slice(inside[0], inside[-1] + 1)
     root = np.sqrt(noise[band] * (1 + peaks[band] - peak[band]))
     short = idct(coefficients[band] / root)
 
-    # By default the window is as long as the oscillation stays in phase.
+    # By default the window is about as long as the oscillation stays in phase.
     count = len(short)
-    lags = round(count / width if window is None else window * count / length)
-    lags = min(max(lags, 3), (count + 1) // 2, _LONGEST_WINDOW)
-    # The cosine transform mirrors a series at its ends, and so does the embedding.
-    trajectory = sliding_window_view(np.pad(short, lags - 1, "symmetric"), lags)
+    lags = round(count / width / 3 if window is None else window * count / length)
+    lags = min(max(lags, 8), (count + 1) // 2, _LONGEST_WINDOW)
+    trajectory = sliding_window_view(short, lags)
     eigenvalues, vectors = np.linalg.eigh(trajectory.T @ trajectory / len(trajectory))
-    rank = max(min(2, lags), int(np.sum(eigenvalues > (1 + np.sqrt(lags / count)) ** 2)))
+    # A component counts if it stands out of the noise, and if most of its power is under the peak.
+    power = np.abs(fft.rfft(vectors.T, 2 * count)[:, :count]) ** 2
+    is_own = power @ (peak[band] > 0.1) > power.sum(axis=1) / 2
+    is_strong = eigenvalues > (1 + np.sqrt(lags / len(trajectory))) ** 2
+    is_strong[np.flatnonzero(is_own)[-2:]] = True
+    vectors, eigenvalues = vectors[:, is_own & is_strong], eigenvalues[is_own & is_strong]
     # Each component keeps the share of its variance that is not the noise's.
-    kept = np.maximum(1 - 1 / np.maximum(eigenvalues[-rank:], 1e-300), 0)
-    projected = trajectory @ (vectors[:, -rank:] * kept) @ vectors[:, -rank:].T
-    averaged = np.mean([projected[lags - 1 - lag :, lag][:count] for lag in range(lags)], axis=0)
+    projected = trajectory @ (vectors * (1 - 1 / np.maximum(eigenvalues, 1))) @ vectors.T
+    steps = (np.arange(len(trajectory))[:, None] + np.arange(lags)).ravel()
+    averaged = np.bincount(steps, projected.ravel()) / np.bincount(steps)
     result = np.zeros(length)
     # Far from the peak, what leaks through the window would be magnified where the noise is strong.
-    result[band] = dct(averaged) * root * np.minimum(4 * peak[band], 1)
-    return result, rank, window or round(lags * length / count)
+    result[band] = dct(averaged) * root * np.minimum(np.sqrt(20 * peak[band]), 1)
+    return result, len(eigenvalues), window or round(lags * length / count)

@@ -19,8 +19,8 @@ ROUNDING = 1e-12
 
 # Prior beliefs. They were chosen on the simulated series of `benchmarks/kinds.py`.
 
-#: The chance that a trend is no straight line.
-CURVED_TREND = 0.15
+#: The chances that a trend bends a few times, and that it is a walk or a curve of many bends.
+BENT_TREND, WINDING_TREND = 0.15, 0.2
 #: The chance that a shift stays, and does not decay.
 LASTING_SHIFT = 0.8
 #: The odds that a sinusoid grows or decays.
@@ -48,8 +48,10 @@ SHARES = {"season": 0.35, "sinusoid": 0.4, "shape": 0.05, "peak": 0.2}
 #: The share of `alpha` at which a curve or a shift makes a trend significant beside its slope.
 SHARE_BESIDE_SLOPE = 0.2
 #: A term has no weight in the parts if its p-value is over this multiple of `alpha`.
-ADMISSION = 3.0
+ADMISSION = 2.0
 #: The chance that a tail which falls exponentially gives a series a false outlier.
 FALSE_OUTLIERS = 0.01
+#: From this length on, a series fixes its spectrum more finely than the bank can follow.
+LONG_SERIES = 1000
 #: The most shifts that are searched for.
 MOST_SHIFTS = 12

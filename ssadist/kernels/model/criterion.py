@@ -55,7 +55,9 @@ def allowing_for_tails(
     shares = idct(part * root) ** 2
     shares /= shares.sum(axis=1, keepdims=True) + 1e-300
     spread = outliers.local_spread(sizes, fit.seen)
-    gain = gain / np.maximum(dot(shares, spread**2) / np.mean(spread**2, axis=1), 1)
+    around = dot(shares, spread**2) / np.mean(spread**2, axis=1)
+    within = dot(shares, sizes**2) / (np.mean(sizes**2, axis=1, where=fit.seen) + 1e-300)
+    gain = gain / np.maximum(np.maximum(around, within), 1)
     inner, outer = outliers.quantiles(sizes, fit.seen, np.array([0.75, 0.97])).T + 1e-9
     # These quantiles have the ratio 1.89 exp(1.1 / ν) or so. One standard error is taken off.
     heaviness = (np.log(outer / inner / 1.89) - 1.2 / np.sqrt(fit.count)) / 1.1

@@ -1,5 +1,6 @@
 """A batch of series that have the same kinds of term, fitted by generalised least squares."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from ssadist.kernels.linear.cosines import dct, idct
 from ssadist.kernels.model import noise, outliers
+from ssadist.kernels.model.constants import LONG_SERIES
 from ssadist.kernels.model.gaps import Gaps
 from ssadist.kernels.model.noise import Bank, Posterior
 from ssadist.kernels.model.rows import combined, dot
@@ -57,11 +59,14 @@ class Fit:
     #: The weights with which `design` was solved.
     solved_with: NDArray = field(default_factory=_unset)
     #: Where the columns of each term lie in `design`. Terms added since have no place yet.
-    places: tuple[slice, ...] = ()
+    places: list[slice] = field(default_factory=list)
+    #: The coefficients with which the columns enter the parts, once the search has ended.
+    shrunk: NDArray = field(default_factory=_unset)
 
-    #: The spectrum is the bank's, times the shape of a named noise, times 1 + `excess`.
+    #: The spectrum is the bank's, times a `shape`, times 1 + `excess`. The shape is that of a
+    #: noise that the user has named, or else a long series' correction of the bank.
     posterior: Posterior = field(default=None)  # type: ignore[assignment]
-    named_shape: NDArray | None = None
+    shape: NDArray | None = None
     excess: NDArray | None = None
     #: The inverse of that spectrum, and what is `left` less the line and the parabola.
     weights: NDArray = field(default_factory=_unset)
@@ -69,6 +74,7 @@ class Fit:
     #: The smallest p-value of an oscillation that was not admitted.
     residual_p_value: NDArray = field(default_factory=lambda: np.ones(1))
     converged: NDArray = field(default_factory=lambda: np.ones(1, bool))
+    rounds: int = 0
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -94,7 +100,7 @@ class Fit:
     def noise_spectrum(self) -> NDArray:
         """The variance of each cosine coefficient, with the trend's and without the peaks'."""
         spectrum = self.bank.interpolated(np.exp(self.posterior.log_spectrum))
-        return spectrum if self.named_shape is None else spectrum * self.named_shape
+        return spectrum if self.shape is None else spectrum * self.shape
 
     def transform(self, columns: NDArray) -> NDArray:
         """The cosine coefficients of `columns`, shaped (series or 1, column, time)."""
@@ -110,8 +116,8 @@ class Fit:
     ) -> Posterior:
         """The posterior over the noises for other coefficients, or another spectrum."""
         shape = None if excess is None else 1 + excess
-        if self.named_shape is not None:
-            shape = self.named_shape * (1 if shape is None else shape)
+        if self.shape is not None:
+            shape = self.shape * (1 if shape is None else shape)
         known = self.settings.noise
         scale = known.sigma2 / self.unit**2 if isinstance(known, Noise) else None
         damping = None if shape is None else 1 / shape
@@ -121,14 +127,22 @@ class Fit:
     def weights_of(self, posterior: Posterior, excess: NDArray | None) -> NDArray:
         weights = self.bank.interpolated(np.exp(-posterior.log_spectrum))
         weights[:, 0] = 0
-        if self.named_shape is not None:
-            weights /= self.named_shape
+        if self.shape is not None:
+            weights /= self.shape
         return weights if excess is None else weights / (1 + excess)
 
     def refit_noise(self) -> None:
         """Weigh the bank by what is `left`."""
         peaks = [each for term in self.terms if (each := term.excess(self.length)) is not None]
         self.excess = sum(peaks[1:], peaks[0]) if peaks else None
+        if is_corrected := self.settings.noise is None and self.length >= LONG_SERIES:
+            self.shape = None
+        self._weigh_left()
+        if is_corrected:
+            self.shape = self.bank.correction(self.residual**2 * self.weights, self.freedom)
+            self._weigh_left()
+
+    def _weigh_left(self) -> None:
         self.posterior = self.weigh(self.left, self.excess)
         self.weights = self.weights_of(self.posterior, self.excess)
         self.residual = self.without_polynomials(self.left, self.posterior)
@@ -169,11 +183,10 @@ class Fit:
         size = max(map(len, blocks))
         design = np.concatenate([np.broadcast_to(x, (size, *x.shape[1:])) for x in blocks], axis=1)
         ends = accumulate(block.shape[1] for block in blocks)
-        self.places = tuple(slice(*pair) for pair in pairwise(ends))
+        self.places = [slice(*pair) for pair in pairwise(ends)]
         self.design, self.solved_with, target = design, self.weights, dct(cleaned)
 
-        whitened = design * np.sqrt(self.weights)[:, None]
-        gram = whitened @ whitened.swapaxes(1, 2)
+        gram, leverage = _normal_equations(design, self.weights)
         diagonal = np.einsum("bii->bi", gram)
         diagonal += 1e-11 * diagonal + (diagonal < 1e-100)
         if self.posterior is not None:
@@ -183,10 +196,33 @@ class Fit:
         products = combined(target * self.weights, design.swapaxes(1, 2))
         self.coefficients = (self.covariance @ products[..., None])[..., 0]
         self.left = target - combined(self.coefficients[:, 2:], design[:, 2:])
-        basis = root[:, 2:] @ whitened
         observed = 1.0 if self.gaps is None else self.gaps.freedom()
-        self.freedom = np.maximum(observed - np.einsum("bpn,bpn->bn", basis, basis), 1e-3)
+        self.freedom = np.maximum(observed - leverage(root[:, 2:]), 1e-3)
         self.freedom[:, 0] = 0
+
+    def shrink(self) -> None:
+        """Shrink the coefficients by their evidence, and return what that takes off to `left`.
+
+        Each gets the normal prior that would shrink it by its term's factor if it stood alone. So
+        where columns are alike, what one gives up is made good by the others.
+        """
+        kept, is_found = np.ones_like(self.coefficients), np.zeros(self.design.shape[1], bool)
+        for number, (term, place) in enumerate(zip(self.terms, self.places, strict=True)):
+            kept[:, place] = term.shrinkage(self, number)
+            is_found[place] = term.log_factor is not None
+        variances = np.diagonal(self.covariance, axis1=1, axis2=2)
+        roots = np.sqrt((1 - kept) / variances)
+        system = self.covariance * roots[:, None] * roots[..., None]
+        np.einsum("bii->bi", system)[:] = 1 + 1e-9
+        pull = roots * np.linalg.solve(system, (roots * self.coefficients)[..., None])[..., 0]
+        unused = (self.covariance @ pull[..., None])[..., 0]
+        unused[:, :2] = 0
+        self.shrunk = self.coefficients - unused
+        if is_found.any():  # A weak term counts as noise by the weight that it lacks.
+            weak = self.left + combined(unused * is_found, self.design)
+            self.posterior = self.weigh(weak, self.excess)
+        self.left = self.left + combined(unused, self.design)
+        self.residual = self.without_polynomials(self.left, self.posterior)
 
     def refit(self, rounds: int = 1, set_aside: bool = False) -> None:
         """Improve the terms' parameters, the outliers, the coefficients and the noise in turn.
@@ -212,7 +248,7 @@ class Fit:
             if self.settings.noise is not None:
                 models = self.named_noise(rest)
                 frequencies = np.maximum(self.times, 0.5) / (2 * self.length)
-                self.named_shape = spectral_shape(models.order, models.parameters, frequencies)
+                self.shape = spectral_shape(models.order, models.parameters, frequencies)
             self.solve(smooth)
             self.refit_noise()
 
@@ -237,12 +273,10 @@ def initial_fit(
     bridged = values if gaps is None else gaps.suited_to(values).filled(values[:, None])[:, 0]
     found = outliers.find(bridged, usual, settings.robust)
     fit = Fit(settings, bank, rows, starts, centre, unit, values, seen, usual, gaps, terms, *found)
-    if gaps is None:
-        fit.design, fit.left = bank.polynomial_cosines[None], dct(values - fit.removed)
-        fit.freedom = np.minimum(fit.times, 1.0)[None]
-        fit.refit_noise()
+    if gaps is None:  # A random walk's weights suit both a rough series and a smooth one.
+        fit.weights = noise.difference_gain(fit.times, fit.length)[None]
     else:  # Ordinary least squares shows how the noise is correlated across the gaps.
-        fit.weights = np.broadcast_to(np.minimum(fit.times, 1.0), series.shape)
+        fit.weights = np.minimum(fit.times, 1.0)[None]
         fit.solve()
         fit.gaps = gaps.suited_to(
             idct(fit.left - combined(fit.coefficients[:, :2], fit.design[:, :2]))
@@ -251,3 +285,21 @@ def initial_fit(
     fit.refit_noise()
     fit.refit()
     return fit
+
+
+def _normal_equations(
+    design: NDArray, weights: NDArray
+) -> tuple[NDArray, Callable[[NDArray], NDArray]]:
+    """Their matrix, and a function from rows of its inverse Cholesky factor to the leverages."""
+    count, length = design.shape[1:]
+    if len(design) == 1 and len(weights) > count:  # Shared columns need one matrix product.
+        pairs = (design[0, :, None] * design[0]).reshape(-1, length)
+        gram = (weights @ pairs.T).reshape(-1, count, count)
+        return gram, lambda root: (root.mT @ root).reshape(len(root), -1) @ pairs * weights
+    whitened = design * np.sqrt(weights)[:, None]
+
+    def leverage(root: NDArray) -> NDArray:
+        basis = root @ whitened
+        return np.einsum("bpn,bpn->bn", basis, basis)
+
+    return whitened @ whitened.mT, leverage

@@ -7,12 +7,13 @@ bands, so the likelihood of a batch under every spectrum of the bank is one matr
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ssadist.kernels.linear.cosines import dct
-from ssadist.kernels.model.constants import CURVED_TREND, LONGEST_MEMORY, ROUNDING
+from ssadist.kernels.model.constants import BENT_TREND, LONGEST_MEMORY, ROUNDING, WINDING_TREND
 
 
 def difference_gain(places: NDArray, length: int) -> NDArray:
@@ -22,27 +23,63 @@ def difference_gain(places: NDArray, length: int) -> NDArray:
 
 def _stationary(length: int, gain: NDArray) -> list[tuple[NDArray, float]]:
     """Spectra and their prior weights. A longer series tells more of them apart."""
-    spacing = np.clip(3 / np.sqrt(length), 0.1, 0.3)
-    reddest = np.arctanh(max(np.exp(-1 / (LONGEST_MEMORY * length)), 0.9))
+    spacing = np.clip(3 / np.sqrt(length), 0.12, 0.3)
+    longest = max(LONGEST_MEMORY * length, 10)
+    reddest = np.arctanh(np.exp(-1 / longest))
     places = spacing * np.arange(-round(0.6 / spacing), 1.2 / spacing)
     places = np.append(places, np.arange(places[-1] + 0.25, reddest + 0.1, 0.25))
 
     def red(phi: float) -> NDArray:
         return 1 / ((1 - phi) ** 2 + phi * gain)
 
+    def taper(phi: float) -> float:
+        """The prior fades as the autocorrelation time nears the longest."""
+        return float(np.exp(-1.5 / (longest * (1 - phi)) ** 2))
+
     widths = np.gradient(places) * np.where(places < 0, 0.3, 1.0)
     found = [(np.ones_like(gain), 0.15)]
-    found += [
-        (red(np.tanh(x)), 0.55 * w / widths.sum()) for x, w in zip(places, widths, strict=True) if x
-    ]
+    for phi, width in zip(np.tanh(places), widths / widths.sum(), strict=True):
+        found += [(red(phi), 0.55 * width * taper(phi))] if phi else []
     found += [(gain**-d, 0.03) for d in (0.15, 0.3, 0.42)]
     phis = np.tanh(np.arange(0.7, reddest + 0.1, 0.45))
-    ratios = (0.3, 1.5, 8) if length < 1000 else (0.1, 0.3, 1, 3, 10, 50)
-    weight = 0.15 / (len(phis) * len(ratios))
-    found += [(1 + r * (1 - phi**2) * red(phi), weight) for phi in phis for r in ratios]
-    return found + [
-        (red(phi) * red(second), 0.03 / len(phis)) for phi in phis for second in (0.3, phi)
-    ]
+    for phi in phis:
+        weight = taper(phi) / len(phis)
+        found += [(1 + r * (1 - phi**2) * red(phi), 0.05 * weight) for r in (0.3, 1.5, 8)]
+        found += [(red(phi) * red(second), 0.03 * weight) for second in (0.3, phi)]
+    total = sum(weight for _, weight in found)
+    return [(spectrum, weight / total) for spectrum, weight in found]
+
+
+def _members(length: int, centres: NDArray, white: bool) -> list[tuple[NDArray, NDArray, int, float]]:
+    """The spectra of a noise and a trend, the trend's order of integration, and the prior weight.
+    A trend's knee is the cosine coefficient at which its power falls to the noise's."""
+    gain = difference_gain(centres, length)
+    flat = np.ones_like(gain)
+    noises = [(flat, 1.0)] if white else _stationary(length, gain)
+    straight = 1 - BENT_TREND - WINDING_TREND
+    members = [(noise, 0 * gain, 0, weight * straight) for noise, weight in noises]
+
+    def add(noise: NDArray, trend: NDArray, order: int, knee: float, weight: float) -> None:
+        members.append((noise, trend * np.interp(knee, centres, noise / trend), order, weight))
+
+    low = [knee for knee in (2.0, 4.5, 10.0) if knee <= max(length / 8, 2)]
+    for (noise, weight), order, knee in product(noises, (1, 2), low):
+        # Noise that is still falling at the knee is much like another noise with a lower knee.
+        if knee == low[0] or np.interp(knee, centres, noise) > 0.3 * noise[0]:
+            add(noise, gain**-order, order, knee, weight * BENT_TREND / (2 * len(low)))
+    high = np.geomspace(1.6 * low[-1], length, max(round(2 * np.log(length / low[-1])), 3))
+    colours = {0.0: 1.0} if white else {-0.3: 0.05, 0.0: 0.6, 0.3: 0.2, 0.6: 0.1, 0.8: 0.05}
+    for (phi, weight), order, knee in product(colours.items(), (1, 2), high):
+        noise = 1 / ((1 - phi) ** 2 + phi * gain)
+        if np.interp(knee, centres, noise) > 0.3 * noise[0]:
+            add(noise, gain**-order, order, knee, 0.4 * weight * WINDING_TREND / len(high))
+    if not white:  # Smooth series with hardly any noise.
+        members.append((1e-9 * flat, 1 / gain, 1, 0.12 * WINDING_TREND))
+        steep = [(1 / gain / ((1 - phi) ** 2 + phi * gain), 1) for phi in (0.3, 0.6, 0.85)]
+        steep += [(gain**-2, 2), (gain**-3, 3)]
+        for (trend, order), knee in product(steep, np.geomspace(length / 32, length, 6)):
+            add(flat, trend, order, knee, 0.08 * WINDING_TREND / 30)
+    return members
 
 
 class Bank:
@@ -59,26 +96,7 @@ class Bank:
             edges.append(edges[-1] + max(1, int(min(edges[-1] / 7, length / 20))))
         self.starts = np.array(edges[:-1])
         centres = (self.starts + np.append(self.starts[1:], length) - 1) / 2
-        gain = difference_gain(centres, length)
-        noises = [(np.ones_like(gain), 1.0)] if white else _stationary(length, gain)
-        knees = np.geomspace(1.5, length / 2, 2 + round(np.log(length)))
-        members = [(noise, 0 * gain, 0, weight * (1 - CURVED_TREND)) for noise, weight in noises]
-        share = 0.8 * CURVED_TREND / (2 * len(knees))
-        for noise, weight in noises:
-            for order in (1, 2):
-                for knee in knees:
-                    trend = np.interp(knee, centres, noise * gain**order) / gain**order
-                    # Noise that is redder than its trend at the knee adds nothing new.
-                    if knee == knees[0] or np.interp(knee, centres, noise) > 0.3 * noise[0]:
-                        members.append((noise, trend, order, weight * share))
-        if not white:  # Smooth series with hardly any noise.
-            members.append((0 * gain + 1e-9, 1 / gain, 1, 0.1 * CURVED_TREND))
-            steep = [(1 / gain / ((1 - phi) ** 2 + phi * gain), 1) for phi in (0.3, 0.6, 0.85)]
-            steep += [(gain**-order, order) for order in (2, 3)]
-            for trend, order in steep:
-                for knee in np.geomspace(length / 32, length, 6):
-                    noise = np.full_like(gain, np.interp(knee, centres, trend))
-                    members.append((noise, trend, order, 0.1 * CURVED_TREND / 30))
+        members = _members(length, centres, white)
         noise, trend, self.order, prior = map(np.array, zip(*members, strict=True))
         self.spectra, self.trend_share = noise + trend, trend / (noise + trend)
         self.precisions, self.logarithms = 1 / self.spectra.T, np.log(self.spectra)
@@ -90,8 +108,10 @@ class Bank:
         self.polynomial_cosines = dct(self.polynomials)
         # Only a smooth trend has the parabola, with as much power as it has at that frequency.
         self.parabola_variance = trend[:, 1] * (self.order > 1) / self.polynomial_cosines[1, 2] ** 2
-        place = np.interp(np.log(np.arange(length).clip(1)), np.log(centres), np.arange(len(gain)))
-        self._below = np.minimum(place.astype(int), len(gain) - 2)
+        bands = np.arange(len(centres))
+        place = np.interp(np.log(np.arange(length).clip(1)), np.log(centres), bands)
+        self._smoothing = np.exp(-(((bands - bands[:, None]) / 2.5) ** 2) / 2)
+        self._below = np.minimum(place.astype(int), len(bands) - 2)
         self._beyond = place - self._below
 
     def pooled(self, values: NDArray) -> NDArray:
@@ -102,6 +122,15 @@ class Bank:
         """From the bands to every coefficient."""
         rise = np.diff(values).take(self._below, axis=-1)
         return values.take(self._below, axis=-1) + self._beyond * rise
+
+    def correction(self, power: NDArray, freedom: NDArray) -> NDArray:
+        """The smooth factor by which the whitened `power` differs from its `freedom`.
+
+        The power is capped at 5, which takes 4.5% off a χ² variable's mean, so that oscillations
+        count for little. Fifty imaginary coefficients draw the factor to 1 where there are few.
+        """
+        sums = self.pooled(np.minimum(power, 5) / 0.955) @ self._smoothing
+        return self.interpolated((sums + 50) / (self.pooled(freedom) @ self._smoothing + 50))
 
 
 @lru_cache(maxsize=16)

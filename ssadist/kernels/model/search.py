@@ -3,15 +3,16 @@
 Series that gain the same kind of term go on together, so every step works on arrays.
 """
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
+from enum import IntEnum
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ssadist.kernels.model.constants import ADMISSION, FEWEST_KNOWN_CYCLES, SHARES
 from ssadist.kernels.model.fit import Fit, initial_fit
-from ssadist.kernels.model.rows import take
+from ssadist.kernels.model.rows import joined, layout, take
 from ssadist.kernels.model.settings import Settings
 from ssadist.kernels.model.terms import oscillation
 from ssadist.kernels.model.terms.dates import Date
@@ -25,23 +26,65 @@ from ssadist.kernels.model.terms.wandering import Peak
 
 #: The kinds of term that are searched for.
 KINDS: list[type[Term]] = [Shift, Oscillation, Scaling, Date, Peak]
-#: A group of series has at most about so many values in its columns.
+#: Series go through a step in groups that have about so many values in their columns.
 _GROUP_VALUES = 1 << 21
 #: Up to so many terms, all are fitted again after each new one. Then, as they grow by a third.
 _FEW_TERMS = 6
 _MOST_ROUNDS = 250
 
 
+class Step(IntEnum):
+    """What a group of series needs next."""
+
+    REFIT = 0
+    GROW = 1
+    PRUNE = 2
+    REPORT = 3
+
+
+Next = Iterator[tuple[Step, Fit]]
+
+
 def search(batch: NDArray, starts: NDArray, settings: Settings) -> Iterator[Fit]:
-    """The finished fits of a batch of series, which begin at the steps `starts` of their axis."""
+    """The finished fits of a batch of series, which begin at the steps `starts` of their axis.
+
+    A step costs nearly as much for one series as for fifty. So small groups wait for others that
+    have the same kinds of term and need the same step, as long as there is other work.
+    """
     columns = 12 + 2 * sum(len(cycle.numbers) for cycle in settings.cycles)
     size = max(_GROUP_VALUES // (columns * max(batch.shape[1], 200)), 1)
+    fresh = _initial_fits(batch, starts, settings, size)
+    waiting: dict[tuple[Step, Hashable], list[Fit]] = {}
+    while True:
+        key = next((key for key, fits in waiting.items() if 2 * sum(map(len, fits)) >= size), None)
+        if key is None and (fit := next(fresh, None)) is not None:
+            step = Step.GROW
+        elif waiting:
+            key = key or min(waiting, key=lambda each: _turn(each[0], waiting[each][0]))
+            step, fits = key[0], waiting.pop(key)
+            fit = joined(fits, [len(each) for each in fits])
+        else:
+            return
+        if step == Step.REPORT:
+            fit.shrink()
+            yield fit
+            continue
+        for then, each in (_refitted, _grown, _pruned)[step](fit):
+            each.rounds = 0 if then >= Step.PRUNE else each.rounds
+            waiting.setdefault((then, layout(each)), []).append(each)
+
+
+def _turn(step: Step, fit: Fit) -> tuple[int, ...]:
+    """The order of the groups, in which none comes before one that it may yet be joined by."""
+    return (0, fit.rounds, step) if step <= Step.GROW else (step, -len(fit.terms))
+
+
+def _initial_fits(batch: NDArray, starts: NDArray, settings: Settings, size: int) -> Iterator[Fit]:
     has_gaps = np.isnan(batch).any(axis=1)
     for alike in (np.flatnonzero(has_gaps), np.flatnonzero(~has_gaps)):
         for rows in np.array_split(alike, -(-len(alike) // size)) if len(alike) else ():
             terms = _known_terms(~np.isnan(batch[rows]), starts[rows], settings)
-            for fit in _grown(initial_fit(batch[rows], rows, starts[rows], settings, terms)):
-                yield from _pruned(fit)
+            yield initial_fit(batch[rows], rows, starts[rows], settings, terms)
 
 
 def _known_terms(seen: NDArray, starts: NDArray, settings: Settings) -> list[Term]:
@@ -54,37 +97,45 @@ def _known_terms(seen: NDArray, starts: NDArray, settings: Settings) -> list[Ter
     return terms
 
 
-def _grown(first: Fit) -> Iterator[Fit]:
-    waiting = [(first, 0)]
-    while waiting:
-        fit, rounds = waiting.pop()
-        if rounds == _MOST_ROUNDS:
-            fit.converged = np.zeros(1, bool)
-            fit.refit()
-            yield fit
-            continue
-        is_crowded = fit.is_solved and len(oscillation.steady(fit)) >= _FEW_TERMS
-        stages = (
-            [KINDS]
-            if is_crowded
-            else [[x for x in KINDS if x.is_tried_last == last] for last in (False, True)]
-        )
-        fit.residual_p_value = np.ones(len(fit))
-        for kinds in stages:
-            proposals = [each for kind in kinds for each in kind.propose(fit)]
-            chosen = _chosen(fit, proposals)
-            for number, proposal in enumerate(proposals):
-                won = np.flatnonzero(chosen[proposal.rows] == number)
-                waiting += [(each, rounds + 1) for each in _extended(fit, proposal, won)]
-            if not len(rest := np.flatnonzero(chosen < 0)):
-                break
-            fit = take(fit, rest) if len(rest) < len(fit) else fit
-            if not fit.is_solved:
-                fit.refit(2)
-                waiting.append((fit, rounds + 1))
-                break
-        else:
-            yield fit
+def _refitted(fit: Fit) -> Next:
+    fit.refit_noise()
+    if not fit.places or len(fit.terms) <= _FEW_TERMS or 3 * len(fit.terms) > 4 * len(fit.places):
+        fit.refit(2)
+    yield Step.GROW, fit
+
+
+def _grown(fit: Fit) -> Next:
+    """Give each series the best term that is admitted."""
+    fit.rounds += 1
+    fit.residual_p_value = np.ones(len(fit))
+    stages = [[x for x in KINDS if x.is_tried_last == last] for last in (False, True)]
+    if fit.rounds > _MOST_ROUNDS:
+        fit.converged, stages = np.zeros(1, bool), []
+    elif fit.is_solved and len(oscillation.steady(fit)) >= _FEW_TERMS:
+        stages = [KINDS]
+    for kinds in stages:
+        proposals = [each for kind in kinds for each in kind.propose(fit)]
+        chosen = _chosen(fit, proposals)
+        for number, proposal in enumerate(proposals):
+            if len(won := np.flatnonzero(chosen[proposal.rows] == number)):
+                yield from _extended(fit, proposal, won)
+        if not len(rest := np.flatnonzero(chosen < 0)):
+            return
+        fit = take(fit, rest) if len(rest) < len(fit) else fit
+        if not fit.is_solved:
+            fit.refit(2)
+            yield Step.GROW, fit
+            return
+    has_outliers = fit.outlying.any(axis=1)
+    if len(rows := np.flatnonzero(has_outliers | (not fit.is_solved))):
+        yield Step.PRUNE, _with_outliers_aside(take(fit, rows))
+    if len(rows) < len(fit):
+        yield Step.PRUNE, take(fit, np.flatnonzero(~has_outliers)) if len(rows) else fit
+
+
+def _with_outliers_aside(fit: Fit) -> Fit:
+    fit.refit(2, set_aside=True)
+    return fit
 
 
 def _chosen(fit: Fit, proposals: list[Proposal]) -> NDArray:
@@ -102,7 +153,7 @@ def _chosen(fit: Fit, proposals: list[Proposal]) -> NDArray:
     return chosen
 
 
-def _extended(fit: Fit, proposal: Proposal, won: NDArray) -> Iterator[Fit]:
+def _extended(fit: Fit, proposal: Proposal, won: NDArray) -> Next:
     """The fits of the series that have `won` a proposal, apart by the terms that it replaces."""
     replaced = proposal.replaced
     if replaced is None:
@@ -111,41 +162,27 @@ def _extended(fit: Fit, proposal: Proposal, won: NDArray) -> Iterator[Fit]:
         some = won[(replaced[won] == pattern).all(axis=1)]
         new = take(fit, proposal.rows[some])
         new.left = new.left - proposal.part[some]
-        _remove(new, pattern)
+        if any(pattern):
+            new.terms = [x for x, gone in zip(new.terms, pattern, strict=True) if not gone]
+            new.places = []
         new.terms.append(take(proposal.term, some))
-        new.refit_noise()
-        if any(pattern) or len(new.terms) <= _FEW_TERMS or 3 * len(new.terms) > 4 * len(new.places):
-            new.refit(2)
-        yield new
+        yield Step.REFIT, new
 
 
-def _remove(fit: Fit, unwanted: tuple[bool, ...]) -> None:
-    fit.places = tuple(x for x, gone in zip(fit.places, unwanted, strict=False) if not gone)
-    fit.terms = [x for x, gone in zip(fit.terms, unwanted, strict=True) if not gone]
-
-
-def _pruned(first: Fit) -> Iterator[Fit]:
-    """Judge each term beside all the others, and take out the weakest while any has no weight."""
-    has_outliers = first.outlying.any(axis=1)
-    waiting = [take(first, np.flatnonzero(x)) for x in (has_outliers, ~has_outliers) if x.any()]
-    for fit in waiting:
-        if fit.outlying.any():
-            fit.refit(2, set_aside=True)
-    while waiting:
-        fit = waiting.pop()
-        p_values = np.zeros((len(fit), len(fit.terms) + 1))
-        for number, term in enumerate(fit.terms):
-            if term.log_factor is not None:
-                fit.terms[number] = replace(term, log_factor=term.judged(fit, number))
-                p_values[:, number] = fit.terms[number].p_value
-        p_values[:, -1] = min(ADMISSION * fit.settings.alpha, 0.99)
-        weakest = p_values.argmax(axis=1)
-        for number in np.unique(weakest):
-            rows = np.flatnonzero(weakest == number)
-            new = take(fit, rows) if len(rows) < len(fit) else fit
-            if number == len(new.terms):
-                yield new
-                continue
-            _remove(new, tuple(n == number for n in range(len(new.terms))))
-            new.refit(2, set_aside=True)
-            waiting.append(new)
+def _pruned(fit: Fit) -> Next:
+    """Judge each term beside all the others, and take out the weakest if it has no weight."""
+    p_values = np.zeros((len(fit), len(fit.terms) + 1))
+    for number, term in enumerate(fit.terms):
+        if term.log_factor is not None:
+            fit.terms[number] = replace(term, log_factor=term.judged(fit, number))
+            p_values[:, number] = fit.terms[number].p_value
+    p_values[:, -1] = min(ADMISSION * fit.settings.alpha, 0.99)
+    weakest = p_values.argmax(axis=1)
+    for number in np.unique(weakest):
+        rows = np.flatnonzero(weakest == number)
+        new = take(fit, rows) if len(rows) < len(fit) else fit
+        if number == len(new.terms):
+            yield Step.REPORT, new
+            continue
+        del new.terms[number], new.places[number]
+        yield Step.PRUNE, _with_outliers_aside(new)

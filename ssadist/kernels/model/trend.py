@@ -16,16 +16,10 @@ _CLASSES = 24
 
 
 class Trend:
-    """Of the series of a finished fit. A weak term counts as noise by the weight that it lacks."""
+    """Of the series of a finished fit."""
 
     def __init__(self, fit: Fit) -> None:
-        self.fit, self.left, self.posterior = fit, fit.left, fit.posterior
-        found = [(n, term) for n, term in enumerate(fit.terms) if term.log_factor is not None]
-        for number, term in found:
-            unused = fit.estimate(number)[0] * (1 - term.weight(fit))
-            self.left = self.left + combined(unused, fit.design[:, fit.places[number]])
-        if found:
-            self.posterior = fit.weigh(self.left, fit.excess)
+        self.fit, self.posterior = fit, fit.posterior
         #: What the trend may take of each coefficient, beside the peaks and below a given period.
         self.allowed = np.ones((1, fit.length)) if fit.excess is None else 1 / (1 + fit.excess)
         if fit.settings.trend_period is not None:
@@ -47,7 +41,7 @@ class Trend:
             * squares
             / (squares + SLOPE_SHRINKAGE * posterior.scale * posterior.line_variance)
         )
-        rough = self.gain * self.left
+        rough = self.gain * fit.left
         rough -= (
             self._mean_gain(line) * fit.design[:, 0]
             + self._mean_gain(posterior.parabola) * fit.design[:, 1]
@@ -60,7 +54,7 @@ class Trend:
         fit, posterior = self.fit, self.posterior
         bank, length, share = fit.bank, fit.length, fit.bank.trend_share
         scaled, noise = posterior.chances * posterior.scale, bank.spectra * (1 - share)
-        shape = 1.0 if fit.named_shape is None else fit.named_shape
+        shape = 1.0 if fit.shape is None else fit.shape
         observed = fit.seen.mean(axis=1, keepdims=True)
         variances = bank.interpolated(scaled @ (noise * share)) * shape / observed
         variances += (
@@ -69,7 +63,7 @@ class Trend:
         doubt = posterior.chances @ share**2 - (posterior.chances @ share) ** 2
         variances += (
             bank.interpolated(doubt)
-            * (self.allowed * fit.without_polynomials(self.left, posterior)) ** 2
+            * (self.allowed * fit.residual) ** 2
         )
         variances[:, :1] = (bank.interpolated(scaled @ noise) * shape)[:, :1] / observed
         # The square of a cosine is a constant and the cosine of twice the frequency.
@@ -125,8 +119,8 @@ class Trend:
                 pull = (fit.covariance[:, :, fit.places[number]] @ tilt)[..., 0]
                 weights = weights - idct(combined(pull, fit.design) * fit.solved_with)
         squares = dct(weights) ** 2
-        if fit.named_shape is not None:
-            squares *= fit.named_shape
+        if fit.shape is not None:
+            squares *= fit.shape
         if fit.excess is not None:
             squares *= 1 + fit.excess
         variances = posterior.scale * (bank.pooled(squares) @ bank.spectra.T)

@@ -72,6 +72,7 @@ class Oscillation(Term):
         for term in fit.terms:
             if isinstance(term, cls):
                 tops *= np.abs(frequencies - term.frequency[:, None]) > 0.6 / length
+        tops *= _is_free(fit, frequencies)
         best = (tops - 2 * np.log(places) * (tops > 0) - 99 * (tops == 0)).argmax(axis=1)
         # A slow sinusoid raises the noise around it, so the largest one is tried as well.
         weights = fit.weights[:, np.minimum((2 * length * frequencies).astype(int), length - 1)]
@@ -101,11 +102,9 @@ class Oscillation(Term):
             _best_comb(each, lag, fit.length) for each, lag in zip(chi2, lags[rows], strict=True)
         ]
         frequency, counts = map(np.array, zip(*found, strict=True))
-        known = [term.frequencies[0] for term in fit.terms if isinstance(term, Season)]
         for count in np.unique(counts[counts > 1]):
             every = frequency[counts == count, None] * np.arange(1, count + 1)
-            apart = np.abs(every[..., None] - np.concatenate([[0.0], *known])).min(axis=2)
-            own = (apart > 0.4 / fit.length) & (every < 0.5 - 0.3 / fit.length)
+            own = _is_free(fit, every) & (every < 0.5 - 0.3 / fit.length)
             yield cls._tried(fit, rows[counts == count], every[:, 0], own, np.log(fit.length))
 
     @classmethod
@@ -188,18 +187,19 @@ class Oscillation(Term):
         return replace(self, frequency=frequency, growth=growth, amplitudes=amplitudes)
 
     def improved(self, fit: Fit, number: int) -> Self:
-        return self._stepped(*fit.estimate(number))
+        moved = self._stepped(*fit.estimate(number))
+        stays = self.own[:, 0] & ~_is_free(fit, moved.frequency)
+        return replace(moved, frequency=np.where(stays, self.frequency, moved.frequency))
 
-    def shrunk(self, fit: Fit, number: int) -> NDArray:
+    def shrinkage(self, fit: Fit, number: int) -> NDArray:
         coefficients, covariance = fit.estimate(number)
-        sizes = coefficients.copy()
-        sizes[:, -1] = self._growth(coefficients, covariance) - self.growth
+        kept = np.ones_like(coefficients)
+        step = self._growth(coefficients, covariance) - self.growth
+        kept[:, -1] = np.clip(step * coefficients[:, -1] / (coefficients[:, -1] ** 2 + 1e-300), 0, 1)
         if self.kind == "shape":
-            shrinkage = Amplitudes(coefficients, covariance, self.frequencies).shrinkage(
-                self.numbers
-            )
-            sizes[:, :-2] *= shrinkage.repeat(2, axis=1)
-        return sizes * self.weight(fit)
+            amplitudes = Amplitudes(coefficients, covariance, self.frequencies)
+            kept[:, :-2] = amplitudes.shrinkage(self.numbers).repeat(2, axis=1)
+        return kept * self.weight(fit)
 
     def continued(self, fit: Fit, number: int, times: NDArray) -> tuple[NDArray, NDArray]:
         """Growth goes on by 1% for each standard error that it has. Once the phase is lost, the
@@ -255,6 +255,14 @@ def has_room(fit: Fit) -> bool:
     known = sum(len(term.cycle.numbers) for term in fit.terms if isinstance(term, Season))
     room = min(max(fit.settings.most_modes - min(known, 6), 10), (fit.length - 2 * known) // 8)
     return sum(isinstance(term, Oscillation) for term in fit.terms) < room
+
+
+def _is_free(fit: Fit, frequencies: NDArray) -> NDArray:
+    """Whether the record can tell these frequencies from those of the seasons' harmonics."""
+    seasons = [term.frequencies[0] for term in fit.terms if isinstance(term, Season)]
+    known = np.sort(np.concatenate([[-np.inf, np.inf], *seasons]))
+    above = np.searchsorted(known, frequencies)
+    return np.minimum(known[above] - frequencies, frequencies - known[above - 1]) > 0.4 / fit.length
 
 
 def steady(fit: Fit) -> list[tuple[int, Oscillation]]:

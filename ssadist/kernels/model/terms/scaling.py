@@ -35,10 +35,10 @@ class Scaling(Term):
         level = idct(fit.left - fit.residual + share * fit.residual)
         for number, term in enumerate(fit.terms[: len(fit.places)]):
             if term.part == "trend":
-                level += term.series(fit, number)
+                level += combined(fit.estimate(number)[0], term.columns(fit.times))
         level -= level.mean(axis=1, keepdims=True)
         level /= level.std(axis=1, keepdims=True) + 1e-9
-        sizes = [season.shrunk(fit, number) for number, season in seasons.items()]
+        sizes = [fit.estimate(n)[0] * season.shrinkage(fit, n) for n, season in seasons.items()]
         return cls(level=level, seasons=list(seasons.values()), sizes=sizes)
 
     @classmethod

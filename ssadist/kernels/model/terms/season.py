@@ -53,10 +53,9 @@ class Season(Term):
             _transformed(self.cycle, self.length) if fit.gaps is None else super().transformed(fit)
         )
 
-    def shrunk(self, fit: Fit, number: int) -> NDArray:
+    def shrinkage(self, fit: Fit, number: int) -> NDArray:
         amplitudes = Amplitudes(*fit.estimate(number), self.frequencies)
-        shrinkage = amplitudes.shrinkage(np.array(self.cycle.numbers))
-        return fit.estimate(number)[0] * shrinkage.repeat(2, axis=1)
+        return amplitudes.shrinkage(np.array(self.cycle.numbers)).repeat(2, axis=1)
 
     def describe(self, fit: Fit, number: int, found: Description) -> NDArray:
         cycle, settings = self.cycle, fit.settings

@@ -114,9 +114,13 @@ class Term:
     def weight(self, fit: Fit) -> NDArray:
         return criterion.weight(self.p_value, fit.settings.alpha)[:, None]
 
+    def shrinkage(self, fit: Fit, number: int) -> NDArray:
+        """For each of its columns, the share of the estimate that the evidence supports."""
+        return self.weight(fit)
+
     def shrunk(self, fit: Fit, number: int) -> NDArray:
         """The coefficients with which its columns enter the parts."""
-        return fit.estimate(number)[0] * self.weight(fit)
+        return fit.shrunk[:, fit.places[number]]
 
     def series(self, fit: Fit, number: int) -> NDArray:
         return combined(self.shrunk(fit, number), self.columns(fit.times))

@@ -19,7 +19,7 @@ from ssadist.kernels.model import band_ssa, criterion
 from ssadist.kernels.model.constants import BROADEST_PEAK, FEWEST_CYCLES
 from ssadist.kernels.model.fit import Fit
 from ssadist.kernels.model.noise import Posterior, difference_gain
-from ssadist.kernels.model.rows import dot, take
+from ssadist.kernels.model.rows import combined, dot, take
 from ssadist.kernels.model.terms import oscillation
 from ssadist.kernels.model.terms.season import Season
 from ssadist.kernels.model.terms.term import Description, Mode, Proposal, Term
@@ -246,13 +246,18 @@ class Peak(Term):
         fundamental = self._excess(length)[1][:, 2]
         weight = self.weight(fit)[:, 0] * self.narrowness
         rank, window = np.zeros((2, len(fit)), int)
+        steady = np.zeros_like(series)  # Sinusoids under the peak are rebuilt with it.
+        for other, term in oscillation.steady(fit):
+            is_under = (np.abs(2 * length * term.frequency - centre) <= width + 1)[:, None]
+            part = combined(term.shrunk(fit, other), fit.design[:, fit.places[other]])
+            steady += part * is_under * (term.kind == "sinusoid")
+        filtered = steady + fit.residual * fundamental / (1 + fit.excess)
+        noise, whole = fit.noise_spectrum, fit.residual + steady
         for row in np.flatnonzero(listed):
-            filtered = fit.residual[row] * fundamental[row] / (1 + fit.excess[row])
-            noise = 1 / (np.maximum(fit.weights[row], 1e-300) * (1 + fit.excess[row]))
             rebuilt, rank[row], window[row] = band_ssa.rebuild(
-                fit.residual[row], noise, fundamental[row], fit.excess[row], fit.settings.window
+                whole[row], noise[row], fundamental[row], fit.excess[row], fit.settings.window
             )
-            series[row] += weight[row] * idct(rebuilt - filtered)
+            series[row] += weight[row] * idct(rebuilt - filtered[row]) * (rank[row] > 0)
         # The phase takes a random walk, whose drift is known no better than the peak is wide.
         error = np.maximum(centre * self.errors[:, 0], np.sqrt(2 * width / np.pi)) / (2 * length)
         found.modes.append(
