@@ -24,14 +24,14 @@ def rebuild(
     """
     length, centre = len(noise), int(peak.argmax())
     width = max(peak.sum() / peak[centre] / 2, 1.5, length / (window or np.inf) / 2)
-    inside = np.flatnonzero((peak > 0.1) | (np.abs(np.arange(length) - centre) <= 12 * width))
+    inside = np.flatnonzero((peak > 0.1) | (np.abs(np.arange(length) - centre) <= 20 * width))
     band = slice(inside[0], inside[-1] + 1)
     root = np.sqrt(noise[band] * (1 + peaks[band] - peak[band]))
     short = idct(coefficients[band] / root)
 
     # By default the window is about as long as the oscillation stays in phase.
     count = len(short)
-    lags = round(count / width / 3 if window is None else window * count / length)
+    lags = round(count / width / 2 if window is None else window * count / length)
     lags = min(max(lags, 8), (count + 1) // 2, _LONGEST_WINDOW)
     trajectory = sliding_window_view(short, lags)
     eigenvalues, vectors = np.linalg.eigh(trajectory.T @ trajectory / len(trajectory))
@@ -42,10 +42,9 @@ def rebuild(
     is_strong[np.flatnonzero(is_own)[-2:]] = True
     vectors, eigenvalues = vectors[:, is_own & is_strong], eigenvalues[is_own & is_strong]
     # Each component keeps the share of its variance that is not the noise's.
-    projected = trajectory @ (vectors * (1 - 1 / np.maximum(eigenvalues, 1))) @ vectors.T
+    projected = trajectory @ (vectors * np.sqrt(1 - 1 / np.maximum(eigenvalues, 1))) @ vectors.T
     steps = (np.arange(len(trajectory))[:, None] + np.arange(lags)).ravel()
     averaged = np.bincount(steps, projected.ravel()) / np.bincount(steps)
     result = np.zeros(length)
-    # Far from the peak, what leaks through the window would be magnified where the noise is strong.
-    result[band] = dct(averaged) * root * np.minimum(np.sqrt(20 * peak[band]), 1)
+    result[band] = dct(averaged) * root
     return result, len(eigenvalues), window or round(lags * length / count)

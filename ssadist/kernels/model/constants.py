@@ -25,6 +25,9 @@ BENT_TREND, WINDING_TREND = 0.15, 0.2
 LASTING_SHIFT = 0.8
 #: The odds that a sinusoid grows or decays.
 GROWTH_ODDS = 0.1
+#: The odds of a curved trend count so much in the slope's error. A slight bend can never be ruled
+#: out, and at its full odds the 95% interval of a straight line would cover 99%.
+CURVE_IN_SLOPE_ERROR = 0.1
 #: The slope enters the trend with the weight χ² / (χ² + this).
 SLOPE_SHRINKAGE = 0.5
 
@@ -32,13 +35,13 @@ SLOPE_SHRINKAGE = 0.5
 # TAILS[kind] / x of series. `python -m benchmarks.calibration` measures these.
 
 TAILS = {
-    "sinusoid": 0.1,
-    "shape": 0.1,
-    "peak": 0.1,
-    "shift": 0.1,
-    "date": 0.1,
+    "sinusoid": 0.05,
+    "shape": 0.05,
+    "peak": 0.06,
+    "shift": 0.11,
+    "date": 0.3,
     "change of season": 0.1,
-    "curve": 0.04,
+    "curve": 0.08,
 }
 
 # Conventions.

@@ -1,5 +1,7 @@
 """The one criterion for every term: its Bayes factor, charged for the places that were searched."""
 
+from typing import TYPE_CHECKING, NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,26 +10,37 @@ from ssadist.kernels.model import outliers
 from ssadist.kernels.model.constants import ADMISSION, SHARES, TAILS
 from ssadist.kernels.model.fit import Fit
 from ssadist.kernels.model.noise import Posterior
-from ssadist.kernels.model.rows import dot
+from ssadist.kernels.model.rows import dot, take
+
+if TYPE_CHECKING:
+    from ssadist.kernels.model.terms.term import Term
+
+#: Noise often gives a logarithm of this, so a candidate under it needs no closer look.
+_HOPELESS = -2.5
 
 
-def log_factor(
-    fit: Fit,
-    left: NDArray,
-    without: NDArray,
-    part: NDArray,
-    parameters: NDArray | float,
-    log_places: NDArray | float,
-) -> NDArray:
-    """The logarithm of the Bayes factor of a `part` of the cosine coefficients `left`.
+class LogFactor(NamedTuple):
+    """The logarithm of a Bayes factor. Candidates are admitted by the `cautious` one, which allows
+    for heavy tails, and those that are admitted are ranked by the `gaussian` one."""
+
+    cautious: NDArray
+    gaussian: NDArray
+
+
+def log_factor(fit: Fit, term: "Term", left: NDArray, without: NDArray, part: NDArray) -> LogFactor:
+    """Of a `term` that takes a `part` of the cosine coefficients `left`.
 
     The evidence `without` it is known. With it, the noise is weighed anew, so a noise that has
     absorbed the part does not hide it.
     """
     posterior = fit.weigh(left, fit.excess, part)
     gain = np.maximum(posterior.evidence - without, 0)
-    gain = allowing_for_tails(fit, gain, left - part, part, posterior, fit.excess)
-    return gain - price(gain, parameters, fit.count) - log_places
+    gains = np.array([gain, gain])
+    charge = price(gain, term.parameters, fit.count) + term.log_places
+    if len(rows := np.flatnonzero(gain - charge > _HOPELESS)):
+        some = take([fit, gain, left - part, part, posterior, fit.excess], rows)
+        gains[0, rows] = allowing_for_tails(*some, recurs=term.part == "periodic")
+    return LogFactor(*(gains - price(gains, term.parameters, fit.count) - term.log_places))
 
 
 def price(gain: NDArray, parameters: NDArray | float, count: NDArray) -> NDArray:
@@ -43,12 +56,14 @@ def allowing_for_tails(
     part: NDArray,
     posterior: Posterior,
     excess: NDArray | None,
+    recurs: bool,
 ) -> NDArray:
     """The `gain` in log likelihood, less what heavy tails or a restless stretch account for.
 
     It is divided by the variance of the whitened noise where the whitened part lies, and then read
     off Student's distribution. That has the noise's degrees of freedom, times the number of values
-    over which the part is spread.
+    over which the part is spread. For a part that `recurs`, the variance is at least that of the
+    very values that it covers, as in White's standard errors: one downpour makes no rainy date.
     """
     root = np.sqrt(fit.weights_of(posterior, excess))
     sizes = np.abs(idct(fit.without_polynomials(left, posterior) * root))
@@ -56,8 +71,10 @@ def allowing_for_tails(
     shares /= shares.sum(axis=1, keepdims=True) + 1e-300
     spread = outliers.local_spread(sizes, fit.seen)
     around = dot(shares, spread**2) / np.mean(spread**2, axis=1)
-    within = dot(shares, sizes**2) / (np.mean(sizes**2, axis=1, where=fit.seen) + 1e-300)
-    gain = gain / np.maximum(np.maximum(around, within), 1)
+    if recurs:
+        usual = dot(sizes * fit.seen, sizes) / fit.seen.sum(axis=1) + 1e-300
+        around = np.maximum(around, dot(shares * sizes, sizes) / usual)
+    gain = gain / np.maximum(around, 1)
     inner, outer = outliers.quantiles(sizes, fit.seen, np.array([0.75, 0.97])).T + 1e-9
     # These quantiles have the ratio 1.89 exp(1.1 / ν) or so. One standard error is taken off.
     heaviness = (np.log(outer / inner / 1.89) - 1.2 / np.sqrt(fit.count)) / 1.1

@@ -71,8 +71,8 @@ def estimates(fit: Fit, oscillations: bool, errors: bool) -> dict[str, NDArray]:
     slope = between = trend.slope(rest, used, shifts=True)
     if found.shifts:
         between = trend.slope(rest - shifted, used, shifts=False)
-    trend_p_values += [between[2], trend.curve_p_value() / SHARE_BESIDE_SLOPE]
-    trend_p_values += [np.where(x[0] >= 0, x[3] / SHARE_BESIDE_SLOPE, 1) for x in found.shifts]
+    trend_p_values += [slope[2], between[2], trend.curve_p_value() / SHARE_BESIDE_SLOPE]
+    trend_p_values += [np.where(x[0] >= 0, x[3], 1) for x in found.shifts]
 
     table, series = modes.table(fit, found.modes)
     centred = (fit.values - (dot(fit.values, used) / count)[:, None]) * used

@@ -40,17 +40,19 @@ def _stationary(length: int, gain: NDArray) -> list[tuple[NDArray, float]]:
     found = [(np.ones_like(gain), 0.15)]
     for phi, width in zip(np.tanh(places), widths / widths.sum(), strict=True):
         found += [(red(phi), 0.55 * width * taper(phi))] if phi else []
-    found += [(gain**-d, 0.03) for d in (0.15, 0.3, 0.42)]
+    found += [(gain**-d, 0.035) for d in (0.15, 0.3, 0.42)]
     phis = np.tanh(np.arange(0.7, reddest + 0.1, 0.45))
     for phi in phis:
         weight = taper(phi) / len(phis)
         found += [(1 + r * (1 - phi**2) * red(phi), 0.05 * weight) for r in (0.3, 1.5, 8)]
-        found += [(red(phi) * red(second), 0.03 * weight) for second in (0.3, phi)]
+        found += [(red(phi) * red(second), 0.02 * weight) for second in (0.3, 0.6, phi)]
     total = sum(weight for _, weight in found)
     return [(spectrum, weight / total) for spectrum, weight in found]
 
 
-def _members(length: int, centres: NDArray, white: bool) -> list[tuple[NDArray, NDArray, int, float]]:
+def _members(
+    length: int, centres: NDArray, white: bool
+) -> list[tuple[NDArray, NDArray, int, float]]:
     """The spectra of a noise and a trend, the trend's order of integration, and the prior weight.
     A trend's knee is the cosine coefficient at which its power falls to the noise's."""
     gain = difference_gain(centres, length)
@@ -98,7 +100,11 @@ class Bank:
         centres = (self.starts + np.append(self.starts[1:], length) - 1) / 2
         members = _members(length, centres, white)
         noise, trend, self.order, prior = map(np.array, zip(*members, strict=True))
-        self.spectra, self.trend_share = noise + trend, trend / (noise + trend)
+        self.spectra = noise + trend
+        # Past the knee, red noise falls as a random walk does. What is that rough counts as noise.
+        knees = np.argmax(trend <= noise, axis=1)[:, None]
+        level = np.take_along_axis(noise, knees, 1) * (trend <= noise)
+        self.trend_share = trend / (np.maximum(noise, level) + trend)
         self.precisions, self.logarithms = 1 / self.spectra.T, np.log(self.spectra)
         self.log_prior = np.log(prior / prior.sum())
 
@@ -127,10 +133,14 @@ class Bank:
         """The smooth factor by which the whitened `power` differs from its `freedom`.
 
         The power is capped at 5, which takes 4.5% off a χ² variable's mean, so that oscillations
-        count for little. Fifty imaginary coefficients draw the factor to 1 where there are few.
+        count for little. The factor is drawn to 1 among the first hundred coefficients, where the
+        bank is fine enough and decides what is trend.
         """
         sums = self.pooled(np.minimum(power, 5) / 0.955) @ self._smoothing
-        return self.interpolated((sums + 50) / (self.pooled(freedom) @ self._smoothing + 50))
+        imagined = 50 * (1 + (100 / self.starts) ** 2)
+        return self.interpolated(
+            (sums + imagined) / (self.pooled(freedom) @ self._smoothing + imagined)
+        )
 
 
 @lru_cache(maxsize=16)

@@ -10,6 +10,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from ssadist.kernels.model import criterion
 from ssadist.kernels.model.constants import ADMISSION, FEWEST_KNOWN_CYCLES, SHARES
 from ssadist.kernels.model.fit import Fit, initial_fit
 from ssadist.kernels.model.rows import joined, layout, take
@@ -142,14 +143,15 @@ def _chosen(fit: Fit, proposals: list[Proposal]) -> NDArray:
     """For each series, the number of the best proposal that is admitted, or -1."""
     chosen, best = np.full(len(fit), -1), np.full(len(fit), -np.inf)
     for number, proposal in enumerate(proposals):
-        rows, term = proposal.rows, proposal.term
-        admitted = term.p_value < min(ADMISSION * fit.settings.alpha, 1)
+        rows, kind, (cautious, gaussian) = proposal.rows, proposal.term.kind, proposal.log_factor
+        p_value = criterion.p_value(kind, cautious)
+        admitted = p_value < min(ADMISSION * fit.settings.alpha, 1)
         if proposal.replaced is not None:
-            admitted = np.where(proposal.replaced.any(axis=1), term.log_factor > 0, admitted)
-        better = admitted & (term.log_factor > best[rows])
-        chosen[rows[better]], best[rows[better]] = number, term.log_factor[better]
-        if term.kind in SHARES:
-            fit.residual_p_value[rows] = np.minimum(fit.residual_p_value[rows], term.p_value)
+            admitted = np.where(proposal.replaced.any(axis=1), cautious > 0, admitted)
+        better = admitted & (gaussian > best[rows])
+        chosen[rows[better]], best[rows[better]] = number, gaussian[better]
+        if kind in SHARES:
+            fit.residual_p_value[rows] = np.minimum(fit.residual_p_value[rows], p_value)
     return chosen
 
 
@@ -165,7 +167,9 @@ def _extended(fit: Fit, proposal: Proposal, won: NDArray) -> Next:
         if any(pattern):
             new.terms = [x for x, gone in zip(new.terms, pattern, strict=True) if not gone]
             new.places = []
-        new.terms.append(take(proposal.term, some))
+        new.terms.append(
+            take(replace(proposal.term, log_factor=proposal.log_factor.cautious), some)
+        )
         yield Step.REFIT, new
 
 

@@ -6,7 +6,7 @@ from scipy import fft, special
 
 from ssadist.kernels.linear.cosines import dct, idct
 from ssadist.kernels.model import criterion
-from ssadist.kernels.model.constants import SLOPE_SHRINKAGE
+from ssadist.kernels.model.constants import CURVE_IN_SLOPE_ERROR, SLOPE_SHRINKAGE
 from ssadist.kernels.model.fit import Fit
 from ssadist.kernels.model.noise import Posterior, difference_gain
 from ssadist.kernels.model.rows import combined, dot
@@ -61,10 +61,7 @@ class Trend:
             bank.interpolated(scaled @ (bank.spectra * share**2)) * shape * (1 - self.allowed)
         )
         doubt = posterior.chances @ share**2 - (posterior.chances @ share) ** 2
-        variances += (
-            bank.interpolated(doubt)
-            * (self.allowed * fit.residual) ** 2
-        )
+        variances += bank.interpolated(doubt) * (self.allowed * fit.residual) ** 2
         variances[:, :1] = (bank.interpolated(scaled @ noise) * shape)[:, :1] / observed
         # The square of a cosine is a constant and the cosine of twice the frequency.
         doubled = (
@@ -105,9 +102,9 @@ class Trend:
     def slope(
         self, series: NDArray, used: NDArray, shifts: bool
     ) -> tuple[NDArray, NDArray, NDArray]:
-        """The least-squares slope of the values `used`, its error, and its p-value against the
-        stationary noises alone. The error allows for a curved trend, and for the estimated sizes
-        of the shifts if the `series` is without them."""
+        """The least-squares slope of the values `used`, its error and its p-value. The error allows
+        for a curved trend, and for the estimated sizes of the shifts if the `series` is without
+        them."""
         fit, posterior, bank = self.fit, self.posterior, self.fit.bank
         weights = (fit.times - (used @ fit.times / used.sum(axis=1))[:, None]) * used
         weights /= dot(weights, weights)[:, None]
@@ -125,14 +122,9 @@ class Trend:
             squares *= 1 + fit.excess
         variances = posterior.scale * (bank.pooled(squares) @ bank.spectra.T)
         variances *= (1 + 2.5 / fit.count)[:, None]
-        stationary = bank.order == 0
-        chances = posterior.chances[:, stationary]
-        tails = 2 * special.ndtr(-np.abs(slope)[:, None] / np.sqrt(variances[:, stationary]))
-        return (
-            slope,
-            _standard_error(variances, posterior.chances),
-            dot(chances, tails) / chances.sum(axis=1),
-        )
+        chances = posterior.chances * np.where(bank.order > 0, CURVE_IN_SLOPE_ERROR, 1)
+        error = _standard_error(variances, chances / chances.sum(axis=1, keepdims=True))
+        return slope, error, 2 * special.ndtr(-np.abs(slope) / error)
 
     def curve_p_value(self) -> NDArray:
         return criterion.p_value("curve", curve_log_factor(self.posterior))

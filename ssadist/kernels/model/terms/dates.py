@@ -1,16 +1,15 @@
 """Dates that stand out of the season, such as a holiday or the first of the month."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ssadist.kernels.linear.cosines import idct
 from ssadist.kernels.model.fit import Fit
-from ssadist.kernels.model.rows import take
 from ssadist.kernels.model.settings import Dates
-from ssadist.kernels.model.terms.term import Description, Mode, Proposal, Term, single_column
+from ssadist.kernels.model.terms.term import Description, Mode, Proposal, Term, first_column
 
 #: A date must have come so often to be told from an accident.
 _FEWEST = 3
@@ -53,8 +52,7 @@ class Date(Term):
                 places = np.log(size * len(fit.settings.dates))
                 label = chi2[rows].argmax(axis=1)
                 term = cls(dates=dates, label=label, starts=fit.starts[rows], log_places=places)
-                part, log_factor = single_column(take(fit, rows), term)
-                yield Proposal(rows, replace(term, log_factor=log_factor - 2), part)
+                yield first_column(fit, rows, term)
 
     def columns(self, times: NDArray) -> NDArray:
         steps = self.starts[:, None] + times

@@ -18,6 +18,8 @@ from ssadist.kernels.model.terms.season import Season
 from ssadist.kernels.model.terms.term import Description, Mode, Proposal, Term, fitted
 
 _MOST_HARMONICS = 128
+#: The least amplitude of a shape's fundamental, over that of its strongest harmonic.
+_WEAKEST_FUNDAMENTAL = 0.25
 #: The most times that an amplitude may grow by the factor e over the record.
 _MOST_GROWTH = 12
 
@@ -135,10 +137,13 @@ class Oscillation(Term):
             coefficients, covariance, _ = fitted(fit, columns, target, fit.weights)
             part = combined(coefficients[:, :-1], columns[:, :-1])
             term = term._stepped(coefficients, covariance, moves=step > 0)
-        log_factor = criterion.log_factor(fit, left, without, part, term.parameters, log_places)
-        return Proposal(
-            rows, replace(term, log_factor=log_factor), part + fit.left - left, replaced
+        # Sinusoids whose periods merely have a common multiple are no shape.
+        sizes = np.abs(term.amplitudes)
+        is_shape = ~own[:, 0] | (sizes[:, 0] >= _WEAKEST_FUNDAMENTAL * sizes.max(axis=1))
+        log_factor = criterion.log_factor(
+            fit, term, left, np.where(is_shape, without, np.inf), part
         )
+        return Proposal(rows, term, log_factor, part + fit.left - left, replaced)
 
     def columns(self, times: NDArray) -> NDArray:
         """Two for each harmonic, and the derivatives by the frequency and by the growth."""
@@ -195,7 +200,9 @@ class Oscillation(Term):
         coefficients, covariance = fit.estimate(number)
         kept = np.ones_like(coefficients)
         step = self._growth(coefficients, covariance) - self.growth
-        kept[:, -1] = np.clip(step * coefficients[:, -1] / (coefficients[:, -1] ** 2 + 1e-300), 0, 1)
+        kept[:, -1] = np.clip(
+            step * coefficients[:, -1] / (coefficients[:, -1] ** 2 + 1e-300), 0, 1
+        )
         if self.kind == "shape":
             amplitudes = Amplitudes(coefficients, covariance, self.frequencies)
             kept[:, :-2] = amplitudes.shrinkage(self.numbers).repeat(2, axis=1)

@@ -11,7 +11,7 @@ from ssadist.kernels.linear.cosines import idct
 from ssadist.kernels.model.fit import Fit
 from ssadist.kernels.model.rows import combined, dot, take
 from ssadist.kernels.model.terms.season import Season
-from ssadist.kernels.model.terms.term import Description, Mode, Proposal, Term, single_column
+from ssadist.kernels.model.terms.term import Description, Mode, Proposal, Term, first_column
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,9 +52,7 @@ class Scaling(Term):
         if len(
             rows := np.flatnonzero(dot(weighted, fit.residual) ** 2 > 4 * dot(weighted, column))
         ):
-            term = replace(take(term, rows), log_places=1.0)
-            part, log_factor = single_column(take(fit, rows), term)
-            yield Proposal(rows, replace(term, log_factor=log_factor), part)
+            yield first_column(fit, rows, replace(take(term, rows), log_places=1.0))
 
     def columns(self, times: NDArray) -> NDArray:
         pairs = zip(self.seasons, self.sizes, strict=True)

@@ -112,15 +112,13 @@ class Season(Term):
         its maximum. The fundamental is not shrunk, so that a weak season is still estimated."""
         coefficients, covariance = fit.estimate(number)
         sizes = np.concatenate([coefficients[:, :2], shrunk[:, 2:]], axis=1)
-        count = max(720, 16 * self.cycle.numbers[-1])
-        table = harmonics.waves(np.array([self.cycle.numbers]) / count, np.arange(count))
-        table = harmonics.paired(table, self.frequencies)[0]
+        phases, table = _one_cycle(self.cycle)
         shape = sizes @ table
         top, bottom = shape.argmax(axis=1), shape.argmin(axis=1)
         contrast = (table.T[top] - table.T[bottom]) / 2
         weighted = contrast * np.sqrt(np.abs(sizes) / (np.abs(coefficients) + 1e-300))
         variance = np.einsum("bi,bij,bj->b", weighted, covariance, weighted)
-        return dot(contrast, sizes), np.sqrt(np.abs(variance)), top * self.cycle.period / count
+        return dot(contrast, sizes), np.sqrt(np.abs(variance)), phases[top]
 
 
 def _whole_p_value(amplitudes: Amplitudes, p_values: NDArray, freedom: NDArray) -> NDArray:
@@ -132,6 +130,25 @@ def _whole_p_value(amplitudes: Amplitudes, p_values: NDArray, freedom: NDArray) 
     together = special.fdtrc(rank, freedom[:, :6].max(axis=1), chi2 / rank)
     best = p_values.min(axis=1) * p_values.shape[1]
     return np.minimum(np.min([p_values[:, 0] / 0.6, best / 0.2, together / 0.2], axis=0), 1)
+
+
+@lru_cache(maxsize=8)
+def _one_cycle(cycle: Cycle) -> tuple[NDArray, NDArray]:
+    """Times within a cycle, and the columns at those times.
+
+    If the period is a whole number, nothing is known between its steps. There the harmonics of
+    under five steps are joined by straight lines, since their own course would add ripples.
+    """
+    count, frequencies = max(360, 16 * cycle.numbers[-1]), np.array([cycle.numbers]) / cycle.period
+    if is_whole := abs(cycle.period - round(cycle.period)) < 1e-6:
+        count = round(cycle.period) * -(-count // round(cycle.period))
+    times = np.arange(count) * cycle.period / count
+    waves = np.exp(2j * np.pi * frequencies.T * times)
+    if is_whole:
+        before, turn = np.floor(times), np.exp(2j * np.pi * frequencies.T)
+        joined = np.exp(2j * np.pi * frequencies.T * before) * (1 + (times - before) * (turn - 1))
+        waves[1:] = np.where(frequencies.T > 0.2, joined, waves)[1:]
+    return times, harmonics.paired(waves[None], frequencies)[0]
 
 
 @lru_cache(maxsize=8)

@@ -12,8 +12,8 @@ from ssadist.kernels.linear.cosines import idct
 from ssadist.kernels.model.constants import LASTING_SHIFT, MOST_SHIFTS, SHORTEST_LEVEL
 from ssadist.kernels.model.fit import Fit
 from ssadist.kernels.model.noise import difference_gain
-from ssadist.kernels.model.rows import dot, take
-from ssadist.kernels.model.terms.term import Description, Proposal, Term, single_column
+from ssadist.kernels.model.rows import dot
+from ssadist.kernels.model.terms.term import Description, Proposal, Term, first_column
 
 #: The decays that are scanned, in steps, and the quickest that is a shift and no outlier.
 _DECAYS, _QUICKEST = (3.0, 9.0, 27.0, 81.0), 2.0
@@ -56,7 +56,7 @@ class Shift(Term):
                 # Each date that fits nearly as well adds to the evidence.
                 near = np.exp(np.maximum(chi2[rows] - highest[rows, None], -60) / 2).sum(axis=1)
                 term = cls(time=time[rows], log_places=np.log(length / near / LASTING_SHIFT))
-                yield term._proposal(fit, rows)
+                yield first_column(fit, rows, term)
             before = np.where(highest > gate, time, -1)
 
         if decays := np.array([x for x in _DECAYS if x <= length / 8]).tolist():
@@ -68,11 +68,7 @@ class Shift(Term):
                 which, time = np.divmod(chi2[rows].argmax(axis=1), length)
                 places = np.log(length * len(decays) / (1 - LASTING_SHIFT))
                 term = cls(time=time, decay=np.take(decays, which), log_places=places)
-                yield term._proposal(fit, rows)
-
-    def _proposal(self, fit: Fit, rows: NDArray) -> Proposal:
-        part, log_factor = single_column(take(fit, rows), self)
-        return Proposal(rows, replace(self, log_factor=log_factor), part)
+                yield first_column(fit, rows, term)
 
     def columns(self, times: NDArray) -> NDArray:
         age = (times - self.time[:, None])[:, None]

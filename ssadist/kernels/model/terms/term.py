@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ssadist.kernels.model import criterion
 from ssadist.kernels.model.fit import Fit
-from ssadist.kernels.model.rows import combined
+from ssadist.kernels.model.rows import combined, dot, take
 
 
 @dataclass(frozen=True)
@@ -99,9 +99,7 @@ class Term:
         """The logarithm of its Bayes factor beside all the other terms."""
         part = fit.own_part(number)
         without = fit.weigh(fit.left + part, fit.excess).evidence
-        return criterion.log_factor(
-            fit, fit.left + part, without, part, self.parameters, self.log_places
-        )
+        return criterion.log_factor(fit, self, fit.left + part, without, part).cautious
 
     @property
     def p_value(self) -> NDArray:
@@ -141,7 +139,8 @@ class Proposal:
     """A new term for some `rows` of a fit. Its `log_factor` is against the model as it stands."""
 
     rows: NDArray
-    term: Any
+    term: Term
+    log_factor: criterion.LogFactor
     #: The cosine coefficients that it takes from what is left.
     part: NDArray
     #: Over those rows and the fit's terms: which of them it replaces.
@@ -161,11 +160,11 @@ def fitted(
     return coefficients, covariance, combined(coefficients, columns)
 
 
-def single_column(fit: Fit, term: Term) -> tuple[NDArray, NDArray]:
-    """The part that a candidate's first column takes, and the logarithm of its Bayes factor."""
-    column = fit.orthogonal(fit.transform(term.columns(fit.times)[:, :1]))
-    part = fitted(fit, column, fit.residual, fit.weights)[2]
-    without = fit.posterior.evidence
-    return part, criterion.log_factor(
-        fit, fit.left, without, part, term.parameters, term.log_places
-    )
+def first_column(fit: Fit, rows: NDArray, term: Term) -> Proposal:
+    """The proposal of a `term` for some `rows`, judged by its first column."""
+    fit = take(fit, rows)
+    column = fit.orthogonal(fit.transform(term.columns(fit.times)[:, :1]))[:, 0]
+    weighted = column * fit.weights
+    part = column * (dot(weighted, fit.residual) / (dot(weighted, column) + 1e-300))[:, None]
+    log_factor = criterion.log_factor(fit, term, fit.left, fit.posterior.evidence, part)
+    return Proposal(rows, term, log_factor, part)

@@ -26,7 +26,7 @@ from ssadist.kernels.model.terms.term import Description, Mode, Proposal, Term
 
 #: The prior's standard deviation for each parameter, and its mean for the last three.
 _SPREAD, _MEANS = np.array([1.5, 1.2, 3.0, 2.5, 1.0]), np.array([2.0, -1.0, 1.5])
-_NARROWEST, _MOST_PEAKS = 0.7, 12
+_NARROWEST, _NARROW, _MOST_PEAKS = 0.7, 10, 12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,7 +110,7 @@ class Peak(Term):
         shape = self.shape + np.log(ratio.clip(0.2, 1e8))[:, None] * [0, 0, 1, 0, 0]
         term, posterior, price = replace(self, shape=shape)._fitted(fit, left, others, 7)
         log_factor = term._log_factor(fit, left, others, posterior, without, price)
-        return Proposal(rows, replace(term, log_factor=log_factor), fit.left - left, replaced)
+        return Proposal(rows, term, log_factor, fit.left - left, replaced)
 
     def _log_factor(
         self,
@@ -120,12 +120,14 @@ class Peak(Term):
         posterior: Posterior,
         without: NDArray,
         price: NDArray,
-    ) -> NDArray:
+    ) -> criterion.LogFactor:
         excess = self.excess(fit.length)
         part = fit.without_polynomials(left, posterior) * excess / (1 + others + excess)
         gain = posterior.evidence - without
-        tamed = criterion.allowing_for_tails(fit, gain, left, part, posterior, others + excess)
-        return np.minimum(gain, tamed) - price
+        tamed = criterion.allowing_for_tails(
+            fit, gain, left, part, posterior, others + excess, False
+        )
+        return criterion.LogFactor(np.minimum(gain, tamed) - price, gain - price)
 
     def excess(self, length: int) -> NDArray:
         return self._excess(length)[0]
@@ -222,7 +224,7 @@ class Peak(Term):
         others = self._others(fit, number)
         _, posterior, price = self._fitted(fit, fit.left, others, 1)
         without = fit.weigh(fit.left, others + np.zeros_like(fit.left)).evidence
-        return self._log_factor(fit, fit.left, others, posterior, without, price)
+        return self._log_factor(fit, fit.left, others, posterior, without, price).cautious
 
     def share(self, fit: Fit) -> NDArray:
         """Of each cosine coefficient, the share that is the oscillation's in Wiener's filter."""
@@ -246,9 +248,10 @@ class Peak(Term):
         fundamental = self._excess(length)[1][:, 2]
         weight = self.weight(fit)[:, 0] * self.narrowness
         rank, window = np.zeros((2, len(fit)), int)
-        steady = np.zeros_like(series)  # Sinusoids under the peak are rebuilt with it.
+        # A sinusoid under a narrow peak is its mean course, and is rebuilt and listed with it.
+        steady, reach = np.zeros_like(series), (width + 1) * (width < _NARROW)
         for other, term in oscillation.steady(fit):
-            is_under = (np.abs(2 * length * term.frequency - centre) <= width + 1)[:, None]
+            is_under = (np.abs(2 * length * term.frequency - centre) < reach)[:, None]
             part = combined(term.shrunk(fit, other), fit.design[:, fit.places[other]])
             steady += part * is_under * (term.kind == "sinusoid")
         filtered = steady + fit.residual * fundamental / (1 + fit.excess)
@@ -269,7 +272,7 @@ class Peak(Term):
                 listed=listed,
                 amplitude_error=np.sqrt(2 * np.mean(series**2, axis=1) / (4 * width + 2)),
                 phase_error=np.minimum(np.sqrt(width), np.pi),
-                reach=(width + 1) / (2 * length),
+                reach=reach / (2 * length),
                 rank=rank,
                 window=window,
             )
@@ -284,7 +287,9 @@ def _band_scan(power: NDArray, freedom: NDArray) -> tuple[NDArray, NDArray, NDAr
     sums, counts = (np.cumsum(x, axis=1) for x in (power, freedom))
     counts = np.maximum(counts[:, last] - counts[:, first], 1)
     ratios = np.maximum((sums[:, last] - sums[:, first]) / counts, 1)
-    gains = counts / 2 * (ratios - 1 - np.log(ratios)) - 0.7 * np.log(length / (last - first))
+    # The prior is even in the logarithm of the frequency.
+    places = np.minimum(last * np.log(length) / 2, length) / (last - first)
+    gains = counts / 2 * (ratios - 1 - np.log(ratios)) - 0.7 * np.log(places)
     best = gains.argmax(axis=1)
     return gains[series, best] > 2, (first + last + 1)[best] / 2, (last - first)[best] / 3
 
