@@ -8,7 +8,7 @@ from scipy import special
 
 from ssadist.kernels.model import extraction
 from ssadist.kernels.model.constants import (
-    CURVED_TREND,
+    BENT_TREND,
     FEWEST_KNOWN_CYCLES,
     SHARE_BESIDE_SLOPE,
 )
@@ -163,7 +163,7 @@ class _Parts:
 
     def straighten(self, own_curves: float) -> None:
         """Weigh a cell's own curve by the prior odds that the field gives it."""
-        found, odds = self.found, min(own_curves / CURVED_TREND, 1)
+        found, odds = self.found, min(own_curves / BENT_TREND, 1)
         p_value, curve = found["curve_p_value"], found["trend"].copy()
         weight = odds * (p_value + _EVEN_CURVE) / (p_value + odds * _EVEN_CURVE)
         for step, size in zip(found["shift_time"].T, found["shift_size"].T, strict=True):
