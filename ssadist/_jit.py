@@ -1,4 +1,4 @@
-"""The one way in which loops are compiled."""
+"""The decorator that compiles inner loops with Numba."""
 
 import logging
 from collections.abc import Callable

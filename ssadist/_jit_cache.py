@@ -26,8 +26,9 @@ _IMPORT = re.compile(
 
 
 class Cache(caching.FunctionCache):
-    """Numba watches a function's own file, though it compiles in what other files define.
+    """A cache that notices a change in any file that a function's module imports.
 
+    Numba's own watches only the function's file, though it compiles in what other files define.
     `on_miss` is called before the function is compiled. Making a cache raises an OSError if its
     folder cannot be written.
     """
@@ -61,7 +62,7 @@ class Cache(caching.FunctionCache):
 
 @cache
 def _folder() -> str:
-    """Never the package's own, where pip would leave the files behind to hide a later install."""
+    """The cache's folder. In the package's own, pip would leave files that hide a later install."""
     folder = numba.config.CACHE_DIR or platformdirs.user_cache_dir("ssadist")
     os.makedirs(folder, exist_ok=True)
     tempfile.TemporaryFile(dir=folder).close()

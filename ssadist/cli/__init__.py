@@ -1,1 +1,1 @@
-"""The command line: options in, one API call, a summary out. Internal."""
+"""The command line, which turns flags into one API call and prints a summary. It is internal."""

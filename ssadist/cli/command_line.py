@@ -1,4 +1,4 @@
-"""The command line as it was typed, less its credentials."""
+"""The command line as it was typed, with any credentials hidden."""
 
 import re
 import shlex
@@ -13,7 +13,7 @@ _words: ContextVar[Sequence[str] | None] = ContextVar("words", default=None)
 
 @contextmanager
 def running(words: Sequence[str]) -> Iterator[None]:
-    """Within, `words` are the command's arguments."""
+    """Record `words` as the command's arguments while the context lasts."""
     token = _words.set(words)
     try:
         yield
@@ -30,7 +30,7 @@ def current() -> str | None:
 
 
 def censored(message: str, words: Sequence[str]) -> str:
-    """A message that may quote the `words`."""
+    """Hide the credentials among `words` wherever the message quotes them."""
     for word, stand_in in _secrets(words).items():
         message = message.replace(word, stand_in)
     return message

@@ -84,7 +84,7 @@ class Running:
 
     @contextmanager
     def connected(self, seconds: float) -> Iterator[str]:
-        """Within, graphs run on the cluster, or here if `seconds` of work is not worth one."""
+        """Run graphs on the cluster, or in this process if `seconds` of work are too few."""
         with _stopping(), ExitStack() as stack:
             if seconds and (self.names_a_cluster or seconds > _WORTH_A_CLUSTER):
                 report = None if self.performance_report is None else str(self.performance_report)
@@ -201,7 +201,7 @@ def _show_plan(
 
 @contextmanager
 def progress_bar(title: str) -> Iterator[Progress]:
-    """A bar in a terminal; in a log, a line every half minute."""
+    """Show progress as a bar in a terminal, and as a line every half minute in a log."""
     if not sys.stderr.isatty():
         shown = time.monotonic()
 
@@ -228,7 +228,7 @@ def progress_bar(title: str) -> Iterator[Progress]:
 
 @contextmanager
 def _stopping() -> Iterator[None]:
-    """Make SIGTERM a Ctrl-C, let the clean-up finish undisturbed, and say how to go on."""
+    """Treat SIGTERM as Ctrl-C, let the clean-up finish undisturbed, and say how to resume."""
 
     def stop(*_: Any) -> None:
         for number in previous:

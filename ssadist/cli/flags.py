@@ -44,8 +44,8 @@ def flags_of(
         if parameter.kind is not parameter.KEYWORD_ONLY or name in skip:
             continue
         kind, convert, hint = (
-            _TEXTS.get((function.__name__, name))
-            or _TEXTS.get(name)
+            _PARSERS.get((function.__name__, name))
+            or _PARSERS.get(name)
             or _by_type(parameter.annotation)
         )
         text = " ".join(f"{helps[name]} {hint}".replace("`", "").split())
@@ -77,8 +77,8 @@ def values_of(flags: dict[str, Flag], typed: dict[str, Any]) -> dict[str, Any]:
     return values
 
 
-def _by_type(annotation: Any) -> "_Text":
-    """The alternative that is typed. Their order is no guide: `typing` reuses equal unions."""
+def _by_type(annotation: Any) -> "_Parser":
+    """Choose which member of a union a flag takes. `typing` does not keep their order."""
     options = (
         get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
     )
@@ -89,7 +89,7 @@ def _by_type(annotation: Any) -> "_Text":
 
 
 def _length_of_time(text: str) -> int | float | str:
-    """A number of steps; or a duration, which only the time axis can turn into steps."""
+    """Read a number of steps. A duration stays text, as only the time axis can convert it."""
     for kind in (int, float):
         with suppress(ValueError):
             return kind(text)
@@ -100,7 +100,7 @@ def _same(value: Any) -> Any:
     return value
 
 
-def _several(texts: list[str]) -> list[str]:
+def _split_at_commas(texts: list[str]) -> list[str]:
     return [item.strip() for text in texts for item in text.split(",")]
 
 
@@ -123,7 +123,9 @@ def _components(text: str) -> list[int]:
 
 
 def _bands(texts: list[str]) -> list[tuple[float, float]]:
-    edges = [[float(Fraction(edge)) for edge in item.split(":", 1)] for item in _several(texts)]
+    edges = [
+        [float(Fraction(edge)) for edge in item.split(":", 1)] for item in _split_at_commas(texts)
+    ]
     return [(band[0], band[-1]) for band in edges]
 
 
@@ -139,13 +141,14 @@ def _named_bands(texts: list[str]) -> Any:
     return texts[0] if texts == ["economic"] else _named(texts, lambda text: _bands([text]))
 
 
-_Text = tuple[Any, Callable[[Any], Any], str]
-#: Options whose Python values have no spelling of their own, by name or by function and name.
-_TEXTS: dict[Any, _Text] = {
-    ("decompose", "dim"): (list[str], _several, "Repeat the flag, or write y,x."),
+_Parser = tuple[Any, Callable[[Any], Any], str]
+#: Options that need parsing, by name or by function and name. Each has the type of its flag, a
+#: function that converts it, and a hint for the help.
+_PARSERS: dict[Any, _Parser] = {
+    ("decompose", "dim"): (list[str], _split_at_commas, "Repeat the flag, or write y,x."),
     ("decompose", "window"): (list[str], _lengths, "Write several as 9,9, or one as a duration."),
-    "channels": (list[str], _several, "Repeat the flag, or write lat,lon."),
-    "circular": (list[str], _several, "Repeat the flag, or write y,x."),
+    "channels": (list[str], _split_at_commas, "Repeat the flag, or write lat,lon."),
+    "circular": (list[str], _split_at_commas, "Repeat the flag, or write y,x."),
     "components": (str, _components, "Write them as 0,3-5."),
     "roots": (str, _components, "Write them as 1,2."),
     "groups": (
@@ -160,12 +163,12 @@ _TEXTS: dict[Any, _Text] = {
     ),
     "periods": (
         list[str],
-        lambda texts: [_length_of_time(text) for text in _several(texts)],
+        lambda texts: [_length_of_time(text) for text in _split_at_commas(texts)],
         "In steps or as durations: write 12.42h,25.82h, or repeat the flag.",
     ),
     "shifts": (
         list[str],
-        lambda texts: False if texts == ["none"] else _several(texts),
+        lambda texts: False if texts == ["none"] else _split_at_commas(texts),
         "Write 1983-02,1991-06, or none for False.",
     ),
     "regressors": (str, _regressors, "Give a file that has a column for each."),

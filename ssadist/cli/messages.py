@@ -12,13 +12,13 @@ from ssadist._errors import without_secrets
 
 
 def plain(text: object) -> str:
-    """On one line, with control characters spelt out, and no credentials."""
+    """Put text on one line, with control characters spelt out and credentials hidden."""
     line = re.sub(r"\s*\n\s*", " ", without_secrets(str(text)))
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in line)
 
 
 def in_flags(message: object) -> str:
-    """A message of the API, with each `keyword` written as its --flag."""
+    """Rewrite a message of the API so that each `keyword` appears as its --flag."""
     return re.sub(
         r"`([a-z_0-9]+)`", lambda match: "--" + match[1].replace("_", "-"), plain(message)
     )
@@ -40,8 +40,10 @@ def show_warning(message: object, *details: Any, **more: Any) -> None:
 
 @contextmanager
 def notes() -> Iterator[None]:
-    """Within, what the package logs is shown, such as why a first run is slow. Each note
-    is shown once, however many workers make it."""
+    """Show what the package logs in this context, such as why a first run is slow.
+
+    Each note is shown once, however many workers log it.
+    """
     logger, handler = logging.getLogger("ssadist"), logging.StreamHandler()
     handler.setFormatter(logging.Formatter("ssadist: %(message)s"))
     level = logger.level
@@ -64,7 +66,7 @@ def notes() -> Iterator[None]:
 
 
 def show(facts: Mapping[str, object]) -> None:
-    """Aligned lines of a summary."""
+    """Print a summary, with its headings in one column and its values in another."""
     width, encoding = max(map(len, facts)), sys.stdout.encoding or "utf-8"
     text = "\n".join(f"{name:<{width}}  {plain(value)}" for name, value in facts.items())
     with _unless_closed(sys.stdout):
@@ -72,7 +74,7 @@ def show(facts: Mapping[str, object]) -> None:
 
 
 def tell(line: str) -> None:
-    """A line beside the summary, on the standard error."""
+    """Print a line to the standard error, so that it stays out of a redirected summary."""
     with _unless_closed(sys.stderr):
         print(line, file=sys.stderr, flush=True)
 

@@ -1,4 +1,4 @@
-"""Building a command's lazy result so that it fits the workers, and the store that is there."""
+"""Building a command's lazy result in blocks that suit its workers and any existing store."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -20,7 +20,7 @@ Planned = tuple[Output, list[planning.Plan]]
 
 @dataclass(frozen=True)
 class Planner:
-    """The arguments are those of `execution.run`."""
+    """Plans one command. Its fields are the arguments of `execution.run`."""
 
     build: Callable[..., xr.Dataset]
     path: str
@@ -29,7 +29,7 @@ class Planner:
     former_defaults: Mapping[str, Any]
 
     def plan(self, memory: int | None) -> Planned:
-        """In blocks that suit workers of `memory` or, on a rerun, in those it began with."""
+        """Plan blocks for workers of `memory` or, on a rerun, the blocks that it began with."""
         begun = Store(Output.store_path(self.path), self.storage_options).attrs() or {}
         block_bytes = begun.get("ssadist_block_bytes")
         if self.overwrite:
@@ -46,7 +46,7 @@ class Planner:
             return former
 
     def _by_former_defaults(self, memory: int | None, begun: Mapping[str, Any]) -> Planned | None:
-        """The job that this very command once meant, if that is what has been finished here."""
+        """Plan with an earlier version's defaults, if that is the job that was finished here."""
         former = self.former_defaults
         if not (former and begun.get("ssadist_complete") and version.difference(begun)):
             return None
@@ -76,7 +76,7 @@ class Planner:
 
 @contextmanager
 def reading() -> Iterator[None]:
-    """Within, the input may be read for the first time, to be recognised."""
+    """Report an error in this context, where the input is first read, as a fault of the input."""
     try:
         yield
     except InputError:

@@ -43,7 +43,7 @@ RemoteFlags = Annotated[Remote, cyclopts.Parameter(name="*")]
 
 
 def parsed(pairs: list[str] | None) -> Options:
-    """Keywords from key=value, where a value is JSON or else text; or from a JSON object."""
+    """Parse key=value pairs, whose values are JSON or else text, or a whole JSON object."""
     options: dict[str, Any] = {}
     for pair in pairs or ():
         key, equals, value = pair.partition("=")

@@ -1,1 +1,1 @@
-"""Clusters, block planning and resumable stores; knows nothing of SSA. Internal."""
+"""Runs any kernel in blocks, on a cluster, into a store that can be resumed. It is internal."""

@@ -1,4 +1,4 @@
-"""The one way from a kernel on arrays to a labelled result, in memory or lazy."""
+"""Applying a NumPy kernel to every series of a labelled array, in memory or lazily with Dask."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -100,14 +100,14 @@ def apply_kernel(
 def _with_indexes(
     coords: dict[Hashable, xr.Variable], arrays: list[xr.DataArray]
 ) -> xr.Coordinates:
-    """The coordinates with the indexes that they had, so that a stacked dimension stays one."""
+    """Give the coordinates their former indexes, so that a stacked dimension stays stacked."""
     indexes = {name: index for array in reversed(arrays) for name, index in array.xindexes.items()}
     return xr.Coordinates(coords, {name: indexes[name] for name in coords if name in indexes})
 
 
 @dataclass(frozen=True)
 class _Layout:
-    """A variable's dimensions in the result, and where each stands in a block."""
+    """A variable's dimensions in the result, and the axis that each of them has in a block."""
 
     dims: tuple[str, ...]
     axes: tuple[int, ...]
@@ -181,7 +181,7 @@ def plan_blocks(
     bytes_per_series: int,
     may_merge: bool = True,
 ) -> Mapping[str, int]:
-    """The chunk length along each block dimension, starting from the chunks that are there."""
+    """Choose a block's length along each dimension, starting from the input's own chunks."""
     current = dict(shape)
     for variable in reversed(variables):
         current |= {str(d): max(c) for d, c in variable.chunksizes.items() if d in shape}
@@ -198,12 +198,12 @@ def plan_blocks(
 
 
 def blocks_token(task: Any, variables: Sequence[xr.Variable], chunks: Mapping[str, int]) -> str:
-    """Dask's name for a task on each block. It leaves out how a cluster chooses to rechunk."""
+    """Make Dask's name for a task on each block. It does not depend on the method of rechunking."""
     return str(tokenize(task, [(each.dims, each.data) for each in variables], dict(chunks)))
 
 
 def in_blocks(variable: xr.Variable, chunks: Mapping[str, int]) -> Any:
-    """The variable's array in those chunks, and whole along its other dimensions."""
+    """Rechunk a variable to `chunks`, with a single chunk along each of its other dimensions."""
     wanted = tuple(chunks.get(str(dim), -1) for dim in variable.dims)
     if variable.chunks is None:
         return da.from_array(variable.to_numpy(), chunks=wanted)

@@ -1,4 +1,4 @@
-"""The task that runs a kernel over one block of series, whatever those series hold."""
+"""The task that runs a kernel on one block of series, and sets aside those that it cannot take."""
 
 import logging
 import threading
@@ -20,27 +20,27 @@ from ssadist.engine.status import Status, has_result
 
 _BATCH_BYTES = 32 << 20
 _NUMERICAL = (ArithmeticError, np.linalg.LinAlgError)
-#: What Python, NumPy and SciPy raise for an overflow or an empty selection, but also for a bug.
+#: Python, NumPy and SciPy raise these for an overflow or an empty selection, but also for a bug.
 _AMBIGUOUS = (ValueError, IndexError)
 _log = logging.getLogger("ssadist")
 
 
 @dataclass(frozen=True)
 class Variable:
-    """One variable of a result, for one series. The series' own dimension comes last in `dims`."""
+    """Describes a variable of a result for one series. Time, if it has that, is last in `dims`."""
 
     dims: tuple[str, ...]
     long_name: str
     attrs: Mapping[str, Any] = field(default_factory=dict)
     dtype: str = "float64"
-    #: Missing wherever the input is, even if the gap was filled.
+    #: Whether it is missing wherever the input is, even if the gap was filled.
     observed_only: bool = False
-    #: The input itself, for a series that the kernel does not get.
+    #: Whether it is a copy of the input for a series that the kernel does not get.
     falls_back_to_input: bool = False
 
     @property
     def fill(self) -> Any:
-        """What stands where there is no value."""
+        """The value that stands for a missing one."""
         return {
             "f": np.nan,
             "c": complex(np.nan, np.nan),
@@ -177,7 +177,7 @@ class BlockTask:
 
 
 def computed_as(*dtypes: DTypeLike) -> np.dtype:
-    """Double precision: complex if any of `dtypes` is."""
+    """The type used for computing: complex128 if any of `dtypes` is complex, else float64."""
     return np.dtype(complex if any(np.dtype(each).kind == "c" for each in dtypes) else float)
 
 

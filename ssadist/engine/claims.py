@@ -1,9 +1,10 @@
-"""One run at a time in a store, on any storage, with nothing to remove after a crash.
+"""Claims, which let only one run at a time write a store, on any kind of storage.
 
-A run writes an object of its own, its claim, and then lists the others. Of two runs, at least one
-sees the other, so neither a file lock nor a conditional write is needed. A living run keeps
-rewriting its claim; that of a dead one is removed by the next. Workers look for their run's claim
-before they write, so those that outlive their run do no harm.
+A claim is a lease: a lock that expires unless it is renewed, so a crash leaves nothing to remove. A
+run writes a small file, its claim, and then lists the others. Of two runs, at least one sees the
+other, so neither a file lock nor a conditional write is needed. A living run keeps rewriting its
+claim, and the claim of a dead run is removed by the next. Workers look for their run's claim before
+they write, so those that outlive their run do no harm.
 """
 
 import os
@@ -26,7 +27,8 @@ from dask.utils import parse_timedelta
 from ssadist._errors import OutputExistsError, RunError
 
 SUFFIX = ".claim"
-_BEATS = 15  # in one timeout
+_RENEWALS = 15  # in one timeout
+#: How often a run tries again when it and another have both given way.
 _TIES = 5
 
 
@@ -57,20 +59,20 @@ class Claim:
 
     @property
     def holder(self) -> tuple[str, str, int, str]:
-        """Its host, the space of that host's process numbers, its process and when that began."""
+        """The host, the namespace of process numbers, the process number and its starting time."""
         host, space, pid, began, _ = self.path.rpartition("/")[2].split("+")
         return unquote(host), space, int(pid), began
 
     def is_alive(self) -> bool | None:
-        """None if that cannot be told at once."""
+        """Whether the claim's process still runs, or None if that cannot be told at once."""
         host, space, pid, began = self.holder
-        if (host, space) != (socket.gethostname(), _process_space()) or pid == os.getpid():
+        if (host, space) != (socket.gethostname(), _process_namespace()) or pid == os.getpid():
             return None
         try:
             process = psutil.Process(pid)
             if process.status() == psutil.STATUS_ZOMBIE:
                 return False
-            return _began(process) == began or None  # the clock may have been set since
+            return _start_time(process) == began or None  # the clock may have been set since
         except psutil.NoSuchProcess:
             return False
         except psutil.Error:
@@ -93,16 +95,16 @@ class Claims:
     name: str
 
     def require_none_alive(self) -> None:
-        """Refuse early, if that can be done without writing or waiting."""
+        """Refuse if another run is writing, as far as can be told without writing or waiting."""
         for claim in self._listed():
             if claim.is_alive():
                 raise claim.refusal()
 
     @contextmanager
     def held(self) -> Iterator[Claim]:
-        """Within, no other run writes. Refuses if one does now."""
-        holder = (quote(socket.gethostname(), ""), _process_space(), os.getpid())
-        name = "+".join(map(str, (*holder, _began(psutil.Process()), uuid4().hex)))
+        """Hold a claim while the context lasts. Refuse if another run holds one."""
+        holder = (quote(socket.gethostname(), ""), _process_namespace(), os.getpid())
+        name = "+".join(map(str, (*holder, _start_time(psutil.Process()), uuid4().hex)))
         own = Claim(self.system, f"{self.folder}/{name}{SUFFIX}", self.name)
         timeout = parse_timedelta(dask.config.get("ssadist.claim-timeout", "30 s"))
         stopped = threading.Event()
@@ -142,12 +144,15 @@ class Claims:
 
 
 def _remove_if_dead(claim: Claim, timeout: float) -> None:
-    """Else refuse. A claim from elsewhere is watched, since two machines' clocks may differ."""
+    """Remove the claim of a dead run, and refuse if the run is alive.
+
+    Two machines' clocks may differ, so a claim from elsewhere is judged by watching for a renewal.
+    """
     if (first := claim.read()) is None:
         return
     alive, deadline = claim.is_alive(), time.monotonic() + timeout
     while alive is None and time.monotonic() < deadline:
-        time.sleep(timeout / _BEATS / 4)
+        time.sleep(timeout / _RENEWALS / 4)
         if (now := claim.read()) is None:
             return
         alive = now != first or None
@@ -157,21 +162,21 @@ def _remove_if_dead(claim: Claim, timeout: float) -> None:
 
 
 def _renew(own: Claim, stopped: threading.Event, timeout: float) -> None:
-    for beat in count(1):
-        if stopped.wait(timeout / _BEATS):
+    for renewal in count(1):
+        if stopped.wait(timeout / _RENEWALS):
             return
         with suppress(Exception):  # the run itself reports storage that stays out of reach
             if own.read() is None:
                 return
-            own.system.pipe_file(own.path, str(beat).encode())
+            own.system.pipe_file(own.path, str(renewal).encode())
 
 
-def _began(process: psutil.Process) -> str:
+def _start_time(process: psutil.Process) -> str:
     return f"{process.create_time():.0f}"
 
 
-def _process_space() -> str:
-    """Tells apart containers, and machines, that have one host name."""
+def _process_namespace() -> str:
+    """Identify the namespace of process numbers, since containers may share a host name."""
     try:
         with open("/proc/sys/kernel/random/boot_id") as file:
             return f"{file.read(8)}{os.stat('/proc/self/ns/pid').st_ino}"

@@ -1,4 +1,4 @@
-"""What cluster to use: from flags, an address, a scheduler file or YAML, checked before use."""
+"""Reading and checking the description of a cluster: flags, an address or a cluster file."""
 
 import difflib
 import importlib.util
@@ -44,7 +44,7 @@ _SIZES = re.compile(r"(m(in|ax)imum_)?memory")
 
 @dataclass(frozen=True)
 class ClusterConfig:
-    """`options` are the keywords of the Dask class that `kind` stands for."""
+    """A cluster to start or to join. `options` are the keywords of Dask's class for its `kind`."""
 
     kind: str
     options: dict[str, Any]
@@ -68,7 +68,7 @@ class ClusterConfig:
 
     @property
     def workers(self) -> int:
-        """The most workers there will be; 1 where that is not known."""
+        """The largest number of workers that there will be, or 1 if that is not known."""
         size = self.adapt or self.scale
         jobs = size.get("maximum_jobs") or size.get("jobs") or 0
         cores = size.get("maximum_cores") or size.get("cores") or 0
@@ -94,7 +94,7 @@ class ClusterConfig:
         return getattr(dask_jobqueue, _QUEUES[self.kind])
 
     def await_scheduler_file(self, seconds: float) -> None:
-        """Dask itself would wait for ever."""
+        """Wait for the scheduler file to appear, but not for ever, as Dask would."""
         deadline, path = time.monotonic() + seconds, Path(self.options["scheduler_file"])
         while not path.exists():
             if time.monotonic() > deadline:
@@ -187,7 +187,7 @@ def _checked(settings: dict[str, Any]) -> ClusterConfig:
 
 
 def _check_values(section: Mapping[str, Any]) -> None:
-    """Dask would stumble on these much later, or in a worker, with no word of the file."""
+    """Check counts, times and sizes. Dask would fail on them later, without naming the file."""
     for key, value in section.items():
         if value is None:
             continue
@@ -207,7 +207,7 @@ def _check_values(section: Mapping[str, Any]) -> None:
 
 
 def _check_security(options: dict[str, Any], kind: str) -> None:
-    """Leave `security` absent, or true for throwaway certificates, or a mapping of files."""
+    """Check `security`, which ends up absent, true (temporary certificates) or a mapping."""
     security = options.pop("security", None)
     if security is True and kind != "scheduler":
         if importlib.util.find_spec("cryptography") is None:
@@ -225,7 +225,7 @@ def _check_security(options: dict[str, Any], kind: str) -> None:
 
 
 def _dotted(section: Any, above: str = "") -> dict[str, Any]:
-    """Dask's settings, one to a key. Given a nested section, Dask would drop all else in it."""
+    """Flatten Dask's settings to dotted keys, as a nested section would replace all of Dask's."""
     if not isinstance(section, Mapping):
         raise InputError("dask must hold lines of the form key: value")
     found: dict[str, Any] = {}
@@ -236,7 +236,7 @@ def _dotted(section: Any, above: str = "") -> dict[str, Any]:
 
 
 def _limit(options: Mapping[str, Any]) -> int | None:
-    """A local worker's memory, if it is given: as Dask takes it, but no more than there is."""
+    """The memory limit given for a local worker, if any, capped at the memory that there is."""
     limit = options.get("memory_limit") or "auto"
     if limit == "auto":
         return None
@@ -247,7 +247,7 @@ def _limit(options: Mapping[str, Any]) -> int | None:
 
 
 def _local_workers(options: Mapping[str, Any]) -> int:
-    """One for each core, as far as the memory goes round."""
+    """The default number of local workers: one for each core, if there is memory for so many."""
     each = _limit(options) or min(_LEAST_WORKER, resources.memory())
     return max(n for n in range(1, resources.cores() + 1) if resources.memory(n) >= each)
 
@@ -271,7 +271,7 @@ def _check_queue(config: ClusterConfig) -> None:
 
 
 def _count_in_jobs(config: ClusterConfig) -> None:
-    """Restate every size as a number of jobs. In cores or memory, Dask takes a job for a worker."""
+    """Restate each size as a number of batch jobs, as Dask would count a job as one worker."""
     options = config.options
     per_job = {"jobs": 1, "cores": options["cores"], "memory": parse_bytes(options["memory"])}
 
@@ -304,7 +304,7 @@ def _keywords(cls: type) -> set[str]:
 
 
 def _mapping(section: Any, name: str) -> dict[str, Any]:
-    """A section with Python's spelling of its keys; Dask's own YAML writes them with hyphens."""
+    """Spell a section's keys with underscores, where Dask's own YAML has hyphens."""
     if not isinstance(section or {}, Mapping):
         raise InputError(f"{name} must hold lines of the form key: value")
     return {str(key).replace("-", "_"): value for key, value in (section or {}).items()}

@@ -19,7 +19,8 @@ from ssadist.engine import queues
 from ssadist.engine.cluster_config import ClusterConfig
 
 _LOOPBACK = "127.0.0.1"
-# A block can take many seconds, and ends the same wherever it runs: never give up on one quickly.
+# A block can take many seconds, and gives the same result on any worker, so Dask should be patient
+# with it.
 _SETTINGS = {
     "distributed.scheduler.allowed-failures": 10,
     "distributed.worker.profile.enabled": False,
@@ -34,7 +35,7 @@ _SETTINGS = {
 
 @contextmanager
 def connect(config: ClusterConfig, performance_report: str | None = None) -> Iterator[Any]:
-    """A Client with at least one fit worker. A cluster that is started here is closed here."""
+    """Give a Client once it has a usable worker. A cluster that is started here is also closed."""
     import distributed
 
     settings = _SETTINGS | {"ssadist.worker-timeout": config.worker_timeout}
@@ -71,7 +72,7 @@ def connect(config: ClusterConfig, performance_report: str | None = None) -> Ite
 
 
 def start(config: ClusterConfig) -> Any:
-    """The cluster object of a configuration that is not an existing scheduler."""
+    """Start the local, SLURM or PBS cluster that `config` describes."""
     options = dict(config.options)
     closed = {"dashboard_address": f"{_LOOPBACK}:0"}
     if config.kind == "local":
@@ -113,7 +114,7 @@ def _nanny_without_dashboard() -> type:
 
 
 def _with_security(options: dict[str, Any]) -> dict[str, Any]:
-    """Dask takes the files of certificates only as an object."""
+    """Turn a mapping of certificate files into the Security object that Dask needs."""
     import distributed
 
     if isinstance(files := options.get("security"), dict):
@@ -123,9 +124,9 @@ def _with_security(options: dict[str, Any]) -> dict[str, Any]:
 
 @contextmanager
 def _blocked_in_children(number: signal.Signals) -> Iterator[None]:
-    """Threads that start within, and the processes that those start, never get this signal.
+    """Block a signal in the threads that start in this context, and in their child processes.
 
-    A terminal sends Ctrl-C to the workers too. They should not die in a traceback each, but wait
+    A terminal sends Ctrl-C to the workers too. They should not each die with a traceback, but wait
     for the command to close them.
     """
     if sys.platform == "win32":
@@ -205,7 +206,7 @@ def _forward_notes(client: Any) -> None:
 
 @contextmanager
 def _quiet_logs() -> Iterator[None]:
-    """Whatever matters reaches the user as one error; Dask would add pages of tracebacks."""
+    """Silence Dask's logs. A failure reaches the user as one error, without pages of tracebacks."""
     loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "asyncio", "bokeh")]
     levels = [logger.level for logger in loggers]
     for logger in loggers:

@@ -19,7 +19,7 @@ _MOST_NAMED = 5
 
 
 class Inventory:
-    """The files that the finished part of a store must have. Making it reads no chunk."""
+    """Lists the files that the finished part of a store must have, without reading any chunk."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
@@ -51,23 +51,23 @@ class Inventory:
             self._required.append(f"{name}/zarr.json")
 
     def lost(self) -> list[str]:
-        """The files that are absent, and those that `verify` found damaged and that still are."""
-        suspects = [key for key in self._store.suspects() if key in self.blocks]
-        return sorted({*self._store.absent(self._required), *self._unreadable(suspects)})
+        """List the files that are absent, and those that `verify` found damaged and still are."""
+        recorded = [key for key in self._store.recorded_damage() if key in self.blocks]
+        return sorted({*self._store.absent(self._required), *self._unreadable(recorded)})
 
     def verify(self) -> list[str]:
         """Read every chunk. Those that fail are noted in the store, if it can be written."""
         unreadable = self._unreadable(self.blocks)
-        if unreadable or self._store.suspects():
+        if unreadable or self._store.recorded_damage():
             with suppress(OSError, NotImplementedError):
-                self._store.note_suspects(unreadable)
+                self._store.record_damage(unreadable)
         return sorted({*self._store.absent(self._required), *unreadable})
 
     def blocks_of(self, keys: Iterable[str]) -> set[str]:
         return {block for key in keys if (block := self.blocks.get(key))}
 
     def describe(self, keys: list[str]) -> str:
-        """How many files are damaged, and the first few of them with their blocks."""
+        """Name the first few damaged files with their blocks, and count the rest."""
         named = [
             f"{key} of block {block}" if (block := self.blocks.get(key)) else key
             for key in keys[:_MOST_NAMED]
@@ -111,7 +111,7 @@ class DamageError(RunError):
 
 @contextmanager
 def diagnosing(store: Store) -> Iterator[None]:
-    """Within, if anything fails and a damaged chunk explains it, the error says so."""
+    """If an error in this context is explained by a damaged chunk, raise one that says so."""
     try:
         yield
     except (InputError, RunError):

@@ -28,23 +28,25 @@ from numpy.typing import NDArray
 from ssadist.engine import inputs, planning
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
-#: By kind, the type in which values are hashed, so that a decoder's choice of width is no matter.
+#: Values are hashed in the widest type of their kind, so that it does not matter which width a
+#: decoder chose.
 _WIDEST = {"b": "u8", "u": "u8", "i": "i8", "f": "f8", "c": "c16", "M": "M8[us]", "m": "m8[us]"}
 _HASHED_AT_ONCE = 1 << 18
 
 
 @dataclass(frozen=True)
 class Provenance:
-    """`parts` determine all the variables of one result, of which this is `variable`."""
+    """The `parts` that determine a whole result, and which `variable` of it an array is."""
 
     parts: tuple[Any, ...]
     variable: Any
     block_bytes: int
-    #: Whether the array costs more than reading.
+    #: Whether computing the array takes more than reading a file.
     expensive: bool
 
 
-#: By the id of the array's layer in Dask's graph. On the layer, they would travel to the workers.
+#: The keys are the ids of the arrays' layers in Dask's graph. As attributes of the layers, these
+#: records would be sent to the workers.
 _provenances: dict[int, Provenance] = {}
 
 
@@ -70,7 +72,7 @@ def provenance_of(array: Any) -> Provenance | None:
 
 
 def is_altered(part: Any) -> bool:
-    """Whether something in a result, or in its inputs, is known by Dask's name for it."""
+    """Whether a user has derived any array of a result, or of its inputs, from another result."""
     records = {name: (array, provenance_of(array)) for name, array in _lazy(part).items()}
     parts = {id(each): each for _, record in records.values() if record for each in record.parts}
     return any(
@@ -113,13 +115,16 @@ class Snapshot:
 
 
 def digest(value: Any) -> str:
-    """Of plain values."""
+    """Hash plain values, such as numbers, text and lists."""
     text = json.dumps(value, sort_keys=True, default=lambda item: item.tolist())
     return hashlib.sha256(text.encode()).hexdigest()
 
 
 class _Digests:
-    """Reads each lazy array once. It is made anew for each result: files change under one name."""
+    """Hashes any part of a result, and reads each lazy array only once.
+
+    Each result gets a new instance, because a file can change while its name stays the same.
+    """
 
     def __init__(self) -> None:
         self.known: dict[str, tuple[da.Array, str]] = {}
@@ -175,7 +180,7 @@ def _lazy(part: Any) -> dict[Any, da.Array]:
 
 
 def _layers_after_operations(array: da.Array) -> set[str]:
-    """The layers of the array's graph that have a expensive record, or come after one."""
+    """Find the layers of the graph that are an expensive operation's, or that follow one."""
     graph, found = array.dask, set()
     records = {name: _provenances.get(id(layer)) for name, layer in graph.layers.items()}
     waiting = [name for name, record in records.items() if record and record.expensive]
@@ -206,7 +211,7 @@ def _of_chunk(chunk: NDArray, block_info: Any) -> NDArray:
 
 
 def _checksum(chunk: NDArray, corner: list[int], shape: tuple[int, ...]) -> int:
-    """The sum of a hash of each value with its place, so the same however an array is cut up."""
+    """Sum a hash of each value and its position, so that the chunking makes no difference."""
     if chunk.size > _HASHED_AT_ONCE:
         axis = next(axis for axis, length in enumerate(chunk.shape) if length > 1)
         first, second = np.array_split(chunk, 2, axis)

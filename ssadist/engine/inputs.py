@@ -18,7 +18,11 @@ from ssadist.io.locations import Location, is_url
 
 @dataclass(frozen=True)
 class Source:
-    """The files behind an array. If the job is known by their `Location.versions`, it has those."""
+    """The files that an array is read from.
+
+    If their sizes and dates stand for the values in the job's fingerprint, `identifying_versions`
+    holds them as they were when the files were opened.
+    """
 
     places: Sequence[Location]
     are_folders: bool
@@ -28,7 +32,8 @@ class Source:
         return [place.versions(folder=self.are_folders) for place in self.places]
 
 
-#: By the id of the array's layer in Dask's graph. On the layer, they would travel to the workers.
+#: The keys are the ids of the arrays' layers in Dask's graph. As attributes of the layers, these
+#: records would be sent to the workers.
 _sources: dict[int, Source] = {}
 
 
@@ -46,13 +51,13 @@ def watch(
 
 
 def sources(arrays: Iterable[da.Array]) -> list[Source]:
-    """Those that any of the arrays draws on."""
+    """Find the sources that any of the arrays reads."""
     layers = {id(layer) for array in arrays for layer in array.dask.layers.values()}
     return [source for layer, source in list(_sources.items()) if layer in layers]
 
 
 def is_watched(array: da.Array) -> bool:
-    """Whether the array draws on nothing but what `watch` was told of."""
+    """Whether the array reads nothing but sources that were given to `watch`."""
     graph, waiting, seen = array.dask, [array.name], set()
     while waiting:
         if (name := waiting.pop()) not in seen and id(graph.layers[name]) not in _sources:
@@ -93,7 +98,7 @@ def _matches(name: str) -> Iterator[str]:
 
 
 def _resolved(name: str) -> PurePath:
-    """The same for every way of writing one path or URL, and through every link."""
+    """Normalise a path or a URL, following links, so that two spellings compare equal."""
     return PurePath(name if is_url(name) else os.path.realpath(name))
 
 

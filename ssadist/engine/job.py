@@ -1,4 +1,7 @@
-"""A job is its operation, its options, its input and its block plan. Is a store this job's?"""
+"""Deciding whether a store holds the job that is about to run, and so can be resumed.
+
+A job is defined by its operation, its options, its input and its division into blocks.
+"""
 
 import json
 from collections.abc import Mapping
@@ -14,13 +17,13 @@ from ssadist.engine import identity, planning, version, writing
 from ssadist.engine.store import Store, options_of
 from ssadist.io import conventions, escaping
 
-#: Options that the first stores leave out wherever they make no difference.
-_AT_FIRST_UNRECORDED = ("published",)
+#: The first release did not record these options where they made no difference.
+_UNRECORDED_IN_FIRST_RELEASE = ("published",)
 _MOST_CHANGES_NAMED = 3
 
 
 class Job:
-    """`result` is the result as it will be stored. `command` is for its history."""
+    """One job. Its `result` is in the form that is stored, and has `command` in its history."""
 
     def __init__(self, result: xr.Dataset, command: str) -> None:
         self._given = result
@@ -41,7 +44,7 @@ class Job:
 
     @property
     def fingerprint(self) -> str:
-        """Finding it may read the input."""
+        """A hash of the operation, options and input. Computing it may read the input."""
         return self._snapshot.fingerprint
 
     def require_current_input(self) -> None:
@@ -64,12 +67,13 @@ class Job:
     def resumes(self, store: Store, overwrite: bool, staged: bool, damaged: bool) -> bool:
         """Whether this job has begun in `store`. Refuses if anything else is in the way.
 
-        `overwrite` clears the way, and has a finished job done again. It lets an unfinished one go
-        on, so that a stopped command can always be repeated as it was typed. A `staged` store is
-        unfinished as long as it exists, and a `damaged` one is finished as an unfinished one is.
+        With `overwrite`, anything else is replaced and a finished job is done again, but an
+        unfinished one goes on, so that a stopped command can always be repeated as it was typed. A
+        `staged` store, which precedes a NetCDF or CSV file, counts as unfinished for as long as it
+        exists. A `damaged` store is repaired by resuming it.
         """
         stored = store.attrs()
-        if stored is None and not store.is_vacant() and (stored := store.attrs()) is None:
+        if stored is None and not store.is_empty() and (stored := store.attrs()) is None:
             raise OutputExistsError(
                 f"{store.name} exists and is not an ssadist store; choose another output, or "
                 "remove it yourself"
@@ -79,12 +83,12 @@ class Job:
         finished = bool(stored["ssadist_complete"]) and not staged
         if overwrite and finished:
             return False
-        obstacle = self._obstacle(store, stored, finished and not damaged, damaged)
-        if obstacle is not None and not overwrite:
+        reason = self._reason_to_refuse(store, stored, finished and not damaged, damaged)
+        if reason is not None and not overwrite:
             raise OutputExistsError(
-                f"{store.name} {obstacle}; choose another output, or set `overwrite`"
+                f"{store.name} {reason}; choose another output, or set `overwrite`"
             )
-        return obstacle is None
+        return reason is None
 
     def caveat(self, stored: Mapping[str, Any]) -> str | None:
         """What the user should know of a finished store that another version of ssadist wrote."""
@@ -93,18 +97,18 @@ class Job:
         found = [f"was written by another version ({difference}), whose numbers may differ"]
         had = json.loads(stored["ssadist_variables"])
         if lacking := [str(name) for name in self.result.data_vars if name not in had]:
-            found.append(f"gave no {_some(lacking, ', ')}")
-        if knows_input(stored):
+            found.append(f"gave no {_first_few(lacking, ', ')}")
+        if has_usable_fingerprint(stored):
             return f"{'; it '.join(found)}. To compute it anew, set `overwrite`"
         return (
             f"{'; it '.join(found)}. It kept no check of the input's values; if they have changed "
             "since, set `overwrite`"
         )
 
-    def _obstacle(
+    def _reason_to_refuse(
         self, store: Store, stored: Mapping[str, Any], finished: bool, damaged: bool
     ) -> str | None:
-        """Why the store cannot be taken for this job's."""
+        """Say why the store cannot be taken for this job's, or give None if it can."""
         other_version = version.difference(stored)
         if other_version and not finished:
             state = "is damaged, and was written" if damaged else "was begun"
@@ -113,8 +117,8 @@ class Job:
             written = f"was written by another version ({other_version}), and " * bool(
                 other_version
             )
-            return f"{written}holds a different job ({_some(changes, '; ')})"
-        if not knows_input(stored):
+            return f"{written}holds a different job ({_first_few(changes, '; ')})"
+        if not has_usable_fingerprint(stored):
             what = self._visible_change(store.open())
             return what and f"holds a different job (the input has changed: {what})"
         if stored["ssadist_fingerprint"] != self.fingerprint:
@@ -133,7 +137,7 @@ class Job:
             )
         names = set(json.loads(stored["ssadist_variables"])) ^ set(map(str, self.result.data_vars))
         if names and not other_version:
-            return f"holds a different job (only one has {_some(sorted(names), ', ')})"
+            return f"holds a different job (only one has {_first_few(sorted(names), ', ')})"
         in_blocks = damaged or not stored["ssadist_complete"]
         if in_blocks and stored["ssadist_plan"] != self._plan:
             return (
@@ -143,7 +147,7 @@ class Job:
         return None
 
     def _visible_change(self, stored: xr.Dataset) -> str | None:
-        """What tells the input from that of a store whose fingerprint is of no use."""
+        """Compare names, shapes and indexes, for a store whose fingerprint cannot be used."""
         for key in ("ssadist_source", "ssadist_variable"):
             old, new = (each.attrs.get(key) for each in (stored, self.result))
             if old and new and PurePath(old).name != PurePath(new).name:
@@ -158,12 +162,12 @@ class Job:
         return None
 
 
-def knows_input(stored: Mapping[str, Any]) -> bool:
-    """The first stores' fingerprints were of Dask's graph, and can never be found again."""
+def has_usable_fingerprint(stored: Mapping[str, Any]) -> bool:
+    """Whether the store's fingerprint can be computed again. The first release's cannot."""
     return "ssadist_plan" in stored
 
 
-def _some(items: list[str], separator: str) -> str:
+def _first_few(items: list[str], separator: str) -> str:
     more = len(items) - _MOST_CHANGES_NAMED
     return separator.join(items[:_MOST_CHANGES_NAMED]) + f"{separator}and {more} more" * (more > 0)
 
@@ -176,8 +180,8 @@ def _changed_options(stored: Mapping[str, Any], wanted: Mapping[Any, Any]) -> li
         {key: str(np.asarray(value).tolist()) for key, value in options_of(attrs).items()}
         for attrs in (stored, wanted)
     )
-    if not knows_input(stored):
-        old = {key: new[key] for key in _AT_FIRST_UNRECORDED if key in new} | old
+    if not has_usable_fingerprint(stored):
+        old = {key: new[key] for key in _UNRECORDED_IN_FIRST_RELEASE if key in new} | old
     return [
         f"{key} was {old.get(key, 'unset')}, now {new.get(key, 'unset')}"
         for key in sorted(old | new, key=lambda key: not (key in old and key in new))

@@ -29,7 +29,7 @@ _VARIABLE = r"\$\w+|\$\{\w+\}"
 
 
 def script_options(options: dict[str, Any], kind: str) -> dict[str, Any]:
-    """The options with the user's text as text: dask-jobqueue quotes none of it.
+    """Check and quote the user's options, since dask-jobqueue quotes none of them.
 
     Only `job_script_prologue`, `shebang` and a given `python` are meant for the shell. The worker
     arguments and scheduler options of the site's own Dask configuration come before the user's.
@@ -84,7 +84,7 @@ def _require_plain_path(path: object, what: str) -> None:
 
 
 def _lines(given: Any, key: str) -> list[str]:
-    """One string is one line. dask-jobqueue would make a line of each of its letters."""
+    """Make a list of lines. Given one string, dask-jobqueue would make a line of each letter."""
     lines = [given] if isinstance(given, str) else given or []
     if not isinstance(lines, list | tuple) or any(isinstance(each, dict | list) for each in lines):
         raise InputError(f"{key} must be a list of quoted lines, in square brackets")
@@ -92,7 +92,7 @@ def _lines(given: Any, key: str) -> list[str]:
 
 
 def _words(argument: str) -> list[str]:
-    """One word, unless it is a flag with its value; it may have been quoted already."""
+    """Split a flag from its value, and keep any other argument whole. It may be quoted already."""
     with suppress(ValueError):
         if len(words := shlex.split(argument)) == 1 or argument.startswith("-"):
             return words
@@ -100,7 +100,7 @@ def _words(argument: str) -> list[str]:
 
 
 def _quoted(word: str) -> str:
-    """One word of the shell, in which only a leading ~/ and variables such as $TMPDIR expand."""
+    """Quote a word for the shell. Only a leading ~/ and variables such as $TMPDIR expand."""
     home = "~/" * word.startswith("~/")
     pieces = re.split(f"({_VARIABLE})", word.removeprefix(home))
     return home + "".join(
@@ -111,7 +111,7 @@ def _quoted(word: str) -> str:
 
 
 def _lifetime(options: dict[str, Any], words: list[str]) -> list[str]:
-    """The arguments that `words` lack for workers to retire before the queue kills them."""
+    """Give the further arguments that make workers retire before the queue would kill them."""
     match = re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", str(options["walltime"]))
     if match is None:
         raise InputError(f"write the walltime {options['walltime']!r} as HH:MM:SS")

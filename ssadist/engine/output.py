@@ -1,4 +1,4 @@
-"""A result and its destination: a store, or files that are exported from one."""
+"""Writing a result to its destination: a Zarr store, or files that are exported from one."""
 
 import os
 import warnings
@@ -71,7 +71,7 @@ class Output:
 
     @staticmethod
     def store_path(path: str) -> str:
-        """Where the blocks go: the output itself, or a store beside the file to come."""
+        """Say where the blocks go: to the output itself, or to a store beside the future file."""
         path = os.path.expanduser(path).rstrip("/")
         return path + STAGING if Path(path).suffix.lower() in _EXPORTS else path
 
@@ -96,7 +96,8 @@ class Output:
         """
         shown = self.files[0] if self.files else self.store.name
         with export.disk_errors(shown), ExitStack() as stack:
-            # A finished store is not even claimed. Either way, another run may have been here.
+            # A finished store needs no claim. Both branches examine the store again, because
+            # another run may have written it in the meantime.
             if self.files or not (self.resumes and self._is_finished()):
                 self._compute(stack.enter_context(self.store.claimed()), progress)
             if caveat := self.job.caveat(self.store.require()):
@@ -114,7 +115,7 @@ class Output:
             return counts
 
     def _is_finished(self) -> bool:
-        return self._examine() and self.store.is_tidy() and not self._damaged_files
+        return self._examine() and self.store.is_complete_and_clean() and not self._damaged_files
 
     def _compute(self, claim: Claim, progress: writing.Progress) -> None:
         resumes = self._examine()
@@ -168,7 +169,7 @@ class Output:
 
 
 def _call(result: xr.Dataset) -> str:
-    """What made a result in Python, for its history."""
+    """Describe the Python call that made a result, for its history attribute."""
     if (operation := result.attrs.get("ssadist_operation")) is None:
         return "ssadist.write"
     options = ", ".join(f"{key}={value!r}" for key, value in options_of(result.attrs).items())

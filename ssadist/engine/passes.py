@@ -22,10 +22,11 @@ from ssadist.engine.identity import Labelled
 def read_again(
     data: Labelled, after: Sequence[xr.Dataset], kept: xr.DataArray | None = None
 ) -> Labelled:
-    """The data, by tasks of their own that wait until the results `after` are computed.
+    """Give the same data through new tasks, which wait until the results `after` are computed.
 
-    Those must hold all else that the pass needs, or chunks would pile up while that is awaited.
-    Data that are themselves a result are computed anew, but for all that went into `kept`.
+    Those results must include everything else that the new pass needs, or chunks would pile up in
+    memory while it waits. If the data are themselves a result, they are computed again, except for
+    the steps that `kept` depends on.
     """
     graph: Any = data.__dask_graph__()
     awaited = [each.data for result in after for each in result.values() if each.chunks is not None]
@@ -63,7 +64,7 @@ def _is_constant(layer: Layer) -> bool:
 
 
 def _cloned(layer: Layer, keys: set[Any], seed: str, blocker: Any) -> tuple[Layer, bool]:
-    """The layer under new keys, and whether it has tasks that wait for the `blocker` itself."""
+    """Copy a layer under new keys, and say whether any task waits directly for `blocker`."""
     if isinstance(layer, Blockwise):
         return layer.clone(keys, seed, blocker)
     nodes = {key: task for key, task in layer.items() if isinstance(task, Task | Alias | DataNode)}

@@ -38,7 +38,7 @@ class Cost:
 
 @dataclass(frozen=True)
 class Plan:
-    """One pass of a kernel over a collection."""
+    """The blocks and the estimated cost of one pass of a kernel over a collection."""
 
     chunks: Mapping[str, int]
     series: int
@@ -53,7 +53,7 @@ _recorded: ContextVar[list[Plan] | None] = ContextVar("plans", default=None)
 
 @contextmanager
 def recording() -> Iterator[list[Plan]]:
-    """Collect the plans that are made within."""
+    """Collect the plans that are made in this context."""
     plans: list[Plan] = []
     token = _recorded.set(plans)
     try:
@@ -93,7 +93,7 @@ def plan(
 
 
 def _piece(chunk: int, pieces: int, size: int) -> int:
-    """About `chunk / pieces`; a divisor, if one is near, so that no block spans two chunks."""
+    """Give about `chunk / pieces`, or a nearby divisor, so that no block spans two chunks."""
     piece = ceil(chunk / pieces)
     if chunk == size:
         return piece

@@ -1,4 +1,4 @@
-"""Workers as jobs in a queue: scaling by whole jobs, and submitting lost or refused ones again."""
+"""Workers in SLURM or PBS batch jobs: scaling by whole jobs, and resubmitting lost ones."""
 
 import asyncio
 import logging
@@ -83,10 +83,10 @@ def job_class(base: Any) -> type:
 
 @contextmanager
 def resubmitting(cluster: Any) -> Iterator[Submissions]:
-    """Within, a job is submitted again if it was refused, or if all its workers have left.
+    """In this context, a batch job is submitted again if it was refused or has lost its workers.
 
-    Dask takes a refused job for a waiting one. It knows a lost job by a worker of the same name,
-    which a job of several workers lacks, and it submits one again only while it adapts.
+    Dask takes a refused job for one that is waiting. It recognises a lost job by a worker of the
+    same name, which a job of several workers lacks, and it replaces one only while it adapts.
     """
     timeout = parse_timedelta(dask.config.get("distributed.deploy.lost-worker-timeout"))
     watches = [
@@ -130,6 +130,6 @@ async def _retry_refused(cluster: Any) -> None:
 
 
 def _reason(error: Exception) -> str:
-    """What the queue's command printed, without the name of its temporary script."""
+    """Extract what the queue's command printed, without the name of its temporary script."""
     said = str(error).rpartition("stderr:")[2].strip() or str(error).partition("Command:")[0]
     return " ".join(said.split())

@@ -16,7 +16,10 @@ _MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def memory(processes: int = 1) -> int:
-    """The bytes for each of so many processes. They share a group's limit, but not a ulimit."""
+    """The bytes that each of so many processes may use.
+
+    They share the limit of a control group, but each has a ulimit of its own.
+    """
     shared = [psutil.virtual_memory().total]
     for folder in _groups("memory"):
         for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
@@ -50,7 +53,7 @@ def _groups(controller: str) -> Iterator[Path]:
 
 
 def _numbers(file: Path) -> list[int]:
-    """No limit is written as max or -1."""
+    """Read the limits in a file. The absence of a limit is written as max or -1, and is skipped."""
     try:
         return [int(word) for word in file.read_text().split() if word.isdigit()]
     except OSError:

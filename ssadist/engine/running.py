@@ -28,7 +28,7 @@ def run(graph: Any, keys: list[Any], tick: Callable[[], None]) -> None:
         get(graph, keys)
 
 
-def patience() -> float:
+def worker_timeout() -> float:
     """Seconds to wait for a worker while there is none."""
     return float(parse_timedelta(dask.config.get("ssadist.worker-timeout", "10 minutes")))
 
@@ -42,7 +42,7 @@ def _on_cluster(client: Any, graph: Any, keys: list[Any], tick: Callable[[], Non
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     for future in waiting.values():
         future.add_done_callback(finished.put)
-    staffed = time.monotonic()
+    had_workers_at = time.monotonic()
     try:
         while waiting:
             try:
@@ -51,9 +51,11 @@ def _on_cluster(client: Any, graph: Any, keys: list[Any], tick: Callable[[], Non
                 if client.status != "running":
                     raise RunError("the scheduler was lost") from None
                 if client.nthreads():
-                    staffed = time.monotonic()
-                elif time.monotonic() - staffed > patience():
-                    raise RunError(f"the cluster has had no worker for {patience():g} s") from None
+                    had_workers_at = time.monotonic()
+                elif time.monotonic() - had_workers_at > worker_timeout():
+                    raise RunError(
+                        f"the cluster has had no worker for {worker_timeout():g} s"
+                    ) from None
                 continue
             if future.status == "cancelled":
                 raise RunError("the scheduler was lost, or it cancelled the job")

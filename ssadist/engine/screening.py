@@ -1,4 +1,4 @@
-"""Masks, gaps and infinities: which series reach a kernel, and which stretch of each."""
+"""Screening series for missing and infinite values, to decide which of them a kernel gets."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

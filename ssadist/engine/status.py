@@ -1,4 +1,4 @@
-"""What became of each series. The numbers are part of the store format."""
+"""The status codes that say what became of each series. They are part of the store format."""
 
 from collections.abc import Iterable
 from enum import IntEnum

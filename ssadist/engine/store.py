@@ -42,7 +42,7 @@ _PROGRESS = "ssadist_progress"
 #: An empty group whose attributes say which variables share blocks. Attributes of the root would
 #: follow the result into a copy made by xarray, which has other files and must not be checked.
 _GROUPS = "ssadist_groups"
-_SUSPECTS = f"{_PROGRESS}/damaged.json"
+_DAMAGE = f"{_PROGRESS}/damaged.json"
 _GROUP = {"zarr_format": 3, "node_type": "group"}
 _REQUESTS_AT_ONCE = 16
 _MERGED_BYTES = 4 << 20
@@ -87,9 +87,9 @@ class Store:
         raise InputError(f"{self.name} is not an ssadist store; give the Zarr output of a command")
 
     def open(self, merged: bool = False) -> xr.Dataset:
-        """The result, lazily, finished or not.
+        """Open the result lazily, whether it is finished or not.
 
-        If `merged`, a task reads many blocks of a small variable. That suits a summary.
+        If `merged`, one task reads many blocks of a small variable, which suits a summary.
         """
         if "ssadist_blocks" not in self.require():
             raise InputError(f"{self.name} was stopped while being created; run its command again")
@@ -124,7 +124,7 @@ class Store:
 
     @contextmanager
     def claimed(self) -> Iterator[claims.Claim]:
-        """Within, no other run writes here."""
+        """Keep other runs from writing here while the context lasts."""
         try:
             with self.claims.held() as claim:
                 yield claim
@@ -136,9 +136,10 @@ class Store:
     def create(
         self, result: xr.Dataset, blocks: Mapping[str, int], groups: Mapping[str, str]
     ) -> None:
-        """Lay out an empty store, with all that is in memory. May be interrupted anywhere.
+        """Lay out an empty store, and write what is in memory. This may be interrupted safely.
 
-        `blocks` counts those of each group, and `groups` has the group of each lazy variable.
+        `blocks` has the number of blocks in each group, and `groups` the group of each lazy
+        variable.
         """
         empty = {"ssadist_format": FORMAT, "ssadist_complete": 0}
         self._put("zarr.json", _GROUP | {"attributes": empty})
@@ -174,7 +175,7 @@ class Store:
         return self.nodes().get(_GROUPS, {}).get("attributes")
 
     def arrays(self, mode: Literal["r", "r+"] = "r") -> dict[str, zarr.Array]:
-        """Each variable's array. Writing to one stores every chunk, even if it holds no value."""
+        """Open each variable's array, such that writing stores even a chunk that has no value."""
         group = zarr.open_group(
             self.place.url, mode=mode, zarr_format=3, storage_options=self.place.options
         )
@@ -196,16 +197,16 @@ class Store:
                 sizes = {path.removeprefix(f"{self._root}/"): info["size"] for path, info in files}
         return [key for key in keys if sizes.get(key, 0) == 0]
 
-    def suspects(self) -> list[str]:
+    def recorded_damage(self) -> list[str]:
         """The chunks that were unreadable when the store was last verified."""
         try:
-            return list(self._get(_SUSPECTS))
+            return list(self._get(_DAMAGE))
         except (OSError, ValueError):
             return []
 
-    def note_suspects(self, keys: list[str]) -> None:
+    def record_damage(self, keys: list[str]) -> None:
         self._put(f"{_PROGRESS}/zarr.json", _GROUP)
-        self._put(_SUSPECTS, keys)
+        self._put(_DAMAGE, keys)
 
     def statuses(self) -> NDArray:
         """The status of every series; none for a result without that variable."""
@@ -240,11 +241,11 @@ class Store:
         self._update(ssadist_complete=1)
         self.unmark()
 
-    def is_tidy(self) -> bool:
+    def is_complete_and_clean(self) -> bool:
         """Whether the store is complete, and no run has left anything in it."""
         return bool(self.require()["ssadist_complete"]) and not self._entries(self._progress)
 
-    def is_vacant(self) -> bool:
+    def is_empty(self) -> bool:
         """Whether nothing is here, but for what a run leaves before it has laid out a store."""
         with self.place.reaching():
             if self.system.isfile(self._root):
@@ -330,7 +331,7 @@ def map_requests(
 
 
 def _chunks(variable: xr.Variable, merged: bool) -> dict[Any, int]:
-    """Dask's chunks: the stored ones or, if `merged`, as many of them as make a few megabytes."""
+    """Choose Dask's chunks: the stored ones or, if `merged`, enough of them for a few megabytes."""
     chunks = dict(variable.encoding.get("preferred_chunks") or variable.sizes)
     for dim in reversed(chunks) if merged else ():
         room = _MERGED_BYTES // max(prod(chunks.values()) * variable.dtype.itemsize, 1)
@@ -339,7 +340,7 @@ def _chunks(variable: xr.Variable, merged: bool) -> dict[Any, int]:
 
 
 def in_order(result: xr.Dataset) -> xr.Dataset:
-    """A result from a store with its variables in their own order, which Zarr does not keep."""
+    """Put the variables of a stored result back in their order, which Zarr does not keep."""
     recorded = json.loads(result.attrs.get("ssadist_variables", "[]"))
     order = [name for name in dict.fromkeys([*recorded, *result]) if name in result.data_vars]
     return result.drop_vars(order).assign({name: result[name] for name in order})
@@ -395,7 +396,7 @@ def _template(result: xr.Dataset) -> xr.Dataset:
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """Zarr warns that consolidated metadata is an extension, and of the folder of claims."""
+    """Silence Zarr's warnings about consolidated metadata and about the folder of progress."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
         warnings.filterwarnings("ignore", f"Object at {_PROGRESS} is not recognized")

@@ -1,4 +1,4 @@
-"""Which code computes the numbers, so that one store never mixes the results of two."""
+"""Identifying the code that computes a result, so that no store mixes two versions' numbers."""
 
 import hashlib
 from collections.abc import Mapping
@@ -27,7 +27,7 @@ def source_digest() -> str:
 
 
 def attrs() -> dict[str, str]:
-    """What a store records of the code that wrote it."""
+    """The attributes in which a store records the code that wrote it."""
     return {"ssadist_version": ssadist.__version__, "ssadist_code": source_digest()}
 
 

@@ -28,7 +28,7 @@ Progress = Callable[[int, int], None]
 
 
 def storable(result: xr.Dataset) -> xr.Dataset:
-    """The result with names and coordinates that files can hold, and regular chunks."""
+    """Give the result names and coordinates that files can hold, and chunks of equal size."""
     stacked = [d for d in result.dims if isinstance(result.indexes.get(d), pd.MultiIndex)]
     result = in_order(result.reset_index(stacked)).drop_encoding()
     result = escaping.escaped(result, escaping.fits_zarr)
@@ -108,7 +108,7 @@ def group_names(result: xr.Dataset) -> dict[str, str]:
 
 
 def block_plan(result: xr.Dataset) -> list[Any]:
-    """What each block holds: all that must be the same for one run to go on with another's."""
+    """Describe the blocks, in every respect that must agree for one run to resume another."""
     return sorted(
         sorted((name, v.dims, v.chunks, v.dtype.name) for name, v in group.variables.items())
         for group in _groups(result)
@@ -137,7 +137,8 @@ def _graph(groups: list[_Group], store: Store, claim: Claim) -> tuple[Any, list[
     stored = store.arrays("r+")
     for group in groups:
         arrays = {name: stored[name] for name in group.variables}
-        # As data, not as tasks: a local scheduler would put those off, and the writes with them.
+        # The blocks' numbers are passed as data. As tasks, a local scheduler would put them off,
+        # and the writes with them.
         places = [da.from_array(np.arange(len(each)), chunks=1) for each in group.chunks.values()]
         indexed: list[Any] = []
         for variable in group.variables.values():

@@ -29,7 +29,7 @@ def short_timeout():
 
 def claim_of(store, host, process):
     """What a run in that process leaves."""
-    holder = (host, claims._process_space(), process.pid, claims._began(process), "run")
+    holder = (host, claims._process_namespace(), process.pid, claims._start_time(process), "run")
     (store / "ssadist_progress" / ("+".join(map(str, holder)) + ".claim")).write_text("7")
 
 
@@ -51,7 +51,7 @@ def test_of_runs_that_start_together_one_writes(tmp_path, url):
 
     with ThreadPoolExecutor(4) as pool:
         assert sum(pool.map(run, range(4))) == 1
-    assert Store(store).is_vacant()
+    assert Store(store).is_empty()
 
 
 @pytest.mark.parametrize("name", ["out.zarr", "out.nc"])

@@ -47,7 +47,9 @@ def await_blocks(process, store, count):
 
 def is_unfinished(store):
     """The store beside a file is unfinished until it is removed."""
-    return store.attrs() is not None and (store.name.endswith(STAGING) or not store.is_tidy())
+    return store.attrs() is not None and (
+        store.name.endswith(STAGING) or not store.is_complete_and_clean()
+    )
 
 
 def finished_chunks(store):
