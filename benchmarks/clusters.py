@@ -1,12 +1,15 @@
 """Jobs through the command line, Zarr to Zarr, on real worker processes. Times include start-up."""
 
 import contextlib
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
+from unittest import mock
 
 import dask.array as da
 import numpy as np
@@ -21,18 +24,24 @@ from benchmarks.measuring import Figure, require, timed
 SERIES, CHUNK = 50_000, 5000
 
 
-def command(
-    *arguments: object, killed_when: Callable[[], bool] | None = None
-) -> tuple[float, float]:
-    """The seconds that a command takes, and the peak GiB of its largest worker."""
-    began, peak, looked = time.perf_counter(), 0, 0.0
+class Usage(NamedTuple):
+    """A command's time, and the peak memory of its largest worker and of its own process."""
+
+    seconds: float
+    worker_gib: float
+    own_gib: float
+
+
+def command(*arguments: object, killed_when: Callable[[], bool] | None = None) -> Usage:
+    began, peak, own, looked = time.perf_counter(), 0, 0, 0.0
     process = psutil.Popen(
         [sys.executable, "-m", "ssadist", *map(str, arguments)], stdout=subprocess.DEVNULL
     )
     while True:
         with contextlib.suppress(psutil.NoSuchProcess):
             peak = max([peak, *(child.memory_info().rss for child in process.children())])
-        if killed_when is not None and time.perf_counter() > looked + 5:
+            own = max(own, process.memory_info().rss)
+        if killed_when is not None and time.perf_counter() > looked + 2:
             looked = time.perf_counter()
             if killed_when():
                 for each in [process, *process.children(recursive=True)]:
@@ -43,7 +52,7 @@ def command(
             require(process.wait(0.2) == 0, f"ssadist {arguments[0]} succeeds")
             require(killed_when is None, "the run lasts until it is killed")
             break
-    return time.perf_counter() - began, peak / 2**30
+    return Usage(time.perf_counter() - began, peak / 2**30, own / 2**30)
 
 
 def write_series(path: Path, count: int) -> xr.DataArray:
@@ -71,7 +80,7 @@ def scaling() -> Iterator[Figure]:
             out = folder / f"{source}-{workers}.zarr"
             return command(
                 "extract", folder / f"{source}.zarr", out, "--workers", workers, "--overwrite"
-            )
+            )[:2]
 
         before, first = run("in", 2), kernel_seconds(sample)
         one, kernel = run("in", 1)[0], (first + kernel_seconds(sample)) / 2 * SERIES
@@ -91,8 +100,13 @@ def startup() -> Iterator[Figure]:
         table = Path(name, "in.csv")
         series = ssadist.simulate_noise(ssadist.Noise(), length=144) + waves(144, [12], [3])
         series.to_pandas().to_csv(table)
-        runs = [command("extract", table, Path(name, f"{n}.zarr"))[0] for n in range(4)]
-    yield Figure("seconds for one small series, caches warm", float(np.median(runs[1:])), 3)
+        runs = np.empty((3, 2))
+        for pair, turn in np.ndindex(runs.shape):  # each pair begins with nothing compiled
+            with mock.patch.dict(os.environ, NUMBA_CACHE_DIR=f"{name}/cache-{pair}"):
+                runs[pair, turn] = command("extract", table, f"{name}/{pair}-{turn}.zarr").seconds
+    first, later = np.median(runs, axis=0)
+    yield Figure("a first run, times a later one", first / later, 1.5, 1.1)
+    yield Figure("seconds for one small series, caches warm", later, 3)
     yield Figure(
         "seconds for --help", float(np.median([command("--help")[0] for _ in range(5)])), 0.5
     )
@@ -114,7 +128,9 @@ def large_by_step() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as name:
         source, out = Path(name, "in.zarr"), Path(name, "out.zarr")
         _large_field(source, (1, 1024, 1024))
-        seconds, peak = command("fit-noise", source, out, "--workers", 2, "--memory-limit", "1GiB")
+        seconds, peak, _ = command(
+            "fit-noise", source, out, "--workers", 2, "--memory-limit", "1GiB"
+        )
         expected = ssadist.fit_noise(ssadist.read(source)[:, 700, 5].compute())
         fit = xr.open_zarr(out)
         require(
@@ -130,7 +146,7 @@ def large_mssa() -> Iterator[Figure]:
         source, out = Path(name, "in.zarr"), Path(name, "out.zarr")
         phase = _large_field(source, (512, 4, 1024))
         options = ["--channels", "y,x", "--window", 40, "--rank", 2, "--roots", "0,1"]
-        seconds, peak = command(
+        seconds, peak, _ = command(
             "decompose", source, out, *options, "--workers", 2, "--memory-limit", "1GiB"
         )
         wave = xr.open_zarr(out)[["period", "amplitude", "phase"]].isel(root=0).compute()

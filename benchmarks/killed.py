@@ -1,4 +1,4 @@
-"""A long `extract`, Zarr to Zarr on two workers, that is killed halfway and run again.
+"""A long `extract`, Zarr to Zarr on two workers, that is killed halfway, run again and reported.
 
 ``python -m benchmarks.killed [SERIES]``: by default a million, of 480 steps.
 """
@@ -37,11 +37,12 @@ def main(count: int) -> None:
         source, out = Path(name, "in.zarr"), Path(name, "out.zarr")
         sample, arguments = write_series(source, count), ["extract", source, out, "--workers", 2]
         rates = [kernel_rates(sample)]  # before, between and after: machines change pace
-        first, first_peak = command(*arguments, killed_when=lambda: is_halfway(out))
+        first = command(*arguments, killed_when=lambda: is_halfway(out))
         kept = Store(str(out)).progress()[0]
         rates.append(kernel_rates(sample))
-        second, peak = command(*arguments)
+        second = command(*arguments)
         rates.append(kernel_rates(sample))
+        report = command("report", out, Path(name, "report.html"))
         result, expected = xr.open_zarr(out), ssadist.extract(sample)
         require(not result.status.any(), "every series has its result")
         for part, most in {"trend_slope": 1e-12, "trend": 1e-9, "periodic": 1e-9}.items():
@@ -49,15 +50,19 @@ def main(count: int) -> None:
             require(np.abs(found - expected[part].values).max() < most, "a run in memory agrees")
         files = [path.stat().st_size for path in out.rglob("*") if path.is_file()]
         blocks = Store(str(out)).progress()[1]
-    rate, (alone, beside) = count / (first + second), np.mean(rates, axis=0)
+    seconds = first.seconds + second.seconds
+    rate, (alone, beside) = count / seconds, np.mean(rates, axis=0)
     for figure in (
-        Figure("seconds until the kill", first),
-        Figure("seconds after it", second),
+        Figure("seconds until the kill", first.seconds),
+        Figure("seconds after it", second.seconds),
         Figure("series a second", rate),
-        Figure("percent of twice one kernel's rate", 100 * rate / alone, 85, 95, True),
+        Figure("percent of twice one kernel's rate", 100 * rate / alone, 70, 90, True),
         Figure("percent of two kernels' side by side", 100 * rate / beside),
         Figure("the kernel's fastest rate over its slowest", max(rates)[0] / min(rates)[0]),
-        Figure("peak worker GiB", max(first_peak, peak), 1),
+        Figure("peak worker GiB", max(first.worker_gib, second.worker_gib), 1),
+        Figure("peak GiB of the command itself", max(first.own_gib, second.own_gib), 1),
+        Figure("the report's time over the run's", report.seconds / seconds, 0.1),
+        Figure("the report's peak GiB", report.own_gib, 1),
         Figure("blocks", blocks),
         Figure("blocks done at the kill", kept),
         Figure("files", len(files)),

@@ -236,3 +236,13 @@ def test_quantities_keep_their_units_and_rates_derive_them():
         data = xr.DataArray(quantity, {"time": pd.date_range("2000", periods=48, freq=step)})
         assert Collection.of(data, None, 2).rate_units() == {"units": units}
         assert pint.UnitRegistry()(units).check("[length] / [time] ** 2")
+
+
+@pytest.mark.parametrize("suffix", ["zarr", "nc"])
+def test_a_forecast_keeps_its_dates_past_the_year_2262(tmp_path, suffix):
+    time = pd.date_range("2255", periods=60, freq="MS", unit="ns")
+    series = xr.DataArray(np.cos(np.arange(60) * np.pi / 6), {"time": time}, name="x")
+    ahead = ssadist.forecast(ssadist.decompose(series, rank=2), components=[0, 1], horizon=60)
+    ssadist.write(ahead, path := tmp_path / f"ahead.{suffix}")
+    stored = xr.load_dataset(path, decode_times=xr.coders.CFDatetimeCoder(time_unit="s"))
+    assert list(stored.time.dt.strftime("%Y-%m-%d")[[0, -1]]) == ["2260-01-01", "2264-12-01"]

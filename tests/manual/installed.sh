@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Use ssadist as a new user would, outside the checkout: from a wheel, read-only, and from a git URL.
 # Installs the last commit. Needs the right to make a mount namespace. With KEEP=FOLDER, the
-# results and the help texts are copied there.
+# results and the help texts are copied there. FIELD may give the full path of a further NetCDF file.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/../.." && pwd)
 work=$(mktemp -d)
@@ -30,9 +30,10 @@ read_only() {
     'for each in "$0/venv" "$0/locked"; do mount --bind -o ro "$each" "$each"; done; exec "$@"' \
     "$work" "$@"
 }
+# The default method compiles nothing, so this takes one that does.
 crowd() {
   DASK_SSADIST__BLOCK_BYTES=100kB read_only ssadist extract strip.nc "$1.zarr" --workers 8 \
-    2>"$1.log" | grep -E '^(blocks|time)'
+    --method thresholds 2>"$1.log" | grep -E '^(blocks|time)'
   echo "$1: $(grep -v '^extract: ' "$1.log")"
 }
 echo "== read-only, with eight workers that start at once"
@@ -48,6 +49,27 @@ first, *others = (xarray.open_zarr(f"{name}.zarr") for name in ("first", "second
 for other in others:
     xarray.testing.assert_equal(first, other)
 PY
+
+echo "== stations, a curvilinear grid and any FIELD, in several blocks, to each format"
+python - <<'PY'
+import numpy, xarray
+sst = xarray.open_dataset("strip.nc").surface_temperature.drop_encoding().reset_coords(drop=True)
+sst.attrs = {"units": "K"}
+sst.stack(station=["latitude", "longitude"]).reset_index("station").to_netcdf("stations.nc")
+lat, lon = numpy.meshgrid(sst.latitude, sst.longitude, indexing="ij")
+tilted = {"lat": (("y", "x"), lat + 0.2 * (lon - lon.min())), "lon": (("y", "x"), lon - 0.2 * lat)}
+sst = sst.drop_vars(["latitude", "longitude"]).rename(latitude="y", longitude="x")
+sst.assign_coords(tilted).to_netcdf("curvilinear.nc")
+PY
+for input in stations.nc curvilinear.nc ${FIELD:+"$FIELD"}; do
+  size=$([ "$input" = "${FIELD:-}" ] && echo 8MB || echo 1MB)
+  for out in "$(basename "$input" .nc)-parts".{nc,zarr}; do
+    blocks=$(DASK_SSADIST__BLOCK_BYTES=$size ssadist extract "$input" "$out" | grep ^blocks)
+    [[ $blocks != *" 1 computed"* ]]
+    ssadist report "$out" "$out.html"
+    echo "$out: $blocks"
+  done
+done
 
 echo "== every --help"
 ssadist --help >help.txt

@@ -60,8 +60,7 @@ def finished_chunks(store):
         places = iter(sorted(dim for dim in dims if len(sizes[dim]) > 1))
         index = dict(zip(places, block, strict=True))
         path = Path(store.name, name, "c", *(index.get(dim, "0") for dim in dims))
-        if path.exists():  # a chunk of nothing but the fill value is not stored
-            chunks[path] = path.stat().st_mtime_ns
+        chunks[path] = path.stat().st_mtime_ns
     return chunks
 
 
