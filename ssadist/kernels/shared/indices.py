@@ -45,9 +45,7 @@ def leading_mode(
     sinusoid is rebuilt exactly, up to its ends. A curve is an envelope without a carrier."""
     length, steps = spectrum.length, np.arange(spectrum.length)
     outside = spectrum.free & ((steps < band.start) | (steps >= band.stop))
-    noise, flanks = spectrum.fitted(outside, not is_curve), spectrum.flanks(band)
-    beside = spectrum.coefficients[:, flanks] / np.sqrt((noise * spectrum.counts)[flanks])
-    peak = band.start + np.argmax((spectrum.power / noise)[band])
+    peak = band.start + np.argmax((spectrum.power / spectrum.fitted(outside, not is_curve))[band])
     frequency = 0.0 if is_curve else peak / (2 * length)
     index = np.exp(1j * np.pi * peak * (steps + 0.5) / length)
     index = index.real if is_curve else index
@@ -61,8 +59,10 @@ def leading_mode(
         else:  # It keeps clear of the trend, and of its own mirror image.
             reach = min(band.stop - band.start + 4, 0.75 * centre, length - centre)
             places = np.arange(max(int(reach), 1))
+        # By its real and imaginary parts, which spares a complex copy of the field.
+        series = pattern.real @ spectrum.coefficients + 1j * (pattern.imag @ spectrum.coefficients)
+        noise = spectrum.of_series(series).fitted(outside, not is_curve)
         variances = (noise[np.abs(centre - places)] + noise.take(centre + places, mode="clip")) / 2
-        variances *= np.mean(np.abs(pattern @ beside) ** 2) + 1e-30
         # Wiener's filter, for a ratio of signal to noise that falls with the distance from the
         # carrier.
         ratios = np.abs(envelope[places]) ** 2 / variances

@@ -1,17 +1,24 @@
 """The search for shared modes: take out the most significant one, until none is left."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
+from scipy import fft, linalg
 
 from ssadist.kernels.linear.cosines import dct, idct
 from ssadist.kernels.model.constants import FEWEST_CYCLES
 from ssadist.kernels.model.settings import Settings
 from ssadist.kernels.shared.anomalies import Anomalies
 from ssadist.kernels.shared.indices import Mode, leading_mode
-from ssadist.kernels.shared.spectrum import Spectrum, difference_gain, without_lone_peaks
+from ssadist.kernels.shared.spectrum import (
+    LEAST_COUNT,
+    Spectrum,
+    difference_gain,
+    summed_squares,
+    without_lone_peaks,
+)
 
 #: The most modes that a field can have.
 MOST_MODES = 12
@@ -23,6 +30,10 @@ _WIDEST = 3.5
 _CURVE_ENDS = (4, 6, 10, 16)
 #: Fewer free coefficients than this cannot show the noise.
 _FEWEST_FREE = 16
+#: So many leading patterns are searched by themselves, if there are so many cells.
+_PATTERNS, _CELLS_FOR_PATTERNS = 3, 8
+#: The largest eigenvalue of noise scatters around the edge of its law, by about this factor.
+_EDGE_MARGIN = 1.1
 
 
 def search(anomalies: Anomalies, settings: Settings) -> tuple[list[Mode], Anomalies]:
@@ -35,11 +46,11 @@ def search(anomalies: Anomalies, settings: Settings) -> tuple[list[Mode], Anomal
     for _ in range(2 * MOST_MODES):
         if len(modes) == MOST_MODES or np.count_nonzero(anomalies.values.any(axis=1)) < 2:
             break
-        spectrum = Spectrum(anomalies, free)
+        spectrum = Spectrum.of(anomalies, free)
         if np.count_nonzero(spectrum.free) < _FEWEST_FREE:
             break
-        p_value, band = _best_band(spectrum, barred, slowest)
-        shift = _best_shift(anomalies, spectrum) if settings.finds_shifts else None
+        p_value, band = _best_oscillation(spectrum, barred, slowest)
+        shift = _best_shift(spectrum) if settings.finds_shifts else None
         if shift is not None and shift.p_value <= min(p_value, settings.alpha):
             mode = shift
         else:
@@ -69,11 +80,27 @@ def _bands(length: int, lowest: int) -> list[tuple[int, NDArray]]:
     return [(width, starts) for width, starts in bands if len(starts)]
 
 
+def _best_oscillation(
+    spectrum: Spectrum, barred: NDArray, slowest: float | None
+) -> tuple[float, slice]:
+    """The p-value of the likeliest oscillation, allowing for the search, and its band.
+
+    The power of all cells shows one of any pattern. The series of a leading pattern shows a broad
+    peak better, since the cells' own noise has averaged out of it. Each has half of the level.
+    """
+    views = [(spectrum, 1.0)]
+    if np.count_nonzero(spectrum.coefficients.any(axis=1)) >= _CELLS_FOR_PATTERNS:
+        patterns = spectrum.of_leading_patterns(_PATTERNS)
+        views = [(spectrum, 0.5), *((each, 0.5 / _PATTERNS) for each in patterns)]
+    found = [(*_best_band(view, barred, slowest), share) for view, share in views]
+    p_value, band, share = min(found, key=lambda each: each[0] / each[2])
+    return p_value / share / _SHARES["oscillation"], band
+
+
 def _best_band(spectrum: Spectrum, barred: NDArray, slowest: float | None) -> tuple[float, slice]:
-    """The p-value of the likeliest oscillation, allowing for the search, and its band."""
-    length, best = spectrum.length, (1.0, slice(0))
+    length, best = spectrum.length, (1.0, slice(0, 0))
     lowest = int(np.ceil(max(2 * FEWEST_CYCLES, slowest or 0)))
-    usable = spectrum.counts > 0.2
+    usable = spectrum.counts > LEAST_COUNT
     sums, counts, bars, frees = (
         np.cumsum(np.append(0, each))
         for each in (
@@ -95,7 +122,7 @@ def _best_band(spectrum: Spectrum, barred: NDArray, slowest: float | None) -> tu
             band = slice(int(starts[gains.argmax()]), int(ends[gains.argmax()]))
             # Every width, and every octave, has the same share of the level.
             places = len(bands) * np.log(length / lowest) * (band.start + band.stop) / width
-            p_value = spectrum.band_p_value(band) * max(places, 1) / _SHARES["oscillation"]
+            p_value = spectrum.band_p_value(band) * max(places, 1)
             best = min(best, (p_value, band), key=lambda pair: pair[0])
     return best
 
@@ -110,7 +137,7 @@ def _best_curve(spectrum: Spectrum, barred: NDArray, slowest: float | None) -> t
     ]
     charge = len(bands) / _SHARES["curve"]
     found = [(spectrum.band_p_value(band, with_trend=False) * charge, band) for band in bands]
-    return min(found, key=lambda pair: pair[0], default=(1.0, slice(0)))
+    return min(found, key=lambda pair: pair[0], default=(1.0, slice(0, 0)))
 
 
 def _is_one_pattern(anomalies: Anomalies, spectrum: Spectrum, band: slice, mode: Mode) -> bool:
@@ -121,8 +148,9 @@ def _is_one_pattern(anomalies: Anomalies, spectrum: Spectrum, band: slice, mode:
     """
     columns = anomalies.orthogonal(mode.columns)
     rest = spectrum.coefficients[:, band] - anomalies.loadings(columns) @ dct(columns)[:, band]
-    noise = spectrum.noise[band] * np.median(spectrum.whole_power / spectrum.power)
-    before, after = np.sum(spectrum.whole_power[band] / noise), np.sum(rest**2 / noise)
+    power = summed_squares(spectrum.coefficients)
+    noise = spectrum.noise[band] * np.median(power / spectrum.power)
+    before, after = np.sum(power[band] / noise), np.sum(rest**2 / noise)
     rank, count = len(columns), spectrum.counts[band].sum()
     # Where the mode leaves nothing to go by, the rest is taken to be at the noise's level.
     level = (after + rank) / max(count, rank)
@@ -130,35 +158,41 @@ def _is_one_pattern(anomalies: Anomalies, spectrum: Spectrum, band: slice, mode:
     return bool(before - after > rank * level * edge * _EDGE_MARGIN)
 
 
-#: The largest eigenvalue of noise scatters around the edge.
-_EDGE_MARGIN = 1.1
-
-
-def _best_shift(anomalies: Anomalies, spectrum: Spectrum) -> Mode:
+def _best_shift(spectrum: Spectrum) -> Mode:
     """The step at which the cells' χ² of a shift, by generalised least squares, sum highest."""
     length, steps = spectrum.length, np.arange(spectrum.length)
     root = (steps > 0) / np.sqrt(spectrum.noise)
-    vectors, sizes = np.linalg.svd((spectrum.basis * root).T, full_matrices=False)[:2]
-    basis = vectors.T[sizes > 1e-7 * sizes[0]]
+    basis = linalg.orth((spectrum.basis * root).T, 1e-7).T
     scores = spectrum.coefficients * root
     scores -= scores @ basis.T @ basis
     scores *= root
     scores = idct(scores, overwrite_x=True)
-    stray = np.einsum("ct,ct->t", scores, scores)
-    sums = np.cumsum(scores, axis=1, out=scores)[:, :-1]
-    sums = np.append(0, without_lone_peaks(np.square(sums, out=sums)).sum(axis=0))
+    stray = summed_squares(without_lone_peaks(scores)) / np.mean(root**2)
+    sums = np.cumsum(scores[:, ::-1], axis=1, out=scores[:, ::-1])[:, ::-1]
 
     cosines = fft.fft(root**2 / difference_gain(length)).real
     norms, known = (cosines[0] - cosines) / length, idct(basis * root)
-    left = norms - np.sum((np.cumsum(known, axis=1) - known) ** 2, axis=0)
-    ratio = sums / np.maximum(left, 1e-3 * norms + 1e-300)
+    norms = np.maximum(norms - summed_squares(np.cumsum(known, axis=1) - known), 1e-3 * norms)
+    chi2 = summed_squares(without_lone_peaks(sums)) / (norms + 1e-300)
     # A shift must explain more than one stray map on either side of it would.
-    stray *= np.median(spectrum.power / spectrum.whole_power) / np.mean(root**2)
-    allowed = (ratio > np.maximum(stray, np.roll(stray, 1))) & (steps >= 2) & (steps < length - 1)
-    step = int(np.argmax(ratio * allowed))
+    allowed = (chi2 > np.maximum(stray, np.roll(stray, 1))) & (steps >= 2) & (steps < length - 1)
+    step = int(np.argmax(chi2 * allowed))
+    index = 1.0 * (steps >= step)
+    if not allowed[step]:
+        return Mode(index, 1.0, step=step)
+
+    # The noise has absorbed some of the shift, so it is fitted anew to what the shift leaves.
+    column, sizes = dct(index), sums[:, step] / norms[step]
+    del scores, sums
+    left = np.outer(-sizes, column - column @ spectrum.basis.T @ spectrum.basis)
+    left += spectrum.coefficients
+    after = replace(spectrum, coefficients=left, power=summed_squares(without_lone_peaks(left)))
+    gain = spectrum.deviance(spectrum.noise, spectrum.free) - after.deviance(
+        after.noise, after.free
+    )
     # The noise may be stronger in that stretch of the record than elsewhere.
     reach = max(length // 20, 6)
     around = np.delete(stray, [step - 1, step])[max(step - 1 - reach, 0) : step - 1 + reach]
-    ratio = ratio[step] * allowed[step] / max(around.mean() / stray.mean(), 1)
-    p_value = spectrum.scatter(slice(0, 1)).tail(ratio, 1) * length / _SHARES["shift"]
-    return Mode(1.0 * (steps >= step), min(p_value, 1), step=step)
+    gain = min(gain, 2 * chi2[step]) / max(around.mean() / stray.mean(), 1)
+    p_value = after.scatter(slice(0, 1)).tail(gain, 1) * length / _SHARES["shift"]
+    return Mode(index, min(p_value, 1), step=step)

@@ -5,7 +5,7 @@ spectrum the coefficients of one cell are nearly independent, while those of dif
 correlated as the noise is in space.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scipy import optimize, special
 
 from ssadist.kernels.linear.cosines import dct
+from ssadist.kernels.linear.eofs import first_probes
 from ssadist.kernels.model.constants import LONGEST_MEMORY
 from ssadist.kernels.shared.anomalies import Anomalies
 
@@ -20,6 +21,9 @@ from ssadist.kernels.shared.anomalies import Anomalies
 _FLANK = 32
 #: A mixture of spectra is trusted to describe any noise to within this factor.
 _MISFIT = 1.03
+#: A coefficient is passed over if the known columns have left it less of a degree of freedom.
+LEAST_COUNT = 0.2
+_POWER_ITERATIONS = 12
 
 
 def difference_gain(length: int) -> NDArray:
@@ -49,12 +53,20 @@ def _pools(length: int) -> NDArray:
     return np.array(edges[:-1])
 
 
-def without_lone_peaks(squares: NDArray) -> NDArray:
-    """Cut the largest of each column down to the second, in place: one cell alone shares nothing."""
-    columns, top = np.arange(squares.shape[1]), squares.argmax(axis=0)
-    squares[top, columns] = 0
-    squares[top, columns] = squares.max(axis=0)
-    return squares
+def without_lone_peaks(values: NDArray) -> NDArray:
+    """With the largest size of each column cut down to the second: one cell alone shares nothing.
+    A single row is a pattern's series, and stays as it is."""
+    if len(values) == 1:
+        return values
+    sizes, columns = np.abs(values), np.arange(values.shape[1])
+    top = sizes.argmax(axis=0)
+    sizes[top, columns] = 0
+    sizes[top, columns] = sizes.max(axis=0)
+    return np.copysign(sizes, values, out=sizes)
+
+
+def summed_squares(values: NDArray) -> NDArray:
+    return np.einsum("ck,ck->k", values, values) + 1e-30
 
 
 @dataclass(frozen=True)
@@ -72,20 +84,44 @@ class Scatter:
         return float(special.chdtrc(freedom, max(freedom + excess, 0)))
 
 
+@dataclass(frozen=True)
 class Spectrum:
-    """Of a field's anomalies. Only the coefficients that are `free` tell of the noise."""
+    """Of a field's anomalies, or of the series of one of its patterns."""
 
-    def __init__(self, anomalies: Anomalies, free: NDArray) -> None:
-        #: Cells by coefficients.
-        self.coefficients = dct(anomalies.bridged(), overwrite_x=True)
-        self.length = len(free)
-        self.basis = dct(anomalies.basis)
-        #: What the columns that were taken out have left of each coefficient's degree of freedom.
-        self.counts = np.maximum(1 - np.sum(self.basis**2, axis=0), 1e-3)
-        self.free = free & (self.counts > 0.2)
-        squares = self.coefficients**2
-        self.whole_power = squares.sum(axis=0) + 1e-30
-        self.power = without_lone_peaks(squares).sum(axis=0) + 1e-30
+    #: Cells by coefficients, and the summed squares of these without any lone peaks.
+    coefficients: NDArray
+    power: NDArray
+    #: The transform of the columns that were taken out, and the share of each coefficient's degree
+    #: of freedom that they have left.
+    basis: NDArray
+    counts: NDArray
+    #: The coefficients that tell of the noise.
+    free: NDArray
+
+    @classmethod
+    def of(cls, anomalies: Anomalies, free: NDArray) -> "Spectrum":
+        coefficients, basis = dct(anomalies.bridged(), overwrite_x=True), dct(anomalies.basis)
+        power = summed_squares(without_lone_peaks(coefficients))
+        counts = np.maximum(1 - summed_squares(basis), 1e-3)
+        return cls(coefficients, power, basis, counts, free & (counts > LEAST_COUNT))
+
+    @property
+    def length(self) -> int:
+        return len(self.free)
+
+    def of_series(self, coefficients: NDArray) -> "Spectrum":
+        """That of one series which is made of the cells."""
+        power = np.abs(coefficients) ** 2 + 1e-30
+        return replace(self, coefficients=coefficients[None], power=power)
+
+    def of_leading_patterns(self, count: int) -> list["Spectrum"]:
+        """Those of the principal components. These are of the whitened field, since the leading
+        ones of red noise would look like slow oscillations."""
+        cells, weights = without_lone_peaks(self.coefficients), self.free / self.noise
+        patterns = first_probes(count + 3, len(cells))
+        for _ in range(_POWER_ITERATIONS):
+            patterns = np.linalg.qr(cells @ (patterns @ cells * weights).T)[0].T
+        return [self.of_series(each) for each in patterns[:count] @ cells]
 
     def fitted(self, used: NDArray, with_trend: bool = True) -> NDArray:
         """The mixture of spectra that fits the `used` coefficients best by Whittle's likelihood."""
@@ -110,7 +146,7 @@ class Spectrum:
         """With the power of a trend, if there is one."""
         return self.fitted(self.free)
 
-    def flanks(self, band: slice) -> NDArray:
+    def _flanks(self, band: slice) -> NDArray:
         """The nearest free coefficients on either side of a band."""
         places = np.flatnonzero(self.free)
         below, above = places[places < band.start], places[places >= band.stop]
@@ -119,7 +155,9 @@ class Spectrum:
 
     def scatter(self, band: slice) -> Scatter:
         """The widest that the flanks of a band, or all frequencies, give reason for."""
-        near, far = self._scatter_among(self.flanks(band)), self._overall_scatter
+        if len(self.coefficients) == 1:
+            return Scatter(1, 1)
+        near, far = self._scatter_among(self._flanks(band)), self._overall_scatter
         return Scatter(min(near.freedom, far.freedom), min(near.skew_freedom, far.skew_freedom))
 
     @cached_property
@@ -144,18 +182,22 @@ class Spectrum:
         cube = np.clip(cube, square**2, square**1.5)
         return Scatter(max(1 / square, 1), square**3 / cube**2)
 
+    def deviance(self, noise: NDArray, used: NDArray) -> float:
+        """Twice the negative logarithm of Whittle's likelihood, for one cell."""
+        return float(np.sum(self.power / noise + self.counts * np.log(noise), where=used))
+
     def band_p_value(self, band: slice, with_trend: bool = True) -> float:
         """By the likelihood ratio of a band with a level of its own. The noise is fitted to each."""
         inside = np.zeros(self.length, bool)
-        inside[band] = self.counts[band] > 0.2
+        inside[band] = self.counts[band] > LEAST_COUNT
         used, count = self.free | inside, self.counts[inside].sum()
         if count < 0.5:
             return 1.0
         null, noise = self.fitted(used, with_trend), self.fitted(used & ~inside, with_trend)
         level = np.sum(self.power[inside] / noise[inside]) / count
         noise[inside] *= level
-        terms = self.power * (1 / null - 1 / noise) + self.counts * np.log(null / noise)
-        if level <= 1 or (gain := terms[used].sum() / count) <= 0:
+        gain = (self.deviance(null, used) - self.deviance(noise, used)) / count
+        if level <= 1 or gain <= 0:
             return 1.0
         # The level that would give this likelihood ratio if the noise were known.
         ratio = optimize.brentq(lambda x: x - 1 - np.log(x) - gain, 1, 4 + 2 * gain)
