@@ -39,7 +39,7 @@ def test_sample(name):
 @pytest.fixture
 def read(tmp_path):
     def read(content, **options):
-        (tmp_path / "file").write_text(content)
+        (tmp_path / "file").write_text(content, "utf-8")
         return read_as_advised(tmp_path / "file", **options)
 
     return read
@@ -200,3 +200,38 @@ def test_the_advised_step_suits_the_sampling_that_held_longest(read):
     data, options = read(pd.Series(times.month, times.rename("date"), name="x").to_csv())
     assert options == {"step": "14d"}
     assert data.isnull().mean() < 0.01
+
+
+def long_table(names, dates=("2001-01", "2001-02", "2001-03", "2001-04") * 2):
+    rows = zip(names, dates, range(8), strict=True)
+    return "name,date,x\n" + "".join(f"{name},{date},{x}\n" for name, date, x in rows)
+
+
+@pytest.mark.parametrize("other", ["ÉLM", "Élm.", "E\u0301lm", "Éｌｍ"])
+def test_a_name_that_is_spelt_in_two_ways_is_one_series(read, other):
+    with pytest.warns(UserWarning, match="taken as one series"):
+        data, _ = read(long_table(["Élm", other, "Élm", "Élm", *["oak"] * 4]))
+    assert_close(data.sel(series=["Élm", "oak"]).T, np.arange(8).reshape(2, 4))
+    assert list(read(long_table(["Élm"] * 4 + [other] * 4))[0].count("date")) == [4, 4]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (
+            long_table("aaaabbbb").replace("2001-01", "<b>2001-01</b>", 1),
+            r"\(line 2, .* not a date",
+        ),
+        (long_table("aaaabbbb").replace("b,", "b\0,", 1), "line 6 holds a NUL byte"),
+        ("year,x,y\n" + "".join(f"{2001 + n},{n % 3},{n}.5 kg\n" for n in range(9)), "'0.5 kg'"),
+    ],
+)
+def test_what_cannot_be_read_is_named_and_not_left_out(tmp_path, content, message):
+    (tmp_path / "file").write_text(content, "utf-8")
+    with pytest.raises(InputError, match=message):
+        ssadist.read(tmp_path / "file")
+
+
+def test_a_remark_may_span_two_lines(read):
+    rows = "".join(f"{2002 + n},{n % 3},dry\n" for n in range(9))
+    assert_close(read('year,x,remark\n2001,5,"wet\nand cold"\n' + rows)[0][:3], [5, 0, 1])

@@ -1,5 +1,6 @@
 """Wide and long tables as DataArrays, with a line on how each was understood."""
 
+import unicodedata
 import warnings
 from dataclasses import dataclass, replace
 
@@ -69,7 +70,7 @@ def array_of(table: Table, options: Options) -> xr.DataArray:
         for column in roles.ids:
             codes, names = table.factorized(column)
             records = records.split_by(codes[rows], names)
-        records = _without_nameless(table, records, roles.ids, options)
+        records = _with_one_spelling(_without_nameless(table, records, roles.ids, options))
         # The text takes more memory than anything that is still to be made.
         table = replace(table, columns=[])
         data = placing.on_axis(table, records, labels, name, options)
@@ -226,7 +227,8 @@ def _values(
     for position, column in enumerate(names):
         own = table.columns[column]
         if own.type != pa.string() and table.kinds[column] == "number" and chosen is None:
-            values[position] = own.to_numpy(zero_copy_only=False)
+            chunks = [part.to_numpy(zero_copy_only=False) for part in getattr(own, "chunks", [own])]
+            np.concatenate(chunks, out=values[position])
         else:
             spelt.append(position)
     if spelt:
@@ -277,6 +279,27 @@ def _without_nameless(
         return records
     named = records.rows(~nameless)
     return replace(named, series=named.series - 1, names=named.names[1:])
+
+
+def _with_one_spelling(records: placing.Records) -> placing.Records:
+    """Join series whose names differ only in case, accents' encoding or a final period.
+
+    Names such as a and A stay apart if both have a row at the same time.
+    """
+    spellings: dict[str, list[int]] = {}
+    for number, name in enumerate(records.names):
+        folded = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        spellings.setdefault(folded, []).append(number)
+    if len(spellings) == len(records.names):
+        return records
+    names, counts = np.array(records.names, object), np.bincount(records.series)
+    rows = np.split(np.argsort(records.series, kind="stable"), np.cumsum(counts))
+    for alike in (numbers for numbers in spellings.values() if len(numbers) > 1):
+        if pd.Index(records.time.timestamps[np.concatenate([rows[n] for n in alike])]).is_unique:
+            listed = " and ".join(map(repr, names[alike]))
+            warnings.warn(f"the names {listed} are taken as one series", stacklevel=2)
+            names[alike] = names[max(alike, key=lambda number: counts[number])]
+    return replace(records, names=[]).split_by(records.series, names)
 
 
 def _understood(

@@ -1,6 +1,7 @@
 """What each column other than time is for: naming a series, describing a row, or values."""
 
 import re
+from collections import Counter
 from functools import cache
 
 import numpy as np
@@ -93,8 +94,10 @@ def find_ids(table: Table, time: Time | None, others: list[int], described: set[
         return bool(3 * (numbered(column).max() + 1) <= len(steps))
 
     if np.count_nonzero(np.bincount(steps) == 1) > 0.7 * len(steps):
-        if len(plain) == 2 and text and labels(text[0]) and _in_runs(*table.factorized(text[0])):
-            return text[:1]
+        # Series may follow each other in time. Their names stand before the values, unlike remarks.
+        if len(plain) == 2 and text == plain[:1] and labels(text[0]):
+            if _in_runs(*table.factorized(text[0])):
+                return text
         return [c for c in named if labels(c) and (c in text or len(plain) == 2)][:1]
     first = [c for c in plain[:-1][:_SEARCHED] if table.kinds[c] != "missing"]
     candidates = [c for c in dict.fromkeys([*named, *text, *first]) if c in text or labels(c)]
@@ -155,6 +158,7 @@ def require_words(table: Table, time: Time | None, unused: list[int], values: li
         codes, cells = table.factorized(column)
         cells = cells[:2000]
         numeric = any(numbers.looks_numeric(cell.strip("$€£¥%°()<> ")) for cell in cells)
+        numeric |= _have_one_unit(cells)
         if time is None or (numeric and not _STATION & set(timenames.words(table.name(column)))):
             cell = next((x for x in cells if x and not numbers.looks_numeric(x)), cells[0])
             place = table.place(int((codes == list(cells).index(cell)).argmax()), column)
@@ -163,6 +167,13 @@ def require_words(table: Table, time: Time | None, unused: list[int], values: li
                 f"{cell!r} ({place}) is neither a number nor a date; correct it, or set `var` to "
                 f"one of {table.listed(values)}{rows}"
             )
+
+
+def _have_one_unit(cells: NDArray) -> bool:
+    """Whether most of these distinct cells are numbers followed by the same word, as in 5 kg."""
+    matches = (re.fullmatch(r"[-+]?[\d.,]*\d ?(\D\S{0,7})", cell) for cell in cells)
+    counts = Counter(match[1] for match in matches if match)
+    return 2 * max(counts.values(), default=0) > max(len(cells), 4)
 
 
 def _in_runs(codes: NDArray, cells: NDArray) -> bool:

@@ -39,6 +39,7 @@ def fields(line: str, delimiter: str) -> list[str]:
 def find(lines: list[str], decimal: str | None) -> str:
     """The delimiter that splits the rows of numbers evenly; "" for a single column."""
     body = [line for line in lines[-10 * _SAMPLE :] if re.search(r"\d", line)][-_SAMPLE:]
+    body = [line for line in body if line.count('"') % 2 == 0] or body  # a cell may span lines
     body = body[-max(10, 200_000 * len(body) // max(1, sum(map(len, body)))) :]
     plainest = [line for line in body if not re.search(r"[^\W\d_]{3} [^\W\d_]{2}", line)]
     body = plainest if len(plainest) > max(2, len(body) / 4) else body  # without prose

@@ -56,7 +56,7 @@ def joined(tables: dict[str, Table]) -> Table:
         parts = [t.columns[own[label]] if label in own else pa.nulls(t.length) for t, own in each]
         types = {part.type for part in parts} - {pa.null()}
         parts = [part.cast(*types) if len(types) == 1 else as_text(part) for part in parts]
-        columns.append(pa.concat_arrays(parts))
+        columns.append(pa.chunked_array(parts).combine_chunks())
         held: list[Kind] = [
             t.kinds[column] for _, t, column in having if t.kinds[column] != "missing"
         ]

@@ -104,11 +104,19 @@ def _fields(
     except pa.ArrowInvalid:
         return None
     for field in set(range(width)) - set(types):
+        if all(map(_is_bare, columns[field].chunks)) and delimiter != " ":
+            continue
         columns[field] = own = pc.utf8_trim_whitespace(columns[field])
         # Arrow sees no quote after a space, and takes two spaces for an empty field.
         if _any(pc.starts_with(own, '"')) or (delimiter == " " and _any(pc.equal(own, ""))):
             return None
     return list(columns)
+
+
+def _is_bare(text: pa.Array) -> bool:
+    """Whether its bytes show at a glance that the text has no spaces or quotes."""
+    codes = np.frombuffer(text.buffers()[2] or b"", np.int8)  # beyond ASCII, they are negative
+    return bool(codes.min(initial=127) > ord('"'))
 
 
 def _words(body: pa.Buffer, width: int) -> list[pa.ChunkedArray] | None:
@@ -156,7 +164,8 @@ def _spliced(ends: Table, cut: int, middle: list[pa.ChunkedArray], options: Opti
             chunks = [pa.repeat("", count)]
         own = _converted(own, chunks[0].type)
         assert own is not None  # `_types` has tried this
-        columns.append(pa.concat_arrays([own[:cut], *chunks, own[cut:]]))
+        whole = pa.chunked_array([own[:cut], *chunks, own[cut:]])
+        columns.append(whole if whole.type == pa.float64() else whole.combine_chunks())
     lines = np.arange(before + 1 - cut, before + 1 + count + ends.length - cut, dtype=np.int32)
     lines[:cut], lines[cut + count :] = ends.lines[:cut], ends.lines[cut:] + count
     blanks = [line + count * (line > before) for line in ends.blanks]

@@ -196,6 +196,12 @@ def _placed(
     values, count = records.values, max(1, len(records.names))
     shape = (axis.size, count * values.shape[1])
     cells.require_room(shape, values.size, "set `step` to a longer one, to average it")
+    if count > 1 and values.shape == (axis.size * count, 1):
+        # Most long tables hold one whole series after another, and need only be reshaped.
+        blocks = records.series.reshape(count, -1)
+        if np.all(steps.reshape(count, -1) == np.arange(axis.size)):
+            if np.all(blocks == blocks[:, :1]) and len(set(blocks[:, 0])) == count:
+                return values.reshape(count, -1)[np.argsort(blocks[:, 0])].T
     keys = steps if count == 1 else steps * count + records.series
     if len(keys) == axis.size * count and np.all(keys[1:] > keys[:-1]):
         return values.reshape(shape)

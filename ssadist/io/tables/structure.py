@@ -183,6 +183,17 @@ class _Profile:
             return not is_year(self._key(row))
         return bool(self.raw.widths[row] == 1) and "date" not in self._kinds(row)
 
+    def _is_mistyped(self, row: int) -> bool:
+        """Whether this is a first row of values, below the header, whose date cannot be read."""
+        kinds, wanted = self._kinds(row), list(self.numeric.values())
+        return (
+            wanted[0] == "date"
+            and kinds == ["text", *wanted[1:]]
+            and self.raw.widths[row] == self.width
+            and re.search(r"\d{4}", self._key(row)) is not None
+            and self._is_header(row - 1)
+        )
+
     def _may_open(self, row: int) -> bool:
         """Whether the row above the body belongs to it, though it does not fit."""
         kinds, lines = self._kinds(row), self.raw.lines
@@ -190,6 +201,8 @@ class _Profile:
             return False
         if len(self.numeric) == 1:
             return kinds != ["missing"] or len(self._words(row)) >= self.filled - 1
+        if self._is_mistyped(row):
+            return True
         if self._is_prose(row) or self._is_stray_number(row):
             return False
         if self._comment_follows(row):

@@ -30,6 +30,7 @@ class Table:
     """A row for each time step. Columns are text, unless the file gave them a type."""
 
     headings: list[Heading]
+    #: A long column of floats may be in chunks, which saves copying it.
     columns: list[pa.Array]
     lines: NDArray
     kinds: list[Kind]
@@ -94,11 +95,10 @@ class Table:
         """The table with these columns judged anew, by all that they hold."""
         kinds = list(self.kinds)
         for column in columns:
-            filled = self.text(column).filter(pc.not_equal(self.text(column), ""))
-            few = filled[:: max(1, len(filled) // 200)]
-            for cells in (few, pc.unique(filled)[:200]):  # words may outnumber values
-                if cells is few or (kinds[column] == "missing" and len(filled)):
-                    kinds[column] = kinds_of(np.asarray(cells, object)[:, None], absent)[0]
+            kinds[column] = kinds_of(self.sample(column)[:, None], absent)[0]
+            if kinds[column] == "missing":  # the few values may lie among many gaps
+                distinct = np.asarray(pc.unique(self.text(column))[:200], object)
+                kinds[column] = kinds_of(distinct[:, None], absent)[0]
         return replace(self, kinds=kinds)
 
     def text(self, column: int, rows: Rows = slice(None)) -> pa.Array:
@@ -145,7 +145,8 @@ class Table:
 
 def as_text(column: pa.Array) -> pa.Array:
     """With all the digits of its numbers, and "" for what is null."""
-    return column.cast(pa.string()).fill_null("")
+    text = column.cast(pa.string()).fill_null("")
+    return text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
 
 
 def columns_of(cells: NDArray) -> list[pa.Array]:

@@ -25,11 +25,14 @@ def as_utf8(content: bytes, encoding: str | None) -> bytes:
         even, odd = start[::2].count(0), start[1::2].count(0)
         if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
             encoding = "utf-16-le" if odd > even else "utf-16-be"
-        elif even or odd or len(re.findall(b"[\1-\6\16-\31]", start)) > len(start) / 50 + 1:
+        elif len(re.findall(b"[\0-\6\16-\31]", start)) > len(start) / 50 + 1:
             raise InputError(
                 "it is not text, but a binary file of an unknown format; convert it to NetCDF, "
                 "Parquet or CSV"
             )
+        elif even or odd:
+            line = start.count(b"\n", 0, start.index(0)) + 1
+            raise InputError(f"line {line} holds a NUL byte, which is not text; correct that line")
         elif content.isascii():
             return content
     return _decode(content, encoding).removeprefix("\ufeff").encode(errors="replace")

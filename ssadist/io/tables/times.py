@@ -1,6 +1,7 @@
 """Which columns of a table tell the time, and the time of each row."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -63,8 +64,12 @@ class Time:
 
 def factorized(times: NDArray) -> tuple[NDArray, NDArray]:
     """Each row's place among the distinct times, and those in order."""
-    if np.all(times[1:] > times[:-1]):
+    rising = times[1:] > times[:-1]
+    if rising.all():
         return np.arange(len(times)), times
+    length = int(rising.argmin()) + 1
+    if np.array_equal(times[length:], times[:-length]):  # one series after another, at equal times
+        return np.resize(np.arange(length), len(times)), times[:length]
     coded = pa.array(times.view(np.int64)).dictionary_encode()
     distinct, ranks = np.unique(np.asarray(coded.dictionary).view(times.dtype), return_inverse=True)
     return ranks[np.asarray(coded.indices)], distinct
@@ -256,13 +261,15 @@ def _of_column(table: Table, column: int, name: str, options: Options) -> Time:
         return Time(name, np.asarray(own) / np.timedelta64(1, "s"), (column,), "", {"units": "s"})
     if table.kinds[column] == "date" and (iso := dates.of_iso(table.text(column))) is not None:
         return Time(name, iso.local, (column,), offsets=iso.offsets)
+    title = f"{table.name(column)} {table.headings[column].unit}"
+    if (counts := _as_counts(table, column)) is not None and timenames.age_unit(title) is None:
+        return _of_numbers(Time(name, counts, (column,)), title)
     codes, cells = table.factorized(column)
     cells = _year_and_part(cells)
 
     def place(index: int) -> str:
         return table.place(int((codes == index).argmax()), column)
 
-    title = f"{table.name(column)} {table.headings[column].unit}"
     counted = timenames.age_unit(title) is not None or re.search("(?i)jd|julian|since", title)
     found = None if counted else dates.parse(cells, options.date_order, place)
     if found is None and table.kinds[column] == "date":
@@ -290,6 +297,15 @@ def _of_column(table: Table, column: int, name: str, options: Options) -> Time:
         units = {timenames.age_unit(note[:200]) for note in table.notes[:200]} - {None, ""}
         time = replace(time, attrs={"units": str(units.pop())}) if len(units) == 1 else time
     return replace(time, timestamps=time.timestamps[codes])
+
+
+def _as_counts(table: Table, column: int) -> NDArray | None:
+    """A column of whole numbers that starts too low for compact dates. This is the quick way."""
+    with suppress(pa.ArrowInvalid):
+        counts = np.asarray(table.text(column).cast(pa.int32()), float)
+        if counts[:100].max() < 100_000:
+            return counts
+    return None
 
 
 def _of_numbers(time: Time, title: str) -> Time:
