@@ -157,7 +157,7 @@ def _modes(sample: Sample, settings: Settings) -> tuple[list[Mode], list[float],
     del noise
     anomalies = first()
     variances = np.nanvar(sample.cells / anomalies.scale[:, None], axis=1) + 1e-300
-    columns = [anomalies.orthogonal(mode.columns) for mode in modes]
+    columns = [anomalies.orthogonal(mode.regressors) for mode in modes]
     ends = np.cumsum([len(each) for each in columns])[:-1]
     found = []
     for mode, own, sizes in zip(
@@ -177,7 +177,8 @@ def _turned(mode: Mode, loadings: NDArray) -> Mode:
     pattern = loadings @ [1, 1j][: loadings.shape[1]]
     turn = np.exp(0.5j * np.angle(pattern @ pattern)) if mode.frequency else 1.0
     along = (pattern / turn).real
-    return replace(mode, index=mode.index * turn * np.copysign(1, along @ np.abs(along)))
+    turn *= np.copysign(1, along @ np.abs(along))
+    return replace(mode, index=mode.index * turn, error=mode.error * turn)
 
 
 def _fit_for_priors(

@@ -65,7 +65,7 @@ def fitted(
         is_seen = length * mode.frequency >= FEWEST_KNOWN_CYCLES or 2 * length > settings.length
         if mode.step < 0 and is_seen and _VALUES_PER_COLUMN * (count + 2) <= length:
             places[number] = slice(count, count + len(mode.columns))
-            regressors.append(mode.columns)
+            regressors.append(mode.regressors)
     columns = np.vstack(regressors)
     settings = settings._replace(
         regressors=columns if len(columns) else None,
@@ -161,6 +161,11 @@ class _Parts:
         """What the least-squares line leaves."""
         return self._centred(series) - self._fit(series, self.line)[:, None] * self.line
 
+    def _series(self, sizes: NDArray, columns: NDArray) -> NDArray:
+        """As the model takes a regressor: without its mean over the cell's stretch of the axis."""
+        columns = columns[:, self.times].swapaxes(0, 1)
+        return (sizes[:, None] @ (columns - columns.mean(axis=2, keepdims=True)))[:, 0]
+
     def straighten(self, own_curves: float) -> None:
         """Weigh a cell's own curve by the prior odds that the field gives it."""
         found, odds = self.found, min(own_curves / BENT_TREND, 1)
@@ -190,9 +195,7 @@ class _Parts:
     def add(self, mode: Mode, own: NDArray, sizes: NDArray, error: NDArray) -> None:
         """Put a mode into its part with these `sizes`, in place of the cell's `own`."""
         found, own, sizes = self.found, np.nan_to_num(own), np.nan_to_num(sizes)
-        columns = mode.columns[:, self.times].swapaxes(0, 1)
-        columns -= columns.mean(axis=2, keepdims=True)
-        before, after = ((each[:, None] @ columns)[:, 0] for each in (own, sizes))
+        before, after = self._series(own, mode.regressors), self._series(sizes, mode.columns)
         if mode.frequency:
             found["explained"] -= before
             found["periodic"] += after
@@ -210,7 +213,7 @@ class _Parts:
         p_value = 2 * special.ndtr(-np.abs(own[:, 0]) / error)
         found["trend_p_value"] = np.fmin(found["trend_p_value"], p_value / SHARE_BESIDE_SLOPE)
         if "trend_error" in found:
-            more = np.nan_to_num(error)[:, None] * columns[:, 0]
+            more = self._series(np.nan_to_num(error)[:, None], mode.columns)
             found["trend_error"] = np.hypot(found["trend_error"], more)
 
     def finish(self, settings: Settings, modes: list[Mode]) -> None:

@@ -27,11 +27,19 @@ class Mode:
     frequency: float = 0.0
     frequency_error: float = np.nan
     step: int = -1
+    #: An error such as the index may have: the sum of the two is a draw from its posterior.
+    error: NDArray | float = 0.0
 
     @property
     def columns(self) -> NDArray:
         """Those whose coefficients are the real and the imaginary part of that number."""
         return columns_of(self.index)
+
+    @property
+    def regressors(self) -> NDArray:
+        """Those that cells are fitted on. The index itself would also take the noise that has its
+        pattern and its band, and the hole in the spectrum would make other terms look surer."""
+        return columns_of(self.index + self.error)
 
 
 def columns_of(index: NDArray) -> NDArray:
@@ -71,7 +79,7 @@ def leading_mode(
         gains[places] = 1 - 1 / np.maximum(ratios, 1)
         gains[: places[0] + 1] = max(gains[places[0]], 1e-3)
         envelope = idct(envelope * gains)
-        envelope /= np.sqrt(np.mean(np.abs(envelope) ** 2))
+        envelope /= (size := np.sqrt(np.mean(np.abs(envelope) ** 2)))
         index = envelope * carrier
         drift = np.mean(envelope[:-1].conj() * np.diff(envelope)).imag / (2 * np.pi)
         if not is_curve:
@@ -85,7 +93,10 @@ def leading_mode(
     width = np.sqrt(np.mean(np.abs(np.diff(envelope)) ** 2)) / (2 * np.pi)
     variance = 6 / (np.maximum(ratios - 1, 0).sum() + 1) / (2 * np.pi * length) ** 2
     variance += min(width / (4 * np.sqrt(np.pi) * length), width**2)
-    return Mode(index, p_value, float(frequency), float(np.sqrt(variance)))
+    gains[places] *= variances
+    error = idct(np.sqrt(gains) * np.exp(2j * np.pi * np.random.default_rng(0).random(length)))
+    error = (error - envelope * np.mean(error * envelope.conj())) * carrier / size
+    return Mode(index, p_value, float(frequency), float(np.sqrt(variance)), error=error)
 
 
 def _projected(anomalies: Anomalies, index: NDArray) -> tuple[NDArray, NDArray]:

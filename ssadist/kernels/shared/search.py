@@ -1,6 +1,5 @@
 """The search for shared modes: take out the most significant one, until none is left."""
 
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -89,7 +88,7 @@ def _best_oscillation(
     peak better, since the cells' own noise has averaged out of it. Each has half of the level.
     """
     views = [(spectrum, 1.0)]
-    if np.count_nonzero(spectrum.coefficients.any(axis=1)) >= _CELLS_FOR_PATTERNS:
+    if spectrum.cells >= _CELLS_FOR_PATTERNS:
         patterns = spectrum.of_leading_patterns(_PATTERNS)
         views = [(spectrum, 0.5), *((each, 0.5 / _PATTERNS) for each in patterns)]
     found = [(*_best_band(view, barred, slowest), share) for view, share in views]
@@ -181,15 +180,16 @@ def _best_shift(spectrum: Spectrum) -> Mode:
     if not allowed[step]:
         return Mode(index, 1.0, step=step)
 
-    # The noise has absorbed some of the shift, so it is fitted anew to what the shift leaves.
+    # The noise has absorbed some of the shift, so it is fitted anew to what the shift leaves. The
+    # cell with the largest shift has no say.
     column, sizes = dct(index), sums[:, step] / norms[step]
     del scores, sums
-    left = np.outer(-sizes, column - column @ spectrum.basis.T @ spectrum.basis)
-    left += spectrum.coefficients
-    after = replace(spectrum, coefficients=left, power=summed_squares(without_lone_peaks(left)))
-    gain = spectrum.deviance(spectrum.noise, spectrum.free) - after.deviance(
-        after.noise, after.free
-    )
+    others = np.arange(len(sizes)) != np.argmax(np.abs(sizes))
+    left = spectrum.coefficients[others]
+    before = spectrum.with_cells(left)
+    left -= np.outer(sizes[others], column - column @ spectrum.basis.T @ spectrum.basis)
+    after = spectrum.with_cells(left)
+    gain = before.deviance(before.noise, before.free) - after.deviance(after.noise, after.free)
     # The noise may be stronger in that stretch of the record than elsewhere.
     reach = max(length // 20, 6)
     around = np.delete(stray, [step - 1, step])[max(step - 1 - reach, 0) : step - 1 + reach]

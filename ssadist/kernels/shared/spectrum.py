@@ -7,6 +7,7 @@ correlated as the noise is in space.
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +19,7 @@ from ssadist.kernels.model.constants import LONGEST_MEMORY
 from ssadist.kernels.shared.anomalies import Anomalies
 
 #: So many coefficients on either side of a band show how the noise is correlated in space there.
-_FLANK = 32
+_FLANKS = (8, 32)
 #: A mixture of spectra is trusted to describe any noise to within this factor.
 _MISFIT = 1.03
 #: A coefficient is passed over if the known columns have left it less of a degree of freedom.
@@ -38,9 +39,10 @@ def _shapes(length: int) -> tuple[NDArray, int]:
     reddest = np.arctanh(max(np.exp(-1 / (LONGEST_MEMORY * length)), 0.9))
     phis = np.tanh(np.arange(-0.8, reddest + 0.1, 0.2))[:, None]
     red = 1 / ((1 - phis) ** 2 + phis * gain)
-    # The means of red noise over a step, and red noise that has passed a second reservoir.
-    smooth = red[6::2] * (6 - gain), red[6::2] / (0.49 + 0.3 * gain)
-    stationary = np.vstack([gain, red, *smooth])
+    # What smoothing makes of red noise: a second, quick reservoir, a mean over each step, and
+    # running means of two and of three steps.
+    responses = 1 / (0.49 + 0.3 * gain), 6 - gain, 4.01 - gain, (3 - gain) ** 2 + 0.01
+    stationary = np.vstack([gain, red, *(red[4::2] * each for each in responses)])
     return np.vstack([stationary, 1 / gain, gain**-2, gain**-3]), len(stationary)
 
 
@@ -69,8 +71,7 @@ def summed_squares(values: NDArray) -> NDArray:
     return np.einsum("ck,ck->k", values, values) + 1e-30
 
 
-@dataclass(frozen=True)
-class Scatter:
+class Scatter(NamedTuple):
     """The power of noise over its mean has the variance 2 / `freedom`, and is as skewed as χ² with
     `skew_freedom` degrees of freedom. For independent cells both are their number."""
 
@@ -109,6 +110,15 @@ class Spectrum:
     def length(self) -> int:
         return len(self.free)
 
+    @property
+    def cells(self) -> int:
+        """How many have anything left."""
+        return int(np.count_nonzero(self.coefficients.any(axis=1)))
+
+    def with_cells(self, coefficients: NDArray) -> "Spectrum":
+        power = summed_squares(without_lone_peaks(coefficients))
+        return replace(self, coefficients=coefficients, power=power)
+
     def of_series(self, coefficients: NDArray) -> "Spectrum":
         """That of one series which is made of the cells."""
         power = np.abs(coefficients) ** 2 + 1e-30
@@ -146,19 +156,19 @@ class Spectrum:
         """With the power of a trend, if there is one."""
         return self.fitted(self.free)
 
-    def _flanks(self, band: slice) -> NDArray:
+    def _flanks(self, band: slice, width: int) -> NDArray:
         """The nearest free coefficients on either side of a band."""
         places = np.flatnonzero(self.free)
         below, above = places[places < band.start], places[places >= band.stop]
-        below = below[-_FLANK:]
-        return np.concatenate([below, above[: 2 * _FLANK - len(below)]])
+        below = below[-width:]
+        return np.concatenate([below, above[: 2 * width - len(below)]])
 
     def scatter(self, band: slice) -> Scatter:
         """The widest that the flanks of a band, or all frequencies, give reason for."""
         if len(self.coefficients) == 1:
             return Scatter(1, 1)
-        near, far = self._scatter_among(self._flanks(band)), self._overall_scatter
-        return Scatter(min(near.freedom, far.freedom), min(near.skew_freedom, far.skew_freedom))
+        found = [self._scatter_among(self._flanks(band, width)) for width in _FLANKS]
+        return Scatter(*np.min([*found, self._overall_scatter], axis=0))
 
     @cached_property
     def _overall_scatter(self) -> Scatter:
@@ -168,6 +178,8 @@ class Spectrum:
         roots = np.cbrt(self.power / self.counts / self.noise)[places]
         deviation = np.median(np.abs(roots[3:] - roots[:-3])) / (0.6745 * np.sqrt(2))
         freedom = np.clip(2 / (9 * deviation**2 + 1e-12), 1, among.freedom)
+        # The lesser of two χ² has the tail of one with 0.7 degrees of freedom.
+        freedom = min(freedom, max(self.cells, 2) - 1.3)
         return Scatter(freedom, min(freedom, among.skew_freedom))
 
     def _scatter_among(self, places: NDArray) -> Scatter:
