@@ -1,9 +1,8 @@
 """`forecast`: series continued along their own time axis."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from math import prod
 from typing import Literal
 
 import numpy as np
@@ -13,30 +12,16 @@ from ssadist._errors import InputError
 from ssadist._operations import SMALL_DECOMPOSITION, Operation, Trial
 from ssadist.api.decompose import decompose
 from ssadist.api.separate import separate
-from ssadist.engine.apply import apply_kernel
-from ssadist.engine.blocks import Variable, computed_as
-from ssadist.engine.planning import Cost
-from ssadist.findings.formatting import timestamp
-from ssadist.findings.quantities import (
-    Quantity,
-    of_variable,
-)
-from ssadist.findings.summary import Findings, cautions, typical
-from ssadist.io import timeaxis
-from ssadist.jobs import forecast as forecast_jobs
-from ssadist.jobs import forecast_history as history
-from ssadist.jobs.forecast import ORIGIN, REPETITION, STEP, Extras
+from ssadist.findings.operations.forecast import findings, quantities
+from ssadist.jobs import forecast_cases
+from ssadist.jobs.forecast import hindcasts, run
 from ssadist.kernels.forecasting.continuation import Base, Continuation, Direction, Moments
-from ssadist.series import arguments, distribute_surrogates, recorded_options
-from ssadist.series.collection import Data, Duration, units_of
+from ssadist.series import arguments
+from ssadist.series.collection import Data, Duration
 from ssadist.series.gaps import DEFAULT_GAP_SHARE, Gaps
 from ssadist.series.layout import describe_derived
 
 Method = Literal["auto", "recurrent", "vector", "damped"]
-_HINDCASTS = {
-    "hindcast_error": "observed less forecast from an earlier end",
-    "rmse": "root mean square of those errors",
-}
 
 
 def forecast(
@@ -73,9 +58,9 @@ def forecast(
     method
         With components: recurrent, the default, or vector. Without: auto, the default, or damped.
 
-        auto carries on the oscillations that `extract` finds, and lets those that wander fade. For
-        the rest it combines exponential smoothing, the fitted trend and noise, and SSA's
-        recurrence, by how each did on the series' own past.
+        auto continues the seasons, oscillations and shifts of `extract`'s model, and lets
+        oscillations that wander fade. For the rest it combines exponential smoothing, the fitted
+        trend and noise, and SSA's recurrence, by how each did on the series' own past.
 
         The others, without components, continue what SSA-AidMC identifies. damped takes each
         oscillation by its own root, and the trend as a smoothed level whose mean slope fades by 5%
@@ -148,7 +133,7 @@ def forecast(
             raise InputError(
                 "`base`, `direction` and `moments` apply to chosen `components`; give those"
             )
-        job = forecast_jobs.identified(
+        job = forecast_cases.identified(
             decomposition,
             dim=dim,
             window=window,
@@ -170,24 +155,32 @@ def forecast(
                 else int(np.max(components, initial=0)) + 1
             )
             decomposition = decompose(decomposition, dim=dim, window=window, rank=rank)
-        job = forecast_jobs.chosen(decomposition, components, continuation, interval is not None)
+        job = forecast_cases.chosen(decomposition, components, continuation, interval is not None)
 
     collection = job.collection
-    extras = Extras(
-        forecast_jobs.horizon_in_steps(collection, horizon),
+    extras = forecast_cases.Extras(
+        forecast_cases.horizon_in_steps(collection, horizon),
         bool(from_own_end),
         None if interval is None else arguments.number("interval", interval, 0, 1, open_ends=True),
         arguments.integer("repetitions", repetitions, 20, arguments.MAX_SURROGATES),
         arguments.seed(seed),
         0 if origins is None else arguments.integer("origins", origins, 1, collection.length - 3),
     )
-    result = _run(job, extras if job.hindcasts else replace(extras, origins=0))
+    result = run(job, extras if job.hindcasts else replace(extras, origins=0))
     if extras.origins and not job.hindcasts:
         assert isinstance(decomposition, xr.Dataset)
         ahead = partial(
-            forecast, components=components, method=method, base=base, direction=direction
+            forecast,
+            components=components,
+            method=method,
+            base=base,
+            direction=direction,
+            moments=moments,
         )
-        result = result.assign(_hindcasts(decomposition, partial(ahead, moments=moments), extras))
+        errors = hindcasts(
+            decomposition, extras, decompose=decompose, separate=separate, ahead=ahead
+        )
+        result = result.assign(errors)
     options = {
         "method": method,
         "components": "identified"
@@ -219,165 +212,12 @@ def forecast(
     )
 
 
-def _run(job: forecast_jobs.Job, extras: Extras) -> xr.Dataset:
-    collection, units = job.collection, units_of(job.collection.data)
-    ahead = (*job.joint, "ahead")
-    dtype = computed_as(collection.data.dtype).name
-    outputs = {"forecast": Variable(ahead, "forecast", units, dtype)}
-    if extras.interval:
-        outputs |= {
-            name: Variable(ahead, f"{name} end of the prediction interval", units)
-            for name in ("lower", "upper")
-        }
-    outputs["explosive"] = Variable((), "whether something grows more than tenfold", dtype="bool")
-    sizes = {"ahead": extras.horizon}
-    if extras.origins:
-        outputs["hindcast_error"] = Variable(
-            (ORIGIN, STEP), _HINDCASTS["hindcast_error"], units, dtype
-        )
-        outputs["rmse"] = Variable((STEP,), _HINDCASTS["rmse"], units)
-        sizes |= {ORIGIN: extras.origins, STEP: extras.horizon}
-
-    channels = prod(collection.data.sizes[name] for name in job.joint)
-    drawing = job.refitting_seconds * extras.repetitions * bool(extras.interval)
-    inputs, memory = (
-        list(job.inputs),
-        job.cost.memory
-        + 32 * extras.horizon * (64 + extras.repetitions * channels * bool(drawing)),
-    )
-    parts = distribute_surrogates.parts_for(
-        collection.data, collection.dim, drawing, extras.repetitions
-    )
-    parts = 1 if job.joint else parts
-    if parts > 1:
-        errors = apply_kernel(
-            partial(forecast_jobs.draw_part, predict=job.predict, extras=extras, parts=parts),
-            [*inputs, distribute_surrogates.part_numbers(parts)],
-            {"errors": Variable((REPETITION, "ahead"), "bootstrap errors")},
-            cost=Cost(drawing / parts, memory),
-            screen=job.screen,
-            sizes={REPETITION: extras.repetitions, "ahead": extras.horizon},
-            keep_chunks=True,
-        )
-        inputs.append(
-            (
-                errors["errors"]
-                .sum(distribute_surrogates.PART, skipna=False)
-                .rename(ahead=f"{REPETITION}_ahead"),
-                (REPETITION, f"{REPETITION}_ahead"),
-            )
-        )
-    cost = replace(
-        job.cost, seconds=job.cost.seconds * (1 + extras.origins) + drawing / parts, memory=memory
-    )
-    kernel = partial(
-        forecast_jobs.forecast_batch, predict=job.predict, extras=extras, given_errors=parts > 1
-    )
-    if history.has_free_names(collection.data):
-        sizes[history.PAST] = history.steps_kept(collection.length, extras.horizon)
-        outputs["observed"] = Variable((*job.joint, history.PAST), "last values", units, dtype)
-        kernel = partial(
-            history.with_history,
-            kernel=kernel,
-            source=0 if isinstance(job.screen, xr.DataArray) else 1,
-            steps=sizes[history.PAST],
-            own_end=extras.from_own_end,
-        )
-    result = apply_kernel(kernel, inputs, outputs, cost=cost, screen=job.screen, sizes=sizes)
-    if past := sizes.get(history.PAST):
-        axis = collection.data[collection.dim]
-        result = result.assign_coords(history.coordinates(axis, past, extras.from_own_end))
-
-    steps = np.arange(1, extras.horizon + 1)
-    if extras.origins:
-        result = result.assign_coords({ORIGIN: np.arange(extras.origins, 0, -1), STEP: steps})
-    target = STEP if extras.from_own_end else collection.dim
-    order = [target if name == collection.dim else name for name in collection.data.dims]
-    labels = (
-        xr.Variable(STEP, steps)
-        if extras.from_own_end
-        else timeaxis.continued(collection.data[collection.dim], extras.horizon)
-    )
-    moved = {
-        name: part.rename(ahead=target).transpose(*order)
-        for name, part in result.items()
-        if "ahead" in part.dims
-    }
-    return result.assign(moved).assign_coords({target: labels})
-
-
-def _hindcasts(
-    decomposition: xr.Dataset, ahead: Callable[..., xr.Dataset], extras: Extras
-) -> dict[str, xr.DataArray]:
-    """By making the decomposition again from the values before each origin."""
-    options = recorded_options.of_decompose(decomposition, decompose)
-    separation = recorded_options.of_separate(decomposition, separate)
-    observed, dim = decomposition["observed"], decomposition.attrs["dim"]
-    steps, errors = {STEP: np.arange(1, extras.horizon + 1)}, []
-    for held in range(extras.origins, 0, -1):
-        try:
-            again = decompose(observed.isel({dim: slice(-held)}), **options)
-            again = again if separation is None else separate(again, **separation)
-        except InputError as refusal:
-            raise InputError(
-                f"`origins` leaves too little to decompose ({refusal}); lower it"
-            ) from None
-        values = ahead(again, horizon=extras.horizon)["forecast"].drop_vars(dim).rename({dim: STEP})
-        truth = observed.isel({dim: slice(-held, None)}).isel({dim: slice(extras.horizon)})
-        truth = truth.drop_vars([name for name, x in truth.coords.items() if dim in x.dims])
-        truth = truth.pad({dim: (0, extras.horizon - truth.sizes[dim])}).rename({dim: STEP})
-        errors.append(truth - values)
-    error = xr.concat(errors, ORIGIN, coords="minimal").transpose(..., ORIGIN, STEP)
-    error = error.assign_coords({ORIGIN: np.arange(extras.origins, 0, -1), **steps})
-    count = error.count(ORIGIN)
-    found = {
-        "hindcast_error": error,
-        "rmse": ((abs(error) ** 2).sum(ORIGIN) / count.where(count > 0)) ** 0.5,
-    }
-    return {
-        name: each.drop_attrs(deep=False).assign_attrs(
-            units_of(observed), long_name=_HINDCASTS[name]
-        )
-        for name, each in found.items()
-    }
-
-
-def _at_horizon(result: xr.Dataset) -> tuple[xr.Dataset, str]:
-    ahead = STEP if result.attrs.get("from_own_end") else result.attrs["dim"]
-    when = timestamp(result[ahead].values[-1])
-    last = result.isel({ahead: -1}, drop=True)
-    if last["forecast"].dtype.kind == "c":
-        last["forecast"] = abs(last["forecast"]).assign_attrs(last["forecast"].attrs)
-    return last, f"step {when}" if ahead == STEP else when
-
-
-def _heading(result: xr.Dataset) -> str:
-    return "Modulus of the forecast" if result["forecast"].dtype.kind == "c" else "Forecast"
-
-
-def _findings(result: xr.Dataset) -> Findings:
-    last, when = _at_horizon(result)
-    yield f"{_heading(result).lower()} for {when}", typical(result, last["forecast"])
-    if "lower" in result:
-        heading = f"its {100 * result.attrs['interval']:g}% interval"
-        if result["status"].size == 1:
-            yield heading, " to ".join(typical(result, last[end]) for end in ("lower", "upper"))
-        else:
-            width = (last["upper"] - last["lower"]).assign_attrs(last["upper"].attrs)
-            yield heading, f"width {typical(result, width)}"
-    yield from cautions(result, {"something grows more than tenfold": result["explosive"] == 1})
-
-
-def _quantities(result: xr.Dataset) -> Iterator[Quantity]:
-    yield of_variable(f"{_heading(result)} at the horizon", _at_horizon(result)[0]["forecast"])
-
-
 OPERATION = Operation(
     command="Continue every series.",
     example="sales.csv ahead.csv --horizon 18 --interval 0.95",
     former_defaults={"method": "damped"},
-    findings=_findings,
-    quantities=_quantities,
+    findings=findings,
+    quantities=quantities,
     figures=["forecast"],
     trials=[
         Trial({"horizon": 6}),

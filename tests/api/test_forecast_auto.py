@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import signal
 
 import ssadist
 from benchmarks import kinds
 from ssadist import Noise
-from tests.support import assert_close, monthly, wave
+from tests.support import assert_close, monthly, published_series, wave
 
 
 def white(length, seed=0):
@@ -124,3 +125,30 @@ def test_short_and_sparse_series_get_an_answer(length):
     result = ssadist.forecast(kinds.dated(np.vstack(values)), horizon=6, interval=0.9)
     assert not result.status.any()
     assert ((result.lower <= result.forecast) & (result.forecast <= result.upper)).all()
+
+
+@pytest.mark.parametrize(
+    ("phi", "sigma"), [((1.3, -0.7), 0.5), ((0.0, 0.0), 1.0)], ids=["cyclic", "white"]
+)
+def test_intervals_after_a_logarithm_are_near_the_true_ones(phi, sigma):
+    recursion = [1, -phi[0], -phi[1]]
+    shocks = sigma * white((100, 235), seed=4)
+    logarithms = signal.lfilter([1], recursion, shocks)[:, 100:]
+    shocks[:, -15:] = 0
+    means = signal.lfilter([1], recursion, shocks)[:, -15:]
+    spread = sigma * np.sqrt(np.cumsum(signal.lfilter([1], recursion, np.eye(15)[0]) ** 2))
+    data = kinds.dated(500 * np.exp(logarithms), None)
+    result, future = ssadist.forecast(data[:, :120], horizon=15, interval=0.95), data[:, 120:]
+    assert 0.88 < ((result.lower < future) & (future < result.upper)).mean() < 0.98
+    ratios = result.upper / (500 * np.exp(means + 1.96 * spread))
+    assert 0.75 < ratios.median() < 1.33
+    assert (ratios < 3).mean() > 0.95
+    assert rmse(np.log(result.forecast / future) / spread, 0) < 1.15
+
+
+def test_the_lynx_cycle_goes_on_smoothly_and_within_reason():
+    lynx = ssadist.read(published_series("lynx.csv"))
+    result = ssadist.forecast(lynx, horizon=20, interval=0.95)
+    assert lynx.max() < result.upper.max() < 3 * lynx.max()
+    turns = np.count_nonzero(np.diff(np.sign(np.diff(result.forecast.values.ravel()))))
+    assert 3 <= turns <= 4  # in two cycles of about ten years

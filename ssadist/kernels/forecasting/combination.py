@@ -12,9 +12,12 @@ from ssadist.kernels.noise.autoregression import Autoregression
 #: The weights, before any evidence, of: a level, one that drifts, a damped slope, the noise about
 #: the mean, the noise about a line, and SSA's recurrence.
 _PRIOR = np.log([1, 2, 1, 0.25, 1, 1])[:, None]
+#: The most earlier ends that are tried, the longest lead from them, and the noise's highest order.
 _ENDS, _LONGEST_TRIAL, _ORDER = 64, 1024, 32
 #: The models' own variances count for as much as this many independent past errors.
 _TRUST = 9.0
+#: A positive series is not forecast to fall below this share of its last level.
+LOWEST_RATIO = 0.05
 
 
 @dataclass(frozen=True)
@@ -27,13 +30,17 @@ class Combined:
 
 
 def combine(
-    series: NDArray, seen: NDArray, sizes: NDArray, noise: NDArray, window: int | None, steps: int
+    series: NDArray, seen: NDArray, in_ratios: bool, noise: NDArray, window: int | None, steps: int
 ) -> Combined:
-    """Continue a series of about unit variance, which has the spectrum `noise`.
+    """Continue a series whose spectrum has the shape `noise`.
 
-    Only the values `seen` judge a forecast. Errors are taken to be in proportion to `sizes`.
+    Only the values `seen` judge a forecast. With `in_ratios` the series is positive, and its errors
+    are taken to be in proportion to its level.
     """
-    length = len(series)
+    length, unit = len(series), max(series.std(), 1e-9 * np.abs(series).max()) or 1.0
+    series, sizes = series / unit, np.ones(length)
+    if in_ratios:
+        sizes = np.convolve(np.pad(series, (2, 0), "edge"), np.ones(3) / 3, "valid")
     red = Autoregression.of(noise, min(_ORDER, length // 3))
     modelled: list[members.Member] = [
         *(
@@ -51,13 +58,15 @@ def combine(
     leads = np.arange(1, min(length - first, _LONGEST_TRIAL) + 1)
     targets = np.append(np.where(seen, series, np.nan), np.full(len(leads), np.nan))
     targets = targets[ends[:, None] + leads - 1]
-    with np.errstate(over="ignore", invalid="ignore"):
-        errors = np.array([targets - member(ends, len(leads)) for member in everyone])
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        tried = np.array([member(ends, len(leads)) for member in everyone])
         ahead = np.array([member(np.array([length]), steps)[0] for member in everyone])
+        errors = targets - tried
+        if in_ratios:
+            lowest = LOWEST_RATIO * sizes[ends - 1, None]
+            errors = sizes[-1] * np.log(targets / np.maximum(tried, lowest))
     judged = np.isfinite(targets)
-    errors = judged * np.nan_to_num(errors * (sizes[-1] / sizes[ends - 1, None]), nan=1e3).clip(
-        -1e3, 1e3
-    )
+    errors = judged * np.nan_to_num(errors, nan=1e3).clip(-1e3, 1e3)
 
     counts = (length - first + 1 - leads) * seen[first:].mean()
     weights = _weights(_mean(errors**2, judged * ends[:, None]), counts)
@@ -73,6 +82,8 @@ def combine(
     middle, reach = (shares * ahead[:-1]).sum(axis=0), 2 * np.sqrt(variances[1]) / others
     values = middle + weights[-1] * np.nan_to_num(ahead[-1] - middle).clip(-reach, reach)
 
+    # The variance blends what the models expect, at the series' recent volatility, with the errors
+    # that the combination made in the past. The factors were calibrated on simulations and on M1.
     changes = (np.diff(series) * sizes[-1] / sizes[1:]) ** 2
     lately = np.average(changes, weights=np.arange(1.0, length) ** 3)
     expected = (shares * variances).sum(axis=0) / seen.mean()
@@ -82,7 +93,8 @@ def combine(
     # The members may all be wrong together, the more so the further they take the series.
     doubt = 1.5 * (shares * (ahead[:-1] - values) ** 2).sum(axis=0)
     doubt += np.minimum(0.1 * (values - series[-3:].mean()) ** 2, 2 * expected)
-    return Combined(values, variance + np.minimum(10 * others, 1) * doubt, 2 + 1.2 * evidence)
+    variance += np.minimum(10 * others, 1) * doubt
+    return Combined(unit * values, unit**2 * variance, 2 + 1.2 * evidence)
 
 
 def _mean(values: NDArray, weights: NDArray) -> NDArray:

@@ -1,4 +1,4 @@
-"""The oscillations and shifts of a finished fit, carried past the end of the series."""
+"""The terms of a fitted model, carried past the end of the series."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,10 @@ from ssadist.kernels.noise.autoregression import Autoregression, covariances
 
 #: How far a season's shape may move in a cycle, as a variance over the noise's.
 _CHANGING = np.array([0.0, 0.003, 0.02, 0.06, 0.2, 0.6])[:, None]
+#: The highest order of the autoregressions that give a wandering oscillation's error.
 _LONGEST_ORDER = 512
+#: How many times more finely than the cosine coefficients a spectrum is sampled for covariances.
+_REFINEMENT = 4
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ def carry(fit: Fit, recent: int, steps: int) -> Carried:
             total, variance = total + values, variance + own[recent:]
     series = completed(fit)[-recent:] - total[:recent]
     parts = [Carried(total[:recent], total[recent:], variance), _wandering(fit, series, steps)]
-    parts.append(_changing(series - parts[1].past, fit.settings.season(recent), steps))
+    parts.append(_changing_season(series - parts[1].past, fit.settings.season(recent), steps))
     return Carried(
         *(np.sum(each, axis=0) for each in zip(*(vars(x).values() for x in parts), strict=True))
     )
@@ -60,7 +63,8 @@ def completed(fit: Fit) -> NDArray:
 
 
 def _wandering(fit: Fit, series: NDArray, steps: int) -> Carried:
-    """The conditional mean under the fitted spectrum, which fades as its predictability does."""
+    """The oscillations that wander: their conditional mean under the fitted spectrum, which fades
+    as their phase is lost."""
     length, recent = fit.length, len(series)
     peaks = [term for term in fit.terms if isinstance(term, Peak) and term.season is None]
     if not peaks or fit.excess is None:
@@ -69,9 +73,13 @@ def _wandering(fit: Fit, series: NDArray, steps: int) -> Carried:
     total = noise * (1 + fit.excess[0])
     bump = noise * np.sum([peak.excess(length)[0] * peak.weight(fit)[0] for peak in peaks], axis=0)
     series = series - idct(fit.left[0] - fit.residual[0])[-recent:]
-    lagged = covariances(total + 1e-9 * total.max())[:recent]
+    # On the coefficients' own frequencies, the covariances would turn back at the record's length.
+    fine = np.arange(_REFINEMENT * length) / _REFINEMENT
+    refined = np.exp(np.interp(fine, fit.times, np.log(total + 1e-9 * total.max())))
+    lagged = covariances(refined)[:recent]
     score = linalg.solve_toeplitz(lagged, series - series.mean(), check_finite=False)
-    own = np.append(covariances(bump)[:length], np.zeros(steps))[: recent + steps]
+    own = covariances(refined * np.interp(fine, fit.times, bump / total))
+    own = np.append(own, np.zeros(steps))[: recent + steps]
     size = fft.next_fast_len(2 * recent + steps, real=True)
     circle = np.concatenate([own, np.zeros(size - len(own) - recent + 1), own[recent - 1 : 0 : -1]])
     mean = fft.irfft(fft.rfft(circle) * fft.rfft(score, size), size)
@@ -81,7 +89,7 @@ def _wandering(fit: Fit, series: NDArray, steps: int) -> Carried:
     return Carried(mean[:recent], mean[recent : recent + steps], np.maximum(variance, 0))
 
 
-def _changing(series: NDArray, season: int, steps: int) -> Carried:
+def _changing_season(series: NDArray, season: int, steps: int) -> Carried:
     """How the season has lately differed from its mean shape.
 
     Each of its steps takes a random walk from cycle to cycle. Kalman's smoother follows them, and
