@@ -8,6 +8,7 @@ from scipy import fft, linalg
 
 from ssadist.kernels.linear.cosines import idct
 from ssadist.kernels.model.fit import Fit
+from ssadist.kernels.model.terms import oscillation
 from ssadist.kernels.model.terms.shift import Shift
 from ssadist.kernels.model.terms.wandering import Peak
 from ssadist.kernels.noise.autoregression import Autoregression, covariances
@@ -34,7 +35,10 @@ def carry(fit: Fit, recent: int, steps: int) -> Carried:
     They are counted from the level that the shifts leave in the end."""
     times = np.arange(fit.length - recent, fit.length + steps)
     total, variance = np.zeros(len(times)), np.zeros(steps)
+    peaks, absorbed = _peak_spectra(fit)
     for number, term in enumerate(fit.terms):
+        if number in absorbed:
+            continue
         values, own = (each[0] for each in term.continued(fit, number, times))
         if isinstance(term, Shift):
             # Shifts go on at the rate at which they have come.
@@ -47,7 +51,10 @@ def carry(fit: Fit, recent: int, steps: int) -> Carried:
         else:
             total, variance = total + values, variance + own[recent:]
     series = completed(fit)[-recent:] - total[:recent]
-    parts = [Carried(total[:recent], total[recent:], variance), _wandering(fit, series, steps)]
+    parts = [
+        Carried(total[:recent], total[recent:], variance),
+        _wandering(fit, peaks, series, steps),
+    ]
     parts.append(_changing_season(series - parts[1].past, fit.settings.season(recent), steps))
     return Carried(
         *(np.sum(each, axis=0) for each in zip(*(vars(x).values() for x in parts), strict=True))
@@ -62,16 +69,33 @@ def completed(fit: Fit) -> NDArray:
     return np.where(fit.seen[0], fit.values[0] - fit.removed[0], modelled)
 
 
-def _wandering(fit: Fit, series: NDArray, steps: int) -> Carried:
+def _peak_spectra(fit: Fit) -> tuple[list[NDArray], list[int]]:
+    """The spectrum of each oscillation that wanders, and the sinusoids whose power it has absorbed.
+
+    A sinusoid under such a peak is a stretch in which the phase happened to hold, so it must fade
+    with the peak.
+    """
+    noise = fit.noise_spectrum[0]
+    peaks = [term for term in fit.terms if isinstance(term, Peak) and term.season is None]
+    excesses = np.array([peak.excess(fit.length)[0] * peak.weight(fit)[0] for peak in peaks])
+    spectra, absorbed = [noise * excess for excess in excesses], []
+    for number, term in oscillation.steady(fit) if peaks else ():
+        heights = excesses[:, min(round(2 * fit.length * term.frequency[0]), fit.length - 1)]
+        if heights.max() > 1:
+            own = spectra[heights.argmax()]
+            own *= 1 + np.sum(term.series(fit, number) ** 2) / own.sum()
+            absorbed.append(number)
+    return spectra, absorbed
+
+
+def _wandering(fit: Fit, peaks: list[NDArray], series: NDArray, steps: int) -> Carried:
     """The oscillations that wander: their conditional mean under the fitted spectrum, which fades
     as their phase is lost."""
     length, recent = fit.length, len(series)
-    peaks = [term for term in fit.terms if isinstance(term, Peak) and term.season is None]
     if not peaks or fit.excess is None:
         return Carried(np.zeros(recent), np.zeros(steps), np.zeros(steps))
-    noise = fit.noise_spectrum[0]
-    total = noise * (1 + fit.excess[0])
-    bump = noise * np.sum([peak.excess(length)[0] * peak.weight(fit)[0] for peak in peaks], axis=0)
+    noise, bump = fit.noise_spectrum[0], np.sum(peaks, axis=0)
+    total = np.maximum(noise * (1 + fit.excess[0]), noise + bump)
     series = series - idct(fit.left[0] - fit.residual[0])[-recent:]
     # On the coefficients' own frequencies, the covariances would turn back at the record's length.
     fine = np.arange(_REFINEMENT * length) / _REFINEMENT
