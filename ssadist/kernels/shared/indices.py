@@ -4,7 +4,7 @@ In its circulant form, MSSA has a sinusoid times a complex pattern for each eige
 pattern of a band and its index are found here by alternating least squares, which allows for gaps.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,8 @@ class Mode:
 
     index: NDArray
     p_value: float
+    #: The cosine coefficients that had too much power.
+    band: slice = field(default_factory=lambda: slice(0, 0))
     frequency: float = 0.0
     frequency_error: float = np.nan
     step: int = -1
@@ -63,7 +65,7 @@ def leading_mode(
         envelope = dct(estimate / carrier)
         centre = round(2 * length * frequency)
         if is_curve:
-            places = np.arange(2, min(2 * band.stop, length))
+            places = np.arange(2, min(2 * band.stop + 2, length))
         else:  # It keeps clear of the trend, and of its own mirror image.
             reach = min(band.stop - band.start + 4, 0.75 * centre, length - centre)
             places = np.arange(max(int(reach), 1))
@@ -81,14 +83,14 @@ def leading_mode(
         envelope = idct(envelope * gains)
         envelope /= (size := np.sqrt(np.mean(np.abs(envelope) ** 2)))
         index = envelope * carrier
-        drift = np.mean(envelope[:-1].conj() * np.diff(envelope)).imag / (2 * np.pi)
+        drift = _drift(envelope, gains[places] @ variances / length / size**2)
         if not is_curve:
             frequency = np.clip(
                 frequency + drift, *np.array([band.start - 1, band.stop]) / 2 / length
             )
     if is_curve:
         index = anomalies.orthogonal(index)
-        return Mode(index / index.std(), p_value)
+        return Mode(index / index.std(), p_value, band)
     # What the noise allows for a steady sinusoid, and what the width of the peak adds to that.
     width = np.sqrt(np.mean(np.abs(np.diff(envelope)) ** 2)) / (2 * np.pi)
     variance = 6 / (np.maximum(ratios - 1, 0).sum() + 1) / (2 * np.pi * length) ** 2
@@ -96,7 +98,15 @@ def leading_mode(
     gains[places] *= variances
     error = idct(np.sqrt(gains) * np.exp(2j * np.pi * np.random.default_rng(0).random(length)))
     error = (error - envelope * np.mean(error * envelope.conj())) * carrier / size
-    return Mode(index, p_value, float(frequency), float(np.sqrt(variance)), error=error)
+    return Mode(index, p_value, band, float(frequency), float(np.sqrt(variance)), error=error)
+
+
+def _drift(envelope: NDArray, noise: float) -> float:
+    """The least-squares slope of its phase in cycles per step, as a mean of the increments with
+    Kay's parabolic weights. They count for less where its power falls to that of the `noise`."""
+    steps, turns = np.arange(1, len(envelope)), envelope[:-1].conj() * envelope[1:]
+    weights = steps * steps[::-1] * np.abs(turns) ** 2 / (np.abs(turns) + 3 * noise) ** 2
+    return float(weights @ np.angle(turns) / weights.sum() / (2 * np.pi))
 
 
 def _projected(anomalies: Anomalies, index: NDArray) -> tuple[NDArray, NDArray]:

@@ -25,8 +25,8 @@ MOST_MODES = 12
 _SHARES = {"oscillation": 0.6, "shift": 0.2, "curve": 0.2}
 #: The longest period of a band is at most so many times its shortest.
 _WIDEST = 3.5
-#: A curve may hold the cosines below each of these.
-_CURVE_ENDS = (4, 6, 10, 16)
+#: The bands of cosines in which a curve is sought.
+_CURVE_BANDS = (slice(2, 3), slice(3, 4), slice(1, 4), slice(1, 6), slice(1, 10), slice(1, 16))
 #: Fewer free coefficients than this cannot show the noise.
 _FEWEST_FREE = 16
 #: So many leading patterns are searched by themselves, if there are so many cells.
@@ -41,31 +41,40 @@ def search(anomalies: Anomalies, settings: Settings) -> tuple[list[Mode], Anomal
     modes: list[Mode] = []
     # Bands that have had too much power are not free. Those where it had no pattern are barred.
     free, barred = np.ones(length, bool), np.zeros(length, bool)
-    slowest = 2 * length / settings.trend_period if settings.trend_period else None
     for _ in range(2 * MOST_MODES):
         if len(modes) == MOST_MODES or np.count_nonzero(anomalies.values.any(axis=1)) < 2:
             break
         spectrum = Spectrum.of(anomalies, free)
         if np.count_nonzero(spectrum.free) < _FEWEST_FREE:
             break
-        p_value, band = _best_oscillation(spectrum, barred, slowest)
-        shift = _best_shift(spectrum) if settings.finds_shifts else None
-        if shift is not None and shift.p_value <= min(p_value, settings.alpha):
-            mode = shift
-        else:
-            # A curve comes last, since it could imitate the others.
-            if is_curve := p_value > settings.alpha:
-                p_value, band = _best_curve(spectrum, barred, slowest)
-            if p_value > settings.alpha:
-                break
-            mode = leading_mode(anomalies, spectrum, band, p_value, is_curve)
-            free[band] = False
-            if not _is_one_pattern(anomalies, spectrum, band, mode):
-                barred[band] = True
-                continue
+        mode = _best_mode(anomalies, spectrum, settings, barred)
+        if mode is None:
+            break
+        free[mode.band] = False
+        if mode.step < 0 and not _is_one_pattern(anomalies, spectrum, mode):
+            barred[mode.band] = True
+            continue
         modes.append(mode)
         anomalies = anomalies.without(mode.columns)
     return modes, anomalies
+
+
+def _best_mode(
+    anomalies: Anomalies, spectrum: Spectrum, settings: Settings, barred: NDArray
+) -> Mode | None:
+    """A curve comes last, since it could imitate the others."""
+    slowest = 2 * settings.length / settings.trend_period if settings.trend_period else None
+    p_value, band = _best_oscillation(spectrum, barred, slowest)
+    shift = _best_shift(spectrum) if settings.finds_shifts else Mode(np.zeros(0), np.inf)
+    if p_value <= min(shift.p_value, settings.alpha):
+        return leading_mode(anomalies, spectrum, band, p_value, is_curve=False)
+    p_value, band = _best_curve(spectrum, barred, slowest)
+    if p_value > min(shift.p_value, settings.alpha):
+        return shift if shift.p_value <= settings.alpha else None
+    curve = leading_mode(anomalies, spectrum, band, p_value, is_curve=True)
+    if shift.p_value <= settings.alpha:  # It goes first only if it is significant beside the curve.
+        shift = _best_shift(Spectrum.of(anomalies.without(curve.columns), spectrum.free))
+    return shift if shift.p_value <= settings.alpha else curve
 
 
 @lru_cache(maxsize=2)
@@ -130,27 +139,30 @@ def _best_curve(spectrum: Spectrum, barred: NDArray, slowest: float | None) -> t
     """The same for the slowest cosines, against stationary noise alone."""
     longest = min(spectrum.length / 6, (slowest or np.inf) + 1)
     bands = [
-        slice(1, end)
-        for end in _CURVE_ENDS
-        if end <= longest and not barred[:end].any() and spectrum.free[end:].sum() >= _FEWEST_FREE
+        band
+        for band in _CURVE_BANDS
+        if band.stop <= longest
+        and not barred[band].any()
+        and spectrum.free[band.stop :].sum() >= _FEWEST_FREE
     ]
     charge = len(bands) / _SHARES["curve"]
     found = [(spectrum.band_p_value(band, with_trend=False) * charge, band) for band in bands]
     return min(found, key=lambda pair: pair[0], default=(1.0, slice(0, 0)))
 
 
-def _is_one_pattern(anomalies: Anomalies, spectrum: Spectrum, band: slice, mode: Mode) -> bool:
+def _is_one_pattern(anomalies: Anomalies, spectrum: Spectrum, mode: Mode) -> bool:
     """Whether a mode takes more than the leading pattern of what else is in its band would.
 
     Cells may all have too much power in a band, and still keep no step with each other. The limit
     is the edge of Marchenko and Pastur's law.
     """
-    columns = anomalies.orthogonal(mode.columns)
+    band, columns = mode.band, anomalies.orthogonal(mode.columns)
     rest = spectrum.coefficients[:, band] - anomalies.loadings(columns) @ dct(columns)[:, band]
     power = summed_squares(spectrum.coefficients)
     noise = spectrum.noise[band] * np.median(power / spectrum.power)
     before, after = np.sum(power[band] / noise), np.sum(rest**2 / noise)
-    rank, count = len(columns), spectrum.counts[band].sum()
+    rank = np.sum(linalg.orth(dct(columns).T)[band] ** 2) + 1e-9
+    count = spectrum.counts[band].sum()
     # Where the mode leaves nothing to go by, the rest is taken to be at the noise's level.
     level = (after + rank) / max(count, rank)
     edge = (1 + np.sqrt(max(count - rank, 0) / rank / spectrum.scatter(band).freedom)) ** 2
