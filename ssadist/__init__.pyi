@@ -16,6 +16,7 @@ from .api.reconstruct import reconstruct as reconstruct
 from .api.roots import roots as roots
 from .api.separate import separate as separate
 from .api.simulate_noise import simulate_noise as simulate_noise
+from .api.summary import summary as summary
 from .api.wcor import wcor as wcor
 from .api.write import write as write
 from .kernels.noise.model import Noise as Noise

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 #: Adds a figure of the given height, in inches, to the report.
 NewFigure = Callable[[float], "Figure"]
-#: The name of a function in `report/figures.py`, or a function like those.
+#: The name of a chart in `report/charts.py` or of a function in `report/figures.py`; or a function
+#: like the latter.
 Drawing = str | Callable[["xr.Dataset", NewFigure], None]
 
 SMALL_DECOMPOSITION = {"window": 24, "rank": 4}

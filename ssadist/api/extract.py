@@ -273,6 +273,7 @@ OPERATION = Operation(
     findings=extraction.findings,
     quantities=extraction.quantities,
     series_findings=extraction.series_findings,
+    shared_figures=["shared_indices"],
     figures=["parts"],
     trials=[Trial(), *(Trial({"method": each}, each) for each in get_args(Method)[1:])],
 )

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import cyclopts
 
-from ssadist._errors import InputError, OutputExistsError
 from ssadist.cli import messages
 from ssadist.cli.remote import Pairs, parsed
 from ssadist.engine import status as statuses
@@ -73,22 +72,19 @@ def report(
     store
         The Zarr or NetCDF output of a command.
     out
-        The page to write.
+        The page to write. A name that ends in .tif gives the maps as a GeoTIFF instead.
     overwrite
         Replace a page that is there.
     storage_options
         For a URL: a keyword of its fsspec file system, such as anon=true.
     """
-    from ssadist.report import page
+    from ssadist.report import files
 
-    if out.suffix.lower() not in (".html", ".htm") or not out.absolute().parent.is_dir():
-        raise InputError(f"the page must be an .html file in a folder that exists, not {out}")
-    if out.is_dir() or (out.exists() and not overwrite):
-        raise OutputExistsError(f"{out} exists; choose another page, or set `overwrite`")
+    files.require_free(str(out), overwrite)
     found = Store(store, parsed(storage_options))
     if found.attrs() is not None:
         inventory = Inventory(found)
         inventory.require_sound(inventory.lost())
     with diagnosing(found):
-        page.write(page.open_result(store, parsed(storage_options)), out)
+        files.write_stored(files.open_result(store, parsed(storage_options)), out.expanduser())
     messages.show({"report": out.absolute()})

@@ -32,25 +32,15 @@ class Output:
         storage_options: StorageOptions | None = None,
         command: str | None = None,
     ) -> None:
-        if isinstance(result, xr.DataArray):
-            lazy = [name for name, value in result.coords.items() if value.chunks is not None]
-            attrs = result.attrs if "ssadist_operation" in result.attrs else {}
-            result = (
-                result.to_dataset(name="value" if result.name is None else result.name)
-                .reset_coords(lazy)
-                .assign_attrs(attrs)
-            )
-        if not isinstance(result, xr.Dataset) or not result.data_vars:
-            raise InputError(
-                "there is nothing to write; pass the result of an operation, then the path"
-            )
+        result = as_dataset(result)
         if not result.attrs.get("ssadist_complete", True):
             raise InputError("this result comes from an unfinished store; finish that job first")
         self.store = Store(self.store_path(path), storage_options)
         suffix = Path(path.rstrip("/")).suffix.lower()
         if suffix not in (".zarr", *_EXPORTS):
             raise InputError(
-                f"cannot tell a format from {self.store.name}; end it in .zarr, .nc or .csv"
+                f"cannot tell a format from {self.store.name}; end it in .zarr, .nc or .csv "
+                "(ssadist report and ssadist.write also make .html and .tif)"
             )
         self.job, self._overwrite = Job(result, command or _call(result)), overwrite
         self.result = self.job.result
@@ -166,6 +156,23 @@ class Output:
         elif self.files:
             shown = str(place).removesuffix(STAGING)
             raise InputError(f"only Zarr can be written to a URL; end {shown} in .zarr")
+
+
+def as_dataset(result: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    """What was passed to be written, as a Dataset that has variables."""
+    if isinstance(result, xr.DataArray):
+        lazy = [name for name, value in result.coords.items() if value.chunks is not None]
+        attrs = result.attrs if "ssadist_operation" in result.attrs else {}
+        result = (
+            result.to_dataset(name="value" if result.name is None else result.name)
+            .reset_coords(lazy)
+            .assign_attrs(attrs)
+        )
+    if not isinstance(result, xr.Dataset) or not result.data_vars:
+        raise InputError(
+            "there is nothing to write; pass the result of an operation, then the path"
+        )
+    return result
 
 
 def _call(result: xr.Dataset) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 import ssadist
 
 #: The parts of the package that only start a job or show its result.
-_NO_BEARING = ("cli", "findings", "report", "workflows", "plot.py")
+_NO_BEARING = ("cli", "findings", "report", "workflows", "plot.py", "_accessor.py")
 
 
 @cache

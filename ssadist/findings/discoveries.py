@@ -49,14 +49,16 @@ def discovered(p: xr.DataArray, status: xr.DataArray, rate: float) -> xr.DataArr
     return p.copy(data=passed.reshape(p.shape)).drop_attrs(deep=False)
 
 
-def in_discovered_series(p: xr.DataArray, status: xr.DataArray, rate: float) -> xr.DataArray:
-    """Of terms that were searched for, such as oscillations: those that are not there by chance.
+def discovered_terms(result: xr.Dataset, listed: xr.DataArray, p_name: str) -> xr.DataArray:
+    """Of the `listed` terms that were searched for, such as shifts: those not there by chance.
 
-    Each p-value already allows for the search within its series, and is missing where there is no
-    term. A series is tested by its least one. The terms that are kept pass the same threshold.
+    Each p-value already allows for the search within its series. A series is tested by its least
+    one, and the terms that are kept pass the same threshold. One without a p-value always does.
     """
-    (along,) = set(p.dims) - set(status.dims)
-    least = p.fillna(1).min(along)
+    status, rate = result["status"].compute(), level_of(result)
+    p = result[p_name].fillna(0) if p_name in result else xr.zeros_like(listed, float)
+    p = p.where(listed).compute()
+    least = p.fillna(1).min([dim for dim in p.dims if dim not in status.dims])
     family = Grid.of(status).dims or status.dims
     passed = discovered(least, status, rate)
     threshold = rate * passed.sum(family) / has_result(status).sum(family).clip(min=1)

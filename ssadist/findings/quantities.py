@@ -33,7 +33,7 @@ class Quantity:
     fading: str = "not significant"
     #: Whether its sign matters, so that its colours must part at 0.
     is_signed: bool = False
-    #: Left out if it is 0 or missing everywhere.
+    #: Left out if it is 0, missing or faded everywhere.
     optional: bool = False
     #: Whether the values only number categories, which `ticks` names. Any series may have one.
     is_category: bool = False
@@ -111,16 +111,11 @@ def of_components(result: xr.Dataset) -> Iterator[Quantity]:
 
 def part_names(result: xr.Dataset) -> list[str]:
     """The variables that sum to the input, with the residual last."""
-    others = {"extract": "outlier", "decompose": "observed"}
-    own = ("residual", others.get(result.attrs.get("ssadist_operation", "extract")))
-    return [
-        *(
-            str(n)
-            for n, part in in_order(result).items()
-            if part.dims == result["residual"].dims and n not in own
-        ),
-        "residual",
-    ]
+    beside = {"extract": ("outlier", "trend_error"), "decompose": ("observed",)}
+    others = ("residual", *beside.get(result.attrs.get("ssadist_operation", "extract"), ()))
+    dims = result["residual"].dims
+    names = [str(name) for name, part in in_order(result).items() if part.dims == dims]
+    return [*(name for name in names if name not in others), "residual"]
 
 
 def variance_of(part: xr.DataArray, dim: str) -> xr.DataArray:

@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ssadist._errors import InputError
 from ssadist._operations import declared
-from ssadist.engine.status import has_result
+from ssadist.engine.status import count, has_result
 from ssadist.findings.formatting import estimate, spread, unit_of
 from ssadist.io.grids import Grid
 
@@ -62,6 +63,49 @@ def summary(result: xr.Dataset) -> dict[str, str]:
     return found
 
 
+def with_statuses(result: xr.Dataset) -> dict[str, str]:
+    """The summary of what a user passes, and the series by status unless a lone one is ok."""
+    require_result(result)
+    if "status" not in result:
+        return {}
+    result = with_estimates_computed(result)
+    try:
+        found = summary(result)
+    except KeyError as error:
+        lacking = str(error.args[0]).split(". ")[0]
+        raise InputError(f"this is only a part of a result ({lacking}); pass all of it") from None
+    if (counts := count(result["status"].to_numpy())) != {"ok": 1} or not found:
+        found["series"] = ", ".join(f"{n} {name.replace('_', ' ')}" for name, n in counts.items())
+    if not result.attrs.get("ssadist_complete", 1):
+        found["unfinished"] = "run the job again to go on"
+    return found
+
+
+def require_result(result: object) -> None:
+    if not isinstance(result, xr.Dataset) or "ssadist_operation" not in result.attrs:
+        raise InputError(
+            "this is not the result of an operation; pass the Dataset that a function such as "
+            "ssadist.extract returned, with its attributes"
+        )
+
+
+def is_stored(result: xr.Dataset) -> bool:
+    """Whether its values can be read many times without being computed each time."""
+    is_lazy = any(each.chunks is not None for each in result.data_vars.values())
+    return not is_lazy or "ssadist_format" in result.attrs
+
+
+def with_estimates_computed(result: xr.Dataset) -> xr.Dataset:
+    """Compute at once what the findings read piece by piece: all but a collection's long parts."""
+    if is_stored(result):
+        return result
+    if "status" not in result or result["status"].size == 1:
+        return result.compute()
+    along = set(np.atleast_1d(result.attrs.get("dim", [])).tolist())
+    estimates = [name for name, each in result.data_vars.items() if not along & set(each.dims)]
+    return result.assign(result[estimates].compute())
+
+
 def valid_rows(result: xr.Dataset, values: xr.DataArray) -> NDArray:
     """The values of the series that have a result, a row for each."""
     status = result["status"]
@@ -110,9 +154,9 @@ def cautions(result: xr.Dataset, conditions: Mapping[str, xr.DataArray]) -> Find
     """One finding that counts the series which meet each condition, if any do."""
     counts = {text: np.count_nonzero(valid_rows(result, met)) for text, met in conditions.items()}
     said = [
-        text if result["status"].size == 1 else f"{text} in {count} series"
-        for text, count in counts.items()
-        if count
+        text if result["status"].size == 1 else f"{text} in {n} series"
+        for text, n in counts.items()
+        if n
     ]
     if said:
         yield "caution", "; ".join(said)

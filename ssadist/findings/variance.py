@@ -1,7 +1,9 @@
 """How `extract` divided the variance among the trend, the cycles and bands of other periods."""
 
 from collections.abc import Iterator
+from functools import reduce
 from itertools import pairwise
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -26,7 +28,7 @@ def shares(result: xr.Dataset, time: TimeUnits) -> dict[str, xr.DataArray]:
     unnamed = [SHARED] * ("shared_period" in result)
     unnamed += [REGRESSORS] * ("coefficient" in result and REGRESSORS not in parts)
     if unnamed:
-        parts[" and ".join(unnamed)] = (1 - sum(parts.values())).clip(min=0)  # type: ignore[attr-defined]
+        parts[" and ".join(unnamed)] = (1 - reduce(add, parts.values())).clip(min=0)
     return parts
 
 

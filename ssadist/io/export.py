@@ -41,7 +41,8 @@ def _in_file_name(dim: str) -> str:
 def to_csv(result: xr.Dataset, path: Path) -> None:
     """Write the tables of `csv_tables`; the main one last, so that it vouches for the others.
 
-    The others leave out rows with no value, such as those of modes that a series does not have.
+    The others leave out rows with no value, such as those of modes that a series does not have,
+    and of components that are in neither its trend nor its oscillations.
     """
     zoned = [index for index in result.indexes.values() if getattr(index, "tz", None)]
     for target, names in reversed(csv_tables(result, path).items()):
@@ -51,13 +52,24 @@ def to_csv(result: xr.Dataset, path: Path) -> None:
             dask.config.set(scheduler="synchronous"),
         ):
             for number, piece in enumerate(_pieces(result[names])):
-                rows = piece if target == path else piece.dropna(how="all", subset=names).copy()
+                rows = piece if target == path else piece[_has_a_value(piece[names])].copy()
                 for name in names:
                     if zoned and result[name].dtype.kind == "M":
                         rows[name] = timeaxis.in_zone(rows[name].to_numpy(), zoned[0])
                 _as_text(_as_real(rows)).to_csv(
                     file, index=False, header=not number, lineterminator="\n"
                 )
+
+
+def _has_a_value(columns: pd.DataFrame) -> pd.Series:
+    """Which rows are more than padding. For none, an integer holds -1 and a flag is not set."""
+    only_flags = all(dtype.kind == "b" for dtype in columns.dtypes)
+    padding = {"i": -1} if only_flags else {"i": -1, "b": False}
+    known = columns.notna()
+    for name, column in columns.items():
+        if column.dtype.kind in padding:
+            known[name] = column != padding[column.dtype.kind]
+    return known.any(axis=1)
 
 
 def _pieces(table: xr.Dataset) -> Iterator[pd.DataFrame]:

@@ -64,8 +64,8 @@ class Grid:
             heights = np.diff(np.sin(np.radians(edges(latitude).clip(-90, 90))))
             areas = abs(np.outer(heights, np.radians(np.diff(edges(longitude)))))
         else:
-            centres = unit_vectors(self.latitude, self.longitude)
-            areas = np.linalg.norm(np.cross(*cell_sides(centres)), axis=-1)
+            down, across = cell_sides(unit_vectors(self.latitude, self.longitude))
+            areas = np.linalg.norm(np.cross(down, across), axis=-1)
         return xr.DataArray(np.nan_to_num(areas), dims=self.dims)
 
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ssadist._errors import InputError
 from ssadist.report import labels
-from ssadist.report.labels import ACCENT, SIGNAL
+from ssadist.report.colours import ACCENT, SIGNAL
 from ssadist.series.layout import COMPONENT, Layout, component_indices
 
 

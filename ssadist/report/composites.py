@@ -3,6 +3,7 @@
 from math import ceil
 from typing import Any
 
+import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from ssadist._errors import InputError
 from ssadist.findings.formatting import duration
 from ssadist.report import labels, maps
-from ssadist.report.labels import ACCENT, SIGNAL
+from ssadist.report.colours import ACCENT, NO_RESULT, SIGNAL
 from ssadist.series import arguments
 
 _PHASE = "phase"
@@ -86,10 +87,12 @@ def _maps(
     composite: xr.DataArray, result: xr.Dataset, panels: NDArray, label: str, scale: dict[str, Any]
 ) -> None:
     period, count = labels.single(result["period"]).item(), len(composite)
+    surface = maps.surface_for(composite[0])
+    shades = mpl.colormaps[scale["cmap"]].with_extremes(bad=NO_RESULT)
     for phase, (ax, field) in enumerate(zip(panels, composite, strict=True)):
-        maps.map(field, ax=ax, **scale)
-        mesh = next(each for each in ax.collections if each.colorbar is not None)
-        mesh.colorbar.remove()
+        values = field.transpose(*surface.dims).to_numpy()
+        mesh = surface.paint(ax, values, **scale | {"cmap": shades})
+        surface.dress(ax)
         when = "the peak"
         if phase:
             when = f"{360 * phase / count:.0f}°"

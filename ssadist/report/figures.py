@@ -1,82 +1,80 @@
 """The figures that an operation can name for its report. Each draws one series' result."""
 
-from collections.abc import Callable
-from functools import partial
 from math import ceil
 
 import numpy as np
 import xarray as xr
-from matplotlib.figure import Figure
 
 import ssadist
-from ssadist._operations import NewFigure
-from ssadist.findings.formatting import step_of
+from ssadist._operations import Drawing, NewFigure
+from ssadist.findings.formatting import TimeUnits, step_of
+from ssadist.findings.operations.extract import terms
 from ssadist.findings.quantities import part_names
+from ssadist.findings.summary import MOST_LISTED
 from ssadist.io import timeaxis
-from ssadist.report import components, composites, labels, maps, series
+from ssadist.report import charts, colours, components, composites, labels, maps, series
+from ssadist.report.colours import SIGNAL
 from ssadist.series import arguments
 from ssadist.series.layout import Layout
 
 
+def draw(figure: Drawing, result: xr.Dataset, new: NewFigure) -> None:
+    """One of the figures that an operation declares."""
+    if charts.is_chart(figure, result):
+        if panels := charts.named(figure, result):
+            sheet = new(1.5 + 1.3 * len(panels))
+            series.draw(panels, np.ravel(sheet.subplots(len(panels), sharex=True)))
+    else:
+        (globals()[figure] if isinstance(figure, str) else figure)(result, new)
+
+
 def parts(one: xr.Dataset, new: NewFigure) -> None:
-    """Where a series or a 2D field was split into parts."""
-    if "residual" not in one:
+    """Where a 2D field was split into parts. Those of a series are a chart."""
+    if "residual" not in one or one["residual"].ndim != 2:
         return
-    if one["residual"].dtype.kind == "c":
-        _in_halves(parts, one, new)
+    names, is_complex = part_names(one), one["residual"].dtype.kind == "c"
+    halves = {"real part": one.real, "imaginary part": one.imag} if is_complex else {"": one}
+    for title, half in halves.items():
+        figure = new(0.5 + 3 * len(names))
+        for ax, name in zip(np.ravel(figure.subplots(len(names))), names, strict=True):
+            maps.map(half[name].thin(ceil(max(one[name].shape) / 1000)), ax=ax)
+        figure.suptitle(title, fontsize="medium")
+
+
+def shared_indices(result: xr.Dataset, new: NewFigure) -> None:
+    """The course in time of each mode that the channels of `extract` share."""
+    if "shared_index" not in result:
         return
-    names = part_names(one)
-    if isinstance(one.attrs.get("dim"), str):
-        series.parts(one, axes=new(0.5 + 1.45 * len(names)).subplots(len(names), sharex=True))
-    elif one["residual"].ndim == 2:
-        axes = np.ravel(new(0.5 + 3 * len(names)).subplots(len(names)))
-        for ax, name in zip(axes, names, strict=True):
-            maps.map(one[name].thin(ceil(max(one[name].shape) / 1000)), ax=ax)
-
-
-def _in_halves(draw: Callable[..., None], one: xr.Dataset, new: NewFigure) -> None:
-    """A complex result as two real ones."""
-    for title, half in (("real part", one.real), ("imaginary part", one.imag)):
-        draw(half, partial(_titled, new=new, title=title))
-
-
-def _titled(height: float, new: NewFigure, title: str) -> Figure:
-    figure = new(height)
-    figure.suptitle(title, fontsize="medium")
-    return figure
+    dim, time = result.attrs["dim"], TimeUnits.of(result)
+    others = [each for each in result["shared_period"].dims if each != "shared_mode"]
+    one = result[["shared_index", "shared_period"]].isel(dict.fromkeys(others, 0)).compute()
+    if not len(modes := np.flatnonzero(one["shared_period"].notnull())[:MOST_LISTED]):
+        return
+    axes = np.ravel(new(0.5 + 1.4 * len(modes)).subplots(len(modes), sharex=True))
+    steps = labels.time_values(axes[-1], one[dim])
+    where = "".join(f"; {each} {one[each].item()}" for each in others)
+    for ax, mode in zip(axes, modes, strict=True):
+        period, index = (
+            one["shared_period"][mode].item(),
+            one["shared_index"].isel(shared_mode=mode),
+        )
+        ax.axhline(0, color="0.85", linewidth=0.8)
+        ax.plot(steps, index, color=SIGNAL, linewidth=1.2)
+        name = terms.shared_name(mode, period)
+        name += f" ({time.duration(period, digits=3)})" if np.isfinite(period) else ""
+        ax.set_title(labels.text(f"Index of {name}{where}", 120), loc="left", fontsize="medium")
 
 
 def mcssa(one: xr.Dataset, new: NewFigure) -> None:
     series.mcssa(one, ax=new(3.2).subplots())
 
 
-def forecast(one: xr.Dataset, new: NewFigure) -> None:
-    if one["forecast"].dtype.kind == "c":
-        _in_halves(forecast, one, new)
-        return
-    series.forecast(one, ax=new(3.2).subplots())
-
-
-def score(one: xr.Dataset, new: NewFigure) -> None:
-    series.changepoints(one, ax=new(3.2).subplots())
-
-
 def power(one: xr.Dataset, new: NewFigure) -> None:
     density, ax = labels.single(one["power"], "frequency")[1:], new(2.8).subplots()
     periods, shown = step_of(one.attrs)[0] / density["frequency"], density > 0
-    ax.plot(periods, density.where(shown), ".-", color=labels.SIGNAL)
+    ax.plot(periods, density.where(shown), ".-", color=SIGNAL)
     ax.set(yscale="log" if shown.any() else "linear", ylabel="power")
     labels.period_axis(ax, one, 1 / density["frequency"].values[0])
-
-
-def filled(one: xr.Dataset, new: NewFigure) -> None:
-    dim, ax = one.attrs["dim"], new(3.2).subplots()
-    values = labels.single(one["filled"], dim)
-    marked = labels.single(one["was_filled"], dim).values.astype(bool)
-    time = labels.time_values(ax, one[dim])
-    ax.plot(time, values, color=labels.OBSERVED, linewidth=1, label="series")
-    ax.plot(time[marked], values[marked], ".", color=labels.ACCENT, label="filled")
-    labels.legend(ax)
 
 
 def filled_maps(result: xr.Dataset, new: NewFigure) -> None:
@@ -91,15 +89,16 @@ def filled_maps(result: xr.Dataset, new: NewFigure) -> None:
     if len(steps := np.argsort(counts)[np.count_nonzero(counts == 0) :]):
         one = one.isel({dim: steps[len(steps) // 2]}).compute()
         after, when = one["filled"], timeaxis.show(one[dim].values[()])
-        scale = maps.scale(*np.nanpercentile(after, [1, 99]))
-        tall = maps.shape(after)
+        scale = colours.for_range(*np.nanpercentile(after, [1, 99]))
+        surface = maps.surface_for(after)
+        tall = surface.tallness
         if tall < 0.4:
             panels = new(1.6 + 15 * tall).subplots(2)
         else:
             panels = new(min(0.6 + 3.4 * tall, 6)).subplots(1, 2)
         for ax, name in zip(panels, ("observed", "filled"), strict=True):
             field = after if name == "filled" else after.where(one["was_filled"] == 0)
-            maps.map(field, ax=ax, label=labels.named(name, after.attrs), **scale)
+            maps.draw(surface, field, ax=ax, label=labels.named(name, after.attrs), **scale)
         panels[0].set_title(labels.text(when), loc="left", fontsize="medium")
 
 

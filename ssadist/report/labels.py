@@ -13,8 +13,6 @@ from ssadist._errors import InputError
 from ssadist.findings.formatting import step_of, with_units
 from ssadist.io import timeaxis
 
-OBSERVED, SIGNAL, ACCENT = "0.62", "#1f6fb4", "#d1495b"
-
 
 def text(name: object, longest: int = 60) -> str:
     """A user's name, with nothing in it that matplotlib would take for mathematics."""
@@ -38,12 +36,16 @@ def require(result: Any, operation: str, *names: str) -> None:
 
 def single(array: xr.DataArray, *dims: str) -> xr.DataArray:
     """The array of one series, in memory, over `dims`."""
+    require_single(array, *dims)
+    return array.squeeze([dim for dim in array.dims if dim not in dims]).transpose(*dims).compute()
+
+
+def require_single(array: xr.DataArray, *dims: str) -> None:
     if array.dtype.kind == "c":
         raise InputError("this plot shows real numbers; give it the result's .real or .imag")
     if extra := [dim for dim in array.dims if dim not in dims and array.sizes[dim] > 1]:
         choice = ", ".join(f"{dim}=0" for dim in extra)
         raise InputError(f"this plot shows one series; select it first, as in .isel({choice})")
-    return array.squeeze([dim for dim in array.dims if dim not in dims]).transpose(*dims).compute()
 
 
 def time_values(ax: Axes, axis: xr.DataArray) -> NDArray:

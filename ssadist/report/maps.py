@@ -1,21 +1,32 @@
-"""Maps of one number per cell."""
+"""Maps of one number per cell, drawn with matplotlib."""
 
+from dataclasses import dataclass
+from functools import partial
 from math import ceil
-from typing import Any
+from typing import Any, Protocol
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
+from matplotlib import patheffects, ticker
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.report import geography, labels
+from ssadist.findings.formatting import degrees, with_units
+from ssadist.io import axes, grids
+from ssadist.io.grids import Grid
+from ssadist.report import basemap, coasts, colours, labels, projections
+from ssadist.report.basemap import Basemap
 
-_LAND = "0.78"
-_MOST_DOTS = 70
+_MOST_DOTS = 70  # across a map
+#: A pale edge lets a dark line show on dark colours.
+_HALO = [patheffects.withStroke(linewidth=1.5, foreground="white", alpha=0.7)]
+_DOT: dict[str, Any] = {"c": "k", "edgecolors": "w", "linewidths": 0.3, "zorder": 4}
 
 
 def map(
@@ -28,134 +39,207 @@ def map(
 ) -> Axes:
     """A 2D field with a colour bar, grey where it is missing, and stippled where `significant`.
 
-    Over latitude and longitude it has true proportions, and coastlines.
-    `options`, such as `cmap` and `vmin`, go to matplotlib's `pcolormesh`.
+    A grid of latitudes and longitudes is drawn on axes in degrees, with coastlines. Rotated,
+    projected and curvilinear grids, and stations, are drawn in a projection that suits them.
+    `options`, such as `cmap` and `vmin`, go to matplotlib.
     """
-    values, y, x = _oriented(field)
-    dims = [str(dim) for dim in values.dims]
-    tall = shape(values)
+    return draw(surface_for(field), field, significant, ax, label, **options)
+
+
+def draw(
+    surface: "Surface",
+    field: xr.DataArray,
+    significant: xr.DataArray | None = None,
+    ax: Axes | None = None,
+    label: str | None = None,
+    **options: Any,
+) -> Axes:
+    """What `map` does, on a given surface."""
+    tall = surface.tallness
     if ax is None:
         size = (8.0, float(np.clip(7 * tall + 0.8, 2.2, 6.5)))
         ax = plt.subplots(figsize=size, layout="compressed")[1]
-    finite = values.values[np.isfinite(values.values)]
+    values = labels.single(field, *surface.dims).to_numpy().astype(float)
+    finite = values[np.isfinite(values)]
     low, high = np.percentile(finite, [1, 99]) if len(finite) else (0.0, 1.0)
     if not {"norm", "vmin", "vmax"} & set(options):
-        options = scale(low, high) | options
-    colours = mpl.colormaps.get_cmap(options.pop("cmap", "viridis")).with_extremes(bad=_LAND)
+        options = colours.for_range(low, high) | options
+    shades = mpl.colormaps.get_cmap(options.pop("cmap", "viridis"))
     ticks, extend = options.pop("ticks", None), options.pop("extend", "neither")
-    mesh = ax.pcolormesh(x, y, values, cmap=colours, shading="nearest", rasterized=True, **options)
+    painted = surface.paint(ax, values, cmap=shades.with_extremes(bad=colours.NO_RESULT), **options)
     title = label or labels.named(field.name or "value", field.attrs)
+    place: dict[str, Any] = {"pad": 0.015, "aspect": float(np.clip(40 * tall, 8, 25))}
+    if tall < 0.15:  # there is no room beside it
+        place = {"location": "bottom", "shrink": 0.5, "aspect": 25}
     ax.figure.colorbar(
-        mesh, ax=ax, label=title, ticks=ticks, extend=extend, format="%.4g", **_bar(tall)
+        painted, ax=ax, label=title, ticks=ticks, extend=extend, format="%.4g", **place
     )
-    ax.set(xlabel=labels.text(dims[1]), ylabel=labels.text(dims[0]))
-    if (aspect := _aspect(values)) is not None:
-        ax.set_aspect(aspect)
-    if _is_earth(values):
-        geography.dress(ax)
+    surface.dress(ax)
     if significant is not None:
-        marked = labels.single(significant, *dims).values.astype(bool)
-        across = ceil(len(x) / _MOST_DOTS * max(1, 1.5 * tall))
-        down = max(1, round(across * len(y) / len(x) / tall))
-        rows, columns = np.nonzero(marked[down // 2 :: down, across // 2 :: across])
-        ax.scatter(
-            x[across // 2 :: across][columns],
-            y[down // 2 :: down][rows],
-            s=np.clip(400 * across / len(x) / max(1, 1.5 * tall), 5, 16),
-            c="k",
-            edgecolors="w",
-            linewidths=0.3,
-        )
+        surface.stipple(ax, labels.single(significant, *surface.dims).to_numpy().astype(bool))
     return ax
 
 
-def scale(low: float, high: float, signed: bool = False) -> dict[str, Any]:
-    """Colours for values in this range. They part at 0 if it has much of both signs."""
-    reach = max(-low, high)
-    if signed or (low < 0 < high and min(-low, high) > 0.1 * reach):
-        return {"cmap": "RdBu_r", "vmin": -(reach or 1.0), "vmax": reach or 1.0}
-    return {"vmin": low, "vmax": high}
+class Surface(Protocol):
+    """Where the cells of a field lie on the axes. Values are arrays over its `dims`."""
+
+    @property
+    def dims(self) -> tuple[str, ...]: ...
+
+    @property
+    def tallness(self) -> float:
+        """The map's height over its width."""
+
+    def paint(self, ax: Axes, values: NDArray, **options: Any) -> ScalarMappable: ...
+
+    def dress(self, ax: Axes) -> None:
+        """Add the labels and the coasts."""
+
+    def stipple(self, ax: Axes, marked: NDArray) -> None: ...
 
 
-def shape(field: xr.DataArray) -> float:
-    """The height of a field's map over its width."""
-    values, y, x = _oriented(field)
-    if (aspect := _aspect(values)) is None:
-        return float(np.clip(len(y) / len(x), 0.25, 1))
-    height, width = (np.ptp(each) * len(each) / (len(each) - 1) for each in (y, x))
-    return float(aspect * height / width)
-
-
-def folded(field: xr.DataArray, count: int) -> list[dict[Any, slice]]:
-    """How to cut a field from left to right into pieces of one width, which may overlap."""
-    across = _oriented(field)[0].dims[1]
-    width = ceil(field.sizes[across] / count)
-    starts = np.linspace(0, field.sizes[across] - width, count).round().astype(int)
-    return [{across: slice(start, start + width)} for start in starts]
-
-
-def _bar(tall: float) -> dict[str, Any]:
-    if tall < 0.15:  # there is no room beside it
-        return {"location": "bottom", "shrink": 0.5, "aspect": 25}
-    return {"pad": 0.015, "aspect": float(np.clip(40 * tall, 8, 25))}
-
-
-def _is_earth(values: xr.DataArray) -> bool:
-    down, across = (values[dim] for dim in values.dims)
-    in_order = _is_monotonic(down.values) and _is_monotonic(_unwrapped(across))
-    return geography.is_latitude(down) and geography.is_longitude(across) and in_order
-
-
-def _aspect(values: xr.DataArray) -> float | None:
-    """The length of a unit down the map over one across it, if they can be compared."""
-    down, across = (values[dim] for dim in values.dims)
-    if _is_earth(values):
-        return geography.stretch(down.values)
-    alike = "units" in down.attrs and down.attrs["units"] == across.attrs.get("units")
-    return 1.0 if alike and _is_monotonic(down.values) and _is_monotonic(across.values) else None
-
-
-def blank(ax: Axes, where: xr.DataArray) -> None:
-    """Paint cells of a map white."""
-    values, y, x = _oriented(where)
-    ax.pcolormesh(
-        x,
-        y,
-        values.where(values > 0),
-        cmap=ListedColormap(["white"]),
-        shading="nearest",
-        rasterized=True,
-    )
-
-
-def _oriented(field: xr.DataArray) -> tuple[xr.DataArray, NDArray, NDArray]:
-    """The values with longitude across, and the centres of their rows and columns."""
+def surface_for(field: xr.DataArray, projected: bool = False) -> Surface:
+    """The field's own axes if they can show it, unless `projected` asks for a map projection."""
     dims = [str(dim) for dim in getattr(field, "dims", ()) if field.sizes[dim] > 1]
+    grid = Grid.of(field.squeeze()) if dims else Grid()
+    if grid.latitude is not None and set(dims) == set(grid.dims):
+        if grid.is_rectilinear and not projected:
+            assert grid.longitude is not None
+            y, x = grid.latitude[:, 0], np.unwrap(grid.longitude[0], period=360)
+            if grids.is_monotonic(y) and grids.is_monotonic(x):
+                return _OwnAxes(grid.dims, y, x, projections.stretch(y), is_earth=True)
+        return _Projected(grid.dims, basemap.of(field, grid))
     if len(dims) != 2:
         raise InputError(
             f"a map needs a DataArray with two dimensions, not {dims}; select along the others"
         )
-    if dims[0].lower() in ("x", "rlon") or geography.is_longitude(field[dims[0]]):
-        dims.reverse()
-    values = labels.single(field, *dims).astype(float)
-    return values, _centres(values[dims[0]]), _centres(values[dims[1]])
+    return _OwnAxes.of(*(field[dim] for dim in (grid.dims if len(grid.dims) == 2 else dims)))
 
 
-def _centres(axis: xr.DataArray) -> NDArray:
-    """The coordinate, if it is monotonic numbers; else the cells' own numbers."""
-    values = _unwrapped(axis)
-    return values if _is_monotonic(values) else np.arange(axis.size)
+def whiten(surface: Surface, ax: Axes, where: NDArray, strength: float = 1.0) -> None:
+    """Paint these cells over with white."""
+    if where.any():
+        white = ListedColormap([(1, 1, 1, strength)])
+        surface.paint(ax, np.where(where, 1, np.nan), cmap=white)
 
 
-def _unwrapped(axis: xr.DataArray) -> NDArray:
-    """Longitudes go on across the date line."""
-    if not geography.is_longitude(axis):
-        return axis.to_numpy()
-    return np.unwrap(axis.to_numpy().astype(float), period=360)
+@dataclass(frozen=True)
+class _OwnAxes:
+    """Rows and columns at their own coordinates, so that a user can draw over them."""
+
+    dims: tuple[str, ...]
+    y: NDArray
+    x: NDArray
+    #: The length of a unit down the map over one across it, if they can be compared.
+    aspect: float | None
+    is_earth: bool = False
+    names: tuple[str, str] = ("", "")
+    points_down: bool = False
+
+    @classmethod
+    def of(cls, down: xr.DataArray, across: xr.DataArray) -> "_OwnAxes":
+        y, x = down.to_numpy(), across.to_numpy()
+        if axes.is_axis(across, "longitude"):
+            x = np.unwrap(x.astype(float), period=360)
+        alike = "units" in down.attrs and down.attrs["units"] == across.attrs.get("units")
+        return cls(
+            (str(down.name), str(across.name)),
+            y if grids.is_monotonic(y) else np.arange(len(y)),
+            x if grids.is_monotonic(x) else np.arange(len(x)),
+            1.0 if alike and grids.is_monotonic(y) and grids.is_monotonic(x) else None,
+            names=(with_units(across.name, across.attrs), with_units(down.name, down.attrs)),
+            points_down=grids.points_down(down),
+        )
+
+    @property
+    def tallness(self) -> float:
+        if self.aspect is None:
+            return float(np.clip(len(self.y) / len(self.x), 0.25, 1))
+        height, width = (np.ptp(grids.edges(each * 1.0)) for each in (self.y, self.x))
+        return float(self.aspect * height / width)
+
+    def paint(self, ax: Axes, values: NDArray, **options: Any) -> ScalarMappable:
+        return ax.pcolormesh(self.x, self.y, values, shading="nearest", rasterized=True, **options)
+
+    def dress(self, ax: Axes) -> None:
+        ax.set(xlabel=labels.text(self.names[0]), ylabel=labels.text(self.names[1]))
+        if self.points_down:
+            ax.yaxis.set_inverted(True)
+        if self.aspect is not None:
+            ax.set_aspect(self.aspect)
+        if not self.is_earth:
+            return
+        (west, east), (south, north) = sorted(ax.get_xlim()), sorted(ax.get_ylim())
+        south, north = max(south, -90), min(north, 90)
+        y, x, land = coasts.land_within(south, north, west, east)
+        if land.min() < coasts.LEVEL < land.max():
+            coast = ax.contour(x, y, land, [coasts.LEVEL], colors="0.1", linewidths=0.6)
+            coast.set_path_effects(list(_HALO))
+        ax.set(xlim=(west, east), ylim=(south, north))
+        for axis, names in ((ax.xaxis, "WE"), (ax.yaxis, "SN")):
+            axis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 3, 5, 6, 10]))
+            axis.set_major_formatter(ticker.FuncFormatter(partial(_tick, names=names)))
+
+    def stipple(self, ax: Axes, marked: NDArray) -> None:
+        crowding = max(1, 1.5 * self.tallness)
+        across = ceil(len(self.x) / _MOST_DOTS * crowding)
+        down = max(1, round(across * len(self.y) / len(self.x) / self.tallness))
+        rows, columns = np.nonzero(marked[down // 2 :: down, across // 2 :: across])
+        x, y = self.x[across // 2 :: across][columns], self.y[down // 2 :: down][rows]
+        ax.scatter(x, y, s=np.clip(400 * across / len(self.x) / crowding, 5, 16), **_DOT)
 
 
-def _is_monotonic(values: NDArray) -> bool:
-    if values.dtype.kind not in "iuf":
-        return False
-    steps = np.diff(values.astype(float))
-    return bool((steps > 0).all() or (steps < 0).all())
+def _tick(value: float, place: int, names: str) -> str:
+    return degrees(value, names)
+
+
+@dataclass(frozen=True)
+class _Projected:
+    """A basemap, on axes that count its pixels."""
+
+    dims: tuple[str, ...]
+    base: Basemap
+
+    @property
+    def tallness(self) -> float:
+        return float(np.divide(*self.base.cells.shape))
+
+    def paint(self, ax: Axes, values: NDArray, **options: Any) -> ScalarMappable:
+        cells = self.base.cells
+        if self.base.marker_radius:
+            size = (self.base.marker_radius / 2.5) ** 2
+            edge: dict[str, Any] = {"edgecolors": "0.2", "linewidths": 0.4, "zorder": 3}
+            return ax.scatter(
+                *self.base.centres.T, size, values, plotnonfinite=True, **edge | options
+            )
+        image = ax.imshow(values.ravel()[cells.clip(0)], interpolation="nearest", **options)
+        # Pixels off the grid are covered, since masking them would give them the colour of a gap.
+        ax.imshow(np.ma.masked_greater_equal(cells, 0), cmap=ListedColormap(["white"]), zorder=0.5)
+        return image
+
+    def dress(self, ax: Axes) -> None:
+        if (land := self.base.cells == basemap.LAND).any():
+            tint = ListedColormap([self.base.land_colour])
+            ax.imshow(np.ma.masked_equal(land, False), cmap=tint, zorder=0.6)
+        ax.add_collection(LineCollection(self.base.graticule, colors="0.4", lw=0.3, alpha=0.5))
+        ax.add_collection(LineCollection(self.base.coasts, colors="w", lw=1.5, alpha=0.7))
+        ax.add_collection(LineCollection(self.base.coasts, colors="0.1", lw=0.6))
+        ax.plot(*self.base.outline.T, color="0.1", linewidth=0.8, clip_on=False)
+        for each in self.base.labels:
+            ax.annotate(
+                each.text,
+                (each.x, each.y),
+                (4 * each.right, -4 * each.down),
+                textcoords="offset points",
+                ha=("right", "center", "left")[1 + round(each.right)],
+                va=("bottom", "center", "top")[1 + round(each.down)],
+                fontsize="small",
+                annotation_clip=False,
+            )
+        height, width = self.base.cells.shape
+        ax.set(xlim=(0, width), ylim=(height, 0), aspect=1)
+        ax.set_axis_off()
+
+    def stipple(self, ax: Axes, marked: NDArray) -> None:
+        places, cells = self.base.dots()
+        ax.scatter(*places[marked.ravel()[cells]].T, s=4, **_DOT)

@@ -12,16 +12,22 @@ from ssadist._errors import InputError
 from ssadist.findings.formatting import step_of
 from ssadist.findings.quantities import part_names
 from ssadist.io import timeaxis
-from ssadist.report import labels
-from ssadist.report.labels import ACCENT, OBSERVED, SIGNAL
+from ssadist.report import charts, labels
+from ssadist.report.charts import Curve, Panel
+from ssadist.report.colours import ACCENT, SIGNAL
 from ssadist.series.collection import Data, as_array
 
 
 def parts(result: xr.Dataset, *, axes: Any = None) -> NDArray:
-    """The parts that `extract`, `reconstruct` or `cissa` found, a panel each, over the series."""
+    """The parts that `extract`, `reconstruct` or `cissa` found, a panel each, over the series.
+
+    The first panel also marks level shifts and outliers, and shows the trend's 95% band if the
+    result has `trend_error`.
+    """
     labels.require(result, "extract, reconstruct or cissa", "residual")
-    dim, names = _time_dim(result), part_names(result)
-    series = {name: labels.single(result[name], dim) for name in names}
+    dim, names = charts.time_dim(result), part_names(result)
+    labels.require_single(result["residual"], dim)
+    result = result.drop_vars("oscillation", errors="ignore").compute()
     if axes is None:
         axes = plt.subplots(
             len(names), sharex=True, figsize=(8, 0.6 + 1.5 * len(names)), layout="constrained"
@@ -29,24 +35,7 @@ def parts(result: xr.Dataset, *, axes: Any = None) -> NDArray:
     panels = np.ravel(axes)
     if len(panels) != len(names):
         raise InputError(f"`axes` needs a panel for each of {', '.join(names)}")
-    time = labels.time_values(panels[-1], result[dim])
-    panels[0].plot(time, sum(series.values()), color=OBSERVED, linewidth=1, label="series")
-    for ax, name in zip(panels, names, strict=True):
-        colour = OBSERVED if name == "residual" else ACCENT if ax is panels[0] else SIGNAL
-        ax.plot(
-            time,
-            series[name],
-            color=colour,
-            linewidth=1.5 if colour == ACCENT else 1,
-            label=labels.text(f" {name}"),
-        )
-        ax.set_ylabel(labels.named(name, series[name].attrs))
-        ax.ticklabel_format(axis="y", useOffset=False)
-    flagged = "outlier" in result.data_vars and "outlier" not in names
-    if flagged and (marked := labels.single(result["outlier"], dim).values == 1).any():
-        panels[-1].plot(time[marked], series["residual"][marked], "x", color=ACCENT, markersize=4)
-        panels[-1].set_title("crosses: outliers", loc="right", fontsize="small")
-    labels.legend(panels[0])
+    draw(charts.parts(result), panels)
     if "periodic" in names and "period" in result and "mode" in result["period"].dims:
         step, unit = step_of(result.attrs)
         periods = labels.single(result["period"], "mode").dropna("mode").values * step
@@ -110,63 +99,58 @@ def mcssa(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 
 
 def forecast(result: xr.Dataset, *, observed: Data | None = None, ax: Axes | None = None) -> Axes:
-    """A forecast with its interval, after the end of the `observed` series if that is given."""
+    """A forecast with its interval, after the last values that it keeps, or those of `observed`."""
     labels.require(result, "forecast", "forecast")
-    dim = "step" if result.attrs.get("from_own_end") else _time_dim(result)
-    values, ax = labels.single(result["forecast"], dim), labels.axes_or_new(ax)
-    time = labels.time_values(ax, result[dim])
+    own_end, past = result.attrs.get("from_own_end"), None
+    dim = "step" if own_end else charts.time_dim(result)
+    labels.require_single(result["forecast"], dim)
     if observed is not None:
         past = as_array(observed)
         past = labels.single(past, timeaxis.find_time(past))
-        past = past.dropna(past.dims[0]) if dim == "step" else past
-        before = (
-            np.arange(1 - len(past), 1)
-            if dim == "step"
-            else labels.time_values(ax, past[past.dims[0]])
-        )
-        shown = slice(-max(6 * len(time), 48), None)
-        ax.plot(before[shown], past[shown], color=OBSERVED, linewidth=1, label="series")
-    if "lower" in result:
-        lower, upper = (labels.single(result[name], dim) for name in ("lower", "upper"))
-        ax.fill_between(
-            time,
-            lower,
-            upper,
-            color=SIGNAL,
-            alpha=0.2,
-            linewidth=0,
-            label=f"{100 * result.attrs['interval']:g}% interval",
-        )
-    ax.plot(time, values, ".-" if len(time) < 30 else "-", color=SIGNAL, label="forecast")
-    ax.set_ylabel(labels.named(result.attrs.get("ssadist_variable", "value"), values.attrs))
-    labels.legend(ax)
+        past = past.dropna(past.dims[0]) if own_end else past
+        past = past[-max(6 * result.sizes[dim], 48) :]
+    ax = labels.axes_or_new(ax)
+    draw(charts.forecast(result.compute(), past), [ax])
     return ax
 
 
 def changepoints(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """The score at each step, and the estimated time of the change."""
     labels.require(result, "changepoints", "score", "change_index")
-    dim, ax = _time_dim(result), labels.axes_or_new(ax)
-    time, score = labels.time_values(ax, result[dim]), labels.single(result["score"], dim)
+    dim, ax = charts.time_dim(result), labels.axes_or_new(ax)
     index, p_value = (labels.single(result[name]).item() for name in ("change_index", "p_value"))
-    ax.plot(time, score.where(score != 0), color=SIGNAL, label="score")
-    if index >= 0:
-        index = int(index)  # integers with a fill value are read from NetCDF as floats
-        when = timeaxis.show(result[dim].values[index])
-        ax.axvline(
-            time[index],
-            color=ACCENT,
-            linestyle="-" if p_value <= 0.05 else ":",
-            label=labels.text(f"likeliest change: {when}"),
-        )
-    ax.set_ylabel("score")
-    ax.set_title(f"p = {p_value:.2g}", loc="left", fontsize="medium")
-    labels.legend(ax)
+    draw(charts.score(result), [ax])
+    # Integers with a fill value are read from NetCDF as floats.
+    when = f"{timeaxis.show(result[dim].values[int(index)])}, " if index >= 0 else ""
+    ax.set_title(labels.text(f"{when}p = {p_value:.2g}"), loc="left", fontsize="medium")
     return ax
 
 
-def _time_dim(result: xr.Dataset) -> str:
-    dim = result.attrs.get("dim")
-    if not isinstance(dim, str) or dim not in result.dims:
-        raise InputError("this plot shows a series along time; draw fields with ssadist.plot.map")
-    return dim
+def draw(panels: list[Panel], axes: Any) -> None:
+    """A chart of one series, with a panel on each of the axes."""
+    for panel, ax in zip(panels, axes, strict=True):
+        for curve in panel.curves:
+            _draw_curve(ax, curve)
+        ax.set_ylabel(labels.text(panel.label))
+        ax.ticklabel_format(axis="y", useOffset=False)
+        if ax.get_legend_handles_labels()[0]:
+            labels.legend(ax)
+    labels.time_values(axes[-1], panels[-1].curves[-1].times)
+
+
+def _draw_curve(ax: Axes, curve: Curve) -> None:
+    time, dim = timeaxis.as_values(curve.times), str(curve.times.dims[0])
+    values, *upper = (labels.single(each, dim).to_numpy() for each in curve.arrays)
+    known = ~np.isnan(values)
+    # Matplotlib leaves out of the legend a name that begins with an underscore.
+    name = labels.text(curve.name)
+    style: dict[str, Any] = {"color": curve.colour, "label": " " * name.startswith("_") + name}
+    if curve.kind == "line":
+        ax.plot(time, values, linewidth=curve.width, **style)
+    elif curve.kind == "band":
+        ax.fill_between(time, values, upper[0], alpha=0.2, linewidth=0, **style)
+    elif curve.kind == "verticals":
+        for number, moment in enumerate(time[known]):
+            ax.axvline(moment, ls="--", lw=1, **style | ({"label": ""} if number else {}))
+    elif known.any():
+        ax.plot(time[known], values[known], "." if curve.kind == "dots" else "x", ms=5, **style)

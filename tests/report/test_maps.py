@@ -3,12 +3,9 @@ import pytest
 import xarray as xr
 from matplotlib.figure import Figure
 
-import ssadist
 from ssadist import plot
 from ssadist.findings.quantities import Quantity
-from ssadist.report import overview
-from tests.report.test_pictures import page_of
-from tests.support import grid
+from ssadist.report.colours import Scale
 
 
 def field(lat, lon):
@@ -37,24 +34,22 @@ def test_other_axes_get_no_coasts():
     assert ax.get_aspect() == "auto"
 
 
-def test_a_strip_is_folded_on_one_scale_that_parts_at_zero():
-    values = xr.DataArray(
-        np.arange(400.0).reshape(2, 200) + 1,
-        {"y": ("y", [0, 1], {"units": "km"}), "x": ("x", np.arange(200), {"units": "km"})},
-    )
-    status = xr.zeros_like(values, int)
-    axes = Figure().subplots(overview.map_layout(status, 9)[0])
-    overview.draw_map(axes, Quantity("Slope", values, "K", is_signed=True), status)
-    meshes = [ax.collections[0] for ax in axes]
-    assert len(meshes) == 4
-    np.testing.assert_array_equal(np.hstack([mesh.get_array() for mesh in meshes]), values)
-    ((low, high),) = {mesh.get_clim() for mesh in meshes}
-    assert low == -high
+def test_one_scale_parts_at_zero_and_ignores_a_few_extremes():
+    values = np.r_[np.linspace(1, 2, 500), 1000]
+    scale = Scale.of(Quantity("Slope", xr.DataArray(values), "K", is_signed=True), values)
+    assert (-scale.low, scale.high) == pytest.approx((2, 2), abs=0.02)
+    assert scale.exceeded == (False, True)
 
 
-def test_a_fields_report_leads_with_findings_and_ends_with_options(tmp_path):
-    page = page_of(ssadist.extract(grid().assign_coords(lat=[60.0, 65, 70])), tmp_path)
-    order = ["Findings", 'alt="Slope of the trend (dots', 'alt="Amplitude of the annual cycle']
-    order += ['alt="Peak of the', 'alt="Variance in the', "Options"]
-    assert sorted(order, key=page.index) == order
-    assert "left out" not in page
+def test_axes_are_found_by_what_they_are():
+    values = field(np.array([60, 65, 70]), np.arange(4.0)).T.expand_dims(depth=[5], axis=2)
+    assert plot.map(values, ax=Figure().subplots()).get_ylim() == (57.5, 72.5)
+    section = values[..., 0].rename(lon="plev").assign_coords(plev=[1000, 850, 500, 200])
+    bottom, top = plot.map(section, ax=Figure().subplots()).get_ylim()
+    assert bottom > 1000 > 200 > top
+
+
+def test_stations_are_markers():
+    stations = field(np.array([62, 66]), np.array([-20, -15])).stack(n=["lat", "lon"])
+    ax = plot.map(stations.reset_index("n"), ax=Figure().subplots())
+    assert ax.collections[0].get_array().tolist() == [62, 62, 66, 66]

@@ -62,7 +62,9 @@ def test_so_does_write(name):
 @pytest.mark.parametrize("name", ["extract", "mssa"])
 def test_it_is_drawn(name, tmp_path):
     assert main(["report", f"{name}.zarr", str(tmp_path / "page.html")]) == 0
-    assert "data:image/png" in (tmp_path / "page.html").read_text()
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert 'id="maps"' in page
+    assert "only a part" not in page
 
 
 @pytest.mark.parametrize("name", [*COMMANDS, *CALLS])

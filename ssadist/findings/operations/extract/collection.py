@@ -177,11 +177,7 @@ class _Collection:
         yield cycle.name, text
 
     def discovered(self, listed: xr.DataArray, p_name: str) -> NDArray:
-        """Of the terms that the series list, those that pass. One without a p-value always does."""
-        p = self.sample[p_name].fillna(0) if p_name in self.sample else xr.zeros_like(listed, float)
-        level = discoveries.level_of(self.sample)
-        passed = discoveries.in_discovered_series(p.where(listed), self.sample["status"], level)
-        return valid_rows(self.sample, passed)
+        return valid_rows(self.sample, discoveries.discovered_terms(self.sample, listed, p_name))
 
     def oscillations(self, free: xr.DataArray) -> Findings:
         periods = variance.fundamental(self.sample)
@@ -193,7 +189,7 @@ class _Collection:
             if share >= _LEAST_SHARE
         ]
         other = "other " * bool(terms.known_cycles(self.sample, self.time))
-        yield f"{other}oscillations", f"in {self.share(kept.any(axis=1))}" if kept.any() else "none"
+        yield f"{other}oscillations", f"in {self.share(kept.max(axis=1))}" if kept.any() else "none"
         if common:
             yield "commonest periods", ", ".join(common)
 
@@ -203,7 +199,7 @@ class _Collection:
             error = span * median(self.rows("trend_slope_error"))
             text = self.spread(span * slope, f"{self.units} {per}", "+", error)
             if (sure := self.rows(discoveries.TREND)).any():
-                text += f"; {self.directions(sure, slope, 'rises significantly', 'falls')}"
+                text += f"; {self.directions(sure, slope, 'a significant trend rises', 'falls')}"
             yield "trend", text
         if discoveries.TREND in self.result:
             sure = valid_rows(self.result, self.result[discoveries.TREND])
@@ -222,7 +218,7 @@ class _Collection:
         if "shift_size" not in self.sample.data_vars:
             return
         kept = self.discovered(self.sample["shift_size"].notnull(), "shift_p_value")
-        if not (shifted := kept.any(axis=1)).any():
+        if not (shifted := kept.max(axis=1)).any():
             return
         text, times = f"in {self.share(shifted)}", self.rows("shift_time")
         dates, counts = np.unique(times[kept], return_counts=True)

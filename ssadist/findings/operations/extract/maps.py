@@ -29,13 +29,7 @@ def quantities(result: xr.Dataset) -> Iterator[Quantity]:
     yield from _coefficients(result)
     yield from _shifts(result, time)
     yield from _variance(result, time)
-    period, amplitude = variance.fundamental(result), result["amplitude"].fillna(-1)
-    for cycle in time.cycles:
-        amplitude = amplitude.where(~variance.is_harmonic(period, cycle.period, time.length), -1)
-    strongest = period.fillna(0).where((amplitude == amplitude.max("mode")) & (amplitude > 0), 0)
-    strongest = strongest.max("mode")
-    title = f"Period of the strongest {'other ' * bool(time.cycles)}oscillation"
-    yield replace(of_period(title, strongest.where(strongest > 0), result), optional=True)
+    yield _strongest_oscillation(result, time)
     yield of_cautions(result, terms.conditions(result))
 
 
@@ -141,12 +135,32 @@ def _shifts(result: xr.Dataset, time: TimeUnits) -> Iterator[Quantity]:
     if "shift_size" not in result.data_vars:
         return
     sizes = result["shift_size"].fillna(0)
+    kept = discoveries.discovered_terms(result, result["shift_size"].notnull(), "shift_p_value")
+    sizes = sizes.where(kept | ~kept.any("shift"), 0)
     up, down = sizes.max("shift"), sizes.min("shift")
     largest = up.where(up > -down, down)
-    label = with_units("shift", result["shift_size"].attrs)
     yield Quantity(
-        "Largest level shift", largest.where(largest != 0), label, is_signed=True, optional=True
+        "Largest level shift",
+        largest.where(largest != 0),
+        with_units("shift", result["shift_size"].attrs),
+        faded=(largest != 0) & ~kept.any("shift"),
+        fading=f"the shift may be chance {_rule(result)}",
+        is_signed=True,
+        optional=True,
     )
+
+
+def _strongest_oscillation(result: xr.Dataset, time: TimeUnits) -> Quantity:
+    """Of those that belong to no known cycle. As in the summary, chance hits are left out."""
+    period = variance.fundamental(result)
+    free = period.notnull() & (terms.cycle_of_each_mode(result, time) < 0)
+    amplitude = result["amplitude"].where(discoveries.discovered_terms(result, free, "p_value"), 0)
+    is_strongest = (amplitude == amplitude.max("mode")) & (amplitude > 0)
+    strongest = period.where(is_strongest, 0).max("mode")
+    title = (
+        f"Period of the strongest {'other ' * bool(terms.known_cycles(result, time))}oscillation"
+    )
+    return replace(of_period(title, strongest.where(strongest > 0), result), optional=True)
 
 
 def _variance(result: xr.Dataset, time: TimeUnits) -> Iterator[Quantity]:

@@ -122,6 +122,7 @@ class _Writer:
         yield "record", self.records[span]
 
     def _verdict(self, significant: bool, p: float) -> str:
+        """What follows an estimate: nothing if it is significant."""
         if significant:
             return ""
         if p <= self.level:
@@ -149,7 +150,7 @@ class _Writer:
             text = estimate(amplitude, error) + self.units + self._verdict(significant, p)
             if significant and np.isfinite(peak):
                 text += f", peak {self.time.peak(cycle.period, peak)}"
-            higher = np.count_nonzero(own & (one["period"] < cycle.period / 1.5))
+            higher = int(np.sum(own & (one["period"] < cycle.period / 1.5)))
             if higher and significant and self.season == "cycle":  # which leaves them out
                 text += f"; {counted(higher, 'higher harmonic')}"
             yield np.nansum(one["variance_share"][own]), [(cycle.name, text)]
@@ -157,7 +158,7 @@ class _Writer:
     def _oscillations(self, one: Record) -> _Group:
         """A family of harmonics is one oscillation."""
         families: dict[float, list[int]] = {}
-        for mode in np.flatnonzero(np.isfinite(one["period"]) & (one["owner"] < 0)):
+        for mode in np.flatnonzero(np.isfinite(one["period"]) & (one["owner"] < 0)).tolist():
             key = float(f"{one['fundamental'][mode]:.6g}") if "harmonic" in one else mode
             families.setdefault(key, []).append(mode)
         if not families:
@@ -184,7 +185,8 @@ class _Writer:
         )
         if len(modes) > 1:
             text += f" with {counted(len(modes) - 1, 'higher harmonic')}"
-        return f"{text}, {percent(one['variance_share'][modes].sum())} of the variance"
+        share = one["variance_share"][modes].sum()
+        return f"{text}, {percent(share) if share > 0 else 'under 1%'} of the variance"
 
     def _trend(self, one: Record) -> Findings:
         if "trend_slope" not in one:
@@ -202,12 +204,13 @@ class _Writer:
         text, p = slope("trend_slope"), one["trend_p_value"]
         bound = -special.ndtri(self.level / 2) * one["trend_slope_error"]
         shifted = np.isfinite(one.get("shift_size", np.nan)).any()
-        if not one[discoveries.TREND]:
+        if shifted:  # each shift has its own verdict
+            if "slope_between_shifts" in one:
+                text += f" overall; {slope('slope_between_shifts')} with the shifts taken out"
+        elif not one[discoveries.TREND]:
             text += self._verdict(False, p)
-        elif not shifted and abs(one["trend_slope"]) <= bound:
+        elif abs(one["trend_slope"]) <= bound:
             text += f"; the slope is uncertain, but the level does change ({p_value(p)})"
-        if shifted and "slope_between_shifts" in one:
-            text += f"; {slope('slope_between_shifts')} with the shifts taken out"
         yield "trend", text
 
     def _shifts(self, one: Record) -> Findings:
