@@ -27,7 +27,7 @@ class Accessor:
         return MethodType(getattr(ssadist, name), self._data)
 
     def __dir__(self) -> list[str]:
-        return [*filter(_is_method, ssadist.__all__), "plot"]
+        return [name for name in dir(ssadist) if _is_method(name)] + ["plot"]
 
     def plot(self) -> Any:
         """Draw a result: the parts of one series, or the main maps or distributions of many.

@@ -60,7 +60,8 @@ def _curvilinear(centres: NDArray, latitude: NDArray, longitude: NDArray) -> NDA
     sides = np.nan_to_num(np.stack(list(grids.cell_sides(centres)), axis=-1).reshape(-1, 3, 2))
     to_sides, centres = np.linalg.pinv(sides), centres.reshape(-1, 3)
     # Cells with false places coincide, and so have no area.
-    placed = np.flatnonzero(np.isfinite(centres[:, 0]) & np.cross(*sides.T, axis=0).any(axis=0))
+    has_area = np.cross(sides[..., 0], sides[..., 1]).any(axis=1)
+    placed = np.flatnonzero(np.isfinite(centres[:, 0]) & has_area)
     cells = np.full(latitude.size, NO_CELL)
     if not len(placed):
         return cells.reshape(latitude.shape)

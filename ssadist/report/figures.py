@@ -12,7 +12,7 @@ from ssadist.findings.operations.extract import terms
 from ssadist.findings.quantities import part_names
 from ssadist.findings.summary import MOST_LISTED
 from ssadist.io import timeaxis
-from ssadist.report import charts, colours, components, composites, labels, maps, series
+from ssadist.report import charts, colours, components, composites, labels, maps, names, series
 from ssadist.report.colours import SIGNAL
 from ssadist.series import arguments
 from ssadist.series.layout import Layout
@@ -32,37 +32,41 @@ def parts(one: xr.Dataset, new: NewFigure) -> None:
     """Where a 2D field was split into parts. Those of a series are a chart."""
     if "residual" not in one or one["residual"].ndim != 2:
         return
-    names, is_complex = part_names(one), one["residual"].dtype.kind == "c"
+    titles, is_complex = part_names(one), one["residual"].dtype.kind == "c"
     halves = {"real part": one.real, "imaginary part": one.imag} if is_complex else {"": one}
     for title, half in halves.items():
-        figure = new(0.5 + 3 * len(names))
-        for ax, name in zip(np.ravel(figure.subplots(len(names))), names, strict=True):
+        figure = new(0.5 + 3 * len(titles))
+        for ax, name in zip(np.ravel(figure.subplots(len(titles))), titles, strict=True):
             maps.map(half[name].thin(ceil(max(one[name].shape) / 1000)), ax=ax)
         figure.suptitle(title, fontsize="medium")
 
 
 def shared_indices(result: xr.Dataset, new: NewFigure) -> None:
-    """The course in time of each mode that the channels of `extract` share."""
+    """The course in time of each mode that the channels of `extract` share.
+
+    Of several layers, the one with the most modes is shown and named.
+    """
     if "shared_index" not in result:
         return
     dim, time = result.attrs["dim"], TimeUnits.of(result)
     others = [each for each in result["shared_period"].dims if each != "shared_mode"]
-    one = result[["shared_index", "shared_period"]].isel(dict.fromkeys(others, 0)).compute()
-    if not len(modes := np.flatnonzero(one["shared_period"].notnull())[:MOST_LISTED]):
+    shared = [name for name in result if str(name).startswith("shared_")]
+    counts = result["shared_period"].count("shared_mode").transpose(*others).to_numpy()
+    layer = dict(zip(others, np.unravel_index(counts.argmax(), counts.shape), strict=True))
+    one = result[shared].drop_vars(["shared_amplitude", "shared_phase"]).isel(layer).compute()
+    if not len(modes := np.flatnonzero(one["shared_period"].notnull())[:MOST_LISTED].tolist()):
         return
-    axes = np.ravel(new(0.5 + 1.4 * len(modes)).subplots(len(modes), sharex=True))
+    axes = np.ravel(new(0.5 + 1.2 * len(modes)).subplots(len(modes), sharex=True))
     steps = labels.time_values(axes[-1], one[dim])
-    where = "".join(f"; {each} {one[each].item()}" for each in others)
-    for ax, mode in zip(axes, modes, strict=True):
-        period, index = (
-            one["shared_period"][mode].item(),
-            one["shared_index"].isel(shared_mode=mode),
-        )
+    where = "".join(
+        f", {each} {names.values_along(result[each], each)[n]}" for each, n in layer.items()
+    )
+    for ax, number in zip(axes, modes, strict=True):
+        mode = one.isel(shared_mode=number)
         ax.axhline(0, color="0.85", linewidth=0.8)
-        ax.plot(steps, index, color=SIGNAL, linewidth=1.2)
-        name = terms.shared_name(mode, period)
-        name += f" ({time.duration(period, digits=3)})" if np.isfinite(period) else ""
-        ax.set_title(labels.text(f"Index of {name}{where}", 120), loc="left", fontsize="medium")
+        ax.plot(steps, mode["shared_index"], color=SIGNAL, linewidth=1.2)
+        title = f"Index of {terms.shared_title(mode, number, time)}{where}"
+        ax.set_title(labels.text(title, 120), loc="left", fontsize="medium")
 
 
 def mcssa(one: xr.Dataset, new: NewFigure) -> None:

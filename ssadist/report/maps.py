@@ -209,9 +209,8 @@ class _Projected:
         if self.base.marker_radius:
             size = (self.base.marker_radius / 2.5) ** 2
             edge: dict[str, Any] = {"edgecolors": "0.2", "linewidths": 0.4, "zorder": 3}
-            return ax.scatter(
-                *self.base.centres.T, size, values, plotnonfinite=True, **edge | options
-            )
+            x, y = self.base.centres.T
+            return ax.scatter(x, y, size, values, plotnonfinite=True, **edge | options)
         image = ax.imshow(values.ravel()[cells.clip(0)], interpolation="nearest", **options)
         # Pixels off the grid are covered, since masking them would give them the colour of a gap.
         ax.imshow(np.ma.masked_greater_equal(cells, 0), cmap=ListedColormap(["white"]), zorder=0.5)
@@ -242,4 +241,5 @@ class _Projected:
 
     def stipple(self, ax: Axes, marked: NDArray) -> None:
         places, cells = self.base.dots()
-        ax.scatter(*places[marked.ravel()[cells]].T, s=4, **_DOT)
+        x, y = places[marked.ravel()[cells]].T
+        ax.scatter(x, y, s=4, **_DOT)

@@ -41,7 +41,9 @@ class Sample:
         cell_dims = grid.dims or status.dims
         cells = prod(status.sizes[dim] for dim in cell_dims)
         most_layers = np.clip(most // min(cells, _LEAST_CELLS), _FEWEST_LAYERS, _MOST_LAYERS)
-        kept = evenly({dim: status.sizes[dim] for dim in grid.layers}, int(most_layers))
+        kept: dict[Any, Any] = evenly(
+            {dim: status.sizes[dim] for dim in grid.layers}, int(most_layers)
+        )
         layers = prod(len(each) for each in kept.values())
         stride = 1
         while layers * prod(ceil(status.sizes[dim] / stride) for dim in cell_dims) > most:

@@ -150,7 +150,8 @@ def _draw_curve(ax: Axes, curve: Curve) -> None:
     elif curve.kind == "band":
         ax.fill_between(time, values, upper[0], alpha=0.2, linewidth=0, **style)
     elif curve.kind == "verticals":
-        for number, moment in enumerate(time[known]):
-            ax.axvline(moment, ls="--", lw=1, **style | ({"label": ""} if number else {}))
+        for moment in time[known]:
+            ax.axvline(moment, ls="--", lw=1, **style)
+            style["label"] = ""  # the legend names them once
     elif known.any():
         ax.plot(time[known], values[known], "." if curve.kind == "dots" else "x", ms=5, **style)

@@ -196,6 +196,7 @@ def test_the_command_and_its_report(tmp_path, capsys):
     assert main(["decompose", source, out, "--groups", "signal=0-2", "--roots", "0-2"]) == 0
     assert "months clockwise" in capsys.readouterr().out
     assert main(["report", out, page]) == 0
-    assert (tmp_path / "out.html").read_text(encoding="utf-8").count("<img") == 4
+    text = (tmp_path / "out.html").read_text(encoding="utf-8")
+    assert (text.count("<img"), 'id="chart"' in text, "only a part" in text) == (2, True, False)
     assert main(["forecast", source, out, "--components", "0-2", "--overwrite"]) == 0
     assert "modulus of the forecast" in capsys.readouterr().out

@@ -112,7 +112,7 @@ def test_cells_count_by_their_area(field):
         trend_p_value=0 * field.trend_p_value,
     )
     rising = 4 * 2 / (4 * 2 + 7)
-    assert f"rises significantly in {rising:.0%} of the area" in summary(result)["trend"]
+    assert f"a significant trend rises in {rising:.0%} of the area" in summary(result)["trend"]
     assert summary(result)["trend"].startswith("+1.0 K per year at the median (80% of the area")
     table = result.rename(lat="site", lon="sensor")
     assert f"in {4 / 11:.0%} of series" in summary(table)["trend"]

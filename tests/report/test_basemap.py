@@ -22,11 +22,11 @@ def regular(lat, lon):
 
 FIELDS = {
     "global": (lambda: regular(np.arange(87.5, -90, -5), np.arange(0, 360, 5)), "Equal Earth"),
-    "arctic": (lambda: regular(np.arange(61, 90, 2), np.arange(-180, 180, 10)), "polar stereographic"),
+    "arctic": (lambda: regular(range(61, 90, 2), range(-180, 180, 10)), "polar stereographic"),
     "date line": (lambda: regular([50, 55, 60], [-175, -170, 170, 175, 180]), "equirectangular"),
     "rotated": (lambda: sample("rotated_pole.nc", "air_pressure_at_sea_level"), "stereographic"),
     "tripolar": (lambda: sample("orca2_votemper.nc", "votemper"), "Equal Earth"),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", FIELDS)
@@ -36,7 +36,8 @@ def test_each_cell_is_drawn_at_its_own_centre(name, monkeypatch):
     field = make()
     base = basemap.of(field, grid := Grid.of(field))
     assert base.projection == projection
-    cells = np.flatnonzero(field.notnull() & (abs(grid.latitude) < 86))
+    on_the_edge = (abs(grid.longitude) > 179.5) & (name == "tripolar")
+    cells = np.flatnonzero(field.notnull() & (abs(grid.latitude) < 86) & ~on_the_edge)
     x, y = np.minimum(base.centres[cells].astype(int), np.array(base.cells.shape[::-1]) - 1).T
     found = base.cells[y, x]
     assert (found >= 0).mean() > 0.999

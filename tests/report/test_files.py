@@ -68,7 +68,8 @@ def test_a_curvilinear_grid_is_resampled_with_a_warning(tmp_path):
 def test_the_command_writes_a_geotiff_too(parts, tmp_path):
     ssadist.write(parts, tmp_path / "parts.zarr")
     assert main(["report", str(tmp_path / "parts.zarr"), str(tmp_path / "maps.tif")]) == 0
-    assert values_at(tmp_path / "maps.tif", "trend_slope", [20], [60]) == parts.trend_slope[2, 2]
+    slope = parts.trend_slope[2, 2].item()
+    assert values_at(tmp_path / "maps.tif", "trend_slope", [20], [60]) == slope
 
 
 @pytest.mark.parametrize(

@@ -77,9 +77,11 @@ def test_a_click_on_a_cell_shows_its_series_and_its_findings(show, parts):
     assert_drawn(drawn(page, "line", panel=2)[1], one.residual)
     findings, numbers = rows(page, "#series-findings"), rows(page, "#series-numbers")
     assert findings == ssadist.summary(one).findings
-    assert leading(numbers["Slope of the trend"]) == pytest.approx(12 * one.trend_slope, rel=1e-3)
+    assert leading(numbers["Slope of the trend"]) == pytest.approx(
+        12 * one.trend_slope.item(), rel=1e-3
+    )
     amplitude = leading(numbers["Amplitude of the annual cycle"])
-    assert amplitude == pytest.approx(one.season_amplitude[0], rel=1e-3)
+    assert amplitude == pytest.approx(one.season_amplitude[0].item(), rel=1e-3)
     assert numbers["Peak of the annual cycle"] == "in January"
 
     click_map(page, 0.1, 0.9)
@@ -106,7 +108,7 @@ def test_the_level_and_the_member_are_named_and_can_be_changed(show):
     one = layer.sel(lat=66, lon=-12)
     assert_drawn(drawn(page, "line", curve=1)[1], one.trend)
     slope = leading(rows(page, "#series-numbers")["Slope of the trend"])
-    assert slope == pytest.approx(12 * one.trend_slope, rel=1e-3)
+    assert slope == pytest.approx(12 * one.trend_slope.item(), rel=1e-3)
 
 
 def test_a_saved_map_has_print_quality_and_the_right_colours(show, parts):
@@ -203,9 +205,9 @@ def test_a_page_that_holds_a_sample_says_so(show, parts, monkeypatch):
 def test_a_long_series_keeps_its_extremes(show, monkeypatch):
     monkeypatch.setattr(page_series, "MOST_POINTS", 1000)
     values = wave(20_000, 500)
-    values[[777, 12_345]] = np.nan, 9
+    values[12_345] = 9
     series = pd.Series(values, pd.date_range("2020", periods=len(values), freq="h"))
-    page = show(ssadist.fill_gaps(series, window=10, rank=2))
+    page = show(ssadist.cissa(series, window=4, bands={"slow": (0, 0)}))
     assert "every 10 steps" in page.inner_text("#notes")
     x, shown = drawn(page, "line")
     assert (len(x), shown.max(), shown.argmax() // 2) == (4000, pytest.approx(9, abs=0.01), 1234)

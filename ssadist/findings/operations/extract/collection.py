@@ -113,6 +113,8 @@ def _shared_modes(result: xr.Dataset, grid: Grid, time: TimeUnits) -> Findings:
             text = f"{percent(shares[0, index])} of all the variance ({p_value(p[0, index])})"
             if np.isfinite(period):
                 text = f"{time.duration(period, errors[0, index])}, {text}"
+            else:
+                text = f"{terms.slow_change(result.isel(shared_mode=index))}, {text}"
             if size.ndim and size.notnull().any():
                 largest = f"{number(float(size.max()), 2)}{unit_of(result['trend'])}"
                 text += f"; amplitude up to {largest}, at {_where_largest(size, grid)}"

@@ -98,11 +98,15 @@ def _shared_modes(result: xr.Dataset, time: TimeUnits) -> Iterator[Quantity]:
         one, period = result.isel(shared_mode=index, drop=True), periods.isel(shared_mode=index)
         if period.isnull().all():
             continue
-        name = terms.shared_name(index, float(period.min()))
-        if period.size == 1 and np.isfinite(period):
-            name += f" ({time.duration(period.item(), digits=3)})"
+        name = terms.shared_title(one, index, time)
         amplitude = one["shared_amplitude"]
         label = with_units("amplitude", amplitude.attrs)
+        if not np.isfinite(period).any():  # its phase is only a sign
+            size = amplitude * xr.ufuncs.cos(one["shared_phase"])
+            yield Quantity(
+                f"Size of {name}", size, with_units("size", amplitude.attrs), is_signed=True
+            )
+            continue
         yield Quantity(f"Amplitude of {name}", amplitude, label, style=_AMPLITUDE)
         largest = amplitude.fillna(0).max([d for d in amplitude.dims if d not in period.dims])
         yield Quantity(
@@ -154,12 +158,12 @@ def _strongest_oscillation(result: xr.Dataset, time: TimeUnits) -> Quantity:
     """Of those that belong to no known cycle. As in the summary, chance hits are left out."""
     period = variance.fundamental(result)
     free = period.notnull() & (terms.cycle_of_each_mode(result, time) < 0)
+    for cycle in time.cycles:  # the published methods know none, and find them as oscillations
+        free = free & ~variance.is_harmonic(period, cycle.period, time.length)
     amplitude = result["amplitude"].where(discoveries.discovered_terms(result, free, "p_value"), 0)
     is_strongest = (amplitude == amplitude.max("mode")) & (amplitude > 0)
     strongest = period.where(is_strongest, 0).max("mode")
-    title = (
-        f"Period of the strongest {'other ' * bool(terms.known_cycles(result, time))}oscillation"
-    )
+    title = f"Period of the strongest {'other ' * bool(time.cycles)}oscillation"
     return replace(of_period(title, strongest.where(strongest > 0), result), optional=True)
 
 

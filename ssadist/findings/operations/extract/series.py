@@ -132,11 +132,13 @@ class _Writer:
     def _shared(self, one: Record) -> Findings:
         for index, period in enumerate(one.get("shared_period", ())):
             if not np.isnan(period):
-                size = f"amplitude {number(one['shared_amplitude'][index], 2)}{self.units} here"
+                size = one["shared_amplitude"][index]
                 if np.isfinite(period):
-                    error = one["shared_period_error"][index]
-                    size = f"{self.time.duration(period, error)}, {size}"
-                yield terms.shared_name(index, period), size
+                    length = self.time.duration(period, one["shared_period_error"][index])
+                    text = f"{length}, amplitude {number(size, 2)}"
+                else:
+                    text = f"size {number(size * np.cos(one['shared_phase'][index]), 2, '+')}"
+                yield terms.shared_name(index, period), f"{text}{self.units} here"
 
     def _seasons(self, one: Record) -> Iterator[_Group]:
         for cycle in reversed(self.cycles):

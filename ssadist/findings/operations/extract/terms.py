@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ssadist.findings import variance
-from ssadist.findings.formatting import TimeUnits
+from ssadist.findings.formatting import TimeUnits, date_namer
 
 #: A residual whose p-value is below this counts as more than noise.
 NOT_NOISE = 0.01
@@ -61,3 +62,22 @@ def conditions(result: xr.Dataset) -> dict[str, xr.DataArray]:
 
 def shared_name(number: int, period: float) -> str:
     return f"shared {'oscillation' if np.isfinite(period) else 'change'} {number + 1}"
+
+
+def shared_title(mode: xr.Dataset, number: int, time: TimeUnits) -> str:
+    """The name of one shared mode, with its period or its date if all layers have the same."""
+    period = mode["shared_period"].to_numpy().ravel()
+    name = shared_name(number, np.nanmin(period))
+    if len(period) > 1:
+        return name
+    if np.isfinite(period[0]):
+        return f"{name} ({time.duration(period[0], digits=3)})"
+    return f"{name} ({slow_change(mode)})"
+
+
+def slow_change(mode: xr.Dataset) -> str:
+    """What a shared mode without a period is."""
+    when = mode["shared_shift_time"].to_numpy().ravel()[0] if "shared_shift_time" in mode else None
+    if pd.isna(when):
+        return "a slow curve"
+    return f"a level shift at {date_namer(mode[mode.attrs['dim']])(when)}"
