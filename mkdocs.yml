@@ -7,7 +7,7 @@ hooks:
 exclude_docs: |
   *.py
   __pycache__/
-watch: [README.md, CONTRIBUTING.md, ssadist]
+watch: [README.md, CHANGELOG.md, CONTRIBUTING.md, ssadist]
 validation:
   omitted_files: warn
   absolute_links: warn
@@ -60,6 +60,7 @@ nav:
       - Overview: reference.md
       - glossary.md
       - store-format.md
+      - CHANGELOG.md
   - Development:
       - architecture.md
       - CONTRIBUTING.md

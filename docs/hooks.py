@@ -23,7 +23,10 @@ from ssadist.cli.main import COMMANDS, app
 
 ROOT = Path(__file__).parent.parent
 #: Files outside docs/ that pages link to.
-OUTSIDE = ("README.md", "CONTRIBUTING.md", "LICENSE", "CITATION.cff", "cluster_configs/*")
+OUTSIDE = (
+    *("README.md", "CHANGELOG.md", "CONTRIBUTING.md"),
+    *("LICENSE", "CITATION.cff", "cluster_configs/*"),
+)
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:

@@ -217,8 +217,9 @@ def test_a_known_date_is_estimated_however_small_its_shift():
     size, error = (each.max("shift") for each in known.values())
     assert size.notnull().all()
     assert (abs(size - 0.3) < 1.96 * error).mean() >= 0.9
-    # Least squares with a line and a step at the middle has the standard error 4 σ / √N.
-    assert error.median() == pytest.approx(4 / np.sqrt(240), rel=0.25)
+    # Least squares with a line and a step at the middle has the standard error 4 σ / √N. The
+    # model's is larger, as it also allows for a curved trend.
+    assert 0.9 < error.median() / (4 / np.sqrt(240)) < 1.5
 
 
 def test_other_shifts_are_found_beside_a_known_one():
@@ -250,7 +251,7 @@ def test_a_season_has_one_peak_and_one_amplitude():
     assert year.season_peak == pytest.approx(11, abs=0.3)
     assert year.season_amplitude == pytest.approx(4, rel=0.15)
     assert result.season_amplitude.count() == 1
-    assert (modes_of(result).fundamental_period == 12).all()
+    np.testing.assert_allclose(modes_of(result).fundamental_period, 12)
     # The released variables still describe one harmonic.
     first = np.fft.rfft(shape)[1] / 6
     assert year.cycle_amplitude == pytest.approx(abs(first), abs=0.1)
