@@ -41,11 +41,13 @@ def changepoints(
     dim
         The time dimension, if it is not found.
     method
-        level: a step in a constant mean, by single centring. slope: a step or a bend in a straight
-        line, by double centring. subspace: any change of trend or oscillations after the base,
-        which is a first stretch of the series that has no change.
+        level looks for a step in a constant mean, and slope for a step or a bend in a straight
+        line. subspace looks for any change of trend or oscillations after the base, which is a
+        first stretch of the series that has no change.
 
-        The first two take what is left for noise, so remove a seasonal cycle first.
+        The first two work by single and double centring of the trajectory matrix. They treat all
+        else as noise, so remove a seasonal cycle first. To find several shifts beside a season, use
+        `extract`.
     statistic
         For level and slope: supremum takes the best match over all times. gamma is Danilov and
         Zhigljavsky's γ, which compares the two ends of the series.
@@ -81,8 +83,9 @@ def changepoints(
         `score` along time; `statistic` and its `p_value`; the first step of the new regime as
         `change_index` and `change_time`, which mean something only if `p_value` is small; `status`;
         and on request `heterogeneity(test_start, base_start)`. For subspace the score is the
-        heterogeneity of the test stretch that ends at each step. Dates of a cftime calendar are
-        given as decimal years.
+        heterogeneity of the test stretch that ends at each step: the share of its lagged vectors'
+        squared length that lies outside the base's subspace. Dates of a cftime calendar are given
+        as decimal years.
 
     References
     ----------

@@ -16,7 +16,7 @@ from ssadist.series.collection import Duration
 def phase_composites(
     decomposition: xr.Dataset, *, components: Sequence[int], phases: int = 8
 ) -> xr.Dataset:
-    """Average a rebuilt oscillation over the steps that fall in each phase of its cycle.
+    """Average a reconstructed oscillation over the steps that fall in each phase of its cycle.
 
     The phase is the angle of the analytic signal (Hilbert transform) of the oscillation or, for
     channels, of its leading principal component. It is 0 when the channel with the largest
@@ -27,7 +27,7 @@ def phase_composites(
     decomposition
         The result of `decompose` or `separate`, along one dimension.
     components
-        Those of the oscillation: a pair, or a few pairs of about one period.
+        The oscillation's components: a pair, or a few pairs of about one period.
     phases
         Into how many equal parts the cycle is cut. Phase 0 is centred on the peak.
 
@@ -88,7 +88,7 @@ def _command(
     stacking
         Set the channels' matrices side by side, or on top of each other.
     components
-        Those of the oscillation, as `decompose` numbers them with the same options.
+        The oscillation's components, as `decompose` numbers them with the same options.
     phases
         Into how many equal parts the cycle is cut. Phase 0 is centred on the peak.
     """

@@ -33,22 +33,26 @@ def separate(
     decomposition
         The result of `decompose` or `separate`.
     method
-        eossa gives each cluster of ESPRIT roots its own components, the slowest first; with
-        ``group(method="frequency")`` after it, that is autoEOSSA. fossa separates harmonics of
-        equal amplitude, the fastest first. iossa iterates until each of `groups` has a matrix of
-        its own rank, which separates periods that are too close for the window. varimax unmixes
-        MSSA modes that live in different channels, the largest first, with pairs kept together.
+        eossa separates a trend and oscillations by their periods, which ESPRIT estimates as roots;
+        the slowest comes first. fossa separates sinusoids of equal amplitude, the fastest first.
+        iossa separates periods that are too close for the window, by iterating on the `groups` that
+        you give. varimax unmixes MSSA modes that live in different channels, the largest first,
+        with pairs kept together.
+
+        eossa followed by ``group(method="frequency")`` is the method known as autoEOSSA.
     components
         Those to replace, by default all; choose the signal's. The others stay as they are.
     clusters
         For eossa: the number of clusters. By default as few as `tolerance` allows.
     tolerance
         For eossa: the share of the roots' spread that may remain within clusters (δ). For iossa:
-        stop when no group has further to go than this many standard deviations of their sum.
+        stop when each group is estimated to be this near its limit, in standard deviations of the
+        groups' sum.
     fit
         For eossa: least squares or total least squares.
     gamma
-        For fossa: the weight of the derivative. By default it alone counts.
+        For fossa: the weight of the series' derivative beside the series itself. By default only
+        the derivative counts.
     normalize
         For fossa: give all components the same weight.
     groups

@@ -11,6 +11,7 @@ _DAY = 86400
 
 
 def of_parts(year: Any, month: Any = 1, day: Any = 1) -> NDArray:
+    """The dates with these years, months and days, which may be arrays."""
     valid = _is_whole(year, 1, 9999) & _is_whole(month, 1, 12) & _is_whole(day, 1, 31)
     year, month, day = (np.where(valid, part, 1).astype(int) for part in (year, month, day))
     months = (12 * (year - 1970) + month - 1).astype("M8[M]")
@@ -29,7 +30,7 @@ def of_week(year: Any, week: Any) -> NDArray:
     valid = _is_whole(week, 1, 53)
     start = of_parts(year).astype("M8[D]")
     days = -start.astype(int) % 7 + 7 * (np.where(valid, week, 1).astype(int) - 1)
-    thursday = start + days.astype("m8[D]")  # 1970 began on one
+    thursday = start + days.astype("m8[D]")  # 1970 began on a Thursday
     valid = valid & (thursday.astype("M8[Y]") == start)
     return np.where(valid, thursday - np.timedelta64(3, "D"), _NONE)
 
@@ -82,7 +83,10 @@ def _is_whole(numbers: Any, low: int, high: int) -> NDArray:
 
 
 def _rounded(seconds: NDArray) -> NDArray:
-    """Fractions of a day are written to a few digits, so 0.0417 means one o'clock exactly."""
+    """Seconds as durations, rounded to whole hours, minutes or seconds if all are near those.
+
+    Fractions of a day are written to a few digits, so 0.0417 means one o'clock exactly.
+    """
     micro = np.rint(seconds * 1e3) * 1e3
     gaps = np.diff(np.unique(seconds))
     for unit, slack in ((3600, 45), (60, 4.5), (1, 0.45)):

@@ -1,4 +1,4 @@
-"""The job of `forecast`: its outputs, its intervals and its errors from earlier ends."""
+"""The job behind `forecast`: its outputs, its intervals and its errors from earlier ends."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace

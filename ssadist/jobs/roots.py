@@ -34,13 +34,11 @@ def run(
     collection = layout.collection(decomposition, "roots")
     arguments.choice("method", method, Method)
     arguments.choice("direction", direction, (None, "column", "row"))
-    side = (
-        layout.shared
-        if direction is None
-        else ("eigenvector", layout.lags)
-        if direction == "column"
-        else ("factor", layout.positions)
-    )
+    side = {
+        None: layout.shared,
+        "column": ("eigenvector", layout.lags),
+        "row": ("factor", layout.positions),
+    }[direction]
     if layout.channels and side != layout.shared:
         raise InputError("roots of MSSA come from the side that channels share; drop `direction`")
     chosen = component_indices(decomposition, components)
@@ -51,6 +49,7 @@ def run(
     if method == "pairs" and len(chosen) != 2:
         raise InputError(f"the pairs `method` takes two `components`, not {len(chosen)}")
 
+    # The channels of one decomposition share their roots, but each has its own amplitudes.
     common = apply_kernel(
         partial(_roots, method=method),
         [(vectors.isel({COMPONENT: chosen}), dims)],
@@ -105,11 +104,8 @@ def _roots(batch: NDArray, method: Method) -> dict[str, Any]:
         found = np.array([esprit.roots(vectors, fit) for vectors in batch])
         periods, stray = esprit.signed_periods, np.zeros(found.shape, bool)
     elif method == "pairs":
-        turns = np.exp(
-            2j
-            * np.pi
-            * np.array([esprit.pair_frequency(*pair[:, ~np.isnan(pair[0])]) for pair in batch])
-        )
+        frequencies = [esprit.pair_frequency(*pair[:, ~np.isnan(pair[0])]) for pair in batch]
+        turns = np.exp(2j * np.pi * np.array(frequencies))
         found = np.column_stack([turns, turns.conj()])
         stray = np.array([esprit.roots(pair).imag == 0 for pair in batch])
     else:

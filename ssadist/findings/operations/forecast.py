@@ -1,4 +1,4 @@
-"""What a result of `forecast` says."""
+"""What the summary and the report say of a result of `forecast`."""
 
 from collections.abc import Iterator
 

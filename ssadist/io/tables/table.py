@@ -13,6 +13,7 @@ from ssadist.io.tables import numbers
 from ssadist.io.tables.cell_types import Kind, kinds_of
 
 Rows = slice | NDArray
+#: Where a column is sampled, as shares of its length. Steps of the golden ratio follow no cycle.
 _SPREAD = np.sort(np.arange(200) * (5**0.5 - 1) / 2 % 1)
 
 
@@ -34,7 +35,7 @@ class Table:
     columns: list[pa.Array]
     lines: NDArray
     kinds: list[Kind]
-    #: It hints at the decimal mark.
+    #: What divided the fields, which hints at the decimal mark.
     delimiter: str = ","
     #: The comments, titles and footnotes.
     notes: Sequence[str] = ()

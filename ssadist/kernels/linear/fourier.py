@@ -7,15 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+#: The length from which a series no longer fits in the processor's cache, and so is folded.
 _FOLD_FROM = 1 << 17
+#: The lowest and the highest frequency of a band, in cycles per step.
 Band = tuple[float, float]
 
 
 class Convolver:
-    """A transform under which convolution of arrays of at most `shape` is a product.
+    """A padded Fourier transform, which turns convolution of arrays up to `shape` into a product.
 
-    A long series is folded into a matrix and transformed by Bailey's four steps, which stay in the
-    cache. Its spectrum is left in folded order, which a product does not mind.
+    A long series is folded into a matrix and transformed by Bailey's four-step FFT, whose parts
+    stay in the cache. Its spectrum is left in folded order, which makes no difference to a product.
     """
 
     def __init__(self, shape: tuple[int, ...]) -> None:
@@ -45,7 +47,7 @@ class Convolver:
         return spectrum
 
     def inverse(self, spectrum: NDArray, shape: tuple[int, ...]) -> NDArray:
-        """Return the corner `shape` of the inverse transform. Overwrites `spectrum`."""
+        """The inverse transform, cut to its first `shape` entries. Overwrites `spectrum`."""
         if self._twiddle is not None:
             spectrum = fft.ifft(spectrum, overwrite_x=True)
             spectrum *= self._untwiddle
@@ -57,7 +59,7 @@ class Convolver:
         return np.fft.irfft(spectrum, self._padded[-1])[..., : shape[-1]]
 
     def correlate(self, spectrum: NDArray, filters: NDArray, shape: tuple[int, ...]) -> NDArray:
-        """Slide `filters` over the array whose transform is `spectrum`."""
+        """Cross-correlate `filters` with the array whose transform is `spectrum`."""
         transformed = self.forward(filters)
         np.conjugate(transformed, out=transformed)
         fits = transformed.shape[-spectrum.ndim :] == spectrum.shape

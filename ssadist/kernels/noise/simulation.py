@@ -20,7 +20,10 @@ def stream(seed: int, *key: object) -> np.random.Generator:
 
 
 def series_key(series: NDArray) -> str:
-    """A name for a series that does not depend on its place, offset, scale or last digits."""
+    """A key for a series' own random stream: a hash of the steps at which it rises.
+
+    It does not depend on the series' place in its collection, its offset, its scale or rounding.
+    """
     steps = np.diff(series)
     return hashlib.sha256(np.packbits(steps > 1e-6 * np.abs(steps).max()).tobytes()).hexdigest()
 
@@ -41,9 +44,10 @@ def simulate(noise: Noise, length: int, size: int, random: np.random.Generator) 
 
 @lru_cache(maxsize=4)
 def _covariance_root(noise: Noise, length: int) -> NDArray:
-    """The root of the spectrum of a circulant that embeds the covariances (Davies and Harte).
+    """The square root of the spectrum of a circulant matrix that embeds the covariances.
 
-    The circle grows until that spectrum is not negative; a short series takes a Cholesky factor.
+    This is Davies and Harte's method. If that spectrum has negative values, the circulant is
+    enlarged until it has none; or, for a short series, a Cholesky factor is returned instead.
     """
     half = fft.next_fast_len(max(length, 2), real=True)
     while True:
@@ -59,6 +63,7 @@ def _covariance_root(noise: Noise, length: int) -> NDArray:
 
 @jit
 def _autoregress(values: NDArray, phi: float, scale: float) -> None:
+    """Turn rows of white noise into stationary red noise, in place."""
     for row in range(len(values)):
         series = values[row]
         last = series[0] = series[0] * scale / (1 - phi * phi) ** 0.5
