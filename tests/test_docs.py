@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+import tomllib
 
 import matplotlib.pyplot as plt
 import pytest
@@ -39,3 +40,13 @@ def test_examples_run(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\(([^)#:]+)[)#]", PAGES[page].read_text(encoding="utf-8"))
     assert [link for link in links if not (PAGES[page].parent / link).exists()] == []
+
+
+def test_the_architecture_has_the_layers_of_the_import_contracts():
+    contracts = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    packages, families = (x["layers"] for x in contracts["tool"]["importlinter"]["contracts"][:2])
+    text = PAGES["docs/architecture.md"].read_text(encoding="utf-8")
+    listed = re.findall(r"^\| `([\w/]+)` \|", text.partition("## The path")[0], re.MULTILINE)
+    assert listed == [*packages[:-1], *(f"kernels/{name}" for name in families)]
+    for path in re.findall(r"`(\w+/[\w/]+\.py)`", text):
+        assert (ROOT / "ssadist" / path).exists(), path
