@@ -101,7 +101,7 @@ def values(data: xr.DataArray, codes: Sequence[float] = (), netcdf: bool = False
         attrs = {key: value for key, value in found.attrs.items() if key not in _RANGE}
         found = found.copy(
             False,
-            found.data.map_blocks(mask, stored.data, dtype=dtype, token="masked")
+            found.data.map_blocks(mask, stored.data, dtype=dtype)
             if found.chunks is not None
             else mask(found.to_numpy(), stored.to_numpy()),
         )
