@@ -152,3 +152,17 @@ def test_the_lynx_cycle_goes_on_smoothly_and_within_reason():
     assert lynx.max() < result.upper.max() < 3 * lynx.max()
     turns = np.count_nonzero(np.diff(np.sign(np.diff(result.forecast.values.ravel()))))
     assert 3 <= turns <= 4  # in two cycles of about ten years
+
+
+def test_a_holiday_returns_on_its_date():
+    days = pd.date_range("2015", "2021-01-15")
+    holiday = (days.month == 12) & (days.day == 25)
+    series = pd.Series(50 - 15.0 * holiday + white(len(days)), days)
+    ahead = ssadist.forecast(series[:-40], horizon=40).forecast
+    np.testing.assert_allclose(ahead, 50 - 15.0 * holiday[-40:], atol=2.5)
+
+
+def test_a_shift_that_decays_goes_on_decaying():
+    truth = wave(132, 12) - 12 * (STEPS >= 108) * np.exp(-np.maximum(STEPS - 108, 0) / 9)
+    data = kinds.dated(truth + 0.2 * white((10, 132)))
+    assert rmse(ssadist.forecast(data[:, :120]).forecast, truth[120:]) < 0.6
