@@ -1,7 +1,7 @@
 """Reading clean tables of ten million values: python -m benchmarks table
 
 Each is read in a process of its own. CPU time and peak memory are set beside those of
-pandas.read_csv on the same file.
+pandas.read_csv on the same file. The two readers take turns, and each counts its best of three.
 """
 
 import json
@@ -70,12 +70,12 @@ def _measured(shape: str, count: int) -> list[float]:
         pa.csv.write_csv(
             written.select([0, 1, 2][: written.num_columns])[:50], f"{path}.small", options
         )
-        ours, theirs = (
-            json.loads(
-                subprocess.check_output([sys.executable, "-c", _READ, path, delimiter, each])
-            )
-            for each in ("ssadist", "pandas")
-        )
+        command = [sys.executable, "-c", _READ, str(path), delimiter]
+        runs = [
+            json.loads(subprocess.check_output([*command, reader]))
+            for reader in ["ssadist", "pandas"] * 3
+        ]
+    ours, theirs = min(runs[::2]), min(runs[1::2])
     *costs, size, mean = ours
     require(size == count and np.isclose(mean, values.mean()), f"the table of {shape}")
     return [*costs, *theirs]

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import ssadist
-from ssadist.io import averaging, calendars, timeaxis
+from ssadist.io import calendars, resampling, timeaxis
 from ssadist.series.collection import Collection
 from tests.support import assert_close, grid, nothing_computes, published_series, wave
 
@@ -192,7 +192,7 @@ def test_step_keeps_a_store_lazy_in_any_chunks_and_calendar(tmp_path):
     expected = field.resample(time="YS").mean(keep_attrs=True)
     xr.testing.assert_allclose(data.compute(), expected)
     xr.testing.assert_allclose(
-        averaging.average(field.chunk(time=5), "time", "1y").compute(), expected
+        resampling.average(field.chunk(time=5), "time", "1y").compute(), expected
     )
 
 

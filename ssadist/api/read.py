@@ -12,13 +12,13 @@ import xarray as xr
 from ssadist._errors import InputError
 from ssadist.engine import identity, inputs
 from ssadist.io import archives, file_names, formats, frames, selection
-from ssadist.io.averaging import Step
 from ssadist.io.dates import DateOrder
 from ssadist.io.gridded import read_gridded, read_in_memory
 from ssadist.io.locations import Location
 from ssadist.io.options import BadRows, BlankRows, Duplicates, Irregular, Layout, Options
+from ssadist.io.resampling import Step
 from ssadist.io.selection import Select
-from ssadist.io.tables import assembly, files, numbers
+from ssadist.io.tables import files, numbers, to_array
 from ssadist.series import arguments
 
 #: Larger input is known by the sizes and dates of its files, which saves reading it twice.
@@ -126,7 +126,7 @@ def read(
     options = Options(
         var=var,
         dim=dim,
-        select=selection.parsed(select),
+        select=selection.parse(select),
         id_column=id_column,
         layout=layout,
         sheet=sheet,
@@ -183,14 +183,14 @@ def _read_whole(
             if kind in formats.GRIDDED:
                 grids[name] = content
             else:
-                tables[name] = files.table_of(content, kind, options)
+                tables[name] = files.read_table(content, kind, options)
     del content
     with _naming(shown):
         if grids and len(kinds) > 1:
             raise InputError("it matches files of different formats; narrow the pattern")
         if grids:
             return read_in_memory(grids, kinds.pop(), options)
-        return assembly.array_of(files.joined(tables), options)
+        return to_array.convert(files.joined(tables), options)
 
 
 @contextmanager

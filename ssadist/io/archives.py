@@ -17,9 +17,10 @@ import pyarrow as pa
 from ssadist._errors import InputError
 
 #: An archive may unpack to 100 times its size or to 32 MiB, whichever is more, but not past 1 GiB.
-_RATIO, _ALWAYS, _NEVER = 100, 32 << 20, 1 << 30
-#: Reading text costs by the field. No real table of so many packs as tightly as `_RATIO`.
-_MOST_FIELDS = 2_000_000
+_MAX_RATIO, _ALWAYS_ALLOWED, _MAX_BYTES = 100, 32 << 20, 1 << 30
+#: Parsing takes time and memory for each field. A real table of more fields than this is never
+#: compressed by more than `_MAX_RATIO`.
+_MAX_FIELDS = 2_000_000
 _STREAMS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ": lzma.open,
@@ -40,9 +41,9 @@ def is_packed(start: bytes) -> bool:
 
 
 def unpacked(content: bytes, member: str | None) -> bytes:
-    """The content of the file within. A file that is no archive, or is a workbook, is unchanged."""
-    plausible = _RATIO * len(content)
-    limit = min(max(plausible, _ALWAYS), _NEVER)
+    """Return the content of the file within; a workbook, or no archive, is left as it is."""
+    plausible = _MAX_RATIO * len(content)
+    limit = min(max(plausible, _ALWAYS_ALLOWED), _MAX_BYTES)
     try:
         for _ in range(2):  # a workbook, or a compressed file, may itself be in an archive
             if content.startswith(_ZIP):
@@ -74,7 +75,7 @@ def unpacked(content: bytes, member: str | None) -> bytes:
     if member is not None:
         raise InputError("it is no zip or tar archive; unset `member`")
     if len(content) > plausible and not content.startswith((b"CDF", b"\x89HDF")):
-        if (fields := sum(map(content.count, b"\n\r,;|\t "))) > _MOST_FIELDS:
+        if (fields := sum(map(content.count, b"\n\r,;|\t "))) > _MAX_FIELDS:
             raise InputError(
                 f"it unpacks to about {fields} fields, too many for an archive of its size; if you "
                 "trust it, unpack it first"

@@ -1,4 +1,4 @@
-"""The calendar of a time axis: its year, week and day in steps, and durations in steps."""
+"""Converting durations, and the year, week and day, to numbers of steps of a time axis."""
 
 import re
 from dataclasses import dataclass
@@ -40,10 +40,11 @@ class Cycle:
 
 
 def cycles(axis: xr.DataArray, sampling: Sampling) -> list[Cycle]:
-    """Those that last two steps or more. Weeks begin on Monday, where no day is left out.
+    """Return those of the year, the week and the day that last two steps or more.
 
-    A monthly value stands at its month's number, whichever day it is stamped on. An axis without
-    dates begins its cycles at its first step, unless it counts years.
+    Weeks begin on Monday, and exist only where no day is left out of the calendar. A monthly value
+    stands at its month's number, whichever day it is dated. An axis without dates begins its cycles
+    at its first step, unless it counts years.
     """
     index, step, found = axis.to_index(), sampling.step, []
     first = index[0].to_timestamp() if isinstance(index, pd.PeriodIndex) else index[0]
@@ -96,7 +97,11 @@ def is_duration(value: object) -> bool:
 
 
 def measured(option: str, duration: object) -> tuple[float, float, float]:
-    """A duration's number, and its unit in seconds or else in years. A bare number has neither."""
+    """Parse a duration into its number, its unit in seconds and its unit in years.
+
+    Only one of the two units is above zero, because months and years have no fixed length in
+    seconds. For a bare number both are zero.
+    """
     text = duration if isinstance(duration, str) else f"{pd.Timedelta(duration).total_seconds()}s"
     match = re.fullmatch(r"\s*((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)?\s*([a-z]*)\s*", text.lower())
     number, unit = (float(match[1] or 1), match[2]) if match and text.strip() else (0.0, "?")
@@ -113,7 +118,7 @@ def measured(option: str, duration: object) -> tuple[float, float, float]:
 
 
 def in_steps(option: str, duration: object, sampling: Sampling) -> float:
-    """A duration such as "10 years" or "12.42h", or a number of steps written as text."""
+    """Convert a duration such as "10 years" or "12.42h", or a number as text, to steps."""
     number, seconds, years = measured(option, duration)
     if not seconds and not years:
         return number

@@ -1,4 +1,4 @@
-"""The time coordinates of NetCDF and Zarr as dates, including those that xarray does not decode."""
+"""Decoding the time coordinates of NetCDF and Zarr, including those that xarray cannot."""
 
 import re
 import warnings
@@ -29,7 +29,7 @@ _MEAN_YEARS = (365.242198781, 365.25, 365.2425)
 
 
 def decoded(raw: xr.Dataset) -> dict[Any, xr.Variable]:
-    """Each variable that holds times, as dates. Their bounds take the same units."""
+    """Return each variable that holds times as dates. Bounds take their variable's units."""
     found = {}
     for key, axis in raw.variables.items():
         for name in (key, conventions.bounds_name(axis.attrs)):
@@ -61,7 +61,7 @@ def centred(times: xr.Variable, bounds: xr.Variable) -> xr.Variable | None:
 def _dates(numbers: xr.Variable, axis: xr.DataArray) -> xr.Variable | None:
     units = str(axis.attrs.get("units", ""))
     if " since " not in units.lower():
-        return _absolute(numbers, axis) if axis.dims == (axis.name,) else None
+        return _from_absolute_time(numbers, axis) if axis.dims == (axis.name,) else None
     if (found := _of_months(numbers, units, _calendar(axis))) is not None:
         return found
     attrs = numbers.attrs | {"units": re.sub(r"(?i)^.* since ", lambda m: m[0].lower(), units)}
@@ -85,8 +85,8 @@ def _calendar(axis: xr.DataArray) -> str:
     )
 
 
-def _absolute(numbers: xr.Variable, axis: xr.DataArray) -> xr.Variable | None:
-    """Dates for YYYYMM, YYYYMMDD, cdo's "day as %Y%m%d.%f" and Julian days."""
+def _from_absolute_time(numbers: xr.Variable, axis: xr.DataArray) -> xr.Variable | None:
+    """Decode YYYYMM, YYYYMMDD, cdo's "day as %Y%m%d.%f" and Julian days."""
     units, values = str(axis.attrs.get("units", "")).lower(), numbers.to_numpy().ravel()
     title = f"{axis.name} {units} {axis.attrs.get('long_name', '')}"
     declared = re.search(r"yyyy-?mm|%y", title.lower())
@@ -94,11 +94,11 @@ def _absolute(numbers: xr.Variable, axis: xr.DataArray) -> xr.Variable | None:
         return None
     found: NDArray | None
     if re.match(r"year as %y", units):
-        found = numeric_dates.of_parts(np.floor(values))
+        found = numeric_dates.from_parts(np.floor(values))
     elif (epoch := timenames.julian_epoch(title, values)) is not None:
-        found = numeric_dates.of_days(values, epoch)
+        found = numeric_dates.from_day_count(values, epoch)
     elif declared or _are_digits(values, units):
-        found = numeric_dates.of_digits(values, "%d" in units or "dd" in units, _calendar(axis))
+        found = numeric_dates.from_yyyymmdd(values, "%d" in units or "dd" in units, _calendar(axis))
     else:
         return None
     if found is None or (found.dtype.kind == "M" and np.isnat(found).any()):
@@ -109,7 +109,11 @@ def _absolute(numbers: xr.Variable, axis: xr.DataArray) -> xr.Variable | None:
 
 
 def _are_digits(values: NDArray, units: str) -> bool:
-    """Whether they may be dates. No count in other units passes for more than 31 of them."""
+    """Whether numbers with no stated format look like YYYYMM or YYYYMMDD.
+
+    Where there are units, more than 31 values are needed, because a plain count could pass for the
+    days of one month.
+    """
     compact = re.fullmatch(r"[12]\d{5}(\d\d)?", f"{values.min():.0f}") is not None
     return compact and (not units or bool(len(values) > 31 and np.all(values % 1 == 0)))
 
@@ -157,4 +161,5 @@ def _of_months(counts: xr.Variable, units: str, calendar: str) -> xr.Variable | 
 
 
 def _off_the_hour(days: NDArray) -> float:
+    """The mean distance, in hours, of these times from a whole hour."""
     return float(np.abs(24 * days - np.rint(24 * days)).mean())

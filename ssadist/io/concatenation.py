@@ -1,4 +1,4 @@
-"""Joining files that follow each other in time."""
+"""Concatenating the arrays from a set of gridded files along time."""
 
 import warnings
 from itertools import pairwise
@@ -13,7 +13,11 @@ from ssadist.io.conventions import BOUNDS
 
 
 def join(pieces: dict[str, xr.DataArray], time: str, duplicates: str) -> xr.DataArray:
-    """Join files in order of time, naming those that disagree, leave a hole or do not match."""
+    """Join the files in order of time.
+
+    Files that differ in their grid, or overlap with different values, are refused by name. A hole
+    between two files gives a warning.
+    """
     for path, piece in pieces.items():
         if (
             time not in piece.indexes
@@ -26,7 +30,7 @@ def join(pieces: dict[str, xr.DataArray], time: str, duplicates: str) -> xr.Data
         ordered = sorted(pieces.items(), key=lambda item: item[1].indexes[time].min())
     except TypeError:
         raise InputError("the files use different calendars; convert them to one") from None
-    pieces = {path: piece.drop_vars(lone_dates(piece)) for path, piece in ordered}
+    pieces = {path: piece.drop_vars(scalar_dates(piece)) for path, piece in ordered}
     for (before, earlier), (after, later) in pairwise(pieces.items()):
         if (what := _difference(earlier, later, time)) is not None:
             raise InputError(
@@ -53,8 +57,8 @@ def join(pieces: dict[str, xr.DataArray], time: str, duplicates: str) -> xr.Data
     return data
 
 
-def lone_dates(piece: xr.DataArray) -> list[Any]:
-    """A lone date, such as the start of a forecast, tells of its file and not of the series."""
+def scalar_dates(piece: xr.DataArray) -> list[Any]:
+    """Name the scalar coordinates that hold a date, such as the start of a forecast."""
     lone = {name: value for name, value in piece.coords.items() if not value.ndim}
     return [
         name for name, v in lone.items() if v.dtype.kind == "M" or hasattr(v.item(), "calendar")
@@ -62,7 +66,7 @@ def lone_dates(piece: xr.DataArray) -> list[Any]:
 
 
 def _without_repeats(pieces: dict[str, xr.DataArray], time: str) -> dict[str, xr.DataArray]:
-    """Each file without the steps that an earlier one has. Those are read, and must be equal."""
+    """Drop from each file the steps that an earlier one has, if the values agree."""
     kept: dict[str, xr.DataArray] = {}
     reaching: list[str] = []
     for path, piece in pieces.items():
@@ -90,7 +94,7 @@ def _without_repeats(pieces: dict[str, xr.DataArray], time: str) -> dict[str, xr
 
 
 def _in_one_type(pieces: dict[str, xr.DataArray], time: str) -> dict[str, xr.DataArray]:
-    """Of files in one calendar, those after 2262 or before 1678 are decoded to cftime dates."""
+    """Convert all dates to cftime if some are. xarray uses it outside 1678 to 2262."""
     found = {getattr(piece.indexes[time], "calendar", None) for piece in pieces.values()}
     if len(found) != 2 or not found <= {None, "standard", "proleptic_gregorian"} or all(found):
         return pieces
@@ -104,7 +108,7 @@ def _in_one_type(pieces: dict[str, xr.DataArray], time: str) -> dict[str, xr.Dat
 
 
 def _difference(first: xr.DataArray, second: xr.DataArray, time: str) -> str | None:
-    """What shows that two files do not hold the same series."""
+    """Say how two files differ, or return None if they hold the same series."""
     if first.name != second.name:
         return f"{first.name} and {second.name}"
     if first.attrs.get("units") != second.attrs.get("units"):
@@ -125,7 +129,7 @@ def _difference(first: xr.DataArray, second: xr.DataArray, time: str) -> str | N
 
 
 def _same(one: xr.Variable, other: xr.Variable) -> bool:
-    """Whether they are equal but for rounding, which is far less than the size of a cell."""
+    """Whether two coordinates are equal, apart from rounding far below the size of a cell."""
     other = other.transpose(*one.dims)
     if "f" not in {one.dtype.kind, other.dtype.kind} or {one.dtype.kind, other.dtype.kind} - {
         *"iuf"
@@ -138,7 +142,7 @@ def _same(one: xr.Variable, other: xr.Variable) -> bool:
 
 
 def _meaning(coordinate: xr.Variable) -> dict[Any, Any]:
-    """The attributes that say what the values mean. A grid mapping has nothing else."""
+    """Return the attributes that must agree: the units, or all those of a grid mapping."""
     if "grid_mapping_name" in coordinate.attrs:
         return dict(coordinate.attrs)
     return {"units": coordinate.attrs.get("units")}

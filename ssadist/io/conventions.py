@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ssadist.io import axes
+
 #: The global attributes that come with `described`; in the last, xarray lists the bounds.
 GLOBAL = ("Conventions", "history", "coordinates")
 BOUNDS = "ssadist_bounds"
@@ -21,11 +23,8 @@ DATES = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian",
 _MAPPING = "ssadist_grid_mapping"
 _BOUNDS_KEYS = ("bounds", "climatology")
 _REFERENCES = "grid_mapping cell_measures ancillary_variables formula_terms coordinates"
-_HORIZONTAL = re.compile(
-    r"(grid_)?(lat|lon)(itude|gitude)?|r?[xy]|rlat|rlon|projection_[xy]_\w*coordinate"
-    r"|degrees?_?(north|east|n|e)",
-    re.IGNORECASE,
-)
+#: The usual names of the axes of a projected or rotated grid.
+_PROJECTED = re.compile(r"r?[xy]|r(lat|lon)|grid_(lat|long)itude", re.IGNORECASE)
 
 
 def bounds_name(attrs: Mapping[Any, Any]) -> str | None:
@@ -154,14 +153,18 @@ def horizontal_dims(result: xr.Dataset) -> set[Any]:
     return {
         dim
         for name, coordinate in result.coords.items()
-        if name not in others and _is_horizontal(str(name), coordinate.attrs)
+        if name not in others and _is_horizontal(coordinate)
         for dim in coordinate.dims
     }
 
 
-def _is_horizontal(name: str, attrs: Mapping[Any, Any]) -> bool:
-    marks = (name, *(attrs.get(key, "") for key in ("standard_name", "units", "axis")))
-    return any(_HORIZONTAL.fullmatch(str(mark)) for mark in marks)
+def _is_horizontal(coordinate: xr.DataArray) -> bool:
+    return bool(
+        axes.cf_roles(coordinate) & {"X", "Y", "latitude", "longitude"}
+        or _PROJECTED.fullmatch(str(coordinate.name))
+        or axes.is_axis(coordinate, "latitude")
+        or axes.is_axis(coordinate, "longitude")
+    )
 
 
 def time_encodings(result: xr.Dataset) -> dict[Any, dict[str, Any]]:

@@ -1,4 +1,8 @@
-"""Text as dates, in the spellings that spreadsheets and data portals use."""
+"""Parsing dates in the many ways that spreadsheets and data portals write them.
+
+pandas and dateutil are not used, because they guess whether the day or the month comes first. Here
+the whole column decides that, and an ambiguous one is refused.
+"""
 
 import re
 import unicodedata
@@ -39,7 +43,7 @@ _WORDS = MONTHS | SEASONS | _ERAS | {"元": 1, "am": 1, "pm": 2}
 _NAME = rf"(?P<m>{'|'.join(MONTHS)})\.?"
 _SEASON = rf"(?P<m>{'|'.join(SEASONS)})"
 _ANY = r"[-/. ]"
-_EASTERN = r" ?[年년](?: ?(?P<m>\d\d?) ?[月월]份?(?: ?(?P<d>\d\d?) ?[日일])?)?"
+_CJK = r" ?[年년](?: ?(?P<m>\d\d?) ?[月월]份?(?: ?(?P<d>\d\d?) ?[日일])?)?"
 # Python and Arrow both read these. The fields are the year, month, day, day of the year (j),
 # quarter, half-year and ISO week. With a and b, or with a and a month's name, the order is open.
 _FORMS = (
@@ -61,9 +65,9 @@ _FORMS = (
     rf"{_NAME} (?P<d>\d\d?),? (?P<y>\d{{3,4}})",
     rf"{_SEASON}{_ANY}?(?P<y>\d{{4}})",
     rf"(?P<y>\d{{4}}){_ANY}?{_SEASON}",
-    rf"(?P<y>\d{{4}}){_EASTERN}",
+    rf"(?P<y>\d{{4}}){_CJK}",
     r"(?P<y>\d{4})年第?(?P<q>[1-4])(?:季度?|四半期)",
-    rf"(?P<era>{'|'.join(_ERAS)}) ?(?P<y>\d\d?|元){_EASTERN}",
+    rf"(?P<era>{'|'.join(_ERAS)}) ?(?P<y>\d\d?|元){_CJK}",
 )
 # These are numbers too, so they count only where a column is known to hold time.
 _YEAR, _MONTH = r"(?P<y>[12]\d{3})", r"(?P<m>0[1-9]|1[0-2])"
@@ -88,13 +92,13 @@ _DATE = re.compile(
 #: The end of an interval, as in 2020-01-01/2020-01-08 or 01.01.2020 00:00 - 01.01.2020 01:00.
 _END = r"(?: (?:-|–|to|bis) [^\d]{0,10}\d|/\d{4}-\d\d).*$"
 _LATEST_SHORT_YEAR = 2049
-_AT_ONCE = 1 << 18
+_BATCH = 1 << 18
 _Fields = dict[str, NDArray]
 
 
 @dataclass(frozen=True)
 class Dates:
-    """What the wall clock said, with NaT for what is no date."""
+    """Dates and times as the local clock showed them, with NaT for a cell that is no date."""
 
     local: NDArray
     #: How far ahead of UTC each clock was, if the text says.
@@ -103,7 +107,7 @@ class Dates:
 
     @property
     def is_in_utc(self) -> bool:
-        """Whether `plain` is. Days and months stay those of the local calendar."""
+        """Whether `plain` is in UTC. Daily and coarser data keep their local dates."""
         if self.offsets is None:
             return False
         known = self.local[~np.isnat(self.local)]
@@ -111,31 +115,38 @@ class Dates:
 
     @property
     def plain(self) -> NDArray:
+        """The times with no zone: in UTC if they had offsets and vary within the day."""
         return self.local - self.offsets if self.is_in_utc else self.local
 
 
 def looks_like_date(cell: str) -> bool:
-    """Whether it is a date, or an interval, which stands at its start."""
+    """Whether a cell holds a date, or an interval between two dates."""
     return len(cell) < 70 and _DATE.fullmatch(re.sub(_END, "", _normal(cell))) is not None
 
 
-def of_iso(text: pa.Array) -> Dates | None:
-    """The dates, if all are written as 2020-01-31 or 2020-01-31T12:00. This is the quick way."""
+def from_iso(text: pa.Array) -> Dates | None:
+    """Parse quickly if all cells are like 2020-01-31 or 2020-01-31T12:00; else return None."""
     if len(text) and _ISO.fullmatch(first := text[0].as_py().removesuffix("Z")):
         zone = None if first == text[0].as_py() else "UTC"
         with suppress(pa.ArrowInvalid):
             local = np.asarray(text.cast(pa.timestamp("us", zone)))
-            return Dates(local, zone and np.broadcast_to(np.timedelta64(0, "m"), len(local)))
+            no_offsets = np.broadcast_to(np.timedelta64(0, "m"), len(local))
+            return Dates(local, no_offsets if zone else None)
     return None
 
 
 def parse(cells: NDArray, order: DateOrder | None, place: Callable[[int], str]) -> Dates | None:
-    """The dates in distinct `cells`, or None if they are not dates. `place` locates a cell."""
+    """Parse the distinct cells of a column, or return None if they are not dates.
+
+    If the order of day and month is open, the order that gives the most valid dates wins, then one
+    that gives a regular axis, and then one that gives sorted rows. `place` says where a cell is,
+    for an error message.
+    """
     sample = cells[:: max(1, len(cells) // 20)]
     text = pa.array(cells, pa.large_string())
     if any(re.search(_END, cell) for cell in sample):
         text = pc.replace_substring_regex(text, _END, "")
-    if (iso := of_iso(text)) is not None:
+    if (iso := from_iso(text)) is not None:
         return iso
     if sum(map(looks_like_date, sample)) > len(sample) / 4:
         fields = _fields(text, [form + _CLOCK for form in _FORMS] + [_COMPACT[1]])
@@ -149,7 +160,7 @@ def parse(cells: NDArray, order: DateOrder | None, place: Callable[[int], str]) 
     if order is None and "a" in fields:
         orders += ["month-first"] if "b" in fields else []
         orders += ["year-first"] if np.all(fields["digits"] <= 2) else []
-    readings = {each: _reading(fields, each) for each in orders}
+    readings = {each: _dates_in_order(fields, each) for each in orders}
     for test in (_existing, _is_regular, _is_in_order) if len(orders) > 1 else ():
         scores = {each: test(reading) for each, reading in readings.items()}
         best = max(scores.values())
@@ -166,8 +177,8 @@ def parse(cells: NDArray, order: DateOrder | None, place: Callable[[int], str]) 
     return Dates(local, offsets, bool(np.any((fields["digits"] <= 2) & ~np.isnat(local))))
 
 
-def in_full(years: NDArray) -> NDArray:
-    """Two-digit years as one unbroken run that ends as late as is plausible."""
+def four_digit_years(years: NDArray) -> NDArray:
+    """Expand two-digit years to one unbroken span that ends by 2049."""
     ordered = np.unique(years)
     last = ordered[np.argmax(np.diff(ordered, append=ordered[0] + 100))]
     return _LATEST_SHORT_YEAR - (_LATEST_SHORT_YEAR - last) % 100 - (last - years) % 100
@@ -178,7 +189,10 @@ def _normal(cell: str) -> str:
 
 
 def _is_compact(form: str, text: pa.Array, sample: NDArray) -> bool:
-    """Nearly all must fit, and 1990.01 to 1990.12 wholly: other numbers may be decimal years."""
+    """Whether the cells are dates in a form that is also a number, such as 194901.
+
+    Nine in ten must fit. For a form like 1990.01 all must, because these may be decimal years.
+    """
     if not any(re.fullmatch(form, cell) for cell in sample):
         return False
     share = pc.mean(pc.match_substring_regex(text, f"^{form}$")).as_py()
@@ -186,10 +200,10 @@ def _is_compact(form: str, text: pa.Array, sample: NDArray) -> bool:
 
 
 def _fields(text: pa.Array, forms: list[str]) -> _Fields:
-    """The numbers in each field that some cell has; -1 where a cell has not."""
+    """Extract the year, month and other fields of each cell, with -1 where it lacks one."""
     fields = {name: np.full(len(text), -1.0, "f4") for name in ("y", "digits")}
-    for start in range(0, len(text), _AT_ONCE):
-        part = pc.utf8_lower(pc.utf8_normalize(text[start : start + _AT_ONCE], "NFKC"))
+    for start in range(0, len(text), _BATCH):
+        part = pc.utf8_lower(pc.utf8_normalize(text[start : start + _BATCH], "NFKC"))
         left, first = start + np.arange(len(part)), part[0].as_py()
         for form in sorted(forms, key=lambda form: not re.fullmatch(form, first)):
             found = pc.extract_regex(part, f"^(?:{form})$")
@@ -224,8 +238,8 @@ def _numbers(found: Any) -> _Fields:
     return fields
 
 
-def _reading(fields: _Fields, order: DateOrder) -> NDArray:
-    """The dates under one order of the fields."""
+def _dates_in_order(fields: _Fields, order: DateOrder) -> NDArray:
+    """Build the dates, given which of the day, the month and the year comes first."""
 
     def given(name: str, otherwise: Any) -> Any:
         return np.where(fields[name] < 0, otherwise, fields[name]) if name in fields else otherwise
@@ -244,12 +258,12 @@ def _reading(fields: _Fields, order: DateOrder) -> NDArray:
             np.where(is_open, x, y) for x, y in zip(own, (year, month, day), strict=True)
         )
     if (short := (fields["digits"] <= 2) & (year >= 0)).any():
-        year[short] = in_full(year[short])
-    found = numeric_dates.of_parts(year, month, day)
+        year[short] = four_digit_years(year[short])
+    found = numeric_dates.from_parts(year, month, day)
     if "j" in fields:
-        found = np.where(fields["j"] < 0, found, numeric_dates.of_day_of_year(year, fields["j"]))
+        found = np.where(fields["j"] < 0, found, numeric_dates.from_day_of_year(year, fields["j"]))
     if "w" in fields:
-        found = np.where(fields["w"] < 0, found, numeric_dates.of_week(year, fields["w"]))
+        found = np.where(fields["w"] < 0, found, numeric_dates.from_iso_week(year, fields["w"]))
     hour, half = given("H", 0), given("half", 0)
     hour = np.where(half, hour % 12 + 12 * (half == 2), hour)
     return found + numeric_dates.clock(hour, given("M", 0), given("S", 0))

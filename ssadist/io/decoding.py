@@ -1,4 +1,4 @@
-"""One stored variable as values, by the CF conventions and the NetCDF Users Guide."""
+"""Unpacking and masking a stored variable, by the CF conventions and the NetCDF Users Guide."""
 
 import warnings
 from collections.abc import Sequence
@@ -20,7 +20,10 @@ _NODATA = ("nodata", "nodatavals")
 
 
 def data_names(dataset: xr.Dataset) -> list[str]:
-    """The variables of numbers that describe no others; of those, the ones that vary in time."""
+    """Name the numeric variables that are data, and not bounds or other metadata.
+
+    If some of them vary in time, only those are named.
+    """
     described = conventions.descriptions(dataset)
     names = [
         str(name)
@@ -39,7 +42,7 @@ def data_names(dataset: xr.Dataset) -> list[str]:
 
 
 def with_coordinates(raw: xr.Dataset, name: str) -> xr.DataArray:
-    """The variable `name` as it is stored and still unread, with its coordinates decoded."""
+    """Return the variable, still packed and unread, with its coordinates decoded."""
     raw, mapping = conventions.related(raw, name)
     stored, raw = raw.variables[name], raw.drop_vars([name])
     decoded = _decode_cf(raw.assign_coords(cf_times.decoded(raw)))
@@ -57,7 +60,7 @@ def with_coordinates(raw: xr.Dataset, name: str) -> xr.DataArray:
 
 
 def with_centred_times(dataset: xr.Dataset, name: Any) -> tuple[xr.Dataset, bool]:
-    """The dataset with the means of `name` dated by their own intervals, and whether any moved."""
+    """Move times from the end of their bounds to the middle, and say if any moved."""
     moved, methods = {}, str(dataset[name].attrs.get("cell_methods"))
     for key, times in dataset[name].coords.variables.items():
         bounds = dataset.variables.get(str(times.attrs.get("bounds")).rpartition("/")[2])
@@ -113,7 +116,7 @@ def values(data: xr.DataArray, codes: Sequence[float] = (), netcdf: bool = False
 
 
 def with_versions_merged(data: xr.DataArray) -> xr.DataArray:
-    """ERA5 has each step in one `expver`, the final or the preliminary, and NaN in the other."""
+    """Merge ERA5's final and preliminary data, of which each step has only one."""
     if "expver" not in data.dims:
         return data.drop_vars("expver", errors="ignore")
     versions = data.sortby("expver") if "expver" in data.indexes else data
@@ -135,7 +138,7 @@ def _decode_cf(raw: xr.Dataset) -> xr.Dataset:
 
 
 def _first(labels: xr.DataArray | xr.Variable) -> Any:
-    """The first of labels that are text or objects."""
+    """Return the first label if the labels are bytes or objects, and else None."""
     return next(iter(labels.to_numpy().flat), None) if labels.dtype.kind in "SO" else None
 
 
@@ -154,7 +157,7 @@ def _as_text(labels: xr.Variable) -> xr.Variable:
 
 
 def _default_fill(stored: xr.Variable, netcdf: bool) -> Any:
-    """What NetCDF leaves where nothing was written. The guide lets bytes take every value."""
+    """Return the value that NetCDF leaves where nothing was written. Bytes have none."""
     kind, size = stored.dtype.kind, stored.dtype.itemsize
     whole = netcdf and kind in "iu" and size > 1 and "_Unsigned" not in stored.attrs
     if not (whole or (kind == "f" and size in (4, 8))):

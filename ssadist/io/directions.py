@@ -1,4 +1,4 @@
-"""Compass directions, for which 359 degrees lies beside 1 and no plain mean holds."""
+"""Recognising compass directions, and converting them to vectors so that they can be averaged."""
 
 import re
 
@@ -32,5 +32,5 @@ def components(data: xr.DataArray) -> list[xr.DataArray]:
 
 
 def of_components(east: xr.DataArray, north: xr.DataArray) -> xr.DataArray:
-    """In degrees from 0 to 360."""
+    """Return the direction of a vector, in degrees from 0 to 360."""
     return east.copy(False, (np.rad2deg(np.arctan2(east.variable, north.variable)) % 360).data)

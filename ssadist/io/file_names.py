@@ -1,4 +1,4 @@
-"""What the names of a set of files, or of a raster's bands, say: their dates and their labels."""
+"""Finding dates and series names in the names of files, or of a raster's bands."""
 
 import re
 from collections.abc import Sequence
@@ -19,7 +19,10 @@ _FORMS = [
 
 
 def dates(names: Sequence[str]) -> NDArray | None:
-    """The first date, written from the year down, that all names have and that tells them apart."""
+    """Return a distinct date from each name, or None if there is none.
+
+    A date must begin with its year. If the names hold several, the first is taken.
+    """
     readings = []
     for form in _FORMS:
         for matches in zip(*(form.finditer(name) for name in names), strict=False):
@@ -34,8 +37,8 @@ def dates(names: Sequence[str]) -> NDArray | None:
 def _dates(matches: list[dict[str, str]]) -> NDArray:
     fields = {key: np.array([int(match[key]) for match in matches]) for key in matches[0]}
     if "j" in fields:
-        return numeric_dates.of_day_of_year(fields["y"], fields["j"])
-    days = numeric_dates.of_parts(fields["y"], fields.get("m", 1), fields.get("d", 1))
+        return numeric_dates.from_day_of_year(fields["y"], fields["j"])
+    days = numeric_dates.from_parts(fields["y"], fields.get("m", 1), fields.get("d", 1))
     return days + numeric_dates.clock(*(fields.get(key, 0) for key in "HMS"))
 
 
@@ -48,7 +51,7 @@ def shortened(paths: Sequence[str]) -> list[str]:
 
 
 def labels(paths: Sequence[str]) -> list[str]:
-    """The words in which the paths differ, without their dates if more than those differ.
+    """Name each file by the words in which the paths differ, leaving out dates if possible.
 
     >>> labels(["in/flow_elm_2001.csv", "in/flow_elm_2002.csv", "in/flow_old_oak_2001.csv"])
     ['elm', 'elm', 'old_oak']

@@ -1,4 +1,4 @@
-"""Telling the format of an input by its content."""
+"""Recognising the format of a file by its first bytes, whatever its name."""
 
 import re
 from typing import Literal
@@ -13,7 +13,7 @@ Format = Literal[
 ]  # fmt: skip
 #: The formats that hold labelled arrays. The others hold tables.
 GRIDDED = ("netcdf", "zarr", "grib", "geotiff")
-#: How each begins.
+#: The first bytes of each format, as regular expressions.
 _SIGNATURES: dict[Format, bytes] = {
     "netcdf": rb"CDF[\x01\x02\x05]|\x89HDF",
     "grib": rb"(\x01\r\r\n.{0,80}|\*{4}\d{10}\*{4}.{0,80})?GRIB...[\x01\x02]",
@@ -57,7 +57,7 @@ def identify(place: Location) -> Format:
             ) from None
     if archives.is_packed(start):
         return "packed"
-    kind = next((kind for kind, own in _SIGNATURES.items() if re.match(own, start, re.S)), "text")
+    kind = _by_signature(start)
     # A web server shows a folder as a page.
     return "zarr" if kind == "text" and zarr_version(place) else kind
 
@@ -68,7 +68,14 @@ def of_content(content: bytes) -> Format:
     for signature, reason in _UNREADABLE.items():
         if re.match(signature, start):
             raise InputError(reason)
-    return next((kind for kind, own in _SIGNATURES.items() if re.match(own, start, re.S)), "text")
+    return _by_signature(start)
+
+
+def _by_signature(start: bytes) -> Format:
+    for kind, signature in _SIGNATURES.items():
+        if re.match(signature, start, re.DOTALL):
+            return kind
+    return "text"
 
 
 def head(place: Location) -> bytes:

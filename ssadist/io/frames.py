@@ -1,4 +1,4 @@
-"""Data that are already in memory, as DataArrays: data frames and xarray's Datasets."""
+"""Converting data frames and xarray Datasets, which are already in memory, to DataArrays."""
 
 from typing import Any
 
@@ -20,7 +20,10 @@ def is_frame(data: Any) -> bool:
 
 
 def from_frame(frame: Any) -> xr.DataArray:
-    """A pandas frame of numbers has a series in each column. Any other is read as a file is."""
+    """Convert a frame. A pandas frame of numbers has a series in each column.
+
+    Any other frame, such as a long one, goes through the table reader as a file would.
+    """
     frame = _in_memory(frame)
     if isinstance(frame, pd.Series | pd.DataFrame) and not _needs_reading(frame):
         return _from_pandas(frame)
@@ -32,9 +35,10 @@ def from_frame(frame: Any) -> xr.DataArray:
 
 
 def read_frame(frame: Any, options: Options) -> xr.DataArray:
-    from ssadist.io.tables import assembly, typed
+    """Convert a frame with the table reader and its options."""
+    from ssadist.io.tables import dataframes, to_array
 
-    return assembly.array_of(typed.from_frame(_in_memory(frame), options), options)
+    return to_array.convert(dataframes.from_frame(_in_memory(frame), options), options)
 
 
 def _in_memory(frame: Any) -> Any:
@@ -46,7 +50,10 @@ def _in_memory(frame: Any) -> Any:
 
 
 def _needs_reading(data: pd.Series | pd.DataFrame) -> bool:
-    """Whether time is not simply the index, or the series' names not simply the headings."""
+    """Whether the frame has its time or its series' names outside the plain places.
+
+    The plain places are the index for time, and the column labels for names.
+    """
     index = data.index
     if index.nlevels > 1 or data.ndim == 1 or data.empty:
         return index.nlevels > 1 and not data.empty
@@ -66,9 +73,11 @@ def _is_time_column(name: Any, column: pd.Series) -> bool:
         return False
     if str(name).lower() not in ("t", "s", "h", "min"):
         return True
-    from ssadist.io.tables import times
+    from ssadist.io.tables import time_column
 
-    return column.dtype.kind in "iuf" and times.advances(column[:5000].to_numpy(float), evenly=True)
+    return column.dtype.kind in "iuf" and time_column.is_mostly_monotonic(
+        column[:5000].to_numpy(float), evenly=True
+    )
 
 
 def _from_pandas(data: pd.Series | pd.DataFrame) -> xr.DataArray:
@@ -94,7 +103,7 @@ def _from_pandas(data: pd.Series | pd.DataFrame) -> xr.DataArray:
 
 
 def from_dataset(dataset: xr.Dataset) -> xr.DataArray:
-    """Its only variable; or all of them along `variable`, if they have one shape and one unit."""
+    """Return the only variable, or stack all of them if they have one shape and unit."""
     names = decoding.data_names(dataset)
     if not names:
         raise InputError("the Dataset has no variable of numbers; give one that has")

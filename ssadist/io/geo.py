@@ -1,4 +1,4 @@
-"""GRIB and GeoTIFF files, opened lazily by cfgrib and rioxarray and laid out as NetCDF would be."""
+"""Opening GRIB and GeoTIFF files lazily, with cfgrib and rioxarray, as if they were NetCDF."""
 
 import importlib
 import logging
@@ -18,7 +18,7 @@ from ssadist.io.locations import Location
 
 
 def open_grib(place: Location, var: str | None) -> xr.Dataset:
-    """One variable, along the time for which each message is valid."""
+    """Open one variable, dated by the time for which each message is valid."""
     with _library("cfgrib", "GRIB", place) as cfgrib, tempfile.TemporaryDirectory() as folder:
         # An index beside the file would be a pickle that anyone may have put there.
         settings = {"indexpath": f"{folder}/{{short_hash}}.idx", "errors": "raise"}
@@ -59,7 +59,7 @@ def _distinct_names(variables: list[xr.DataArray]) -> list[str]:
 
 
 def open_geotiff(place: Location) -> xr.Dataset:
-    """The bands along `time` if their descriptions hold dates, and else along `band`."""
+    """Open the bands along `time` if their descriptions hold dates, else along `band`."""
     with _library("rioxarray", "GeoTIFF", place) as rioxarray:
         data = rioxarray.open_rasterio(place.path, masked=True, cache=False, driver="GTiff")
         if data.rio.crs is not None:
@@ -90,7 +90,7 @@ def _as_stored(data: xr.DataArray, name: str) -> xr.Dataset:
 
 @contextmanager
 def _library(name: str, kind: str, place: Location) -> Iterator[Any]:
-    """The module, with whatever it raises within made one line."""
+    """Import an optional library, and turn whatever it raises into an InputError."""
     try:
         module = importlib.import_module(name)
     except (ImportError, RuntimeError):  # the second, where ecCodes itself is absent

@@ -1,4 +1,4 @@
-"""NetCDF, GRIB and GeoTIFF files, sets of them, and Zarr stores, as lazy arrays."""
+"""Reading NetCDF, Zarr, GRIB and GeoTIFF, as one file or a set of files, into a lazy array."""
 
 import re
 import tempfile
@@ -14,10 +14,10 @@ from dask.base import tokenize
 from ssadist._errors import InputError
 from ssadist.io import (
     axes,
+    concatenation,
     decoding,
     file_names,
     geo,
-    joining,
     opening,
     selection,
     timeaxis,
@@ -35,7 +35,7 @@ _CHUNK_BYTES = 32 << 20
 def read_gridded(
     places: Sequence[Location], kind: Format, options: Options
 ) -> tuple[xr.DataArray, list[Any]]:
-    """One variable from the files, joined along time; and the `Location.versions` of each file."""
+    """Read one variable and join it along time. Also return each file's version."""
     versions = [place.versions(folder=kind == "zarr") for place in places]
     stored = [_open(place, kind, options) for place in places]
     remarks = {each.encoding.get("understood") for each in stored}
@@ -61,7 +61,7 @@ def read_gridded(
     pieces, passed_over = {}, []
     for place, version, each in zip(places, versions, stored, strict=True):
         try:
-            each = selection.cut(with_dates(each, time), options.select)
+            each = selection.subset(with_dates(each, time), options.select)
         except selection.NothingSelectedError as error:
             passed_over.append(error)
             continue
@@ -79,7 +79,7 @@ def read_gridded(
         )
     data = next(iter(pieces.values()))
     if time is not None:
-        joined = joining.join(pieces, time, options.duplicates) if len(pieces) > 1 else data
+        joined = concatenation.join(pieces, time, options.duplicates) if len(pieces) > 1 else data
 
         def where(position: int) -> str:
             at = joined[time].to_numpy()[position]
@@ -93,7 +93,10 @@ def read_gridded(
 
 
 def read_in_memory(contents: Mapping[str, bytes], kind: Format, options: Options) -> xr.DataArray:
-    """Files that were unpacked or downloaded, by name. No worker could open them again."""
+    """Read files that were unpacked or downloaded, given as their contents by name.
+
+    The result is loaded, because no worker could open the temporary files again.
+    """
     with tempfile.TemporaryDirectory(prefix="ssadist-", ignore_cleanup_errors=True) as folder:
         paths = {}
         for name, content in contents.items():
@@ -122,21 +125,22 @@ def _open(place: Location, kind: Format, options: Options) -> xr.DataArray:
     # Names along a dimension, stored as characters, have one dimension too many to be its index.
     spelt = [dim for dim in raw.dims if dim in raw.variables and raw.variables[dim].ndim == 2]
     raw = raw.assign_coords(xr.decode_cf(xr.Dataset({k: raw.variables[k] for k in spelt})).coords)
-    raw = _with_fixed_places(_with_dates_as_time(raw))
+    raw = _with_static_coordinates(_with_dates_as_time(raw))
     return decoding.with_coordinates(raw, _choose(raw, options.var, place))
 
 
 def _with_times(
     pieces: list[xr.DataArray], places: Sequence[Location], dim: str | None
 ) -> tuple[list[xr.DataArray], str | None, bool]:
-    """The files of a set, the name of their time, and whether it came from their names.
+    """Give each file of a set a time coordinate.
 
-    A file of one step may have its time as a lone date, or only in its name.
+    A file of one step may have its time as a scalar coordinate, or only in its name. Return the
+    arrays, the name of their time, and whether it came from the names.
     """
     pieces = [x.squeeze("band", drop=True) if x.sizes.get("band") == 1 else x for x in pieces]
     first = pieces[0]
     timed = [str(own) for own in first.dims if own == dim or timeaxis.is_time(first[own])]
-    if not timed and (lone := joining.lone_dates(first)):
+    if not timed and (lone := concatenation.scalar_dates(first)):
         name = max(lone, key=lambda n: (n == dim, "T" in axes.cf_roles(first[n]), n == "time"))
         return pieces, str(name), False
     if first.ndim == 1 or any(own in first.indexes or first.sizes[own] > 1 for own in timed):
@@ -166,7 +170,7 @@ def _with_inherited(group: xr.Dataset, *above: xr.Dataset) -> xr.Dataset:
 
 
 def _with_dates_as_time(raw: xr.Dataset) -> xr.Dataset:
-    """A variable of dates, such as WRF's Times, stands in for the coordinate that time lacks."""
+    """Use a variable of dates, such as WRF's Times, where time has no coordinate."""
     found: dict[Any, Any] = {}
     for name, variable in raw.variables.items():
         is_text = variable.dtype.kind in "SUOT"
@@ -189,8 +193,8 @@ def _with_dates_as_time(raw: xr.Dataset) -> xr.Dataset:
     return raw
 
 
-def _with_fixed_places(raw: xr.Dataset) -> xr.Dataset:
-    """WRF repeats the latitudes and longitudes of its grid at every step."""
+def _with_static_coordinates(raw: xr.Dataset) -> xr.Dataset:
+    """Keep one copy of the latitudes and longitudes that WRF gives per step."""
     for name, variable in raw.variables.items():
         if variable.ndim == 3 and variable.size and timeaxis.is_time(raw[variable.dims[0]]):
             if re.fullmatch(r"XL(AT|ONG)\w*", str(name)) and variable[0].equals(variable[-1]):

@@ -71,7 +71,11 @@ class Location:
             self.system.invalidate_cache()
             if self.system.exists(self.path):
                 return [self]
-            found = (glob if self.is_local else self.system).glob(self.path)
+            found = (
+                glob.glob(self.path, recursive=True)
+                if self.is_local
+                else self.system.glob(self.path)
+            )
             if not found:
                 raise FileNotFoundError
         urls = found if self.is_local else map(self.system.unstrip_protocol, found)

@@ -1,4 +1,4 @@
-"""Numbers as dates: from their parts, or from a count of days. What is no date becomes NaT."""
+"""Building dates from numbers, such as a year, month and day. An impossible date becomes NaT."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ _NONE = np.datetime64("NaT", "us")
 _DAY = 86400
 
 
-def of_parts(year: Any, month: Any = 1, day: Any = 1) -> NDArray:
+def from_parts(year: Any, month: Any = 1, day: Any = 1) -> NDArray:
     """The dates with these years, months and days, which may be arrays."""
     valid = _is_whole(year, 1, 9999) & _is_whole(month, 1, 12) & _is_whole(day, 1, 31)
     year, month, day = (np.where(valid, part, 1).astype(int) for part in (year, month, day))
@@ -19,16 +19,16 @@ def of_parts(year: Any, month: Any = 1, day: Any = 1) -> NDArray:
     return np.where(valid & (days.astype("M8[M]") == months), days, _NONE)
 
 
-def of_day_of_year(year: Any, day: Any) -> NDArray:
-    start, valid = of_parts(year), (day >= 1) & (day < 367)
+def from_day_of_year(year: Any, day: Any) -> NDArray:
+    start, valid = from_parts(year), (day >= 1) & (day < 367)
     found = start + _rounded(np.where(valid, day - 1, 0).astype(float) * _DAY)
     return np.where(valid & (found.astype("M8[Y]") == start), found, _NONE)
 
 
-def of_week(year: Any, week: Any) -> NDArray:
+def from_iso_week(year: Any, week: Any) -> NDArray:
     """The Monday of an ISO week, whose Thursday lies in its year."""
     valid = _is_whole(week, 1, 53)
-    start = of_parts(year).astype("M8[D]")
+    start = from_parts(year).astype("M8[D]")
     days = -start.astype(int) % 7 + 7 * (np.where(valid, week, 1).astype(int) - 1)
     thursday = start + days.astype("m8[D]")  # 1970 began on a Thursday
     valid = valid & (thursday.astype("M8[Y]") == start)
@@ -44,15 +44,15 @@ def clock(hour: Any, minute: Any = 0, second: Any = 0) -> NDArray:
     return np.where(valid, micro.astype("m8[us]"), np.timedelta64("NaT", "us"))
 
 
-def of_days(days: NDArray, epoch: float) -> NDArray:
-    """Days, with their fractions, on a count by which 1970 began at `epoch`."""
+def from_day_count(days: NDArray, epoch: float) -> NDArray:
+    """Convert fractional days on a count in which 1 January 1970 is day `epoch`."""
     elapsed = days.astype(float) - epoch
     valid = (elapsed > -719162) & (elapsed < 2932896)  # the years 1 to 9999
     found = np.datetime64(0, "us") + _rounded(np.where(valid, elapsed, 0) * _DAY)
     return np.where(valid, found, _NONE)
 
 
-def of_digits(numbers: NDArray, daily: bool, calendar: str) -> NDArray | None:
+def from_yyyymmdd(numbers: NDArray, daily: bool, calendar: str) -> NDArray | None:
     """YYYYMM, or YYYYMMDD with a fraction of the day, if they all are that in the calendar."""
     if not np.all(np.abs(numbers) < 1e9):
         return None
@@ -61,7 +61,7 @@ def of_digits(numbers: NDArray, daily: bool, calendar: str) -> NDArray | None:
     months, day = np.divmod(whole, 100) if daily else (whole, np.ones(len(whole)))
     day, clock = np.maximum(day, 1), _rounded(fraction * _DAY * daily)  # cdo's months have day 0
     if calendar in ("standard", "gregorian", "proleptic_gregorian"):
-        return of_parts(months // 100, months % 100, day) + clock
+        return from_parts(months // 100, months % 100, day) + clock
     parts = np.column_stack([months // 100, months % 100, day]).astype(int).tolist()
     try:
         days = np.array([cftime.datetime(y, m, d, calendar=calendar) for y, m, d in parts])

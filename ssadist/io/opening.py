@@ -78,16 +78,18 @@ def _netcdf(place: Location) -> Callable[[str | None], xr.Dataset]:
 
 
 def _remote(place: Location) -> tuple[Any, backends.CachingFileManager]:
-    """A class of xarray's stores, and a file for it that any worker can open again."""
+    """Return a class of xarray's stores, and a file for it that any worker can open again."""
     start = formats.head(place)
     in_ranges = start.startswith(b"\x89HDF") and len(start) == formats.HEAD
     if in_ranges and all(map(importlib.util.find_spec, ("h5netcdf", "h5py"))):
-        return backends.H5NetCDFStore, backends.CachingFileManager(_by_ranges, place, mode="r")
+        return backends.H5NetCDFStore, backends.CachingFileManager(
+            _open_by_byte_ranges, place, mode="r"
+        )
     version = str(place.versions(folder=False) or uuid4())
     return backends.NetCDF4DataStore, backends.CachingFileManager(_copy, place, version, mode="r")
 
 
-def _by_ranges(place: Location, mode: str) -> Any:
+def _open_by_byte_ranges(place: Location, mode: str) -> Any:
     import h5netcdf
 
     with place.reaching():
@@ -96,7 +98,7 @@ def _by_ranges(place: Location, mode: str) -> Any:
 
 
 def _copy(place: Location, version: str, mode: Any) -> Any:
-    """The NetCDF library reads local files only, so each process fetches one, once."""
+    """Download the file once per process, because the NetCDF library reads only local files."""
     import netCDF4
 
     with _copying:

@@ -1,11 +1,11 @@
-"""The keywords of `read`, as the stages of reading pass them on."""
+"""The keyword arguments of `read`, gathered to be passed between the stages of reading."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from ssadist.io.averaging import Step
 from ssadist.io.dates import DateOrder
+from ssadist.io.resampling import Step
 from ssadist.io.selection import Selection
 
 Duplicates = Literal["refuse", "first", "last", "mean"]

@@ -1,4 +1,4 @@
-"""Putting data on an increasing, regular time axis."""
+"""Sorting data by time, settling duplicate times, and turning absent steps into gaps."""
 
 import warnings
 from collections.abc import Callable
@@ -11,12 +11,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.io import averaging, dates, numeric_dates, timeaxis
+from ssadist.io import dates, numeric_dates, resampling, timeaxis
 from ssadist.io.options import Options
 
 
 def with_time_axes(data: xr.DataArray) -> xr.DataArray:
-    """The data with dates for text that spells them, and with time running forwards."""
+    """Parse time coordinates that are text, and reverse those that run backwards."""
     dims = [dim for dim in data.dims if data.ndim == 1 or timeaxis.is_time(data[dim])]
     for dim in dims or data.dims:
         data = with_dates(data, dim)
@@ -68,7 +68,7 @@ def regularise(
         return (
             data
             if step is None
-            else averaging.average(data.drop_vars(dim, errors="ignore"), dim, step)
+            else resampling.average(data.drop_vars(dim, errors="ignore"), dim, step)
         )
     if data[dim].isnull().any():
         raise InputError(f"{dim!r} has a missing time; repair it or drop that step")
@@ -80,12 +80,12 @@ def regularise(
     if options.duplicates != "refuse" and (again := data.indexes[dim].duplicated()).any():
         order = order[~again]
         if options.duplicates == "mean":
-            data = averaging.means(data, dim, np.cumsum(~again) - 1, data.indexes[dim][~again])
+            data = resampling.means(data, dim, np.cumsum(~again) - 1, data.indexes[dim][~again])
         else:
             data = data.drop_duplicates(dim, keep=options.duplicates)
     if step is not None:
-        return averaging.average(data, dim, step)
-    if (weekend := _stray_weekends(data[dim])).any():
+        return resampling.average(data, dim, step)
+    if (weekend := _rare_weekend_days(data[dim])).any():
         warnings.warn(
             f"{weekend.sum()} steps fall on weekends, and are left out of these business days; to "
             "keep them, set `step` to 1d",
@@ -110,7 +110,7 @@ def regularise(
         twice = int(index.duplicated().argmax())
         raise InputError(
             f"the time {timeaxis.show(values[twice])} appears twice{located(twice)}; "
-            f"set `step` to {averaging.suggested(data[dim])} to average them, or `duplicates` to "
+            f"set `step` to {resampling.suggested(data[dim])} to average them, or `duplicates` to "
             "first or last"
         )
     try:
@@ -120,13 +120,13 @@ def regularise(
             return _counted(data, dim, values)
         raise InputError(
             f"{dim!r} {error}{located(error.index)}; set `step` to "
-            f"{averaging.suggested(data[dim])} to average it into even steps, or `irregular` "
+            f"{resampling.suggested(data[dim])} to average it into even steps, or `irregular` "
             "to ignore to take its values as equally spaced"
         ) from None
     if steps[-1] == len(steps) - 1:
         return data
     every = timeaxis.times_at(values, found, steps, np.arange(steps[-1] + 1))
-    return averaging.spread(data, dim, steps, timeaxis.in_zone(every, index))
+    return resampling.with_gaps(data, dim, steps, timeaxis.in_zone(every, index))
 
 
 def _counted(data: xr.DataArray, dim: str, times: NDArray) -> xr.DataArray:
@@ -134,10 +134,10 @@ def _counted(data: xr.DataArray, dim: str, times: NDArray) -> xr.DataArray:
     return data.assign_coords({"stamp": (dim, times), dim: counted})
 
 
-def _stray_weekends(axis: xr.DataArray) -> NDArray:
-    """The weekend days of daily data that has most weekdays and only a few of those.
+def _rare_weekend_days(axis: xr.DataArray) -> NDArray:
+    """Mark the weekend days of daily data that has most weekdays but few weekends.
 
-    Month ends are the usual ones. Kept, they would make every other weekend a gap.
+    These are usually the ends of months. If they were kept, all other weekends would become gaps.
     """
     values = timeaxis.plain(axis)
     if values is not None and values.dtype.kind == "M" and 40 < len(values) < 1e6:

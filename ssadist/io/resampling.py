@@ -1,4 +1,7 @@
-"""Averaging an uneven or too fine record into even steps."""
+"""Resampling a record that is uneven, or too fine, by taking the mean in each regular step.
+
+xarray's `resample` is not used, because it takes no numeric axis, such as an age in ka.
+"""
 
 from datetime import timedelta
 from typing import Any, SupportsFloat, TypeAlias
@@ -14,7 +17,7 @@ from ssadist.io import calendars, directions, timeaxis, timenames
 #: A duration, or a number in the units of a numeric axis.
 Step: TypeAlias = str | timedelta | SupportsFloat
 _DAY = 86400
-_MOST_EMPTY = 1_000_000
+_MAX_EMPTY_STEPS = 1_000_000
 _ROUND_STEPS = (
     *("1s", "10s", "1min", "5min", "10min", "15min", "30min", "1h", "3h", "6h", "12h"),
     *("1d", "2d", "7d", "14d", "1month", "3months", "1year", "10years", "100years", "1000years"),
@@ -22,12 +25,15 @@ _ROUND_STEPS = (
 
 
 def average(data: xr.DataArray, dim: str, step: Step) -> xr.DataArray:
-    """The mean in each step of an increasing axis, stamped at the step's start. Lazy stays lazy."""
+    """Return the mean in each step of an increasing axis, dated at the step's start."""
     return means(data, dim, *binned(data[dim], step))
 
 
 def means(data: xr.DataArray, dim: str, numbers: NDArray, starts: Any) -> xr.DataArray:
-    """The mean of the steps that have each of the increasing `numbers`, on an axis of `starts`."""
+    """Average the values that have the same step number, which must not decrease.
+
+    `starts` holds the time of every step, including those that have no values and become NaN.
+    """
     if directions.is_direction(data):
         east, north = (means(part, dim, numbers, starts) for part in directions.components(data))
         return directions.of_components(east, north).rename(data.name).assign_attrs(data.attrs)
@@ -45,11 +51,11 @@ def means(data: xr.DataArray, dim: str, numbers: NDArray, starts: Any) -> xr.Dat
         found = whole.map_blocks(_block_means, firsts, axis, chunks=chunks, meta=np.empty(0))
     thinned = data.isel({dim: slice(len(firsts))}).copy(False, found)
     thinned.encoding = {}
-    return spread(thinned.assign_coords({dim: thinned[dim]}), dim, numbers[firsts], starts)
+    return with_gaps(thinned.assign_coords({dim: thinned[dim]}), dim, numbers[firsts], starts)
 
 
-def spread(data: xr.DataArray, dim: str, steps: NDArray, timestamps: Any) -> xr.DataArray:
-    """The data at those `steps` of an axis of `stamps`, and NaN at the others."""
+def with_gaps(data: xr.DataArray, dim: str, steps: NDArray, timestamps: Any) -> xr.DataArray:
+    """Place the data at the positions `steps` of the axis `timestamps`, with NaN elsewhere."""
     along = [name for name, other in data.coords.items() if dim in other.dims]
     counted = data.drop_vars(along).assign_coords({dim: steps})
     filled = counted.reindex({dim: np.arange(len(timestamps))})
@@ -57,7 +63,7 @@ def spread(data: xr.DataArray, dim: str, steps: NDArray, timestamps: Any) -> xr.
 
 
 def binned(axis: xr.DataArray, step: Step) -> tuple[NDArray, Any]:
-    """The number of the step in which each increasing time falls, and the start of every step."""
+    """Return the number of the step in which each time falls, and the start of every step."""
     given = step if calendars.is_duration(step) else f"{step}"
     number, seconds, years = calendars.measured("step", given)
     if not 0 < number < np.inf:
@@ -91,7 +97,7 @@ def binned(axis: xr.DataArray, step: Step) -> tuple[NDArray, Any]:
 
 
 def suggested(axis: xr.DataArray) -> str:
-    """A round step that leaves few steps empty."""
+    """Suggest a round value for the option `step` that leaves few steps empty."""
     values = timeaxis.plain(axis)
     assert values is not None
     gaps = np.diff(np.unique(timeaxis.elapsed(values)))
@@ -115,6 +121,7 @@ def suggested(axis: xr.DataArray) -> str:
 
 
 def _in_own_units(axis: xr.DataArray, number: float, seconds: float, years: float) -> float:
+    """Convert a duration to the unit of a numeric axis."""
     if not seconds and not years:
         return number
     counts = timenames.counted_unit(axis.name, axis.attrs.get("units", ""))
@@ -128,8 +135,8 @@ def _in_own_units(axis: xr.DataArray, number: float, seconds: float, years: floa
 
 
 def _counted(axis: xr.DataArray, places: NDArray) -> tuple[NDArray, NDArray]:
-    """Whole numbers from zero, and all those between the first and the last of `places`."""
-    if not (places[-1] - places[0] < 10 * len(places) + _MOST_EMPTY and abs(places[0]) < 1e15):
+    """Return the step numbers counted from zero, and the full range of the given ones."""
+    if not (places[-1] - places[0] < 10 * len(places) + _MAX_EMPTY_STEPS and abs(places[0]) < 1e15):
         raise InputError(f"`step` leaves nearly every step empty; set `step` to {suggested(axis)}")
     places = places.astype(np.int64)
     return places - places[0], np.arange(places[0], places[-1] + 1)
@@ -144,7 +151,7 @@ def _of_numbers(axis: xr.DataArray, step: float) -> tuple[NDArray, NDArray]:
 
 
 def _of_months(axis: xr.DataArray, values: NDArray, months: int) -> tuple[NDArray, NDArray]:
-    """Steps begin with the year, and those of whole years at its multiples."""
+    """Bin by months. Steps start with the year, and decades at multiples of ten."""
     months = min(months, 120_000)
     numbers, every = _counted(axis, timeaxis.months(values) // months)
     if values.dtype.kind == "M":
@@ -158,7 +165,7 @@ def _of_months(axis: xr.DataArray, values: NDArray, months: int) -> tuple[NDArra
 
 
 def _of_seconds(axis: xr.DataArray, values: NDArray, step: float) -> tuple[NDArray, NDArray]:
-    """Steps are counted from midnight on the first day."""
+    """Bin by a fixed duration, counted from midnight on the first day."""
     if values.dtype.kind == "O":
         origin = values[:1].copy()
         origin[0] = origin[0].replace(hour=0, minute=0, second=0, microsecond=0)

@@ -1,4 +1,8 @@
-"""The option `select`: keeping some labels or ranges, before any value is read."""
+"""The option `select`, which keeps some labels or ranges of coordinates.
+
+xarray's `sel` would need to know each axis's direction and convention of longitude, and takes no
+ranges of a station's or a curvilinear grid's coordinates.
+"""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -29,8 +33,8 @@ class NothingSelectedError(InputError):
     """The data have none of what was asked for. Another file of the same set may have."""
 
 
-def parsed(select: Select | None) -> Selection:
-    """From a mapping, or from texts such as ``lat=-30:30``. A name that is repeated keeps both."""
+def parse(select: Select | None) -> Selection:
+    """Parse a mapping, or texts such as ``lat=-30:30``. A repeated name keeps both values."""
     if isinstance(select, Mapping):
         return {str(name): _plain(wanted) for name, wanted in select.items()}
     found: dict[str, list[str]] = {}
@@ -55,8 +59,8 @@ def _plain(wanted: Any) -> Any:
     return wanted
 
 
-def cut(data: xr.DataArray, selection: Selection) -> xr.DataArray:
-    """The smallest part of the data that holds the selection. Lazy data stay unread."""
+def subset(data: xr.DataArray, selection: Selection) -> xr.DataArray:
+    """Return the smallest part of the data that holds the selection. Lazy data stay unread."""
     if not selection:
         return data
     named = {_coordinate(data, name).name: wanted for name, wanted in selection.items()}
@@ -77,12 +81,12 @@ def cut(data: xr.DataArray, selection: Selection) -> xr.DataArray:
         if not isinstance(items[0], slice):
             data = data.squeeze(axis.dims) if axis.size == 1 else data
         elif axis.dims == (name,) and axes.is_axis(axis, "longitude"):
-            data = _unbroken(data, axis, items[0])
+            data = _wrapped_longitudes(data, axis, items[0])
     return data
 
 
 def masked(data: xr.DataArray, selection: Selection) -> xr.DataArray:
-    """NaN in the cells of a curvilinear grid that `cut` had to leave in."""
+    """Put NaN in the unwanted cells of a curvilinear grid, which `subset` leaves a rectangle."""
     found = {name: _found(data, name) for name in selection}
     planar = {k: selection[k] for k, axis in found.items() if axis is not None and axis.ndim > 1}
     for inside in _masks(data, planar):
@@ -103,7 +107,7 @@ def matches(axis: xr.DataArray, wanted: Any) -> NDArray:
             else:
                 own = axis.to_numpy().astype(str) == str(item)
         except (TypeError, ValueError):
-            own = np.False_
+            own = np.array(False)
         # Each label must be there. But a time that is absent is a gap, or is in another file.
         if not own.any() and not (dated and own.shape == axis.shape):
             raise _nothing(axis, item)
@@ -183,7 +187,10 @@ def _items(axis: xr.DataArray, wanted: Any) -> list[Any]:
 
 
 def _within_dates(axis: xr.DataArray, low: Any, high: Any) -> NDArray:
-    """In any calendar and zone. A year, a month or a day stands for the whole of it."""
+    """Mark the dates in a range. A year, month or day stands for the whole of it.
+
+    Dates are compared field by field, which works in every calendar and time zone.
+    """
     sizes = (1, 13, 32, 24, 60, 61)
 
     def rank(fields: Iterable[Any]) -> Any:
@@ -211,6 +218,7 @@ def _within_dates(axis: xr.DataArray, low: Any, high: Any) -> NDArray:
 
 
 def _within_numbers(axis: xr.DataArray, start: Any, stop: Any) -> NDArray:
+    """Mark the numbers in a range. A range of longitudes runs eastwards."""
     values = axis.to_numpy().astype(float)
     low, high = -np.inf if start is None else float(start), np.inf if stop is None else float(stop)
     # A label that went through single precision is still that label.
@@ -224,8 +232,10 @@ def _within_numbers(axis: xr.DataArray, start: Any, stop: Any) -> NDArray:
     return np.asarray((values + slack >= low) & (values - slack <= high))
 
 
-def _unbroken(data: xr.DataArray, longitudes: xr.DataArray, wanted: slice) -> xr.DataArray:
-    """A range across the edge of the file's map is joined there, and labelled as it was asked."""
+def _wrapped_longitudes(
+    data: xr.DataArray, longitudes: xr.DataArray, wanted: slice
+) -> xr.DataArray:
+    """Join the two parts of a range that crosses the edge of the file's map."""
     if wanted.start is None or wanted.stop is None:
         return data
     start, values = float(wanted.start), longitudes.to_numpy()

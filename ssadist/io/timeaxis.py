@@ -1,4 +1,4 @@
-"""Time axes: finding them, telling their step and season, and continuing them."""
+"""Finding the time dimension, working out its step, and extending it into the future."""
 
 import re
 from dataclasses import dataclass
@@ -126,7 +126,7 @@ def has_fixed_step(values: NDArray) -> bool:
 
 
 def locate(values: NDArray, axis: xr.DataArray | None = None) -> tuple[Sampling, NDArray]:
-    """The sampling of increasing timestamps, and each one's step number; steps may be absent."""
+    """Infer the step of increasing times, and number each time by it. Steps may be absent."""
     ticks = elapsed(values)
     gaps = np.diff(ticks)
     if values.dtype.kind in "iuf":
@@ -161,7 +161,7 @@ def locate(values: NDArray, axis: xr.DataArray | None = None) -> tuple[Sampling,
 
 
 def times_at(values: NDArray, found: Sampling, steps: NDArray, wanted: NDArray) -> NDArray:
-    """The times of the step numbers `wanted`, each reckoned from the nearest earlier one given."""
+    """Return the times of the step numbers `wanted`, each from the nearest earlier time."""
     source = np.searchsorted(steps, wanted, side="right") - 1
     ahead = wanted - steps[source]
     result = values[source]
@@ -210,7 +210,7 @@ def continued(axis: xr.DataArray, horizon: int) -> xr.Variable:
 
 
 def in_zone(timestamps: NDArray, index: pd.Index) -> Any:
-    """Stamps that were reckoned from the `plain` ones of `index`, in its time zone."""
+    """Put times that were computed from the `plain` ones of `index` back in its time zone."""
     if getattr(index, "tz", None) is None:
         return timestamps
     if not _follows_local_clock(index):
@@ -318,6 +318,7 @@ def _count_steps(gaps: NDArray, values: NDArray, tolerance: float) -> NDArray:
 
 
 def _business_days(values: NDArray, gaps: NDArray) -> NDArray | None:
+    """Number the times by business day, or return None if they are not such days."""
     if gaps.min() < 3600:
         return None
     days = values.astype("M8[D]")

@@ -1,4 +1,4 @@
-"""What the name of a column or a coordinate says about time."""
+"""Recognising time, and its unit, in the name of a column or a coordinate."""
 
 import re
 import unicodedata

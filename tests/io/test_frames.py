@@ -1,6 +1,7 @@
 """Data frames, Datasets and arrays as users hold them, and the files that pandas writes."""
 
 import json
+import zipfile
 
 import dask.dataframe as dd
 import numpy as np
@@ -120,6 +121,27 @@ WRITERS = {
 def test_the_files_that_pandas_writes(tmp_path, kind):
     WRITERS[kind](tmp_path / "file")
     check(ssadist.read(tmp_path / "file"))
+
+
+def test_an_opendocument_spreadsheet(tmp_path):
+    def cell(value):
+        if isinstance(value, str):
+            text = f"<text:p>{value}</text:p>"
+            return f'<table:table-cell office:value-type="string">{text}</table:table-cell>'
+        return f'<table:table-cell office:value-type="float" office:value="{value}"/>'
+
+    rows = [["date", "a", "b"], *([f"{t:%F}", a, b] for t, a, b in WIDE.itertuples())]
+    body = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
+    with zipfile.ZipFile(tmp_path / "file", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="one">{body}</table:table>')
+    check(ssadist.read(tmp_path / "file"))
+
+
+def test_a_folder_of_parquet_files_by_its_pattern(tmp_path):
+    LONG.assign(year=LONG.ds.dt.year).to_parquet(tmp_path, partition_cols=["unique_id", "year"])
+    check(ssadist.read(tmp_path / "**/*.parquet"))
 
 
 def test_numpy_files(tmp_path):

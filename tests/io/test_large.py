@@ -10,12 +10,12 @@ import xarray as xr
 
 import ssadist
 from ssadist._errors import InputError
-from ssadist.io.tables import large
+from ssadist.io.tables import large_csv
 from tests.io.test_layouts import written
 
 
 def outcome(path, monkeypatch, end_bytes):
-    monkeypatch.setattr(large, "END_BYTES", end_bytes)
+    monkeypatch.setattr(large_csv, "END_BYTES", end_bytes)
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         try:
             return ssadist.read(path)
@@ -26,8 +26,8 @@ def outcome(path, monkeypatch, end_bytes):
 @pytest.fixture
 def compare(tmp_path, monkeypatch):
     """Reads both ways, and says whether the quick one was taken."""
-    taken, spliced = [], large._spliced
-    monkeypatch.setattr(large, "_spliced", lambda *given: taken.append(1) or spliced(*given))
+    taken, spliced = [], large_csv._spliced
+    monkeypatch.setattr(large_csv, "_spliced", lambda *given: taken.append(1) or spliced(*given))
 
     def compare(content):
         taken.clear()

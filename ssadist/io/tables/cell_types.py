@@ -1,4 +1,4 @@
-"""What a cell, or a column, holds."""
+"""Classifying a cell, or a column, as a number, a date, text or missing."""
 
 import re
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ _PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?")
 _NO_PLAIN_NUMBER = re.compile(r"[^-+\d.,]|\d-|\..*\.")
 
 
-def absent_words(missing: Sequence[str]) -> frozenset[str]:
+def missing_words(missing: Sequence[str]) -> frozenset[str]:
     return frozenset(marker.lower() for marker in missing) - {"text"}
 
 
@@ -31,7 +31,7 @@ def kind_of(cell: str, absent: frozenset[str] = frozenset()) -> Kind:
 
 
 def kinds_of(cells: NDArray, absent: frozenset[str]) -> list[Kind]:
-    """What most of each column's cells are, judged by a few from all over it."""
+    """Classify each column by the majority of a sample of its cells."""
     kinds: list[Kind] = []
     choices: tuple[Kind, ...] = ("date", "number", "text")
     for column in cells.T:

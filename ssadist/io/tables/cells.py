@@ -1,4 +1,4 @@
-"""A table file as a raw table: delimited or aligned text, and Excel."""
+"""Splitting delimited text, aligned text and workbooks into a grid of text cells."""
 
 import io
 import re
@@ -22,21 +22,21 @@ _COMMENT = re.compile(r'"?\s*(#+|//+|[%!]+(?=\s|$))')
 _BLOCKS = {"/*": "*/", "-BEGIN HEADER-": "-END HEADER-"}
 _FULL_WIDTH = re.compile(r"[＋-：（）ＥｅＱ＊\u3000 -~]+")
 _EDGE = 2000
-_AT_ONCE = 1 << 18
+_BATCH = 1 << 18
 
 
 @dataclass(frozen=True)
 class RawTable:
-    """Stripped cells, with the line that each row came from and its number of fields.
+    """The cells of a file before its header is found, stripped of spaces.
 
-    `delimiter` hints at the decimal mark.
+    `lines` has the line that each row came from, and `widths` its number of fields.
     """
 
     cells: NDArray
     lines: NDArray
     widths: NDArray
     delimiter: str = ","
-    #: By line, with spaces for the comment's mark. They have no rows.
+    #: Comments by line number, with spaces in place of their mark. They are not among the rows.
     comments: dict[int, str] = field(default_factory=dict)
     #: The lines near each end, as they were written.
     written: dict[int, str] = field(default_factory=dict)
@@ -56,7 +56,7 @@ class RawTable:
 
 
 def from_text(lines: list[str], decimal: str | None) -> RawTable:
-    """Delimited or aligned text. The list is changed."""
+    """Split delimited or aligned text. The list of lines is changed in place."""
     comments = _take_comments(lines)
     _close_quotes(lines)
     if declared := re.fullmatch(r'"?sep=([^"\n\r])"?\s*', lines[0], re.IGNORECASE):
@@ -73,8 +73,8 @@ def from_text(lines: list[str], decimal: str | None) -> RawTable:
 
 
 def from_excel(content: bytes, sheet: str | None) -> RawTable:
-    """The only sheet with content, or the one named."""
-    with reading("an Excel workbook"):
+    """Read the sheet that is named, or else the only one that holds numbers."""
+    with reporting_damage("an Excel workbook"):
         sheets = (
             _xlsx_sheets(content) if b"xl/workbook.xml" in content else _calamine_sheets(content)
         )
@@ -108,7 +108,7 @@ def _calamine_sheets(content: bytes) -> dict[str, Callable[[], Iterable[Any]]]:
 
 
 def require_room(shape: tuple[int, int], filled: int, remedy: str) -> None:
-    """A small file may not ask for a vast array that is nearly empty."""
+    """Refuse a vast and nearly empty array, with which a small file could fill memory."""
     if shape[0] * shape[1] > 100 * filled + 20_000_000:
         raise InputError(
             f"its {filled} values would be spread over {shape[0]} by {shape[1]} cells; {remedy}"
@@ -116,7 +116,8 @@ def require_room(shape: tuple[int, int], filled: int, remedy: str) -> None:
 
 
 @contextmanager
-def reading(what: str) -> Iterator[None]:
+def reporting_damage(what: str) -> Iterator[None]:
+    """Turn whatever a library raises on a damaged file into an InputError."""
     try:
         yield
     except (InputError, MemoryError):
@@ -147,7 +148,7 @@ def _as_comment(line: str) -> str | None:
 
 
 def _take_comments(lines: list[str]) -> dict[int, str]:
-    """The comments, whose lines are left blank, as are those of nothing but spaces."""
+    """Return the comments by line number, and blank their lines in the list."""
     comments: dict[int, str] = {}
     for opening, closing in _BLOCKS.items():
         if lines[0].startswith(opening):
@@ -163,7 +164,7 @@ def _take_comments(lines: list[str]) -> dict[int, str]:
 
 
 def _close_quotes(lines: list[str]) -> None:
-    """A cell may run over a few lines, but a stray quote must not swallow the rest."""
+    """Let a quoted cell span up to 20 lines, and remove a quote that is never closed."""
     odd = [n for n, line in enumerate(lines) if '"' in line and line.count('"') % 2][::-1]
     while odd:
         opening = odd.pop()
@@ -175,7 +176,7 @@ def _close_quotes(lines: list[str]) -> None:
 
 
 def _raw_table(rows: Iterable[tuple[int, list[str]]], comments: dict[int, str]) -> RawTable:
-    """Cells that are alike share one string, which is most of the saving in memory."""
+    """Gather the rows in one array. Equal cells share a string, which saves memory."""
     lines, widths, parts = [], [], []
     for numbered, counted, flat in _batches(rows, comments):
         lines.append(np.array(numbered))
@@ -195,7 +196,7 @@ def _raw_table(rows: Iterable[tuple[int, list[str]]], comments: dict[int, str]) 
 
 
 def _plain(cell: str) -> str:
-    """Stripped, and in ASCII if it is a number or a date in full-width characters."""
+    """Strip a cell, and convert a number or a date in full-width characters to ASCII."""
     if cell.isascii() or not _FULL_WIDTH.fullmatch(cell := cell.strip()):
         return cell.strip()
     return unicodedata.normalize("NFKC", cell)
@@ -204,7 +205,10 @@ def _plain(cell: str) -> str:
 def _batches(
     rows: Iterable[tuple[int, list[str]]], comments: dict[int, str]
 ) -> Iterator[tuple[list[int], list[int], list[str]]]:
-    """Lines, widths and cells. No row's list is kept: the garbage collector would dwell on them."""
+    """Yield line numbers, widths and cells in flat lists.
+
+    A list for each row would keep the garbage collector busy.
+    """
     lines: list[int] = []
     widths: list[int] = []
     flat: list[str] = []
@@ -213,7 +217,7 @@ def _batches(
             lines.append(line)
             widths.append(len(row))
             flat += row
-            if len(flat) > _AT_ONCE:
+            if len(flat) > _BATCH:
                 yield lines, widths, flat
                 lines, widths, flat = [], [], []
     if lines:

@@ -1,4 +1,4 @@
-"""What each column other than time is for: naming a series, describing a row, or values."""
+"""Deciding which columns of a table name the series, which hold values and which are metadata."""
 
 import re
 from collections import Counter
@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from ssadist._errors import InputError
 from ssadist.io import timenames
-from ssadist.io.tables import date_parts, numbers, times
+from ssadist.io.tables import date_parts, numbers, time_column
 from ssadist.io.tables.table import Table
-from ssadist.io.tables.times import Time
+from ssadist.io.tables.time_column import Time
 
 _ID_NAMES = re.compile(r"(.*[_ ])?(id|series|station|site|name|ticker|symbol|sensor|key|code|item)")
 _VALUE_NAMES = {"value", "values", "y", "target", "obs_value"}
@@ -27,20 +27,20 @@ _FLAG = re.compile(
 )
 _CALENDAR = re.compile(r"weekday|dayofweek|dow|wday|season|dekad|pentad")
 #: Only the first columns are searched for time under another name, and the last.
-_SEARCHED = 40
+_COLUMNS_SEARCHED = 40
 
 
-def descriptions(table: Table, time: Time | None, others: list[int]) -> list[int]:
-    """The columns that tell the time again, count the rows or flag the values."""
+def metadata_columns(table: Table, time: Time | None, others: list[int]) -> list[int]:
+    """Find the columns that restate the time, number the rows or flag the values."""
     rows = np.arange(0, table.length, 1 + table.length // 499)
-    clocks = [] if time is None else _clocks(time.timestamps[rows])
+    clocks = [] if time is None else _time_equivalents(time.timestamps[rows])
     found = []
     for column in others:
-        near = column < _SEARCHED or column == table.width - 1
+        near = column < _COLUMNS_SEARCHED or column == table.width - 1
         if (
             _is_flag(table, column, others)
             or (near and _counts_rows(table, column, time))
-            or (near and time is not None and _tells_time(table, column, time, rows, clocks))
+            or (near and time is not None and _restates_time(table, column, time, rows, clocks))
         ):
             found.append(column)
     if not any(table.kinds[column] == "number" for column in set(others) - set(found)):
@@ -49,14 +49,16 @@ def descriptions(table: Table, time: Time | None, others: list[int]) -> list[int
     return found
 
 
-def stations(table: Table, time: Time | None, others: list[int], ids: list[int]) -> list[int]:
-    """The columns of numbers that name or place the station, and so never change for a series."""
+def station_columns(
+    table: Table, time: Time | None, others: list[int], ids: list[int]
+) -> list[int]:
+    """Find numeric columns, such as a latitude, that are constant within each series."""
     found = []
-    for column in others[:_SEARCHED]:
+    for column in others[:_COLUMNS_SEARCHED]:
         name = table.name(column)
         leads = not name and time is not None and column < time.columns[0]
         leads |= time is not None and column < time.columns[0] and len(table.sample(column)) > 20
-        leads |= time is None and times.sounds_like_time(name)
+        leads |= time is None and time_column.is_time_name(name)
         if table.kinds[column] != "text" and (leads or _STATION & set(timenames.words(name))):
             rows = slice(None, None, 1 + table.length // 5000)
             pairs = pd.DataFrame({n: table.cells(n, rows) for n in (*ids, column)})
@@ -70,14 +72,17 @@ def stations(table: Table, time: Time | None, others: list[int], ids: list[int])
 def confirms_years(table: Table, time: Time) -> bool:
     """Whether a column of numbers, such as a decimal year, agrees with the years of the dates."""
     years = time.timestamps[:100].astype("M8[Y]").astype(int) + 1970
-    numbers = (table.numbers(column, slice(100)) for column in range(table.width)[:_SEARCHED])
+    numbers = (
+        table.numbers(column, slice(100)) for column in range(table.width)[:_COLUMNS_SEARCHED]
+    )
     return any(len(own) == len(years) and np.all(np.floor(own) == years) for own in numbers)
 
 
 def find_ids(table: Table, time: Time | None, others: list[int], described: set[int]) -> list[int]:
-    """The columns that name the series of a long table; none for a wide one.
+    """Find the columns that name the series of a long table. A wide table has none.
 
-    A column that seems to describe the rows, such as "status", serves only if no other does.
+    If most times occur more than once, these are the columns that make the rows distinct. A column
+    in `described`, such as "status", is used only if no other does that.
     """
     if time is None or len(others) < 2:
         return []
@@ -96,10 +101,10 @@ def find_ids(table: Table, time: Time | None, others: list[int], described: set[
     if np.count_nonzero(np.bincount(steps) == 1) > 0.7 * len(steps):
         # Series may follow each other in time. Their names stand before the values, unlike remarks.
         if len(plain) == 2 and text == plain[:1] and labels(text[0]):
-            if _in_runs(*table.factorized(text[0])):
+            if _is_grouped(*table.factorized(text[0])):
                 return text
         return [c for c in named if labels(c) and (c in text or len(plain) == 2)][:1]
-    first = [c for c in plain[:-1][:_SEARCHED] if table.kinds[c] != "missing"]
+    first = [c for c in plain[:-1][:_COLUMNS_SEARCHED] if table.kinds[c] != "missing"]
     candidates = [c for c in dict.fromkeys([*named, *text, *first]) if c in text or labels(c)]
     singles = ([column] for column in candidates)
     for chosen in [*singles, text, candidates, *([n] for n in sorted(described) if labels(n))]:
@@ -150,8 +155,10 @@ def find_values(table: Table, others: list[int], long: bool) -> list[int]:
     return values
 
 
-def require_words(table: Table, time: Time | None, unused: list[int], values: list[int]) -> None:
-    """Columns of words are left out; refuse those that may be times or values."""
+def check_text_columns(
+    table: Table, time: Time | None, unused: list[int], values: list[int]
+) -> None:
+    """Refuse a text column that would be left out but may hold times or values."""
     for column in unused:
         if table.kinds[column] != "text":
             continue
@@ -176,12 +183,13 @@ def _have_one_unit(cells: NDArray) -> bool:
     return 2 * max(counts.values(), default=0) > max(len(cells), 4)
 
 
-def _in_runs(codes: NDArray, cells: NDArray) -> bool:
+def _is_grouped(codes: NDArray, cells: NDArray) -> bool:
     """Whether each word fills one stretch of rows, as a name does and a remark does not."""
     return bool(np.all(cells != "") and np.count_nonzero(np.diff(codes)) < len(cells))
 
 
 def _is_flag(table: Table, column: int, others: list[int]) -> bool:
+    """Whether a column holds quality flags, judging by its name, place and few short values."""
     name, kind = table.name(column), table.kinds[column]
     if not _FLAG.search(name) and (kind == "number" or column == others[0]):
         return False
@@ -208,8 +216,8 @@ def _counts_rows(table: Table, column: int, time: Time | None) -> bool:
     return bool(len(steps) and np.all(steps >= 1) and np.mean(steps == 1) > 0.9)
 
 
-def _clocks(timestamps: NDArray) -> list[tuple[NDArray, float]]:
-    """Other ways to write these times, and how far from each a column may be."""
+def _time_equivalents(timestamps: NDArray) -> list[tuple[NDArray, float]]:
+    """List other ways of writing these times, each with the tolerance for a match."""
     if timestamps.dtype.kind != "M":
         if np.ptp(timestamps) <= 10 or np.any(timestamps <= 1000):
             return []
@@ -221,7 +229,7 @@ def _clocks(timestamps: NDArray) -> list[tuple[NDArray, float]]:
     coarse = np.all(day == day[0])  # a month's number may be that of its middle or its end
     found = [(1970 + days / 365.2425, 0.09 if coarse else 0.006), (100 * year + month, 0)]
     found += [(10000 * year + 100 * month + day, 0), (86400 * days, 86400)]
-    for epoch in (timenames.JULIAN, timenames.MODIFIED_JULIAN, times.EXCEL):
+    for epoch in (timenames.JULIAN, timenames.MODIFIED_JULIAN, time_column.EXCEL):
         found.append((days + epoch, 31 if coarse else 1))
     if len(timestamps) > 40:  # fewer small numbers may agree by chance
         weekday, gps_week = index.day_of_week, (days - 3657) // 7
@@ -230,14 +238,17 @@ def _clocks(timestamps: NDArray) -> list[tuple[NDArray, float]]:
     return [(np.asarray(each), slack) for each, slack in found if np.ptp(np.asarray(each))]
 
 
-def _tells_time(
+def _restates_time(
     table: Table, column: int, time: Time, rows: NDArray, clocks: list[tuple[NDArray, float]]
 ) -> bool:
+    """Whether a column gives the time again, as a decimal year or a weekday does."""
     name, kind = table.name(column), table.kinds[column]
     squeezed = "".join(timenames.words(name))
     by_name = len(squeezed) > 2 and (date_parts.named(name) or _CALENDAR.fullmatch(squeezed))
     if kind != "number":
-        return kind == "date" or bool(by_name) or (kind == "text" and times.sounds_like_time(name))
+        return (
+            kind == "date" or bool(by_name) or (kind == "text" and time_column.is_time_name(name))
+        )
     values = table.numbers(column, rows)
     if any(np.mean(np.abs(values - each) <= slack) > 0.98 for each, slack in clocks):
         return True
@@ -245,12 +256,12 @@ def _tells_time(
     if by_name and len(steps) and np.mean(np.isin(steps, (0, 1, np.median(steps)))) > 0.7:
         return squeezed not in ("min", "sec")
     if time.taken_as == "age" and {"depth", "tiefe", "top", "bottom"} & set(timenames.words(name)):
-        return times.advances(values, evenly=False)
+        return time_column.is_mostly_monotonic(values, evenly=False)
     if time.taken_as == "age" and timenames.age_unit(name) is not None:
         return True
     if {"days", "months", "years"} & set(timenames.words(name)):
-        return times.advances(values, evenly=True) and len(values) > 20
-    if times.is_age_group(table, column):
+        return time_column.is_mostly_monotonic(values, evenly=True) and len(values) > 20
+    if time_column.is_age_group(table, column):
         return False
-    steady = times.advances(table.numbers(column, slice(500)), evenly=True)
-    return steady and times.sounds_like_time(name)
+    steady = time_column.is_mostly_monotonic(table.numbers(column, slice(500)), evenly=True)
+    return steady and time_column.is_time_name(name)

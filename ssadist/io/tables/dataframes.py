@@ -1,4 +1,4 @@
-"""Tables whose columns have names and types: data frames, and files that libraries read as such."""
+"""Reading data frames, and the formats that pandas, Arrow or NumPy read, into a `Table`."""
 
 import io
 import json
@@ -17,7 +17,7 @@ from ssadist.io import dates
 from ssadist.io.formats import Format
 from ssadist.io.options import Options
 from ssadist.io.tables import cells, headings, series_in_rows
-from ssadist.io.tables.cell_types import absent_words
+from ssadist.io.tables.cell_types import missing_words
 from ssadist.io.tables.table import Heading, Table, as_text
 
 
@@ -33,10 +33,12 @@ def from_file(content: bytes, kind: Format, options: Options) -> Table:
         "sas": lambda file: pd.read_sas(file, format="sas7bdat", encoding="infer"),
         "xport": lambda file: pd.read_sas(file, format="xport", encoding="latin-1"),
         "xml": lambda file: pd.read_xml(file, parser="etree", dtype=str),
-        "numpy": lambda file: _of_array(np.load(file, allow_pickle=False), options),
-        "json": lambda _: _of_json(content.decode(options.encoding or "utf-8-sig"), options.group),
+        "numpy": lambda file: _from_numpy(np.load(file, allow_pickle=False), options),
+        "json": lambda _: _from_json(
+            content.decode(options.encoding or "utf-8-sig"), options.group
+        ),
     }
-    with cells.reading(f"a table in the format {kind}"):
+    with cells.reporting_damage(f"a table in the format {kind}"):
         frame = readers[kind](io.BytesIO(content))
         if isinstance(frame, pa.Table):
             frame.validate(full=True)
@@ -48,7 +50,7 @@ def from_frame(frame: Any, options: Options) -> Table:
     if isinstance(frame, pd.Series | pd.DataFrame):
         levels = frame.index.nlevels if frame.index.nlevels > 1 else 0
         named = list(
-            _of_pandas(
+            _pandas_columns(
                 pd.DataFrame(frame) if frame.ndim > 1 else frame.to_frame(frame.name or "value")
             )
         )
@@ -78,17 +80,17 @@ def from_frame(frame: Any, options: Options) -> Table:
             "number" if pa.types.is_integer(c.type) or pa.types.is_floating(c.type) else "text"
             for c in columns
         ],
-        aside=[name for name, column in flat if column is None],
+        ignored=[name for name, column in flat if column is None],
         zone=next((zone for zone in zones if "/" in zone), None),
         index_levels=levels,
     )
     unsure = [
         n for n, c in enumerate(columns) if table.kinds[n] == "text" or c.null_count == len(c)
     ]
-    return table.with_kinds(unsure, absent_words(options.missing))
+    return table.with_kinds(unsure, missing_words(options.missing))
 
 
-def _of_pandas(frame: pd.DataFrame) -> Iterator[tuple[str, Any]]:
+def _pandas_columns(frame: pd.DataFrame) -> Iterator[tuple[str, Any]]:
     """The levels of the index, unless it only numbers the rows, and then the columns."""
     index = frame.index
     levels = [index.get_level_values(n) for n in range(index.nlevels)]
@@ -109,7 +111,7 @@ def _of_pandas(frame: pd.DataFrame) -> Iterator[tuple[str, Any]]:
 
 
 def _flat(column: Any) -> pa.Array | None:
-    """One array of text, numbers or times; None for lists, shapes and the like."""
+    """Return a column as one array of text, numbers or times, or None if it is nested."""
     if getattr(column.type, "extension_name", "") == "pandas.period":
         column = pa.array(pd.Series(column.to_pandas()).dt.to_timestamp())
     if isinstance(column, pa.ChunkedArray):
@@ -135,7 +137,7 @@ def _raw(names: list[str], columns: list[pa.Array]) -> cells.RawTable:
     return cells.RawTable(found, np.arange(len(found)), np.full(len(found), len(columns)))
 
 
-def _of_array(array: np.ndarray, options: Options) -> pd.DataFrame:
+def _from_numpy(array: np.ndarray, options: Options) -> pd.DataFrame:
     array = array.astype(array.dtype.newbyteorder("="))
     if array.dtype.names:
         return pd.DataFrame(array)
@@ -151,8 +153,8 @@ def _of_array(array: np.ndarray, options: Options) -> pd.DataFrame:
     return pd.DataFrame(array, columns=[f"column {n + 1}" for n in range(array.shape[1])])
 
 
-def _of_json(text: str, group: str | None) -> pd.DataFrame:
-    """The records or columns in a document, or in a document on each line."""
+def _from_json(text: str, group: str | None) -> pd.DataFrame:
+    """Find the table in a JSON document, or in JSON Lines."""
     try:
         document = json.loads(text)
     except json.JSONDecodeError as error:
@@ -171,6 +173,8 @@ def _of_json(text: str, group: str | None) -> pd.DataFrame:
 
 
 def _json_tables(node: Any, path: str) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield every part of a JSON document that is a table, with the path of its keys."""
+
     def is_flat(part: Any) -> bool:
         values = part.values() if isinstance(part, dict) else part
         return isinstance(part, list | dict) and not any(isinstance(x, list | dict) for x in values)
@@ -200,7 +204,7 @@ def _is_time_key(key: str) -> bool:
 
 
 def _indexed(frame: pd.DataFrame) -> pd.DataFrame:
-    """JSON's keys are text, and pandas writes dates there as milliseconds since 1970."""
+    """Convert keys that are numbers. pandas writes dates as milliseconds since 1970."""
     keys = pd.to_numeric(frame.index, errors="coerce")
     if keys.hasnans:
         return frame

@@ -1,4 +1,7 @@
-"""Time that is split over columns: year, month, day, hour and so on, named or known by place."""
+"""Finding a date that is split over columns of the year, month, day, hour and so on.
+
+The columns are recognised by their names, or else by their order and their ranges of values.
+"""
 
 import calendar
 import re
@@ -41,7 +44,7 @@ _PAIRS = {
 
 
 def month_of(word: str) -> int | None:
-    """The month at which a month's name, a season or a quarter stands."""
+    """Return the month for a month's name, a season's middle or a quarter's start."""
     word = word.lower().strip(". ")
     if match := _WORDED.fullmatch(word):
         return int(match[1] or match[2] or 3 * int(match[3] or match[4]) - 2)
@@ -49,15 +52,15 @@ def month_of(word: str) -> int | None:
 
 
 def named(name: str) -> list[str]:
-    """The parts that a column of this name may hold."""
+    """Return the parts of a date that a column of this name may hold."""
     key = _key(name)
     return [part for part, (names, *_) in _PARTS.items() if key in names.split()]
 
 
-def of_date(table: Table) -> Parts:
-    """The columns of the year and of what divides it, down to the day; none for a year alone.
+def find_date_columns(table: Table) -> Parts:
+    """Find the columns of the year and of its parts, down to the day.
 
-    A month and a day may come with no year.
+    A year alone gives an empty result. A month and a day may come with no year.
     """
     years = [n for n in range(table.width)[:60] if "year" in named(table.name(n))]
     years = [n for n in years if _within(table, n, 0, 9999)]
@@ -89,11 +92,11 @@ def dates_of(table: Table, parts: Parts) -> NDArray:
         return in_one_year(month, day, 2001)
     year = table.numbers(parts["year"])
     if _key(table.name(parts["year"])) == "yy" and (short := year < 100).any():
-        year[short] = dates.in_full(year[short])
+        year[short] = dates.four_digit_years(year[short])
     if "day of year" in parts:
-        return numeric_dates.of_day_of_year(year, table.numbers(parts["day of year"]))
+        return numeric_dates.from_day_of_year(year, table.numbers(parts["day of year"]))
     if "week" in parts:
-        return numeric_dates.of_week(year, table.numbers(parts["week"]))
+        return numeric_dates.from_iso_week(year, table.numbers(parts["week"]))
     column = parts.get("month", parts.get("quarter", -1))
     codes, cells = table.factorized(column)
     month = table.numbers(column) if "month" in parts else 3 * table.numbers(column) - 2
@@ -102,19 +105,24 @@ def dates_of(table: Table, parts: Parts) -> NDArray:
         # A winter that follows the autumn of its own year is counted by its December.
         ahead = (month[1:] == 1) & (month[:-1] == 10) & (year[1:] == year[:-1])
         year = year + (month == 1) * ahead.any()
-    return numeric_dates.of_parts(year, month, table.numbers(parts["day"]) if "day" in parts else 1)
+    return numeric_dates.from_parts(
+        year, month, table.numbers(parts["day"]) if "day" in parts else 1
+    )
 
 
 def in_one_year(month: NDArray, day: NDArray, year: int) -> NDArray:
-    """Days that run on from `year`, or from the nearest earlier one whose February suits them."""
+    """Date months and days that have no year, starting in `year`.
+
+    If its February has the wrong length for them, the nearest earlier year that fits is used.
+    """
     later = np.cumsum(np.diff(month, prepend=month[:1]) == -11)
     leap_days = later[(month == 2) & (day == 29)][:1]
     while len(leap_days) != calendar.isleap(year + int(leap_days.sum())):
         year -= 1
-    return numeric_dates.of_parts(year + later, month, day)
+    return numeric_dates.from_parts(year + later, month, day)
 
 
-def clock_of(table: Table, days: NDArray, used: Collection[int]) -> tuple[NDArray, list[int]]:
+def time_of_day(table: Table, days: NDArray, used: Collection[int]) -> tuple[NDArray, list[int]]:
     """The time of day of each row, and the columns that tell it."""
     repeats = bool(pd.Index(days[:5000]).has_duplicates)
     for column in range(table.width)[:60]:
@@ -161,6 +169,7 @@ def _key(name: str) -> str:
 
 
 def _within(table: Table, column: int, low: float, high: float, whole: bool = True) -> bool:
+    """Whether nearly all of a column's numbers lie in this range."""
     values = table.numbers(column, slice(None, None, 1 + table.length // 997))
     fits = (values >= low) & (values <= high) & ((values == np.floor(values)) | (not whole))
     return bool(fits.mean() > 0.9 or np.count_nonzero(~fits) == 1 < len(fits) - 2)
@@ -177,7 +186,10 @@ def _are_months(table: Table, column: int) -> bool:
 
 
 def _add_named(table: Table, parts: Parts, part: str) -> None:
-    """A short name, such as mm or min, may be a measurement's: its numbers must fit as well."""
+    """Take a column that is named for `part`, if its numbers fit too.
+
+    A short name, such as mm or min, may also be that of a measurement.
+    """
     _, low, high, _ = _PARTS[part]
     for column in range(table.width)[:60]:
         name = _key(table.name(column))
@@ -197,7 +209,11 @@ def _add_named(table: Table, parts: Parts, part: str) -> None:
 
 
 def _is_measured(table: Table, parts: Parts, column: int) -> bool:
-    """Whether this is the only column of values, or one day in each year, as of a first bloom."""
+    """Whether a column that is named like a part of a date is the measurement itself.
+
+    It is if the table has no other values, or if it gives one day in each year, such as the day of
+    first bloom.
+    """
     taken = {column, *parts.values()}
     if not any(kind == "number" and n not in taken for n, kind in enumerate(table.kinds)):
         return True
@@ -234,7 +250,7 @@ def _counts_years(table: Table, column: int) -> bool:
 
 
 def _by_place(table: Table, year: int) -> Parts:
-    """The month, or the day of the year, after the year; or the day and the month before it."""
+    """Find unnamed columns of the month and the day by their position beside the year."""
 
     def counts(column: int, high: int) -> bool:
         """Whether the column runs up to `high`, as it must if the year ever turns."""
@@ -250,7 +266,7 @@ def _by_place(table: Table, year: int) -> Parts:
 
     if year + 4 < table.width:  # the day of the year, and then the same day by its month
         y, ordinal, m, d = (table.numbers(year + n, slice(500)) for n in range(4))
-        if np.all(numeric_dates.of_day_of_year(y, ordinal) == numeric_dates.of_parts(y, m, d)):
+        if np.all(numeric_dates.from_day_of_year(y, ordinal) == numeric_dates.from_parts(y, m, d)):
             return {"day of year": year + 1, "month": year + 2, "day": year + 3}
     for month, day in ((year + 1, -1), (year - 1, year - 2), (year - 2, year - 1)):
         if counts(month, 12):

@@ -1,4 +1,8 @@
-"""What divides the fields of a line."""
+"""Detecting the delimiter of a text table, and splitting its lines.
+
+Python's `csv.Sniffer` is misled by titles, notes and decimal commas, so only rows that hold numbers
+are considered here.
+"""
 
 import csv
 import re
@@ -68,7 +72,7 @@ def find(lines: list[str], decimal: str | None) -> str:
 
 
 def _spaces_divide(body: list[str], delimiter: str) -> bool:
-    """Whether numbers also touch, or have single spaces between them, as in full columns."""
+    """Whether splitting at `delimiter` would leave several numbers in one cell."""
     cells = {cell for line in body for cell in fields(line, delimiter)}
     return any(
         kind_of(cell) == "text"

@@ -1,4 +1,8 @@
-"""Bytes as lines of text, in any usual encoding."""
+"""Detecting the encoding of a text file, and decoding it into lines.
+
+A table has too few words for charset-normalizer to choose among all encodings, so it is asked only
+to decide between likely ones.
+"""
 
 import codecs
 import re
@@ -6,20 +10,22 @@ from contextlib import suppress
 
 from ssadist._errors import InputError
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_EASTERN = ("gb18030", "cp932", "euc_jp", "cp950", "cp949")
-_EASTERN_TIME = re.compile(r"\d[年月日년월]|年[月份,\t]|日[期付時]|[时時][间間刻]|月份|날짜|일시")
+_CJK = ("gb18030", "cp932", "euc_jp", "cp950", "cp949")
+_CJK_DATE_WORDS = re.compile(r"\d[年月日년월]|年[月份,\t]|日[期付時]|[时時][间間刻]|月份|날짜|일시")
 
 
 def as_utf8(content: bytes, encoding: str | None) -> bytes:
     """The text in UTF-8, with no byte-order mark."""
     if encoding is None:
-        encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+        encoding = next(
+            (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None
+        )
     if encoding is None:
         start = content[:4000].rstrip(b"\0")
         even, odd = start[::2].count(0), start[1::2].count(0)
@@ -56,7 +62,7 @@ def _decode(content: bytes, encoding: str | None) -> str:
                 f"it is not in {encoding} (byte {error.start}); name its own, or set `encoding` to "
                 "latin-1"
             ) from None
-        if eastern := _eastern(content):
+        if eastern := _cjk_encoding(content):
             return _decode(content, eastern)
         accents = re.sub("[\0-\x7f]+", "", content.decode(errors="replace"))
         if 2 * accents.count("\ufffd") < len(accents):  # one name would come out as two
@@ -68,13 +74,13 @@ def _decode(content: bytes, encoding: str | None) -> str:
     return _decode(content, _code_page(content))
 
 
-def _eastern(content: bytes) -> str | None:
+def _cjk_encoding(content: bytes) -> str | None:
     """The Chinese, Japanese or Korean encoding that the text is in, if it is in one."""
     start = content[: content.find(b"\n", 1 << 16) + 1 or None]
     counts = {}
-    for encoding in _EASTERN:
+    for encoding in _CJK:
         with suppress(UnicodeDecodeError):
-            counts[encoding] = len(_EASTERN_TIME.findall(start.decode(encoding)))
+            counts[encoding] = len(_CJK_DATE_WORDS.findall(start.decode(encoding)))
     if any(counts.values()):
         return max(counts, key=counts.__getitem__)
     # Western accents stand alone, and Cyrillic letters have codes from 0xC0 up. In Shift JIS most
@@ -92,7 +98,7 @@ def _eastern(content: bytes) -> str | None:
 
 
 def _code_page(content: bytes) -> str:
-    """Cyrillic fills whole words with high bytes; Western accents stand among plain letters."""
+    """Choose Windows-1251 if whole words are beyond ASCII, and else Windows-1252."""
     words = re.findall(rb"[A-Za-z\xc0-\xff]+", content[: 1 << 20])
     words = [word for word in words if not word.isascii()]
     cyrillic = sum(len(word) for word in words if len(word) > 1 and min(word) >= 0xC0)

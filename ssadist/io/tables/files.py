@@ -1,4 +1,4 @@
-"""A file, or a set of files with like columns, as one table."""
+"""Reading a file into a `Table` according to its format, and joining the tables of several."""
 
 from dataclasses import replace
 
@@ -8,30 +8,32 @@ import pyarrow as pa
 from ssadist._errors import InputError
 from ssadist.io.formats import Format
 from ssadist.io.options import Options
-from ssadist.io.tables import cells, large, structure, text, tsf, typed
+from ssadist.io.tables import cells, dataframes, encodings, large_csv, structure, tsf
 from ssadist.io.tables.cell_types import Kind
 from ssadist.io.tables.table import Table, as_text
 
 
-def table_of(content: bytes, kind: Format, options: Options) -> Table:
+def read_table(content: bytes, kind: Format, options: Options) -> Table:
     if options.group is not None and kind != "json":
         raise InputError("it is a table, which has no groups; drop `group`")
     if kind == "excel":
         return structure.find_table(cells.from_excel(content, options.sheet), options)
     if kind != "text":
-        return typed.from_file(content, kind, options)
-    content = text.as_utf8(content, options.encoding)
-    if b"@data" not in content[: 1 << 16].lower() and (table := large.table_of(content, options)):
+        return dataframes.from_file(content, kind, options)
+    content = encodings.as_utf8(content, options.encoding)
+    if b"@data" not in content[: 1 << 16].lower() and (
+        table := large_csv.read_table(content, options)
+    ):
         return table
-    if tsf.is_tsf(lines := text.lines_of(content)):
-        return tsf.table_of(lines)
+    if tsf.is_tsf(lines := encodings.lines_of(content)):
+        return tsf.read_table(lines)
     raw = cells.from_text(lines, options.decimal)
     del lines
     return structure.find_table(raw, options)
 
 
 def joined(tables: dict[str, Table]) -> Table:
-    """The rows of all the files, under every heading that any of them has.
+    """Stack the rows of all the files, under every heading that any of them has.
 
     `tables` is emptied, so that their memory can be freed.
     """

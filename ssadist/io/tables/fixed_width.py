@@ -1,4 +1,4 @@
-"""Lines whose fields are divided by spaces, or only by their places, as Fortran writes them."""
+"""Splitting lines whose fields are separated by spaces, or have fixed widths as in Fortran."""
 
 import re
 from bisect import bisect_left, bisect_right
@@ -44,7 +44,7 @@ def spans(line: str) -> list[Span]:
 
 @lru_cache(1 << 12)
 def _cuts(word: str) -> tuple[int, ...]:
-    """Where the negative numbers begin that end a word, if what they follow is a field too."""
+    """Find where negative numbers begin within a word, as in 12.5-99.9."""
     cuts, end = [], len(word)
     for number in reversed(list(_NEGATIVE.finditer(word, 1))):
         if number.end() != end or (end < 50 and _is_field(word[:end])):
@@ -70,7 +70,7 @@ class Columns:
 
     @classmethod
     def of(cls, lines: list[str]) -> "Columns":
-        """Learnt from the fullest lines of numbers that agree on their places."""
+        """Infer the columns from the fullest lines of numbers whose fields are aligned."""
         sample = lines[:: 1 + sum(map(len, lines)) // 100_000] + lines[-20:]
         sample = [line.expandtabs() for line in sample if _is_mostly_numbers(tokens(line))]
         found = [spans(line) for line in sample]
@@ -87,7 +87,7 @@ class Columns:
         return cls(usual)
 
     def split(self, line: str) -> list[str]:
-        """A field for each column, if the line can be matched to them; else its words."""
+        """Return a field for each column, or else the line's words if it does not fit."""
         words = tokens(line)
         if len(words) == self.count or not words:
             return words
@@ -123,6 +123,6 @@ def _is_mostly_numbers(words: list[str]) -> bool:
 
 
 def _is_padded(places: list[Span]) -> bool:
-    """Single spaces between fields that happen to be equally long are no alignment."""
+    """Whether some fields are more than one space apart, which shows real alignment."""
     before = [-1, *(end for _, end in places)]
     return any(start - end != 1 for (start, _), end in zip(places, before, strict=False))

@@ -1,4 +1,4 @@
-"""The names and units of the columns, from the lines above the body, be they comments or not."""
+"""Finding the names and units of a table's columns in the lines, or comments, above its body."""
 
 import re
 from collections import Counter
@@ -13,7 +13,7 @@ from ssadist.io.tables.cell_types import kind_of
 from ssadist.io.tables.cells import RawTable
 from ssadist.io.tables.table import Heading
 
-_NEAREST = 8
+_HEADER_CANDIDATES = 8
 _PROSE = re.compile(r"(?i) (?=(?:the|of|and|in|for|since|from|to|by|at|is|are|with) )")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|\d+[sdn]|[%‰°]|(deg(rees?)?|°)[ _]?\w*|[kcmµunhMG]?(m|g|s|Pa|W|Wh|V|l|L|bar)"
@@ -29,7 +29,9 @@ def find(above: RawTable, body: RawTable) -> tuple[list[Heading], list[int]]:
     used = (body.cells != "").any(axis=0)
     texts = above[-200:].texts()
     texts |= {n: text for n, text in body.comments.items() if n < body.lines[0]}
-    nearest = [n for n in sorted(texts, reverse=True) if re.search(r"\w", texts[n])][:_NEAREST]
+    nearest = [n for n in sorted(texts, reverse=True) if re.search(r"\w", texts[n])][
+        :_HEADER_CANDIDATES
+    ]
     rows, width = {}, int(np.flatnonzero(used).max(initial=0)) + 1
     for place, number in enumerate(nearest):
         comment = number in body.comments
@@ -86,6 +88,7 @@ def distinct(named: list[Heading]) -> list[Heading]:
 
 
 def _names_time(row: list[str]) -> bool:
+    """Whether one of the first cells of a row is a name for time."""
     known = timenames.TIME_NAMES | timenames.TIME_WORDS | timenames.YEAR_WORDS | {"yy", "age"}
     return any(set(timenames.words(cell)[:2]) & known - {"t"} for cell in row[:4] if len(cell) < 40)
 
@@ -107,7 +110,7 @@ def _is_title(row: list[str], width: int) -> bool:
 
 
 def _names_line(rows: dict[int, list[str]], body: RawTable, used: NDArray) -> int | None:
-    """The nearest of the fullest lines, unless that gives units or details of the one above."""
+    """Choose the line of column names: the nearest full line that is not one of units."""
     counts = {
         n: int(np.count_nonzero(np.array(row, object)[used] != "")) for n, row in rows.items()
     }
@@ -131,6 +134,7 @@ def _names_line(rows: dict[int, list[str]], body: RawTable, used: NDArray) -> in
 
 
 def _lacks_first_name(names: list[str], body: RawTable, used: NDArray) -> bool:
+    """Whether the header is one name short because the first column has none."""
     width = int(np.flatnonzero(used)[-1]) + 1 if used.any() else 0
     count = max((n + 1 for n, name in enumerate(names) if name), default=0)
     if body.delimiter == "," or count != width - 1 or not np.all(body.widths == width):
@@ -143,7 +147,7 @@ def _lacks_first_name(names: list[str], body: RawTable, used: NDArray) -> bool:
 
 
 def _commented(text: str, body: RawTable) -> list[str] | None:
-    """A comment names the columns only if it has a name for each. The mark may be the first."""
+    """Return the names in a comment, if it has one for each column."""
     width = int(np.flatnonzero((body.cells[:500] != "").any(axis=0)).max(initial=0)) + 1
     text = re.sub(r"(?i)^\s*(columns?|fields|format)\s*:", "", text)
     for delimiter in (body.delimiter, ",", " ") if width > 1 else ():
@@ -157,7 +161,7 @@ def _commented(text: str, body: RawTable) -> list[str] | None:
 
 
 def _spaced(text: str, body: RawTable, sure: bool) -> list[str] | None:
-    """The names in a line above columns that spaces divide, however the line divides them."""
+    """Return the names in a line above space-separated columns, however it separates them."""
     width = int(np.bincount(body.widths).argmax())
     fullest = body.cells[body.widths == width][:500, :width]
     wordy = [all(kind_of(cell) in ("text", "missing") for cell in set(own)) for own in fullest.T]
@@ -186,7 +190,7 @@ def _spaced(text: str, body: RawTable, sure: bool) -> list[str] | None:
 
 
 def _by_place(text: str, body: RawTable) -> list[str] | None:
-    """Each word above the column that it is nearest to."""
+    """Assign each word of a line to the fixed-width column that it overlaps most."""
     if body.columns is None or not body.columns.ends:
         return None
     starts, ends = np.array(body.columns.starts), np.array(body.columns.ends)
@@ -202,7 +206,7 @@ def _by_place(text: str, body: RawTable) -> list[str] | None:
 
 
 def _groups(text: str, row: list[str] | None, names: list[str], body: RawTable) -> list[str] | None:
-    """What a line above the names says of each column. One word may span several."""
+    """Return each column's group from the line above the names. A group may span several."""
     if not body.delimiter.startswith(" "):
         if row is None or not any(row[1:]):
             return None
@@ -217,7 +221,7 @@ def _groups(text: str, row: list[str] | None, names: list[str], body: RawTable) 
 
 
 def _qualified(names: list[str], units: list[str], others: list[list[str]]) -> list[Heading]:
-    """Columns of one name are told apart by the other lines, or else by the column before."""
+    """Build the headings, telling equal names apart by their group or the column before."""
     places: dict[str, list[int]] = {}
     for column, name in enumerate(names):
         places.setdefault(name, []).append(column)

@@ -1,4 +1,8 @@
-"""Large text tables, read quickly: the layout comes from both ends, and Arrow reads the middle."""
+"""Reading a large text table quickly, with Arrow's CSV reader.
+
+The general reader works out the layout from the two ends of the file. Arrow then reads the middle.
+If the middle holds anything but plain rows, the general reader takes the whole file.
+"""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -11,16 +15,16 @@ import pyarrow.csv
 from ssadist._errors import InputError
 from ssadist.io import dates
 from ssadist.io.options import Options
-from ssadist.io.tables import cells, numbers, structure, text
-from ssadist.io.tables.cell_types import absent_words
+from ssadist.io.tables import cells, encodings, numbers, structure
+from ssadist.io.tables.cell_types import missing_words
 from ssadist.io.tables.table import Table
 
 #: The least bytes and lines that are taken from each end.
 END_BYTES, _END_LINES = 1 << 15, 8
 
 
-def table_of(content: bytes, options: Options) -> Table | None:
-    """The table in UTF-8 `content`; None unless it is large and its middle is only plain rows."""
+def read_table(content: bytes, options: Options) -> Table | None:
+    """Read UTF-8 text, or return None if it is small or its middle is not plain rows."""
     for reach in (END_BYTES, 16 * END_BYTES):  # the notes above a table may be long
         start, stop = reach, len(content) - END_BYTES
         for _ in range(_END_LINES):
@@ -28,7 +32,7 @@ def table_of(content: bytes, options: Options) -> Table | None:
             stop = content.rfind(b"\n", 0, max(stop - 1, 0)) + 1
         if stop - start < start + len(content) - stop:
             return None
-        head, tail = text.lines_of(content[:start]), text.lines_of(content[stop:])
+        head, tail = encodings.lines_of(content[:start]), encodings.lines_of(content[stop:])
         try:
             raw = cells.from_text(head + tail, options.decimal)
             ends = structure.find_table(raw, options)
@@ -67,9 +71,9 @@ def _types(ends: Table, decimal: str | None) -> dict[int, pa.DataType]:
     """
     found, every = {}, pa.chunked_array(ends.columns)
     # A note may give the spelling of a code for a missing value.
-    pointed = not ends.notes and numbers.evident_mark(every, ends.delimiter, decimal) == "."
+    pointed = not ends.notes and numbers.decimal_mark(every, ends.delimiter, decimal) == "."
     for column, field, kind in zip(ends.columns, ends.fields, ends.kinds, strict=True):
-        if kind == "date" and (iso := dates.of_iso(column)) and iso.offsets is None:
+        if kind == "date" and (iso := dates.from_iso(column)) and iso.offsets is None:
             found[field] = pa.timestamp("us")
         elif kind == "number" and pointed and field != ends.fields[0]:
             if "." in "".join(column[-50:].to_pylist()) and _converted(column, pa.float64()):
@@ -104,7 +108,7 @@ def _fields(
     except pa.ArrowInvalid:
         return None
     for field in set(range(width)) - set(types):
-        if all(map(_is_bare, columns[field].chunks)) and delimiter != " ":
+        if all(map(_needs_no_stripping, columns[field].chunks)) and delimiter != " ":
             continue
         columns[field] = own = pc.utf8_trim_whitespace(columns[field])
         # Arrow sees no quote after a space, and takes two spaces for an empty field.
@@ -113,7 +117,7 @@ def _fields(
     return list(columns)
 
 
-def _is_bare(text: pa.Array) -> bool:
+def _needs_no_stripping(text: pa.Array) -> bool:
     """Whether its bytes show at a glance that the text has no spaces or quotes."""
     codes = np.frombuffer(text.buffers()[2] or b"", np.int8)  # beyond ASCII, they are negative
     return bool(codes.min(initial=127) > ord('"'))
@@ -134,7 +138,7 @@ def _words(body: pa.Buffer, width: int) -> list[pa.ChunkedArray] | None:
 
 
 def _is_plain(middle: list[pa.ChunkedArray], ends: Table, above: list[str]) -> bool:
-    """Whether it has no comment, repeated header or blank row, and no field that the ends lack."""
+    """Whether the middle has no comment, repeated header, blank row or extra field."""
 
     def empty(column: pa.ChunkedArray) -> pa.ChunkedArray:
         return pc.equal(column, "") if column.type == pa.string() else column.is_null()
@@ -156,6 +160,7 @@ def _any(marks: pa.ChunkedArray) -> bool:
 
 
 def _spliced(ends: Table, cut: int, middle: list[pa.ChunkedArray], options: Options) -> Table:
+    """Insert the rows of the middle into the table of the two ends, before its row `cut`."""
     count, before, columns = len(middle[0]), int(ends.lines[cut - 1]), []
     for own, field in zip(ends.columns, ends.fields, strict=True):
         if field < len(middle):
@@ -171,4 +176,4 @@ def _spliced(ends: Table, cut: int, middle: list[pa.ChunkedArray], options: Opti
     blanks = [line + count * (line > before) for line in ends.blanks]
     unsure = [n for n, kind in enumerate(ends.kinds) if kind not in ("number", "date")]
     table = replace(ends, columns=columns, lines=lines, blanks=blanks)
-    return table.with_kinds(unsure, absent_words(options.missing))
+    return table.with_kinds(unsure, missing_words(options.missing))

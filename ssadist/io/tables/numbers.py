@@ -1,4 +1,4 @@
-"""Text cells as numbers: decimal marks, thousands separators, flags, and words for "missing"."""
+"""Parsing numbers, with their decimal marks, thousands separators and quality flags."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -29,7 +29,7 @@ _NUMBER = re.compile(
 _BRACKETED, _TRAILING_MINUS = r"^\(([\d.,]*\d)\)$", r"^([\d.,]*\d)-$"
 COMMONLY_MISSING = pa.array(["", "NA", "NaN", "N/A", "n/a", "#N/A", "null", "NULL", "None"])
 _IS_SIGNS = re.compile(_MISSING_SIGNS)
-_AT_ONCE = 1 << 19
+_BATCH = 1 << 19
 
 
 def is_missing(cell: str) -> bool:
@@ -40,8 +40,8 @@ def looks_numeric(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
-def roughly(text: pa.Array) -> NDArray:
-    """Plain numbers with either decimal mark, and NaN for all else."""
+def parse_or_nan(text: pa.Array) -> NDArray:
+    """Parse plain numbers with either decimal mark, and give NaN for all other cells."""
     with suppress(pa.ArrowInvalid):
         values = np.array(text.cast(pa.float64()))
         return np.where(np.abs(values) < 1e100, values, np.nan)
@@ -70,8 +70,8 @@ def parse(
     def at(index: int) -> str:
         return f"{cells[int(index)].as_py()!r} ({place(int(index))})"
 
-    starts = range(0, len(cells), _AT_ONCE)
-    parts = (cells[start : start + _AT_ONCE].combine_chunks() for start in starts)
+    starts = range(0, len(cells), _BATCH)
+    parts = (cells[start : start + _BATCH].combine_chunks() for start in starts)
     cleaned = [_cleaned(part, missing, dash) for part in parts]
     text = pa.chunked_array([part for part, _ in cleaned], pa.string())
     wrong = {mark: ~_matches(text, _pattern(mark)) for mark in ".,"}
@@ -94,14 +94,14 @@ def parse(
         decimal = "," if comma.any() else "."
     if neither.any():
         text = pc.if_else(neither, "nan", text)
-    mark = decimal or _settle(text, delimiter, at)
+    mark = decimal or _ambiguous_mark(text, delimiter, at)
     if wrong[mark].any() and not lenient:
         raise InputError(
             f"{at(int(wrong[mark].argmax()))} is no number with `decimal` {mark!r}; unset it"
         )
     values = np.empty(len(cells))
     for start in starts:
-        rows = slice(start, start + _AT_ONCE)
+        rows = slice(start, start + _BATCH)
         part = pc.if_else(wrong[mark][rows], "nan", text[rows])
         part = pc.replace_substring(part, "," if mark == "." else ".", "")
         values[rows] = _floats(pc.replace_substring(part, ",", "."))
@@ -118,7 +118,7 @@ def parse(
     return values, sum(flags for _, flags in cleaned)
 
 
-def evident_mark(cells: pa.ChunkedArray, delimiter: str, decimal: str | None) -> str | None:
+def decimal_mark(cells: pa.ChunkedArray, delimiter: str, decimal: str | None) -> str | None:
     """The decimal mark, if some cell leaves no doubt of it; "" if no cell has one."""
     if decimal is not None:
         return decimal
@@ -129,12 +129,12 @@ def evident_mark(cells: pa.ChunkedArray, delimiter: str, decimal: str | None) ->
 
 
 def _plain(cells: pa.ChunkedArray, delimiter: str, decimal: str | None) -> NDArray | None:
-    """The quick way, for numbers that have no thousands separators and one decimal mark."""
-    if (decimal := evident_mark(cells[:2000], delimiter, decimal)) is None:
+    """Parse quickly if there is one decimal mark and no thousands separator; else return None."""
+    if (decimal := decimal_mark(cells[:2000], delimiter, decimal)) is None:
         return None
     values = np.empty(len(cells))
-    for start in range(0, len(cells), _AT_ONCE):
-        part = cells[start : start + _AT_ONCE]
+    for start in range(0, len(cells), _BATCH):
+        part = cells[start : start + _BATCH]
         if decimal != "." and pc.any(pc.match_substring(part, ".")).as_py():
             return None
         if decimal == ",":
@@ -142,7 +142,7 @@ def _plain(cells: pa.ChunkedArray, delimiter: str, decimal: str | None) -> NDArr
         if pc.any(gaps := pc.is_in(part, COMMONLY_MISSING)).as_py():
             part = pc.if_else(gaps, "nan", part)
         try:
-            values[start : start + _AT_ONCE] = part.cast(pa.float64()).to_numpy()
+            values[start : start + _BATCH] = part.cast(pa.float64()).to_numpy()
         except pa.ArrowInvalid:
             return None
     return values
@@ -190,8 +190,8 @@ def _matches(text: pa.Array, pattern: str) -> NDArray:
     return np.asarray(pc.match_substring_regex(text, pattern), bool)
 
 
-def _settle(text: pa.Array, delimiter: str, at: Callable[[int], str]) -> str:
-    """The decimal mark, where every separator has three digits after it, as in 1.234."""
+def _ambiguous_mark(text: pa.Array, delimiter: str, at: Callable[[int], str]) -> str:
+    """Choose the decimal mark where every separator precedes three digits, as in 1.234."""
     commas, points = _matches(text, ","), _matches(text, r"\.")
     if not (commas.any() or points.any()) or delimiter == ",":
         return "."

@@ -1,4 +1,4 @@
-"""Putting the rows of a table at their times and in their series."""
+"""Pivoting the rows of a table into an array, with a row per time and a column per series."""
 
 import re
 from collections.abc import Callable
@@ -11,12 +11,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.io import averaging, dates, directions, file_names, numeric_dates, selection, timeaxis
+from ssadist.io import dates, directions, file_names, numeric_dates, resampling, selection, timeaxis
 from ssadist.io.options import Options
 from ssadist.io.ordering import regularise
 from ssadist.io.tables import cells
 from ssadist.io.tables.table import Table
-from ssadist.io.tables.times import Time, factorized
+from ssadist.io.tables.time_column import Time, factorized
 
 #: As `id_column`, this makes a series of each file.
 FILE = "file"
@@ -24,7 +24,7 @@ FILE = "file"
 
 @dataclass(frozen=True)
 class Records:
-    """Rows of values, each with its time, its line, and its place among the series' `names`."""
+    """Rows of values, each with its time, its line in the file and the number of its series."""
 
     values: NDArray
     time: Time
@@ -38,7 +38,7 @@ class Records:
         return Records(values, self.time.rows(kept), lines, series, self.names)
 
     def split_by(self, codes: NDArray, labels: NDArray) -> "Records":
-        """With a series for each that there was and each of `labels`, in alphabetical order."""
+        """Divide the series further by `labels`, of which `codes` picks one for each row."""
         if self.names:
             codes, pairs = pd.factorize(self.series.astype(np.int64) * len(labels) + codes)
             labels = (
@@ -50,10 +50,10 @@ class Records:
         return replace(self, series=ranks.astype(np.int32)[codes], names=list(names))
 
 
-def on_axis(
+def pivot(
     table: Table, records: Records, columns: list[str], name: str, options: Options
 ) -> xr.DataArray:
-    """The records on a regular axis. `columns` label their values, and `name` the array."""
+    """Return the records on a regular time axis. `columns` has the labels of their values."""
     if table.files and (options.id_column == FILE or _are_separate_series(table, records)):
         labels = np.array(file_names.labels(list(table.files)), object)
         records = records.split_by(_file_numbers(table, records), labels)
@@ -63,7 +63,7 @@ def on_axis(
     steps, axis = time.steps if instants is time.timestamps else factorized(instants)
     coordinate = xr.Variable(time.name, _index(axis, zone), {"axis": "T"} | time.attrs)
     if options.step is not None and options.duplicates == "refuse":  # so that rows weigh alike
-        numbered, starts = averaging.binned(xr.DataArray(coordinate, name=time.name), options.step)
+        numbered, starts = resampling.binned(xr.DataArray(coordinate, name=time.name), options.step)
         steps, coordinate = numbered[steps], xr.Variable(time.name, starts, coordinate.attrs)
         options = replace(options, step=None, duplicates="mean")
     angles = [directions.names_direction(label) for label in columns]
@@ -74,7 +74,7 @@ def on_axis(
         ]
     placed = _placed(table, records, steps, coordinate, options.duplicates, angles)
     data = labelled(placed, coordinate, columns, name, keep_series=bool(records.names))
-    chosen = selection.cut(data, options.select)
+    chosen = selection.subset(data, options.select)
 
     def where(position: int) -> str:
         step = data.indexes[time.name].get_loc(chosen.indexes[time.name][position])
@@ -134,7 +134,10 @@ def _disagree(values: NDArray, keys: NDArray) -> NDArray:
 
 
 def _without_empty_rows(records: Records) -> Records:
-    """A row with no value is a gap. But it is no step if it only logs an event, or is a weekend."""
+    """Drop rows with no values if they would spoil an otherwise regular axis.
+
+    Such rows are a logger's events, or the weekends of business days. Other empty rows are gaps.
+    """
     empty = np.isnan(records.values).all(axis=1)
     if not empty.any() or empty.all():
         return records
@@ -156,7 +159,7 @@ def _without_empty_rows(records: Records) -> Records:
 
 
 def _instants(time: Time, series: NDArray, zone: str | None) -> NDArray:
-    """Whole numbers where they are; with a zone, UTC."""
+    """Return the times to sort by: integers if they are whole, and UTC if there is a zone."""
     times = time.timestamps
     if times.dtype.kind != "M":
         if zone is not None:
@@ -224,7 +227,7 @@ def _placed(
 def _require_once(
     table: Table, records: Records, keys: NDArray, time_of: Callable[[int], Any]
 ) -> None:
-    """A time may come again only with no values, or in another file that agrees."""
+    """Refuse a repeated time, unless its row is empty or is in another file that agrees."""
     rows = np.flatnonzero(~np.isnan(records.values).all(axis=1))
     again = (
         pd.DataFrame({"key": keys, "file": _file_numbers(table, records)})

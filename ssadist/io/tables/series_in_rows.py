@@ -1,4 +1,4 @@
-"""Tables with a row per series, and time in the headings or nowhere."""
+"""Recognising and transposing tables that have a row for each series."""
 
 import re
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from ssadist._errors import InputError
 from ssadist.io import dates, timenames
 from ssadist.io.options import Options
 from ssadist.io.tables import headings
-from ssadist.io.tables.cell_types import Kind, absent_words, kind_of, kinds_of
+from ssadist.io.tables.cell_types import Kind, kind_of, kinds_of, missing_words
 from ssadist.io.tables.cells import RawTable
 from ssadist.io.tables.table import Heading, Table, columns_of
 
@@ -29,10 +29,10 @@ class _Header:
 
 
 def find(raw: RawTable, options: Options) -> Table | None:
-    """The table with a column per series, if they lie in rows."""
+    """Return the transposed table if the series lie in rows, and else None."""
     if options.layout == "columns":
         return None
-    absent, forced = absent_words(options.missing), options.layout == "rows"
+    absent, forced = missing_words(options.missing), options.layout == "rows"
     for row in range(min(50, len(raw.lines) - 1)):
         kinds = [kind_of(cell, absent) for cell in raw.cells[row, :60]]
         if kinds[0] in ("number", "date") and not forced:
@@ -50,11 +50,12 @@ def find(raw: RawTable, options: Options) -> Table | None:
             return None
         if kinds.count("number") > (1 if forced else 3):
             break
-    header = _of_nothing(raw, absent, forced)
+    header = _without_header(raw, absent, forced)
     return None if header is None else _transposed(raw, header, options)
 
 
 def _of_times(raw: RawTable, row: int) -> _Header | None:
+    """Return the header if this row's cells are years or dates."""
     cells = raw.cells[row]
     found = {n: match[1] for n, cell in enumerate(cells) if (match := _YEAR.fullmatch(cell))}
     steps = np.diff([int(year) for year in found.values()])
@@ -71,7 +72,7 @@ def _of_times(raw: RawTable, row: int) -> _Header | None:
 
 
 def _of_counts(raw: RawTable, row: int, forced: bool) -> _Header | None:
-    """Headings such as V1, V2 and so on. The names may stand under the first of them."""
+    """Return the header if this row's cells count the steps, as V1, V2 and so on do."""
     found = {n: m for n, cell in enumerate(raw.cells[row]) if (m := _COUNTED.fullmatch(cell))}
     prefixes = {match[1].lower() for match in found.values()}
     if (
@@ -89,14 +90,14 @@ def _of_counts(raw: RawTable, row: int, forced: bool) -> _Header | None:
 
 
 def _after_names(raw: RawTable, row: int) -> int:
-    """The first column of values. One row cannot tell, for its first value may be mistyped."""
+    """Find the first column of values, judging by many rows in case one is mistyped."""
     kinds = kinds_of(raw.cells[row : row + 200, :20], frozenset())
     first = next((n for n, kind in enumerate(kinds) if kind == "number"), len(kinds))
     return max((n + 1 for n in range(first) if kinds[n] != "missing"), default=0)
 
 
-def _of_nothing(raw: RawTable, absent: frozenset[str], forced: bool) -> _Header | None:
-    """With no header to tell, a few long rows that begin with a name are series."""
+def _without_header(raw: RawTable, absent: frozenset[str], forced: bool) -> _Header | None:
+    """Recognise a table of a few long rows that each begin with a name."""
     count, width = raw.cells.shape
     if not forced and width <= max(count, 20):
         return None
@@ -130,12 +131,12 @@ def _has_names(raw: RawTable, header: _Header) -> bool:
 
 
 def _transposed(raw: RawTable, header: _Header, options: Options) -> Table:
-    start, absent = header.columns[0], absent_words(options.missing)
+    start, absent = header.columns[0], missing_words(options.missing)
     body = _series_rows(raw[header.row + 1 :], header.columns, absent)
     titles = list(raw.cells[header.row]) if header.row >= 0 else [""] * raw.cells.shape[1]
     outside = raw[~np.isin(raw.lines, [*body.lines, *raw.lines[header.row :][: header.row >= 0]])]
     notes = [*outside.texts().values(), *raw.comments.values()]
-    aside = [f"{len(notes)} line{'s' * (len(notes) > 1)} of notes"] * bool(notes)
+    ignored = [f"{len(notes)} line{'s' * (len(notes) > 1)} of notes"] * bool(notes)
 
     end = max(header.columns[-1] + 1, len(np.trim_zeros(np.array(titles) != "", "b")))
     unfit = (body.cells[:, end:] != "").any(axis=1)
@@ -147,10 +148,10 @@ def _transposed(raw: RawTable, header: _Header, options: Options) -> Table:
             raise InputError(
                 f"line {body.lines[unfit][0]} does not fit the header; correct it, or {remedy}"
             )
-        body, aside = body[~unfit], [*aside, f"bad rows: {unfit.sum()}"]
+        body, ignored = body[~unfit], [*ignored, f"bad rows: {unfit.sum()}"]
     names, named_by = _names(body, titles[:start], options.id_column)
     unused = sorted(set(range(len(titles))) - {*header.columns, *named_by})
-    aside = [titles[n] for n in unused if titles[n]][:6] + aside
+    ignored = [titles[n] for n in unused if titles[n]][:6] + ignored
 
     cells, lines = body.cells[:, header.columns].T, body.lines.tolist()
     kinds: list[Kind] = ["number"] * len(names)
@@ -163,12 +164,19 @@ def _transposed(raw: RawTable, header: _Header, options: Options) -> Table:
     named = headings.distinct([Heading(name) for name in names])
     rows = np.full(len(cells), lines[0])
     return Table(
-        named, columns_of(cells), rows, kinds, raw.delimiter, notes, series_lines=lines, aside=aside
+        named,
+        columns_of(cells),
+        rows,
+        kinds,
+        raw.delimiter,
+        notes,
+        series_lines=lines,
+        ignored=ignored,
     )
 
 
 def _series_rows(raw: RawTable, columns: list[int], absent: frozenset[str]) -> RawTable:
-    """From the first to the last row with a number, and the empty series that adjoin them."""
+    """Keep the rows from the first to the last with a number, and adjoining empty series."""
 
     def kinds(row: int) -> set[Kind]:
         return {kind_of(cell, absent) for cell in set(raw.cells[row, columns])}
@@ -197,7 +205,7 @@ def _series_rows(raw: RawTable, columns: list[int], absent: frozenset[str]) -> R
 
 
 def _names(body: RawTable, titles: list[str], id_column: str | None) -> tuple[list[str], list[int]]:
-    """From the first column that tells the rows apart, or else from all the words that vary."""
+    """Name the series by the first column of distinct labels, or else by all that vary."""
     labels: NDArray = body.cells[:, : len(titles)]
     if id_column is not None:
         named = [Heading(title) for title in titles]

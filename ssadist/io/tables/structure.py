@@ -1,4 +1,4 @@
-"""Finding the table in a raw table: its header and body, without titles, notes and blanks."""
+"""Finding the header and the body of a table among titles, footnotes and blank rows."""
 
 import re
 from collections import Counter
@@ -9,12 +9,12 @@ import numpy as np
 from ssadist._errors import InputError
 from ssadist.io.options import Options
 from ssadist.io.tables import headings, series_in_rows
-from ssadist.io.tables.cell_types import Kind, absent_words, is_year, kind_of, kinds_of
+from ssadist.io.tables.cell_types import Kind, is_year, kind_of, kinds_of, missing_words
 from ssadist.io.tables.cells import RawTable
 from ssadist.io.tables.table import Heading, Table, columns_of
 
 #: Rows are told apart by their first cells.
-_LOOKED_AT = 40
+_CELLS_INSPECTED = 40
 SUMMARY = re.compile(
     r"(grand )?(totals?|sum|summe|mean|mittel|av(era)?ge?|median|min(imum)?|max(imum)?|normals?"
     r"|std?\.? ?(dev)?|count|итого|всего|среднее|合計|合计|平均)\b.*",
@@ -24,7 +24,7 @@ SUMMARY = re.compile(
 
 def find_table(raw: RawTable, options: Options) -> Table:
     """The table that `raw` holds, with a row per time step."""
-    absent = absent_words(options.missing)
+    absent = missing_words(options.missing)
     filled = (raw.cells != "").any(axis=1)
     quoted_gap = ~filled & (raw.widths == 1) & (raw.cells.shape[1] == 1)  # a line of ""
     blanks = raw.lines[~filled & ~quoted_gap]
@@ -35,7 +35,7 @@ def find_table(raw: RawTable, options: Options) -> Table:
     if (transposed := series_in_rows.find(raw, options)) is not None:
         return transposed
 
-    first, last = _Profile.of(raw, absent).body()
+    first, last = _BodyFinder.of(raw, absent).body()
     above, body, below = raw[:first], raw[first : last + 1], raw[last + 1 :]
     named, header = headings.find(above, body)
     body = _without_headers(body, above[np.isin(above.lines, header)])
@@ -48,7 +48,7 @@ def find_table(raw: RawTable, options: Options) -> Table:
         notes=notes,
         blanks=blanks[(blanks > body.lines[0]) & (blanks < body.lines[-1])].tolist(),
         malformed=malformed,
-        aside=[f"{count} line{'s' * (count > 1)} of notes"] * bool(count),
+        ignored=[f"{count} line{'s' * (count > 1)} of notes"] * bool(count),
     )
 
 
@@ -65,8 +65,11 @@ def _table(named: list[Heading], body: RawTable, absent: frozenset[str]) -> Tabl
 
 
 @dataclass(frozen=True)
-class _Profile:
-    """What the rows of the body look like. Its key is the first column of numbers or dates."""
+class _BodyFinder:
+    """The look of a typical row of data, against which other rows are judged.
+
+    The key of a row is its cell in the first column of numbers or dates, which is usually its time.
+    """
 
     raw: RawTable
     absent: frozenset[str]
@@ -77,10 +80,10 @@ class _Profile:
     keyed_by_year: bool
 
     @classmethod
-    def of(cls, raw: RawTable, absent: frozenset[str]) -> "_Profile":
-        """Learnt from the rows of that width which holds most of the numbers."""
+    def of(cls, raw: RawTable, absent: frozenset[str]) -> "_BodyFinder":
+        """Learn the look from the rows of the width that holds the most numbers."""
         sample = raw[:: 1 + len(raw.lines) // 300]
-        cells = sample.cells[:, :_LOOKED_AT]
+        cells = sample.cells[:, :_CELLS_INSPECTED]
         counts = np.array(
             [sum(kind_of(cell, absent) in ("number", "date") for cell in row) for row in cells]
         )
@@ -106,7 +109,11 @@ class _Profile:
         return cls(raw, absent, numeric, width, filled, bool(years))
 
     def body(self) -> tuple[int, int]:
-        """The first and last rows: from those that surely belong, out through those that may."""
+        """Return the first and the last row of data.
+
+        Rows that fit exactly are found first. The body is then extended over doubtful rows next to
+        them, so that a mistyped row is reported and not dropped.
+        """
         rows = range(len(self.raw.lines))
         first = next((n for n in rows if self._fits(n) and not self._header_follows(n)), None)
         if first is None:
@@ -114,7 +121,7 @@ class _Profile:
         if first is None:
             raise InputError("it has no rows of numbers; check that it is a table of series")
         last = next((n for n in reversed(rows[first:]) if self._fits(n)), first)
-        while first and self._may_open(first - 1):
+        while first and self._belongs_to_body(first - 1):
             first -= 1
         last = next((n for n in reversed(rows[last:]) if not self._is_note(n)), last)
         return first, last
@@ -128,12 +135,13 @@ class _Profile:
         return str(self.raw.cells[row, next(iter(self.numeric))])
 
     def _words(self, row: int) -> list[str]:
-        return [cell for cell in self.raw.cells[row, :_LOOKED_AT] if cell]
+        return [cell for cell in self.raw.cells[row, :_CELLS_INSPECTED] if cell]
 
     def _is_header(self, row: int) -> bool:
         return "text" in self._kinds(row) and set(self._kinds(row)) <= {"text", "missing"}
 
     def _fits(self, row: int) -> bool:
+        """Whether a row has the usual width, with numbers and dates in their places."""
         kinds, wanted = self._kinds(row), list(self.numeric.values())
         return (
             kinds[0] == wanted[0]
@@ -144,7 +152,7 @@ class _Profile:
         )
 
     def _header_follows(self, row: int) -> bool:
-        """Metadata may look like a few rows of the body, but then the real header comes below."""
+        """Whether the header is still to come, so that this row is metadata."""
         if len(self.numeric) < 2:
             return False
         if row + 1 < len(self.raw.lines) and len(self._words(row)) < self.filled:
@@ -164,6 +172,7 @@ class _Profile:
         return any(line in self.raw.comments for line in between)
 
     def _is_prose(self, row: int) -> bool:
+        """Whether a row is a sentence or a label, though it holds a number."""
         kinds = [kind_of(cell, self.absent) for cell in self._words(row)]
         own = self._kinds(row)
         misplaced = self.raw.widths[row] != self.width or own[0] == "text" or own.count("text") > 1
@@ -173,7 +182,7 @@ class _Profile:
         return misplaced and (words > values or (words == values and timed))
 
     def _is_stray_number(self, row: int) -> bool:
-        """The first and last year above a wide table, or the code for "missing" below it."""
+        """Whether a row only gives the span of years, or a missing code."""
         words = self._words(row)
         if self.filled > 4 and len(words) == 2 and all(map(is_year, words)):
             return row + 1 < len(self.raw.lines) and self._key(row + 1) == words[0]
@@ -194,7 +203,7 @@ class _Profile:
             and self._is_header(row - 1)
         )
 
-    def _may_open(self, row: int) -> bool:
+    def _belongs_to_body(self, row: int) -> bool:
         """Whether the row above the body belongs to it, though it does not fit."""
         kinds, lines = self._kinds(row), self.raw.lines
         if self._is_header(row) or headings.is_units(self._words(row)):
@@ -240,7 +249,7 @@ class _Profile:
 
 
 def _without_headers(body: RawTable, header: RawTable) -> RawTable:
-    """Long tables repeat their header, and rule off their parts."""
+    """Drop the copies of the header that a long table repeats among its rows."""
     suspects = [cell for cell in header.cells[:, 0] if cell]
     repeated = np.zeros(len(body.lines), bool)
     for cell in suspects:
@@ -256,7 +265,10 @@ def _without_headers(body: RawTable, header: RawTable) -> RawTable:
 
 
 def _malformed(named: list[Heading], body: RawTable, absent: frozenset[str]) -> dict[int, str]:
-    """The lines whose fields cannot be matched to columns. Words may trail where spaces divide."""
+    """Say, by line number, why a row's fields cannot be matched to the columns.
+
+    In a table separated by spaces, extra words at the end of a row are allowed.
+    """
     width = max((n + 1 for n, each in enumerate(named) if each.name), default=0)
     spaced, found = body.delimiter.startswith(" "), {}
     if spaced:

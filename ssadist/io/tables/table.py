@@ -1,4 +1,4 @@
-"""A table whose header has been found: named columns, and the line that each row came from."""
+"""The `Table`: named columns of cells, with the line of the file that each row came from."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -14,12 +14,12 @@ from ssadist.io.tables.cell_types import Kind, kinds_of
 
 Rows = slice | NDArray
 #: Where a column is sampled, as shares of its length. Steps of the golden ratio follow no cycle.
-_SPREAD = np.sort(np.arange(200) * (5**0.5 - 1) / 2 % 1)
+_SAMPLE_POSITIONS = np.sort(np.arange(200) * (5**0.5 - 1) / 2 % 1)
 
 
 @dataclass(frozen=True)
 class Heading:
-    """A column's name, which is "" if it has none; its unit; and what else `var` may call it."""
+    """A column's name (empty if it has none), its unit, and other names that `var` accepts."""
 
     name: str = ""
     unit: str = ""
@@ -28,7 +28,7 @@ class Heading:
 
 @dataclass(frozen=True)
 class Table:
-    """A row for each time step. Columns are text, unless the file gave them a type."""
+    """A table with a row per time. Columns are text, unless the file gave them a type."""
 
     headings: list[Heading]
     #: A long column of floats may be in chunks, which saves copying it.
@@ -43,16 +43,16 @@ class Table:
     blanks: Sequence[int] = ()
     #: Why the fields of a row cannot be matched to the columns, by its line.
     malformed: dict[int, str] = field(default_factory=dict)
-    #: The line of each column, if the series lay in rows. All but time are then series.
+    #: If the series lay in rows, the line that each column came from.
     series_lines: Sequence[int] = ()
     #: What was left out in finding the table, in words.
-    aside: Sequence[str] = ()
+    ignored: Sequence[str] = ()
     zone: str | None = None
     #: Which field of a line each column is. Fields with no name and no values are left out.
     fields: Sequence[int] = ()
     #: How many of the first columns are the levels of a frame's index, and so hold no values.
     index_levels: int = 0
-    #: The lines of several files are counted on through them. This has the count before each.
+    #: Line numbers run on through a set of files. This holds the number of lines before each.
     files: dict[str, int] = field(default_factory=dict)
 
     @property
@@ -93,7 +93,7 @@ class Table:
         return table.with_kinds(emptied, frozenset())
 
     def with_kinds(self, columns: Sequence[int], absent: frozenset[str]) -> "Table":
-        """The table with these columns judged anew, by all that they hold."""
+        """Return the table with these columns classified again."""
         kinds = list(self.kinds)
         for column in columns:
             kinds[column] = kinds_of(self.sample(column)[:, None], absent)[0]
@@ -104,7 +104,12 @@ class Table:
 
     def text(self, column: int, rows: Rows = slice(None)) -> pa.Array:
         own = self.columns[column]
-        own = own[rows] if isinstance(rows, slice) else own.take(rows)
+        if isinstance(rows, slice):
+            own = own[rows]
+        elif 1000 * len(rows) < len(own):  # `take` would first join all the column's chunks
+            own = pa.array([own[row] for row in rows.tolist()], own.type)
+        else:
+            own = own.take(rows)
         return own if own.type == pa.string() and not own.null_count else as_text(own)
 
     def cells(self, column: int, rows: Rows = slice(None)) -> NDArray:
@@ -119,17 +124,17 @@ class Table:
         return np.asarray(coded.indices), np.asarray(coded.dictionary, object)
 
     def sample(self, column: int) -> NDArray:
-        """Some filled cells from all over a column, unevenly, so as to keep step with no cycle."""
-        rows = slice(None) if self.length <= 200 else (self.length * _SPREAD).astype(int)
+        """Return up to 200 filled cells, unevenly spaced so that they follow no cycle."""
+        rows = slice(None) if self.length <= 200 else (self.length * _SAMPLE_POSITIONS).astype(int)
         cells = self.cells(column, rows)
         return cells[cells != ""]
 
     def numbers(self, column: int, rows: Rows = slice(None)) -> NDArray:
         """A column's plain numbers, and NaN for its other cells."""
-        return numbers.roughly(self.text(column, rows))
+        return numbers.parse_or_nan(self.text(column, rows))
 
     def find(self, name: str, option: str) -> int:
-        """The column of that name; failing that, in any letter case or by another of its names."""
+        """Find a column by its name, or else by another letter case or an alias."""
         labels = [self.label(column) for column in range(self.width)]
         if name in labels:
             return labels.index(name)

@@ -1,4 +1,4 @@
-"""Which columns of a table tell the time, and the time of each row."""
+"""Finding the column, or columns, that hold a table's time, and parsing the time of each row."""
 
 import re
 from contextlib import suppress
@@ -40,7 +40,7 @@ class Time:
     name: str
     timestamps: NDArray
     columns: tuple[int, ...]
-    #: How numbers were taken, if not as they stand.
+    #: How numbers were interpreted, in words, such as "Julian days".
     taken_as: str = ""
     attrs: dict[str, str] = field(default_factory=dict)
     #: How far ahead of UTC the clock of each row was.
@@ -76,22 +76,24 @@ def factorized(times: NDArray) -> tuple[NDArray, NDArray]:
 
 
 def find(table: Table, options: Options) -> Time | None:
-    """A column of dates comes first, then a year with its parts, then a column of numbers."""
+    """Find the time: a column of dates, else a year with its parts, else a column of numbers."""
     dim = options.dim
     if dim == "none" and not len(table.series_lines):
         return None
     if len(table.series_lines):
         timed = table.name(0) == "time" and table.series_lines[0] == table.lines[0]
-        return _of_column(table, 0, dim or "time", options) if timed else None
-    split = date_parts.of_date(table)
+        return _from_column(table, 0, dim or "time", options) if timed else None
+    split = date_parts.find_date_columns(table)
     is_chosen = dim is not None and (
         dim != "time" or "time" in (x.name.lower() for x in table.headings)
     )
     column = table.find(dim, "dim") if dim and is_chosen else _dated_column(table)
     if column is not None and not is_chosen and _is_constant(table, column):
-        if split or (table.name(column) and not sounds_like_time(table.name(column))):
+        if split or (table.name(column) and not is_time_name(table.name(column))):
             column = None  # the date of an update
-    if split and (column is None or column in split.values() or _is_clock(table, column, dim)):
+    if split and (
+        column is None or column in split.values() or _is_time_of_day(table, column, dim)
+    ):
         time = Time(dim or "time", date_parts.dates_of(table, split), tuple(split.values()))
         if "year" not in split:
             time = replace(time, taken_as="days of a year that is not given")
@@ -100,12 +102,16 @@ def find(table: Table, options: Options) -> Time | None:
     elif column is None and (column := _numeric_column(table)) is None:
         return None
     else:
-        time = _of_column(table, column, dim or table.name(column) or "time", options)
-    return _with_clock(table, _as_typical_year(time)) if time.timestamps.dtype.kind == "M" else time
+        time = _from_column(table, column, dim or table.name(column) or "time", options)
+    return (
+        _with_time_of_day(table, _as_typical_year(time))
+        if time.timestamps.dtype.kind == "M"
+        else time
+    )
 
 
 def _as_typical_year(time: Time) -> Time:
-    """In a typical meteorological year the days run on, but each month is from another year."""
+    """Put a typical meteorological year, whose months are from many years, in one."""
     if not 48 < len(time.timestamps) <= 366 * 288 or np.isnat(time.timestamps).any():
         return time
     days = time.timestamps.astype("M8[D]")
@@ -122,7 +128,7 @@ def _as_typical_year(time: Time) -> Time:
 
 
 def coarser_rows(table: Table, time: Time) -> NDArray | None:
-    """The rows of years or quarters, if the quarters or months that they sum up are there too."""
+    """Mark the rows of years or quarters in a table that also has finer rows."""
     spelt = len(time.columns) == 1 and table.columns[time.columns[0]].type == pa.string()
     if not spelt or time.timestamps.dtype.kind != "M" or table.length > 1e6:
         return None
@@ -134,8 +140,8 @@ def coarser_rows(table: Table, time: Time) -> NDArray | None:
     return coarser if 1 < coarser.sum() < table.length else None
 
 
-def advances(values: NDArray, evenly: bool) -> bool:
-    """Whether numbers nearly always move one way, as time does and measurements do not."""
+def is_mostly_monotonic(values: NDArray, evenly: bool) -> bool:
+    """Whether numbers nearly always move one way, and if `evenly` in equal steps."""
     steps = np.diff(values[np.isfinite(values)])
     steps = steps[steps != 0]
     if not len(steps) or 2 * np.isfinite(values).sum() < len(values):
@@ -146,7 +152,7 @@ def advances(values: NDArray, evenly: bool) -> bool:
     return bool(usual and np.mean(np.abs(steps / usual - 1) < 0.15) > 0.7)
 
 
-def sounds_like_time(name: str) -> bool:
+def is_time_name(name: str) -> bool:
     words = set(timenames.words(name))
     squeezed = "".join(timenames.words(name))
     return bool(
@@ -169,7 +175,7 @@ def _is_constant(table: Table, column: int) -> bool:
     return len(set(table.sample(column))) == 1
 
 
-def _is_clock(table: Table, column: int, dim: str | None) -> bool:
+def _is_time_of_day(table: Table, column: int, dim: str | None) -> bool:
     return dim == "time" and table.kinds[column] != "date"
 
 
@@ -177,25 +183,29 @@ def _dated_column(table: Table) -> int | None:
     dated = [column for column, kind in enumerate(table.kinds) if kind == "date"]
     varying = [column for column in dated if not _is_constant(table, column)] or dated
     named = [n for n in varying if table.name(n).lower() in timenames.TIME_NAMES]
-    named = named or [column for column in varying if sounds_like_time(table.name(column))]
+    named = named or [column for column in varying if is_time_name(table.name(column))]
     return next(iter(named or varying), None)
 
 
 def _numeric_column(table: Table) -> int | None:
-    """The first that is named for time; of those that count alike, the finest."""
+    """Find a numeric column of time, by its name or else by its steady rise.
+
+    Of several that are named for time the first is taken, unless another is clearly finer.
+    """
     if table.width == 1:
         return None
     found = []
     for column in range(table.width)[:60]:
         name, unit = table.name(column), table.headings[column].unit
         plainly = re.split(r"[ (\[]", name.lower())[0] in timenames.TIME_NAMES
-        if plainly or sounds_like_time(f"{name} {unit}"):
+        if plainly or is_time_name(f"{name} {unit}"):
             values = table.numbers(column, slice(5000))
-            steady = advances(values, evenly=len(name) == 1)  # T may be a temperature
+            steady = is_mostly_monotonic(values, evenly=len(name) == 1)  # T may be a temperature
             if steady or (plainly and len(name) > 1) or _is_compact(table, column):
                 sure = not (_UNCERTAIN & set(timenames.words(name)) or is_age_group(table, column))
                 count = len(np.unique(values)) if steady else 0
                 dated = bool({"mjd", "jd"} & set(timenames.words(name)))
+                # The candidates are ranked by these, in this order.
                 found.append((sure, plainly or steady, count, dated, -column))
     if found:
         first = max(found, key=lambda each: (*each[:2], each[-1]))
@@ -207,18 +217,20 @@ def _numeric_column(table: Table) -> int | None:
         if table.kinds[column] == "number" and not _is_constant(table, column):
             values = table.numbers(column, slice(5000))
             years = np.mean([is_year(re.split("[.,]", x)[0]) for x in table.sample(column)]) > 0.9
-            if _is_compact(table, column, named=False) and advances(values, evenly=False):
+            if _is_compact(table, column, named=False) and is_mostly_monotonic(
+                values, evenly=False
+            ):
                 return column
             name = table.name(column).lower()
             counter = name in ("", "index", "n", "i") or _elapsed_unit(name) is not None
             # Whatever it is called, a first column that rises in equal steps is no measurement.
             steps = np.diff(values)
-            counter |= (
+            counter |= bool(
                 len(steps) > 20
                 and np.mean(np.isclose(steps, np.median(steps), 1e-3)) > 0.9
                 and np.all(steps > 0)
             )
-            if (years or counter) and advances(values, evenly=True):
+            if (years or counter) and is_mostly_monotonic(values, evenly=True):
                 return column
             break
     return None
@@ -231,7 +243,7 @@ def _elapsed_unit(name: str) -> str | None:
 
 
 def _year_and_part(cells: NDArray) -> NDArray:
-    """Cells such as 1884.01 or 1884.4 spelt out, if a month or a quarter follows the point."""
+    """Rewrite 1884.1 to 1884.12 as months, and 1884.1 to 1884.4 as quarters."""
     if not all(re.fullmatch(r"\d{4}\.\d\d?|", cell) for cell in cells) or len(cells) < 8:
         return cells
     found = {cell[5:] for cell in cells if cell}
@@ -245,7 +257,7 @@ def _year_and_part(cells: NDArray) -> NDArray:
 
 
 def _is_compact(table: Table, column: int, named: bool = True) -> bool:
-    """Whether the cells are compact dates, which may come in any order."""
+    """Whether the cells are dates with no separators, such as 20010131."""
     sample = table.sample(column)
     if named and set(timenames.words(table.name(column))) & timenames.DATE_WORDS:
         return table.kinds[column] == "number"
@@ -253,13 +265,13 @@ def _is_compact(table: Table, column: int, named: bool = True) -> bool:
     return len(sample) > 0 and all(re.fullmatch(compact, cell) for cell in sample)
 
 
-def _of_column(table: Table, column: int, name: str, options: Options) -> Time:
+def _from_column(table: Table, column: int, name: str, options: Options) -> Time:
     own = table.columns[column]
     if pa.types.is_date(own.type) or (pa.types.is_timestamp(own.type) and own.type.tz is None):
         return Time(name, np.asarray(own).astype("M8[us]", copy=False), (column,))
     if pa.types.is_duration(own.type):
         return Time(name, np.asarray(own) / np.timedelta64(1, "s"), (column,), "", {"units": "s"})
-    if table.kinds[column] == "date" and (iso := dates.of_iso(table.text(column))) is not None:
+    if table.kinds[column] == "date" and (iso := dates.from_iso(table.text(column))) is not None:
         return Time(name, iso.local, (column,), offsets=iso.offsets)
     title = f"{table.name(column)} {table.headings[column].unit}"
     if (counts := _as_counts(table, column)) is not None and timenames.age_unit(title) is None:
@@ -300,7 +312,7 @@ def _of_column(table: Table, column: int, name: str, options: Options) -> Time:
 
 
 def _as_counts(table: Table, column: int) -> NDArray | None:
-    """A column of whole numbers that starts too low for compact dates. This is the quick way."""
+    """Parse whole numbers quickly, if they start too low to be dates such as 200101."""
     with suppress(pa.ArrowInvalid):
         counts = np.asarray(table.text(column).cast(pa.int32()), float)
         if counts[:100].max() < 100_000:
@@ -309,7 +321,7 @@ def _as_counts(table: Table, column: int) -> NDArray | None:
 
 
 def _of_numbers(time: Time, title: str) -> Time:
-    """Numbers that count days or seconds from a known start are dates."""
+    """Interpret a numeric time as an age, as years, or as a count from a known date."""
     values, words = time.timestamps, set(timenames.words(title))
     known = np.sort(values[np.isfinite(values)])
     if not len(known):
@@ -318,7 +330,7 @@ def _of_numbers(time: Time, title: str) -> Time:
         return replace(time, taken_as="age", attrs={"units": age} if age else {})
     if (epoch := timenames.julian_epoch(title, known)) is not None:
         kind = "Julian days" if epoch == timenames.JULIAN else "modified Julian days"
-        return replace(time, timestamps=numeric_dates.of_days(values, epoch), taken_as=kind)
+        return replace(time, timestamps=numeric_dates.from_day_count(values, epoch), taken_as=kind)
     if since := re.search(r"(?i)(day|hour|minute|second)s? since \d{4}-\d\d?-\d\d?[ T\d:]*", title):
         try:
             ends = xr.decode_cf(xr.Dataset({"t": ("n", [0, 1], {"units": since[0].strip()})})).t
@@ -326,7 +338,10 @@ def _of_numbers(time: Time, title: str) -> Time:
         except (ValueError, OverflowError):
             return time
         days = (start + values * (end - start)) / 86400
-        return replace(time, timestamps=numeric_dates.of_days(days, 0), taken_as=since[0].strip())
+        return replace(
+            time, timestamps=numeric_dates.from_day_count(days, 0), taken_as=since[0].strip()
+        )
+    # Excel's day numbers for 1908 to 2119 lie between 3000 and 80000, and 18000 is in 1949.
     usual = np.median(np.diff(known)) if len(known) > 1 else 0
     is_date = bool(words & timenames.DATE_WORDS or words & {"excel", "serial"})
     by_calendar = 28 <= usual <= 31 and len(set(np.diff(known))) > 1
@@ -334,9 +349,11 @@ def _of_numbers(time: Time, title: str) -> Time:
     recent = known[0] > 18000 and (words & {"day", "week", "month"} or by_calendar or by_clock)
     if known[0] > 3000 and known[-1] < 80000 and (is_date or recent):
         return replace(
-            time, timestamps=numeric_dates.of_days(values, EXCEL), taken_as="Excel's day numbers"
+            time,
+            timestamps=numeric_dates.from_day_count(values, EXCEL),
+            taken_as="Excel's day numbers",
         )
-    for scale in (1, 1000):
+    for scale in (1, 1000):  # Unix time in seconds or milliseconds, from 1973 or 1989 to 2049
         named = is_date or bool(words & {"unix", "epoch"})
         if (1e8 if named else 6e8) < known[0] / scale and known[-1] / scale < 2.5e9:
             if named or "time" in words:
@@ -354,11 +371,11 @@ def _of_numbers(time: Time, title: str) -> Time:
     return replace(time, attrs={"units": unit}) if unit else time
 
 
-def _with_clock(table: Table, time: Time) -> Time:
+def _with_time_of_day(table: Table, time: Time) -> Time:
     """Add the time of day, and the zone, from columns of their own."""
     parts = (time.timestamps[:1000], time.timestamps)  # the first few mostly settle it
     if not any(np.any(part > part.astype("M8[D]")) for part in parts):
-        clock, used = date_parts.clock_of(table, time.timestamps, time.columns)
+        clock, used = date_parts.time_of_day(table, time.timestamps, time.columns)
         if used:
             time = replace(time, timestamps=time.timestamps + clock, columns=(*time.columns, *used))
     for column in range(table.width)[:60]:

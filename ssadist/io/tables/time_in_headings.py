@@ -1,4 +1,7 @@
-"""Time that runs across a row: a year's months or seasons, a month's days, a day's hours."""
+"""Recognising time in the headings, as in a row for each year with a column for each month.
+
+The headings may also be a year's seasons or quarters, a month's days or a day's hours.
+"""
 
 import re
 from dataclasses import dataclass, replace
@@ -10,7 +13,7 @@ from ssadist._errors import InputError
 from ssadist.io import dates, numeric_dates, timenames
 from ssadist.io.tables import date_parts
 from ssadist.io.tables.table import Table
-from ssadist.io.tables.times import Time
+from ssadist.io.tables.time_column import Time
 
 _COUNTED = re.compile(
     r"(?i)(?:(?:month|mon|m|day|d|hour|hr|h|he|val(?:ue)?)[ _]?)?(\d\d?)(?::00)?h?"
@@ -18,8 +21,8 @@ _COUNTED = re.compile(
 
 
 @dataclass(frozen=True)
-class TimeInColumns:
-    """The columns that hold one series, and how many of `unit` each is into its row's time."""
+class TimeInHeadings:
+    """The columns of one series, with the offset of each from its row's time."""
 
     name: str
     unit: str
@@ -30,14 +33,14 @@ class TimeInColumns:
         """The time of each cell; NaT for the days that a month has not."""
         if self.unit == "M":
             years, months = np.divmod(self.offsets, 12)
-            return numeric_dates.of_parts(time.timestamps[:, None] + years, months + 1)
+            return numeric_dates.from_parts(time.timestamps[:, None] + years, months + 1)
         found = time.timestamps[:, None] + self.offsets.astype(f"m8[{self.unit}]")
         if self.unit == "D":
             found[found.astype("M8[M]") != time.timestamps.astype("M8[M]")[:, None]] = "NaT"
         return found
 
 
-def find(table: Table, time: Time, others: list[int]) -> TimeInColumns | None:
+def find(table: Table, time: Time, others: list[int]) -> TimeInHeadings | None:
     if not 4 <= len(others) <= 120:
         return None
     counted = {int(m[1]): n for n in others[::-1] if (m := _COUNTED.fullmatch(table.name(n)))}
@@ -69,31 +72,34 @@ def find(table: Table, time: Time, others: list[int]) -> TimeInColumns | None:
     for name, found in (*worded.items(), ("months", counted)):
         if set(found) == set(range(1, 13)) or (name != "months" and set(found) == {1, 4, 7, 10}):
             if name == "months" and 0 < found[1] - found[12] <= 2 and found[2] > found[1]:
-                return _from_midyear(table, time, found)
-            if _is_alone(table):
+                return _water_year(table, time, found)
+            if _has_one_january(table):
                 return _of(found, name, "M", 1)
-    return _unheaded(table, others)
+    return _unnamed_months(table, others)
 
 
 def _is_daily(days: NDArray) -> bool:
     return bool(np.any(np.diff(np.unique(days)) == np.timedelta64(1, "D")))
 
 
-def _is_alone(table: Table) -> bool:
+def _has_one_january(table: Table) -> bool:
     """Whether no other measurement has a column for January too."""
     return sum("jan" in timenames.words(each.name) for each in table.headings) < 2
 
 
-def _of(columns: dict[int, int], name: str, unit: str, first: int) -> TimeInColumns:
+def _of(columns: dict[int, int], name: str, unit: str, first: int) -> TimeInHeadings:
     order = sorted(columns)
     offsets = np.array(order) - first
     if name == "seasons" and len(order) == 4 and columns[1] > columns[10]:
         offsets[0] += 12  # a winter that follows the autumn
-    return TimeInColumns(name, unit, [columns[n] for n in order], offsets)
+    return TimeInHeadings(name, unit, [columns[n] for n in order], offsets)
 
 
-def _from_midyear(table: Table, time: Time, months: dict[int, int]) -> TimeInColumns:
-    """A water year is named by its end. Any other that straddles January may be by either."""
+def _water_year(table: Table, time: Time, months: dict[int, int]) -> TimeInHeadings:
+    """Date a year that does not begin in January, if it is headed as a water year.
+
+    A water year is named by the year in which it ends. Any other could be named by either year.
+    """
     if not {"water", "wy", "hydrological"} & set(timenames.words(time.name)):
         start = table.name(min(months.values()))
         raise InputError(
@@ -104,8 +110,8 @@ def _from_midyear(table: Table, time: Time, months: dict[int, int]) -> TimeInCol
     return replace(found, offsets=found.offsets - 12 * (np.array(found.columns) < months[1]))
 
 
-def _unheaded(table: Table, others: list[int]) -> TimeInColumns | None:
-    """Twelve numbers after a year are its months, if what follows them sums them up."""
+def _unnamed_months(table: Table, others: list[int]) -> TimeInHeadings | None:
+    """Take twelve unnamed columns as months, if any that follow hold their sum or mean."""
     numeric = [column for column in others if table.kinds[column] != "text"]
     if not 12 <= len(numeric) <= 20 or any(map(table.name, numeric)):
         return None
@@ -119,4 +125,4 @@ def _unheaded(table: Table, others: list[int]) -> TimeInColumns | None:
         ]
     if len(numeric) > 12 and not any((2 * each.sum(axis=0) > len(whole)).any() for each in near):
         return None
-    return TimeInColumns("months", "M", numeric[:12], np.arange(12))
+    return TimeInHeadings("months", "M", numeric[:12], np.arange(12))

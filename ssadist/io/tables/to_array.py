@@ -1,4 +1,4 @@
-"""Wide and long tables as DataArrays, with a line on how each was understood."""
+"""Converting a wide or long table to a DataArray, and saying how it was understood."""
 
 import unicodedata
 import warnings
@@ -12,27 +12,38 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ssadist._errors import InputError
-from ssadist.io import averaging, dates, selection, timeaxis
+from ssadist.io import dates, resampling, selection, timeaxis
 from ssadist.io.options import Options
-from ssadist.io.tables import columns, missing_codes, numbers, placing, time_in_columns, times
+from ssadist.io.tables import (
+    column_roles,
+    missing_codes,
+    numbers,
+    pivoting,
+    time_column,
+    time_in_headings,
+)
 from ssadist.io.tables.structure import SUMMARY
 from ssadist.io.tables.table import Table
-from ssadist.io.tables.time_in_columns import TimeInColumns
-from ssadist.io.tables.times import Time
+from ssadist.io.tables.time_column import Time
+from ssadist.io.tables.time_in_headings import TimeInHeadings
 
 
 @dataclass(frozen=True)
 class _Roles:
-    """The columns that name the series, and those of values, which may be times within a row."""
+    """The columns that name the series, and the columns of values.
+
+    `in_headings` is set if the columns of values are times within a row, such as January to
+    December.
+    """
 
     ids: list[int]
     values: list[int]
-    in_columns: TimeInColumns | None = None
+    in_headings: TimeInHeadings | None = None
 
 
-def array_of(table: Table, options: Options) -> xr.DataArray:
-    """An array with the dimensions (time, series), or (time) for a single column of values."""
-    time = times.find(table, options)
+def convert(table: Table, options: Options) -> xr.DataArray:
+    """Return an array over (time, series), or over time alone for one column of values."""
+    time = time_column.find(table, options)
     if time is None and (table.files or table.index_levels):
         where = "files have no column" if table.files else "index has no level"
         raise InputError(f"the {where} of times to join them by; name it with `dim`")
@@ -41,14 +52,14 @@ def array_of(table: Table, options: Options) -> xr.DataArray:
     table, time, skipped = _without_bad_rows(table, time, options)
     table, time, options, constant = _selected_rows(table, time, options)
     roles = _roles(table, time, options, constant)
-    if table.malformed and time is not None and roles.in_columns is None:
+    if table.malformed and time is not None and roles.in_headings is None:
         table, time, last = _without_bad_rows(table, time, options, ragged_end=False)
         skipped += last
 
     rows: slice | NDArray = slice(None)
     chosen = None
-    if roles.in_columns is not None and time is not None:
-        unfolded = roles.in_columns.timestamps(time)
+    if roles.in_headings is not None and time is not None:
+        unfolded = roles.in_headings.timestamps(time)
         rows, places = np.nonzero(~np.isnat(unfolded))
         time = Time("time", unfolded[rows, places], time.columns)
         chosen = places * table.length + rows
@@ -56,24 +67,26 @@ def array_of(table: Table, options: Options) -> xr.DataArray:
 
     single = len(roles.values) == 1
     name = (table.name(roles.values[0]) if single else "") or "value"
-    labels = [name] if roles.in_columns else [table.label(column) for column in roles.values]
+    labels = [name] if roles.in_headings else [table.label(column) for column in roles.values]
     if time is None:
-        data = placing.labelled(_in_steps(table, values, options), None, labels, name, False)
-        data = selection.cut(data, options.select)
+        data = pivoting.labelled(
+            _with_blank_rows(table, values, options), None, labels, name, False
+        )
+        data = selection.subset(data, options.select)
         if options.step is not None:
-            data = averaging.average(data, "time", options.step)
+            data = resampling.average(data, "time", options.step)
     else:
-        if time.short_years and not columns.confirms_years(table, time):
+        if time.short_years and not column_roles.confirms_years(table, time):
             span = " to ".join(str(each.astype("M8[Y]")) for each in time.steps[1][[0, -1]])
             warnings.warn(f"years have two digits, and are taken as {span}", stacklevel=2)
-        records = placing.Records(values, time, table.lines[rows], np.zeros(len(values), "i4"), [])
+        records = pivoting.Records(values, time, table.lines[rows], np.zeros(len(values), "i4"), [])
         for column in roles.ids:
             codes, names = table.factorized(column)
             records = records.split_by(codes[rows], names)
-        records = _with_one_spelling(_without_nameless(table, records, roles.ids, options))
+        records = _with_one_spelling(_without_unnamed_series(table, records, roles.ids, options))
         # The text takes more memory than anything that is still to be made.
         table = replace(table, columns=[])
-        data = placing.on_axis(table, records, labels, name, options)
+        data = pivoting.pivot(table, records, labels, name, options)
     if len(units := {table.headings[column].unit for column in roles.values}) == 1 and all(units):
         data.attrs["units"] = units.pop()
     if skipped:
@@ -83,8 +96,8 @@ def array_of(table: Table, options: Options) -> xr.DataArray:
 
 
 def _without_totals(table: Table, time: Time) -> tuple[Table, Time]:
-    """Totals are no data, whether they say so or are the years and quarters of monthly rows."""
-    found = times.coarser_rows(table, time)
+    """Drop rows labelled as totals, and yearly or quarterly rows among monthly ones."""
+    found = time_column.coarser_rows(table, time)
     totals = np.zeros(table.length, bool) if found is None else found
     if len(timeless := np.flatnonzero(pd.isna(time.timestamps))):
         for column in {*time.columns, *(n for n, kind in enumerate(table.kinds) if kind == "text")}:
@@ -93,14 +106,17 @@ def _without_totals(table: Table, time: Time) -> tuple[Table, Time]:
             totals[timeless] |= np.asarray(said)
     if not totals.any() or totals.all():
         return table, time
-    aside = [*table.aside, f"{totals.sum()} rows of totals or of longer periods"]
-    return replace(table.rows(~totals), aside=aside), time.rows(~totals)
+    ignored = [*table.ignored, f"{totals.sum()} rows of totals or of longer periods"]
+    return replace(table.rows(~totals), ignored=ignored), time.rows(~totals)
 
 
 def _selected_rows(
     table: Table, time: Time | None, options: Options
 ) -> tuple[Table, Time | None, Options, list[int]]:
-    """Apply the parts of `select` that name a column, and say which then hold one label."""
+    """Apply the parts of `select` that name a column.
+
+    Also return the options with the other parts, and the columns that now hold only one label.
+    """
     left, constant = dict(options.select), []
     names = [table.name(column).lower() for column in range(table.width)]
     for name, wanted in options.select.items():
@@ -113,7 +129,7 @@ def _selected_rows(
             continue
         codes, labels = table.factorized(column)
         if table.kinds[column] == "number" and str(wanted) not in labels:
-            labels = numbers.roughly(pa.array(labels, pa.string()))
+            labels = numbers.parse_or_nan(pa.array(labels, pa.string()))
         found = selection.matches(xr.DataArray(labels, name=name), wanted)
         table, time = table.rows(found[codes]), time and time.rows(found[codes])
         constant += [column] * int(found.sum() == 1)
@@ -124,9 +140,10 @@ def _selected_rows(
 def _without_bad_rows(
     table: Table, time: Time | None, options: Options, ragged_end: bool = True
 ) -> tuple[Table, Time | None, int]:
-    """Refuse or drop the rows with no time or the wrong fields. With no time they become gaps.
+    """Refuse or drop the rows that have no time or the wrong number of fields.
 
-    The last row may be short if its year is not over, which is known only later.
+    In a table with no time column they become gaps. With `ragged_end` the last row may be short, as
+    the months of an unfinished year are. Also return the number of bad rows.
     """
     unfit = (
         np.isin(table.lines, list(table.malformed))
@@ -173,43 +190,43 @@ def _roles(table: Table, time: Time | None, options: Options, unused: list[int])
             [n for n in others if n >= table.index_levels],
         )
         if ids:
-            return _Roles(ids, chosen or columns.find_values(table, others, long=False))
+            return _Roles(ids, chosen or column_roles.find_values(table, others, long=False))
     if time is not None and not chosen and options.layout != "columns":
-        running = time_in_columns.find(table, time, others)
+        running = time_in_headings.find(table, time, others)
     if len(table.series_lines):
         return _Roles(ids, running.columns if running else chosen or others, running)
     if running is None:
-        described = set(columns.descriptions(table, time, others)) - set(chosen)
+        described = set(column_roles.metadata_columns(table, time, others)) - set(chosen)
     else:
         others, described = [n for n in others if n <= min(running.columns)], set()
-    if options.id_column is not None and not (table.files and options.id_column == placing.FILE):
+    if options.id_column is not None and not (table.files and options.id_column == pivoting.FILE):
         ids = [table.find(options.id_column, "id_column")]
         if time is None:
             raise InputError("a long table needs a time column; name it with `dim`")
     else:
         taken = [*chosen, *(running.columns if running else ())]
-        ids = [n for n in columns.find_ids(table, time, others, described) if n not in taken]
+        ids = [n for n in column_roles.find_ids(table, time, others, described) if n not in taken]
     others = [column for column in others if column not in ids and column not in described]
-    fixed = columns.stations(table, time, others, ids)
+    fixed = column_roles.station_columns(table, time, others, ids)
     others = [column for column in others if column not in fixed]
     one_name = len(ids) == 1 and len(pc.unique(table.text(ids[0]))) == 1
     if one_name and options.id_column is None and not chosen:
-        if running or len(columns.find_values(table, others, long=False)) > 1:
+        if running or len(column_roles.find_values(table, others, long=False)) > 1:
             ids = []  # several measurements at one station
     if running is not None:
         return _Roles(ids, running.columns, running)
-    values = chosen or columns.find_values(table, others, long=bool(ids))
+    values = chosen or column_roles.find_values(table, others, long=bool(ids))
     if not chosen and not ids:
-        columns.require_words(table, time, sorted(set(others) - set(values)), values)
+        column_roles.check_text_columns(table, time, sorted(set(others) - set(values)), values)
     return _Roles(ids, values)
 
 
 def _values(
     table: Table, names: list[int], chosen: NDArray | None, options: Options
 ) -> tuple[NDArray, list[str]]:
-    """The numbers in those columns, and remarks on what was taken out of them.
+    """Parse the columns `names`, and return their values with remarks on what was removed.
 
-    With `chosen`, only those cells, counted column by column, which become one column.
+    If `chosen` is given, it picks cells, counted column by column, which become one column.
     """
     length = table.length if chosen is None else len(chosen)
 
@@ -253,8 +270,8 @@ def _values(
     return values, remarks + [f"{code:.15g} as missing" for code in found]
 
 
-def _in_steps(table: Table, values: NDArray, options: Options) -> NDArray:
-    """With no time column, a blank row among the values may be a missing step or only spacing."""
+def _with_blank_rows(table: Table, values: NDArray, options: Options) -> NDArray:
+    """Apply the option `blank_rows` to a table that has no time column."""
     double_spaced = len(table.blanks) == len(values) - 1 and np.all(np.diff(table.lines) == 2)
     if not len(table.blanks) or options.blank_rows == "skip" or double_spaced:
         return values
@@ -266,9 +283,10 @@ def _in_steps(table: Table, values: NDArray, options: Options) -> NDArray:
     return np.insert(values, np.searchsorted(table.lines, table.blanks), np.nan, axis=0)
 
 
-def _without_nameless(
-    table: Table, records: placing.Records, ids: list[int], options: Options
-) -> placing.Records:
+def _without_unnamed_series(
+    table: Table, records: pivoting.Records, ids: list[int], options: Options
+) -> pivoting.Records:
+    """Refuse or drop the rows of a long table whose series has no name."""
     if records.names[:1] != [""]:  # which sorts first
         return records
     nameless = records.series == 0
@@ -281,7 +299,7 @@ def _without_nameless(
     return replace(named, series=named.series - 1, names=named.names[1:])
 
 
-def _with_one_spelling(records: placing.Records) -> placing.Records:
+def _with_one_spelling(records: pivoting.Records) -> pivoting.Records:
     """Join series whose names differ only in case, accents' encoding or a final period.
 
     Names such as a and A stay apart if both have a row at the same time.
@@ -294,7 +312,7 @@ def _with_one_spelling(records: placing.Records) -> placing.Records:
         return records
     names, counts = np.array(records.names, object), np.bincount(records.series)
     rows = np.split(np.argsort(records.series, kind="stable"), np.cumsum(counts))
-    for alike in (numbers for numbers in spellings.values() if len(numbers) > 1):
+    for alike in (group for group in spellings.values() if len(group) > 1):
         if pd.Index(records.time.timestamps[np.concatenate([rows[n] for n in alike])]).is_unique:
             listed = " and ".join(map(repr, names[alike]))
             warnings.warn(f"the names {listed} are taken as one series", stacklevel=2)
@@ -305,6 +323,7 @@ def _with_one_spelling(records: placing.Records) -> placing.Records:
 def _understood(
     table: Table, time: Time | None, roles: _Roles, data: xr.DataArray, remarks: list[str]
 ) -> str:
+    """Say in one line which columns gave the time and the series, and what was left out."""
     axis = data[data.dims[0]]
     if time is None:
         when = f"no time column, {axis.size} steps"
@@ -312,8 +331,8 @@ def _understood(
         source = "the headings" if len(table.series_lines) else table.listed(time.columns)
         source += f" as {time.taken_as}" if time.taken_as else ""
         source += (
-            f" and {len(roles.values)} columns of {roles.in_columns.name}"
-            if roles.in_columns
+            f" and {len(roles.values)} columns of {roles.in_headings.name}"
+            if roles.in_headings
             else ""
         )
         if dates.Dates(time.timestamps, time.offsets).is_in_utc and axis.dtype == "M8[ns]":
@@ -329,6 +348,6 @@ def _understood(
     which += f" of {data.name} by {table.listed(roles.ids)}" if roles.ids else ""
     used = {*roles.ids, *roles.values, *(time.columns if time else ())}
     unused = [column for column in range(table.width) if column not in used]
-    aside = ", ".join([table.listed(unused, 8)] * bool(unused) + [*table.aside, *remarks])
-    line = f"{when}; {count} series: {which}" + f"; set aside: {aside}" * bool(aside)
+    ignored = ", ".join([table.listed(unused, 8)] * bool(unused) + [*table.ignored, *remarks])
+    line = f"{when}; {count} series: {which}" + f"; set aside: {ignored}" * bool(ignored)
     return "".join(sign if sign.isprintable() else " " for sign in line)

@@ -1,4 +1,7 @@
-"""The Monash forecasting archive's format: an @ header, then name:start:values for each series."""
+"""Reading the .tsf format of the Monash forecasting archive.
+
+It has a header of lines that begin with @, and then a line name:start:values for each series.
+"""
 
 import re
 from collections.abc import Callable
@@ -31,7 +34,7 @@ def is_tsf(lines: list[str]) -> bool:
     return ":" in next(line for line in reversed(lines) if line.strip())
 
 
-def table_of(lines: list[str]) -> Table:
+def read_table(lines: list[str]) -> Table:
     """A column per series, on the steps of the earliest. Each starts in the step of its date."""
     kinds: list[str] = []
     frequency, names, starts, series, places = "", [], [], [], []
