@@ -92,13 +92,19 @@ class Snapshot:
         sources = inputs.sources(_lazy(result).values())
         self._versions = [(each, each.identifying_versions or each.versions()) for each in sources]
         self._digests = digests = _Digests()
-        found = {
-            digests.of(record.parts)
+        self._by_variable = {
+            name: digests.of(record.parts)
             if (record := provenance_of(variable.data)) and record.variable == name
             else digests.of((name, variable))
             for name, variable in result.variables.items()
         }
-        self.fingerprint = digest(sorted(found))
+        self.fingerprint = self.fingerprint_with({})
+
+    def fingerprint_with(self, changed: Mapping[Any, xr.Variable | None]) -> str:
+        """The fingerprint if these variables were replaced or, where they are None, left out."""
+        kept = {each for name, each in self._by_variable.items() if name not in changed}
+        new = {self._digests.of(pair) for pair in changed.items() if pair[1] is not None}
+        return digest(sorted(kept | new))
 
     def files_changed(self) -> bool:
         """Whether any file that `read` opened has another size or date than it had."""

@@ -123,6 +123,8 @@ class Job:
             return what and f"holds a different job (the input has changed: {what})"
         if stored["ssadist_fingerprint"] != self.fingerprint:
             if other_version:
+                if stored["ssadist_fingerprint"] == self._former_fingerprint(store.open()):
+                    return None
                 return (
                     f"was written by another version ({other_version}), and cannot be confirmed to "
                     "hold this job"
@@ -145,6 +147,20 @@ class Job:
                 f"ssadist.block-bytes to {stored['ssadist_block_bytes']})"
             )
         return None
+
+    def _former_fingerprint(self, stored: xr.Dataset) -> str:
+        """The fingerprint with the coordinates that an earlier version gave this job's result.
+
+        An operation may have gained a coordinate since, or have room for more terms along one. The
+        input's own coordinates are still compared, because they are part of the provenance.
+        """
+        changed: dict[Any, xr.Variable | None] = {}
+        for name, variable in self.result.variables.items():
+            if name not in stored.variables and variable.chunks is None:
+                changed[name] = None
+            elif name in stored.indexes and stored[name].shape != variable.shape:
+                changed[name] = stored.variables[name]
+        return self._snapshot.fingerprint_with(changed)
 
     def _visible_change(self, stored: xr.Dataset) -> str | None:
         """Compare names, shapes and indexes, for a store whose fingerprint cannot be used."""

@@ -1,7 +1,13 @@
 #!/usr/bin/env bash
 # Run a job through cluster_configs/slurm.yaml on a throwaway one-node SLURM on loopback.
-# Needs root, Debian's slurm-wlm and munge, and ssadist with its hpc and demo extras on the PATH.
+# Needs root, iproute2, Debian's slurm-wlm and munge, and ssadist with its hpc and demo extras on the PATH.
 set -euo pipefail
+# Its own network and host name keep SLURM apart from this machine's, which need not resolve.
+if [ "${1:-}" != inside ]; then exec unshare --net --uts bash "$0" inside; fi
+hostname localhost
+ip link set lo up
+ip address add 192.0.2.1/32 dev lo # without a second address, getaddrinfo finds no IPv4
+
 config=$(cd "$(dirname "$0")/../.." && pwd)/cluster_configs/slurm.yaml
 work=$(mktemp -d)
 started=()

@@ -38,9 +38,10 @@ def test_a_finished_store_of_the_last_release_counts_as_finished(released, name,
     assert next(iter(Store(name).open().values())).notnull().any()
 
 
-def test_it_is_still_refused_for_other_values(released, capsys):
+@pytest.mark.parametrize("name", ["cissa.zarr", "extract.zarr", "forecast.zarr"])
+def test_it_is_still_refused_for_other_values(released, capsys, name):
     (xr.load_dataset("sst.nc") + 1).to_netcdf("sst.nc")
-    assert main(released["cissa.zarr"].split()) == 2
+    assert main(released[name].split()) == 2
     assert "cannot be confirmed to hold this job" in capsys.readouterr().err
 
 
