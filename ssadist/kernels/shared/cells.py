@@ -195,9 +195,8 @@ class _Parts:
     def add(self, mode: Mode, own: NDArray, sizes: NDArray, error: NDArray) -> None:
         """Put a mode into its part with these `sizes`, in place of the cell's `own`."""
         found, own, sizes = self.found, np.nan_to_num(own), np.nan_to_num(sizes)
-        before, after = self._series(own, mode.regressors), self._series(sizes, mode.columns)
+        before, after = self._series(own, mode.columns), self._series(sizes, mode.columns)
         if mode.frequency:
-            found["explained"] -= before
             found["periodic"] += after
             self.oscillations += after
             return
@@ -206,7 +205,6 @@ class _Parts:
             found["slope_between_shifts"] -= self._fit(after - before, self.line)
             found["shift_size"] += (sizes - own) * (found["shift_time"] == mode.step)
             return
-        found["explained"] -= before
         found["trend"] += before
         for name in ("trend_slope", "slope_between_shifts"):
             found[name] += self._fit(before, self.line)
@@ -219,11 +217,13 @@ class _Parts:
     def finish(self, settings: Settings, modes: list[Mode]) -> None:
         """Bring the residual, the shares and the lists into line with the parts."""
         found = self.found
+        found["explained"] = np.zeros(self.batch.shape)
+        if (given := settings.regressors) is not None:
+            found |= {name: found[name][:, : len(given)] for name in _OF_REGRESSORS}
+            found["explained"] += self._series(np.nan_to_num(found["coefficient"]), given)
         residual = self.batch - found["trend"] - found["periodic"] - found["explained"]
         found["residual"] = self._centred(np.nan_to_num(residual)) + 0 * residual
         found["trend"] += self._fit(np.nan_to_num(residual), np.ones(1))[:, None]
-        if settings.regressors is not None:
-            found |= {name: found[name][:, : len(settings.regressors)] for name in _OF_REGRESSORS}
 
         centred = self._centred(np.nan_to_num(self.batch))
         centred /= (size := np.abs(centred).max(axis=1, keepdims=True) + 1e-300)

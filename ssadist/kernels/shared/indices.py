@@ -4,11 +4,11 @@ In its circulant form, MSSA has a sinusoid times a complex pattern for each eige
 pattern of a band and its index are found here by alternating least squares, which allows for gaps.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import optimize
+from scipy import linalg, optimize
 
 from ssadist.kernels.linear.cosines import dct, idct
 from ssadist.kernels.shared.anomalies import Anomalies
@@ -48,57 +48,74 @@ def columns_of(index: NDArray) -> NDArray:
     return np.array([index.real, -index.imag]) if np.iscomplexobj(index) else index[None]
 
 
-def leading_mode(
-    anomalies: Anomalies, spectrum: Spectrum, band: slice, p_value: float, is_curve: bool
-) -> Mode:
+def oscillation(anomalies: Anomalies, spectrum: Spectrum, band: slice, p_value: float) -> Mode:
     """The index is a carrier times an envelope, which is a sum of slow cosines. So a steady
-    sinusoid is rebuilt exactly, up to its ends. A curve is an envelope without a carrier."""
+    sinusoid is rebuilt exactly, up to its ends."""
     length, steps = spectrum.length, np.arange(spectrum.length)
-    outside = spectrum.free & ((steps < band.start) | (steps >= band.stop))
-    peak = band.start + np.argmax((spectrum.power / spectrum.fitted(outside, not is_curve))[band])
-    frequency = 0.0 if is_curve else peak / (2 * length)
-    index = np.exp(1j * np.pi * peak * (steps + 0.5) / length)
-    index = index.real if is_curve else index
+    outside = spectrum.outside(band)
+    centre = band.start + int(np.argmax((spectrum.power / spectrum.fitted(outside))[band]))
+    # What is much slower would leak into the envelope.
+    quick = idct(spectrum.coefficients * (steps > band.start // 3), overwrite_x=True)
+    quick -= quick @ anomalies.basis.T @ anomalies.basis
+    anomalies = replace(anomalies, values=np.multiply(quick, anomalies.seen, out=quick))
+    frequency = centre / (2 * length)
+    index = np.exp(2j * np.pi * frequency * (steps + 0.5))
     for _ in range(_ROUNDS):
         estimate, pattern = _projected(anomalies, index)
-        carrier = 1.0 if is_curve else np.exp(2j * np.pi * frequency * steps)
-        envelope = dct(estimate / carrier)
-        centre = round(2 * length * frequency)
-        if is_curve:
-            places = np.arange(2, min(2 * band.stop + 2, length))
-        else:  # It keeps clear of the trend, and of its own mirror image.
-            reach = min(band.stop - band.start + 4, 0.75 * centre, length - centre)
-            places = np.arange(max(int(reach), 1))
-        # By its real and imaginary parts, which spares a complex copy of the field.
-        series = pattern.real @ spectrum.coefficients + 1j * (pattern.imag @ spectrum.coefficients)
-        noise = spectrum.of_series(series).fitted(outside, not is_curve)
-        variances = (noise[np.abs(centre - places)] + noise.take(centre + places, mode="clip")) / 2
-        # Wiener's filter, for a ratio of signal to noise that falls with the distance from the
-        # carrier.
-        ratios = np.abs(envelope[places]) ** 2 / variances
-        ratios = optimize.isotonic_regression(ratios, increasing=False).x
-        gains = np.zeros(length)
-        gains[places] = 1 - 1 / np.maximum(ratios, 1)
-        gains[: places[0] + 1] = max(gains[places[0]], 1e-3)
-        envelope = idct(envelope * gains)
-        envelope /= (size := np.sqrt(np.mean(np.abs(envelope) ** 2)))
+        noise = spectrum.of_pattern(pattern).fitted(outside)
+        carrier, centre = np.exp(2j * np.pi * frequency * steps), round(2 * length * frequency)
+        # The envelope keeps clear of the trend, and of its own mirror image.
+        reach = min(band.stop - band.start + 4, 0.75 * centre, length - centre)
+        places = np.arange(max(int(reach), 1))
+        variances = (noise[centre - places] + noise[centre + places]) / 2
+        cosines = dct(estimate / carrier)[places]
+        gains = _gains(cosines, variances)
+        size = np.linalg.norm(cosines * gains) / np.sqrt(length)
+        envelope, doubts = idct(cosines * gains / size, n=length), gains * variances / size**2
         index = envelope * carrier
-        drift = _drift(envelope, gains[places] @ variances / length / size**2)
-        if not is_curve:
-            frequency = np.clip(
-                frequency + drift, *np.array([band.start - 1, band.stop]) / 2 / length
-            )
-    if is_curve:
-        index = anomalies.orthogonal(index)
-        return Mode(index / index.std(), p_value, band)
+        drift = _drift(envelope, doubts.sum() / length)
+        frequency = np.clip(frequency + drift, *np.array([band.start - 1, band.stop]) / 2 / length)
     # What the noise allows for a steady sinusoid, and what the width of the peak adds to that.
     width = np.sqrt(np.mean(np.abs(np.diff(envelope)) ** 2)) / (2 * np.pi)
-    variance = 6 / (np.maximum(ratios - 1, 0).sum() + 1) / (2 * np.pi * length) ** 2
+    variance = 6 * variances[0] / size**2 / length / (2 * np.pi * length) ** 2
     variance += min(width / (4 * np.sqrt(np.pi) * length), width**2)
-    gains[places] *= variances
-    error = idct(np.sqrt(gains) * np.exp(2j * np.pi * np.random.default_rng(0).random(length)))
-    error = (error - envelope * np.mean(error * envelope.conj())) * carrier / size
+    turns = np.exp(2j * np.pi * np.random.default_rng(0).random(len(doubts)))
+    error = idct(np.sqrt(doubts) * turns, n=length)
+    error = (error - envelope * np.mean(error * envelope.conj())) * carrier
     return Mode(index, p_value, band, float(frequency), float(np.sqrt(variance)), error=error)
+
+
+def curve(
+    anomalies: Anomalies, spectrum: Spectrum, band: slice, p_value: float, slowest: float | None
+) -> Mode:
+    """The index is a sum of slow cosines, up to the `slowest` oscillation's if that is given. A
+    parabola gives it the slopes at its ends, which no cosine has."""
+    length, outside = spectrum.length, spectrum.outside(band)
+    steps = np.linspace(-1, 1, length)
+    polynomials = linalg.orth(np.vander(steps, 3)).T
+    peak = band.start + np.argmax((spectrum.power / spectrum.fitted(outside, False))[band])
+    index = idct(1.0 * (np.arange(length) == peak))
+    end = length // 3 if slowest is None else min(int(slowest) + 1, length)
+    for _ in range(_ROUNDS):
+        estimate, pattern = _projected(anomalies, index)
+        noise = spectrum.of_pattern(pattern).beside_trend(outside)
+        gains = np.ones(length)
+        gains[2:end], gains[end:] = _gains(dct(estimate)[2:end], noise[2:end]), 0
+        # The polynomials are fitted where the filter takes nothing.
+        weights = np.sqrt((1 - gains + 1e-3 * (np.arange(length) < end)) / noise)
+        sizes = np.linalg.lstsq((dct(polynomials) * weights).T, dct(estimate) * weights)[0]
+        smooth = sizes @ polynomials
+        index = smooth + idct(dct(estimate - smooth) * gains)
+        index -= np.polyval(np.polyfit(steps, index, 1), steps)
+        index /= index.std()
+    return Mode(index, p_value, band)
+
+
+def _gains(cosines: NDArray, variances: NDArray) -> NDArray:
+    """Wiener's filter, for a ratio of signal to noise that falls from each cosine to the next."""
+    ratios = optimize.isotonic_regression(np.abs(cosines) ** 2 / variances, increasing=False).x
+    ratios[0] += 1e-3 + max(1 - ratios[0], 0)
+    return 1 - 1 / np.maximum(ratios, 1)
 
 
 def _drift(envelope: NDArray, noise: float) -> float:

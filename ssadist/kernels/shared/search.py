@@ -9,9 +9,11 @@ from scipy import fft, linalg
 from ssadist.kernels.linear.cosines import dct, idct
 from ssadist.kernels.model.constants import FEWEST_CYCLES
 from ssadist.kernels.model.settings import Settings
+from ssadist.kernels.shared import indices
 from ssadist.kernels.shared.anomalies import Anomalies
-from ssadist.kernels.shared.indices import Mode, leading_mode
+from ssadist.kernels.shared.indices import Mode
 from ssadist.kernels.shared.spectrum import (
+    FEWEST_FREE,
     LEAST_COUNT,
     Spectrum,
     difference_gain,
@@ -27,8 +29,6 @@ _SHARES = {"oscillation": 0.6, "shift": 0.2, "curve": 0.2}
 _WIDEST = 3.5
 #: The bands of cosines in which a curve is sought.
 _CURVE_BANDS = (slice(2, 3), slice(3, 4), slice(1, 4), slice(1, 6), slice(1, 10), slice(1, 16))
-#: Fewer free coefficients than this cannot show the noise.
-_FEWEST_FREE = 16
 #: So many leading patterns are searched by themselves, if there are so many cells.
 _PATTERNS, _CELLS_FOR_PATTERNS = 3, 8
 #: The largest eigenvalue of noise scatters around the edge of its law, by about this factor.
@@ -45,13 +45,13 @@ def search(anomalies: Anomalies, settings: Settings) -> tuple[list[Mode], Anomal
         if len(modes) == MOST_MODES or np.count_nonzero(anomalies.values.any(axis=1)) < 2:
             break
         spectrum = Spectrum.of(anomalies, free)
-        if np.count_nonzero(spectrum.free) < _FEWEST_FREE:
+        if np.count_nonzero(spectrum.free) < FEWEST_FREE:
             break
         mode = _best_mode(anomalies, spectrum, settings, barred)
         if mode is None:
             break
         free[mode.band] = False
-        if mode.step < 0 and not _is_one_pattern(anomalies, spectrum, mode):
+        if mode.step < 0 and not _is_one_pattern(spectrum, mode):
             barred[mode.band] = True
             continue
         modes.append(mode)
@@ -67,11 +67,11 @@ def _best_mode(
     p_value, band = _best_oscillation(spectrum, barred, slowest)
     shift = _best_shift(spectrum) if settings.finds_shifts else Mode(np.zeros(0), np.inf)
     if p_value <= min(shift.p_value, settings.alpha):
-        return leading_mode(anomalies, spectrum, band, p_value, is_curve=False)
+        return indices.oscillation(anomalies, spectrum, band, p_value)
     p_value, band = _best_curve(spectrum, barred, slowest)
     if p_value > min(shift.p_value, settings.alpha):
         return shift if shift.p_value <= settings.alpha else None
-    curve = leading_mode(anomalies, spectrum, band, p_value, is_curve=True)
+    curve = indices.curve(anomalies, spectrum, band, p_value, slowest)
     if shift.p_value <= settings.alpha:  # It goes first only if it is significant beside the curve.
         shift = _best_shift(Spectrum.of(anomalies.without(curve.columns), spectrum.free))
     return shift if shift.p_value <= settings.alpha else curve
@@ -124,7 +124,7 @@ def _best_band(spectrum: Spectrum, barred: NDArray, slowest: float | None) -> tu
         count = np.maximum(counts[ends] - counts[starts], 0.5)
         ratio = np.maximum((sums[ends] - sums[starts]) / count, 1)
         allowed = bars[ends] == bars[starts]
-        allowed &= frees[-1] - frees[ends] + frees[starts] >= _FEWEST_FREE
+        allowed &= frees[-1] - frees[ends] + frees[starts] >= FEWEST_FREE
         gains = count * (ratio - 1 - np.log(ratio)) * allowed
         if gains.max() > 0:
             band = slice(int(starts[gains.argmax()]), int(ends[gains.argmax()]))
@@ -143,25 +143,31 @@ def _best_curve(spectrum: Spectrum, barred: NDArray, slowest: float | None) -> t
         for band in _CURVE_BANDS
         if band.stop <= longest
         and not barred[band].any()
-        and spectrum.free[band.stop :].sum() >= _FEWEST_FREE
+        and spectrum.free[band.stop :].sum() >= FEWEST_FREE
     ]
     charge = len(bands) / _SHARES["curve"]
     found = [(spectrum.band_p_value(band, with_trend=False) * charge, band) for band in bands]
     return min(found, key=lambda pair: pair[0], default=(1.0, slice(0, 0)))
 
 
-def _is_one_pattern(anomalies: Anomalies, spectrum: Spectrum, mode: Mode) -> bool:
+def _is_one_pattern(spectrum: Spectrum, mode: Mode) -> bool:
     """Whether a mode takes more than the leading pattern of what else is in its band would.
 
     Cells may all have too much power in a band, and still keep no step with each other. The limit
     is the edge of Marchenko and Pastur's law.
     """
-    band, columns = mode.band, anomalies.orthogonal(mode.columns)
-    rest = spectrum.coefficients[:, band] - anomalies.loadings(columns) @ dct(columns)[:, band]
+    band, columns = mode.band, mode.columns
+    # Generalised least squares, beside the columns that were taken out before.
+    root = np.sqrt(spectrum.noise)
+    own = np.linalg.qr((np.vstack([spectrum.basis, dct(columns)]) / root).T)[0].T[-len(columns) :]
+    rest = (
+        spectrum.coefficients[:, band]
+        - spectrum.coefficients @ (own / root).T @ (own * root)[:, band]
+    )
     power = summed_squares(spectrum.coefficients)
     noise = spectrum.noise[band] * np.median(power / spectrum.power)
     before, after = np.sum(power[band] / noise), np.sum(rest**2 / noise)
-    rank = np.sum(linalg.orth(dct(columns).T)[band] ** 2) + 1e-9
+    rank = np.sum(own[:, band] ** 2) + 1e-9
     count = spectrum.counts[band].sum()
     # Where the mode leaves nothing to go by, the rest is taken to be at the noise's level.
     level = (after + rank) / max(count, rank)

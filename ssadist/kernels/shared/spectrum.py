@@ -24,6 +24,8 @@ _FLANKS = (8, 32)
 _MISFIT = 1.03
 #: A coefficient is passed over if the known columns have left it less of a degree of freedom.
 LEAST_COUNT = 0.2
+#: Fewer free coefficients than this cannot show the noise.
+FEWEST_FREE = 16
 _POWER_ITERATIONS = 12
 
 
@@ -101,10 +103,24 @@ class Spectrum:
 
     @classmethod
     def of(cls, anomalies: Anomalies, free: NDArray) -> "Spectrum":
+        """The columns are fitted again by generalised least squares. Ordinary least squares lets
+        a strong trend leak into the known cycles, and what it leaves then looks periodic."""
         coefficients, basis = dct(anomalies.bridged(), overwrite_x=True), dct(anomalies.basis)
-        power = summed_squares(without_lone_peaks(coefficients))
-        counts = np.maximum(1 - summed_squares(basis), 1e-3)
-        return cls(coefficients, power, basis, counts, free & (counts > LEAST_COUNT))
+
+        def left_by(whitened: NDArray) -> "Spectrum":
+            counts = np.maximum(1 - summed_squares(whitened), 1e-3)
+            power = summed_squares(without_lone_peaks(coefficients))
+            return cls(coefficients, power, basis, counts, free & (counts > LEAST_COUNT))
+
+        spectrum = left_by(basis)
+        for _ in range(2):
+            if np.count_nonzero(spectrum.free) < FEWEST_FREE:
+                break
+            root = np.sqrt(spectrum.noise)
+            whitened = np.linalg.qr((basis / root).T)[0].T
+            coefficients -= coefficients @ (whitened / root).T @ (whitened * root)
+            spectrum = left_by(whitened)
+        return spectrum
 
     @property
     def length(self) -> int:
@@ -119,8 +135,18 @@ class Spectrum:
         power = summed_squares(without_lone_peaks(coefficients))
         return replace(self, coefficients=coefficients, power=power)
 
-    def of_series(self, coefficients: NDArray) -> "Spectrum":
-        """That of one series which is made of the cells."""
+    def outside(self, band: slice) -> NDArray:
+        """The free coefficients that are not in a band."""
+        free = self.free.copy()
+        free[band] = False
+        return free
+
+    def of_pattern(self, pattern: NDArray) -> "Spectrum":
+        """That of the sum of the cells with these weights, which may be complex."""
+        real, imaginary = np.array([pattern.real, pattern.imag]) @ self.coefficients
+        return self._of_series(real + 1j * imaginary)
+
+    def _of_series(self, coefficients: NDArray) -> "Spectrum":
         power = np.abs(coefficients) ** 2 + 1e-30
         return replace(self, coefficients=coefficients[None], power=power)
 
@@ -131,10 +157,19 @@ class Spectrum:
         patterns = first_probes(count + 3, len(cells))
         for _ in range(_POWER_ITERATIONS):
             patterns = np.linalg.qr(cells @ (patterns @ cells * weights).T)[0].T
-        return [self.of_series(each) for each in patterns[:count] @ cells]
+        return [self._of_series(each) for each in patterns[:count] @ cells]
 
     def fitted(self, used: NDArray, with_trend: bool = True) -> NDArray:
         """The mixture of spectra that fits the `used` coefficients best by Whittle's likelihood."""
+        mixture = self._mixture(used, with_trend)
+        return mixture @ _shapes(self.length)[0][: len(mixture)]
+
+    def beside_trend(self, used: NDArray) -> NDArray:
+        """The stationary part of a mixture that allows for a trend."""
+        (shapes, stationary), mixture = _shapes(self.length), self._mixture(used, True)
+        return mixture[:stationary] @ shapes[:stationary] + 1e-3 * mixture @ shapes[:, -1]
+
+    def _mixture(self, used: NDArray, with_trend: bool) -> NDArray:
         shapes, stationary = _shapes(self.length)
         shapes, starts = shapes if with_trend else shapes[:stationary], _pools(self.length)
         counts = np.add.reduceat(self.counts * used, starts)
@@ -149,7 +184,7 @@ class Spectrum:
             rows = pooled * weights / sizes[:, None]
             mixture = optimize.nnls(rows.T, power * weights, maxiter=10_000)[0] / sizes
             noise = np.sqrt(noise * (mixture @ pooled))
-        return mixture @ shapes
+        return mixture
 
     @cached_property
     def noise(self) -> NDArray:

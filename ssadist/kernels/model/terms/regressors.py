@@ -27,6 +27,10 @@ class Regressors(Term):
     def columns(self, times: NDArray) -> NDArray:
         return self.values[..., times]
 
+    def shrunk(self, fit: Fit, number: int) -> NDArray:
+        """What is explained is exactly the coefficients that are reported times the regressors."""
+        return fit.estimate(number)[0]
+
     def describe(self, fit: Fit, number: int, found: Description) -> NDArray:
         coefficients, covariance = fit.estimate(number)
         errors = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
