@@ -1,4 +1,4 @@
-"""The passes of `extract(channels=...)`: learn what a field shares, then fit each cell with that."""
+"""The passes of `extract(channels=...)`: learn what a field shares, and fit each cell with it."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -20,8 +20,9 @@ from ssadist.engine.status import Status
 from ssadist.io import axes, timeaxis
 from ssadist.kernels.linear.batches import stack_mappings
 from ssadist.kernels.model.settings import Settings
-from ssadist.kernels.shared import cells
+from ssadist.kernels.shared import parts
 from ssadist.kernels.shared.anomalies import Anomalies, known_columns
+from ssadist.kernels.shared.cells import Cells, places_of
 from ssadist.kernels.shared.indices import Mode
 from ssadist.kernels.shared.search import MOST_MODES, search
 from ssadist.kernels.shared.shrinkage import Prior, safe_share
@@ -115,7 +116,7 @@ def _learn_each(
 
 def _learn(sample: Sample, settings: Settings, screen: Screen) -> dict[str, Any]:
     modes, shares, borrowing = _modes(sample, settings) if len(sample.keys) else ([], [], 0.0)
-    count = cells.coefficient_count(settings, modes)
+    count = int(places_of(settings, modes)[-1].stop)
     outputs = dict.fromkeys(("estimates", "errors"), Variable(("coefficient",), ""))
     outputs |= dict.fromkeys(("search_p_value", "curve_p_value"), Variable((), ""))
     task = BlockTask(
@@ -126,7 +127,7 @@ def _learn(sample: Sample, settings: Settings, screen: Screen) -> dict[str, Any]
         screen,
     )
     fits = task(*[sample.cells[:_PRIOR_CELLS]] * 2)
-    field = cells.Field(
+    field = parts.Field(
         modes,
         Prior.of(fits["estimates"], fits["errors"]),
         borrowing,
@@ -184,7 +185,9 @@ def _turned(mode: Mode, loadings: NDArray) -> Mode:
 def _fit_for_priors(
     batch: NDArray, uncut: NDArray, settings: Settings, modes: list[Mode]
 ) -> dict[str, NDArray]:
-    return cells.fitted(batch, np.isfinite(uncut).argmax(axis=1), settings, modes)
+    cells = Cells(batch, np.isfinite(uncut).argmax(axis=1), settings, modes)
+    estimates, errors = (each / cells.unit[:, None] for each in cells.estimates())
+    return cells.found | {"estimates": estimates, "errors": errors}
 
 
 def _share_discovered(p_values: NDArray, alpha: float) -> float:
@@ -202,7 +205,7 @@ def extract_each(
     numbers = np.array([id(field) for field in fields])
     for number in np.unique(numbers):
         rows = np.flatnonzero(numbers == number)
-        found = cells.extract_each(batch[rows], starts[rows], settings, fields[rows[0]], *wanted)
+        found = parts.extract_each(batch[rows], starts[rows], settings, fields[rows[0]], *wanted)
         for name, values in found.items():
             if name not in result:
                 result[name] = np.empty((len(batch), *values.shape[1:]), values.dtype)

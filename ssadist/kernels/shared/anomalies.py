@@ -1,11 +1,12 @@
 """What known columns leave of each cell, on a common scale and with its gaps bridged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
+from ssadist.kernels.linear.cosines import dct, idct
 from ssadist.kernels.model.settings import Settings
 
 #: A value is left out if it lies so many times as far out as nine tenths of its cell's do. In
@@ -40,6 +41,8 @@ class Anomalies:
     floor: NDArray
     #: Orthonormal rows that span the columns which were taken out.
     basis: NDArray
+    #: So many of the slowest cosines were taken out as well.
+    cosines: int = 0
 
     @classmethod
     def of(cls, cells: NDArray, weights: NDArray, columns: NDArray) -> "Anomalies":
@@ -65,6 +68,12 @@ class Anomalies:
         lowest = np.maximum(self.floor, floor * deviation)
         return Anomalies(values, self.seen, self.weights, scale, lowest, basis)
 
+    def without_cosines(self, count: int) -> "Anomalies":
+        """Without so many of the slowest cosines, on the same scale."""
+        basis = _orthonormal(_high_pass(self.basis, count))
+        values = _residual(_high_pass(self.bridged(), count), self.seen, basis)
+        return replace(self, values=values, basis=basis, cosines=count)
+
     def bridged(self) -> NDArray:
         """The values, with the conditional mean of red noise where they are missing."""
         values, steps = self.values.copy(), np.arange(self.values.shape[1])
@@ -83,6 +92,7 @@ class Anomalies:
 
     def orthogonal(self, columns: NDArray) -> NDArray:
         """What the columns that were taken out cannot imitate of these."""
+        columns = _high_pass(columns, self.cosines)
         return columns - columns @ self.basis.T @ self.basis
 
     def loadings(self, columns: NDArray) -> NDArray:
@@ -92,6 +102,12 @@ class Anomalies:
         gram = (self.seen @ products.T).reshape(-1, count, count)
         gram += 1e-6 * np.sum(columns**2) * np.eye(count)
         return np.linalg.solve(gram, (self.values @ columns.T)[..., None])[..., 0]
+
+
+def _high_pass(series: NDArray, count: int) -> NDArray:
+    coefficients = dct(series)
+    coefficients[..., :count] = 0
+    return idct(coefficients, overwrite_x=True)
 
 
 def _orthonormal(columns: NDArray) -> NDArray:

@@ -4,7 +4,7 @@ In its circulant form, MSSA has a sinusoid times a complex pattern for each eige
 pattern of a band and its index are found here by alternating least squares, which allows for gaps.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,15 +55,14 @@ def oscillation(anomalies: Anomalies, spectrum: Spectrum, band: slice, p_value: 
     outside = spectrum.outside(band)
     centre = band.start + int(np.argmax((spectrum.power / spectrum.fitted(outside))[band]))
     # What is much slower would leak into the envelope.
-    quick = idct(spectrum.coefficients * (steps > band.start // 3), overwrite_x=True)
-    quick -= quick @ anomalies.basis.T @ anomalies.basis
-    anomalies = replace(anomalies, values=np.multiply(quick, anomalies.seen, out=quick))
+    anomalies = anomalies.without_cosines(band.start // 3)
     frequency = centre / (2 * length)
     index = np.exp(2j * np.pi * frequency * (steps + 0.5))
     for _ in range(_ROUNDS):
         estimate, pattern = _projected(anomalies, index)
-        noise = spectrum.of_pattern(pattern).fitted(outside)
         carrier, centre = np.exp(2j * np.pi * frequency * steps), round(2 * length * frequency)
+        # A strong sinusoid would leak out of its band, and pass for noise.
+        noise = spectrum.of_pattern(pattern, columns_of(carrier)).fitted(outside)
         # The envelope keeps clear of the trend, and of its own mirror image.
         reach = min(band.stop - band.start + 4, 0.75 * centre, length - centre)
         places = np.arange(max(int(reach), 1))
@@ -99,6 +98,9 @@ def curve(
     for _ in range(_ROUNDS):
         estimate, pattern = _projected(anomalies, index)
         noise = spectrum.of_pattern(pattern).beside_trend(outside)
+        # What least squares has taken of the curve with the other columns belongs to it again.
+        estimate = idct(spectrum.residual(dct(estimate), spectrum.whitened()))
+        estimate -= np.polyval(np.polyfit(steps, estimate, 1), steps)
         gains = np.ones(length)
         gains[2:end], gains[end:] = _gains(dct(estimate)[2:end], noise[2:end]), 0
         # The polynomials are fitted where the filter takes nothing.

@@ -9,7 +9,7 @@ from scipy import fft, linalg
 from ssadist.kernels.linear.cosines import dct, idct
 from ssadist.kernels.model.constants import FEWEST_CYCLES
 from ssadist.kernels.model.settings import Settings
-from ssadist.kernels.shared import indices
+from ssadist.kernels.shared import coherence, indices
 from ssadist.kernels.shared.anomalies import Anomalies
 from ssadist.kernels.shared.indices import Mode
 from ssadist.kernels.shared.spectrum import (
@@ -31,13 +31,11 @@ _WIDEST = 3.5
 _CURVE_BANDS = (slice(2, 3), slice(3, 4), slice(1, 4), slice(1, 6), slice(1, 10), slice(1, 16))
 #: So many leading patterns are searched by themselves, if there are so many cells.
 _PATTERNS, _CELLS_FOR_PATTERNS = 3, 8
-#: The largest eigenvalue of noise scatters around the edge of its law, by about this factor.
-_EDGE_MARGIN = 1.1
 
 
 def search(anomalies: Anomalies, settings: Settings) -> tuple[list[Mode], Anomalies]:
     """The modes that are significant, and what they leave."""
-    length = settings.length
+    length, first = settings.length, anomalies
     modes: list[Mode] = []
     # Bands that have had too much power are not free. Those where it had no pattern are barred.
     free, barred = np.ones(length, bool), np.zeros(length, bool)
@@ -51,12 +49,23 @@ def search(anomalies: Anomalies, settings: Settings) -> tuple[list[Mode], Anomal
         if mode is None:
             break
         free[mode.band] = False
-        if mode.step < 0 and not _is_one_pattern(spectrum, mode):
+        if mode.step < 0 and not coherence.is_shared(spectrum, mode, settings.alpha):
             barred[mode.band] = True
             continue
         modes.append(mode)
         anomalies = anomalies.without(mode.columns)
+    # Two oscillations in one band come out mixed at first, so each is sought again beside the rest.
+    for number, mode in enumerate(modes):
+        others = modes[:number] + modes[number + 1 :]
+        if mode.frequency and any(_overlap(mode.band, each.band) for each in others):
+            rest = first.without(np.vstack([each.columns for each in others]))
+            spectrum = Spectrum.of(rest, free)
+            modes[number] = indices.oscillation(rest, spectrum, mode.band, mode.p_value)
     return modes, anomalies
+
+
+def _overlap(one: slice, other: slice) -> bool:
+    return bool(one.start < other.stop and other.start < one.stop)
 
 
 def _best_mode(
@@ -148,31 +157,6 @@ def _best_curve(spectrum: Spectrum, barred: NDArray, slowest: float | None) -> t
     charge = len(bands) / _SHARES["curve"]
     found = [(spectrum.band_p_value(band, with_trend=False) * charge, band) for band in bands]
     return min(found, key=lambda pair: pair[0], default=(1.0, slice(0, 0)))
-
-
-def _is_one_pattern(spectrum: Spectrum, mode: Mode) -> bool:
-    """Whether a mode takes more than the leading pattern of what else is in its band would.
-
-    Cells may all have too much power in a band, and still keep no step with each other. The limit
-    is the edge of Marchenko and Pastur's law.
-    """
-    band, columns = mode.band, mode.columns
-    # Generalised least squares, beside the columns that were taken out before.
-    root = np.sqrt(spectrum.noise)
-    own = np.linalg.qr((np.vstack([spectrum.basis, dct(columns)]) / root).T)[0].T[-len(columns) :]
-    rest = (
-        spectrum.coefficients[:, band]
-        - spectrum.coefficients @ (own / root).T @ (own * root)[:, band]
-    )
-    power = summed_squares(spectrum.coefficients)
-    noise = spectrum.noise[band] * np.median(power / spectrum.power)
-    before, after = np.sum(power[band] / noise), np.sum(rest**2 / noise)
-    rank = np.sum(own[:, band] ** 2) + 1e-9
-    count = spectrum.counts[band].sum()
-    # Where the mode leaves nothing to go by, the rest is taken to be at the noise's level.
-    level = (after + rank) / max(count, rank)
-    edge = (1 + np.sqrt(max(count - rank, 0) / rank / spectrum.scatter(band).freedom)) ** 2
-    return bool(before - after > rank * level * edge * _EDGE_MARGIN)
 
 
 def _best_shift(spectrum: Spectrum) -> Mode:

@@ -5,6 +5,7 @@ spectrum the coefficients of one cell are nearly independent, while those of dif
 correlated as the noise is in space.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -19,7 +20,7 @@ from ssadist.kernels.model.constants import LONGEST_MEMORY
 from ssadist.kernels.shared.anomalies import Anomalies
 
 #: So many coefficients on either side of a band show how the noise is correlated in space there.
-_FLANKS = (8, 32)
+FLANKS = (8, 32)
 #: A mixture of spectra is trusted to describe any noise to within this factor.
 _MISFIT = 1.03
 #: A coefficient is passed over if the known columns have left it less of a degree of freedom.
@@ -116,9 +117,8 @@ class Spectrum:
         for _ in range(2):
             if np.count_nonzero(spectrum.free) < FEWEST_FREE:
                 break
-            root = np.sqrt(spectrum.noise)
-            whitened = np.linalg.qr((basis / root).T)[0].T
-            coefficients -= coefficients @ (whitened / root).T @ (whitened * root)
+            whitened = spectrum.whitened()
+            coefficients[:] = spectrum.residual(coefficients, whitened)
             spectrum = left_by(whitened)
         return spectrum
 
@@ -141,10 +141,24 @@ class Spectrum:
         free[band] = False
         return free
 
-    def of_pattern(self, pattern: NDArray) -> "Spectrum":
-        """That of the sum of the cells with these weights, which may be complex."""
-        real, imaginary = np.array([pattern.real, pattern.imag]) @ self.coefficients
+    def of_pattern(self, pattern: NDArray, columns: Iterable[NDArray] = ()) -> "Spectrum":
+        """That of the sum of the cells with these complex weights, less a fit of the `columns`."""
+        series = np.array([pattern.real, pattern.imag]) @ self.coefficients
+        real, imaginary = self.residual(series, self.whitened(columns))
         return self._of_series(real + 1j * imaginary)
+
+    @property
+    def _root(self) -> NDArray:
+        return np.sqrt(self.noise)
+
+    def whitened(self, columns: Iterable[NDArray] = ()) -> NDArray:
+        """Orthonormal rows: the columns that were taken out and then these, over the noise."""
+        return np.linalg.qr((np.vstack([self.basis, *map(dct, columns)]) / self._root).T)[0].T
+
+    def residual(self, coefficients: NDArray, whitened: NDArray) -> NDArray:
+        """Of generalised least squares on rows that are `whitened`."""
+        fitted = coefficients @ (whitened / self._root).T @ (whitened * self._root)
+        return np.subtract(coefficients, fitted, out=fitted)
 
     def _of_series(self, coefficients: NDArray) -> "Spectrum":
         power = np.abs(coefficients) ** 2 + 1e-30
@@ -191,7 +205,7 @@ class Spectrum:
         """With the power of a trend, if there is one."""
         return self.fitted(self.free)
 
-    def _flanks(self, band: slice, width: int) -> NDArray:
+    def flanks(self, band: slice, width: int) -> NDArray:
         """The nearest free coefficients on either side of a band."""
         places = np.flatnonzero(self.free)
         below, above = places[places < band.start], places[places >= band.stop]
@@ -202,7 +216,7 @@ class Spectrum:
         """The widest that the flanks of a band, or all frequencies, give reason for."""
         if len(self.coefficients) == 1:
             return Scatter(1, 1)
-        found = [self._scatter_among(self._flanks(band, width)) for width in _FLANKS]
+        found = [self._scatter_among(self.flanks(band, width)) for width in FLANKS]
         return Scatter(*np.min([*found, self._overall_scatter], axis=0))
 
     @cached_property
@@ -234,7 +248,7 @@ class Spectrum:
         return float(np.sum(self.power / noise + self.counts * np.log(noise), where=used))
 
     def band_p_value(self, band: slice, with_trend: bool = True) -> float:
-        """By the likelihood ratio of a band with a level of its own. The noise is fitted to each."""
+        """By the likelihood ratio of a band with a level of its own, with the noise refitted."""
         inside = np.zeros(self.length, bool)
         inside[band] = self.counts[band] > LEAST_COUNT
         used, count = self.free | inside, self.counts[inside].sum()

@@ -1,0 +1,53 @@
+"""Whether the cells that have too much power in a band keep step, and do so by more than chance."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage, special
+
+from ssadist.kernels.shared.indices import Mode
+from ssadist.kernels.shared.spectrum import FLANKS, Spectrum, summed_squares
+
+#: The largest eigenvalue of noise scatters around the edge of its law, by about this factor.
+_EDGE_MARGIN = 1.1
+#: A cell has a peak where three successive coefficients have so many times their median power.
+#: For χ² with three degrees of freedom, that has the chance 0.0002.
+_PEAK = 8.3
+
+
+def is_shared(spectrum: Spectrum, mode: Mode, alpha: float) -> bool:
+    """Of an oscillation or a curve."""
+    own = spectrum.whitened(mode.columns)[-len(mode.columns) :]
+    rest = spectrum.residual(spectrum.coefficients, own)
+    rank = np.sum(own[:, mode.band] ** 2) + 1e-9
+    if not _is_one_pattern(spectrum, mode.band, rest, rank):
+        return False
+    return not mode.frequency or _coincidence(spectrum, mode.band, rest, rank) <= alpha
+
+
+def _is_one_pattern(spectrum: Spectrum, band: slice, rest: NDArray, rank: float) -> bool:
+    """Whether a mode takes more than the leading pattern of the `rest` of its band would, which is
+    the edge of Marchenko and Pastur's law. The mode has `rank` degrees of freedom in the band."""
+    power = summed_squares(spectrum.coefficients)
+    noise = spectrum.noise[band] * np.median(power / spectrum.power)
+    before, after = np.sum(power[band] / noise), np.sum(rest[:, band] ** 2 / noise)
+    count = spectrum.counts[band].sum()
+    # Where the mode leaves nothing to go by, the rest is taken to be at the noise's level.
+    level = (after + rank) / max(count, rank)
+    edge = (1 + np.sqrt(max(count - rank, 0) / rank / spectrum.scatter(band).freedom)) ** 2
+    return bool(before - after > rank * level * edge * _EDGE_MARGIN)
+
+
+def _coincidence(spectrum: Spectrum, band: slice, rest: NDArray, rank: float) -> float:
+    """The chance that cells with unrelated oscillations meet somewhere in such numbers as carry
+    this mode. How often they have one is counted beside its band."""
+    beside = spectrum.flanks(band, FLANKS[-1])
+    powers = rest[:, beside] ** 2 / spectrum.noise[beside]
+    powers = ndimage.uniform_filter1d(powers, 3)
+    usual = np.median(powers, axis=1) + 1e-30
+    taken = (spectrum.coefficients[:, band] ** 2 - rest[:, band] ** 2) @ (1 / spectrum.noise[band])
+    excess = (taken / usual - rank) * (usual > 1e-29)
+    carriers = max(excess.sum(), 1e-9) ** 2 / (excess @ excess + 1e-30)
+    peaks = np.count_nonzero(powers > _PEAK * usual[:, None], axis=0)
+    # Where nearly as many have a peak, there may be another shared mode.
+    rate = np.mean(peaks * (peaks < 0.75 * carriers))
+    return float(special.gammainc(carriers, 2 * rate) * spectrum.length / 4)

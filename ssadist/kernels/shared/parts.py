@@ -1,0 +1,138 @@
+"""The result of each cell: its own fit, changed to what the field as a whole implies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ssadist.kernels.model.constants import BENT_TREND, SHARE_BESIDE_SLOPE
+from ssadist.kernels.model.settings import Settings
+from ssadist.kernels.shared.cells import Cells, places_of
+from ssadist.kernels.shared.indices import Mode
+from ssadist.kernels.shared.search import MOST_MODES
+from ssadist.kernels.shared.shrinkage import Prior
+
+_OF_SHIFTS = ("shift_time", "shift_size", "shift_size_error", "shift_p_value", "shift_decay")
+_OF_REGRESSORS = ("coefficient", "coefficient_error", "coefficient_p_value")
+#: The p-value at which a series by itself has a curved trend with about even odds.
+_EVEN_CURVE = 0.007
+
+
+@dataclass(frozen=True)
+class Field:
+    """All that a cell needs to know of the others."""
+
+    modes: list[Mode]
+    prior: Prior
+    #: How far a cell goes from its own estimates towards their posterior means.
+    borrowing: float
+    #: The shares of the cells that have a term of their own, and a curved trend of their own.
+    own_terms: float
+    own_curves: float
+
+
+def extract_each(
+    batch: NDArray, starts: NDArray, settings: Settings, field: Field, *wanted: bool
+) -> dict[str, NDArray]:
+    """All variables of the cells of one field. The arguments are those of the model of a series."""
+    strict = settings._replace(alpha=settings.alpha * field.own_terms, season_alpha=settings.alpha)
+    cells = Cells(batch, starts, strict, field.modes, wanted)
+    found, unit, share = cells.found, cells.unit[:, None], field.borrowing
+    own, errors = cells.estimates()
+    changes = np.nan_to_num(field.prior.mean(own / unit, errors / unit) * unit - own)
+    places, cycles = places_of(settings, field.modes), len(settings.reported)
+
+    if settings.trend_period is None:
+        _straighten(cells, field.own_curves)
+    # A cell by itself shrinks its slope and its harmonics too. The residual has what that took off.
+    found["trend"] += share * _with_residual(cells, changes[:, 0], cells.line)
+    for name in ("trend_slope", "slope_between_shifts"):
+        found[name] = found[name] + share * changes[:, 0]
+    for (cycle, number), place in zip(settings.reported, places[1:], strict=False):
+        angles = 2 * np.pi * number / cycle.period * cells.times
+        for change, column in zip(changes.T[place], (np.cos(angles), np.sin(angles)), strict=True):
+            found["periodic"] += share * _with_residual(cells, change, column)
+
+    loadings = np.full((len(batch), MOST_MODES), complex(np.nan))
+    oscillations = np.zeros(batch.shape)
+    for number, (mode, place) in enumerate(zip(field.modes, places[1 + cycles :], strict=True)):
+        sizes = (own + share * changes)[:, place]
+        loadings[:, number] = sizes @ [1, 1j][: sizes.shape[1]]
+        if mode.frequency:
+            oscillations += cells.series(sizes, mode.columns)
+        else:
+            _resize(cells, number, share * changes[:, place])
+    found["periodic"] += oscillations
+
+    _keep_given_regressors(cells)
+    found["residual"] = batch - found["trend"] - found["periodic"] - found["explained"]
+    level = cells.mean(np.nan_to_num(found["residual"]))[:, None]
+    found["trend"] += level
+    found["residual"] -= level
+    _set_shares(cells, oscillations)
+    _list_shifts(cells, settings)
+    return found | {"shared_amplitude": np.abs(loadings), "shared_phase": np.angle(loadings)}
+
+
+def _with_residual(cells: Cells, change: NDArray, column: NDArray) -> NDArray:
+    return (change + cells.fit(cells.residual, column))[:, None] * column
+
+
+def _straighten(cells: Cells, own_curves: float) -> None:
+    """Weigh each cell's own curve by the prior odds that the field gives it."""
+    odds, p_value = min(own_curves / BENT_TREND, 1), cells.found["curve_p_value"]
+    weight = odds * (p_value + _EVEN_CURVE) / (p_value + odds * _EVEN_CURVE)
+    # The curve of a cell that has terms of its own cannot be told from those.
+    lost = (1 - weight) * (cells.found["search_p_value"] >= 1)
+    cells.found["trend"] -= lost[:, None] * cells.own_curve
+
+
+def _resize(cells: Cells, number: int, changes: NDArray) -> None:
+    """Change the size of a shared shift or curve, and keep the slope of the whole record."""
+    found, mode = cells.found, cells.modes[number]
+    change = cells.series(changes, mode.columns)
+    found["trend"] += cells.bends(change)
+    if mode.step >= 0:
+        found["slope_between_shifts"] -= cells.fit(change, cells.line)
+        found["shift_size"] += changes * (found["shift_time"] == mode.step)
+    elif place := cells.regressed.get(number):
+        p_value = found["coefficient_p_value"][:, place.start] / SHARE_BESIDE_SLOPE
+        found["trend_p_value"] = np.fmin(found["trend_p_value"], p_value)
+        if "trend_error" in found:
+            more = cells.series(found["coefficient_error"][:, place], mode.columns)
+            found["trend_error"] = np.hypot(found["trend_error"], more)
+
+
+def _keep_given_regressors(cells: Cells) -> None:
+    found, given = cells.found, cells.settings.regressors
+    fitted = {name: found.pop(name, np.zeros(0)) for name in _OF_REGRESSORS}
+    found["explained"] = np.zeros(cells.batch.shape)
+    if given is not None:
+        found |= {name: values[:, : len(given)] for name, values in fitted.items()}
+        explained = cells.series(found["coefficient"], given)
+        found["explained"] = explained - explained.mean(axis=1, keepdims=True)
+
+
+def _set_shares(cells: Cells, oscillations: NDArray) -> None:
+    """A part's share is its covariance with the series over the variance."""
+    found = cells.found
+    centred = cells.centred(np.nan_to_num(cells.batch))
+    size = np.abs(centred * cells.used).max(axis=1, keepdims=True) + 1e-150
+    parts = cells.centred(found["trend"]), found["explained"], oscillations
+    shares = np.maximum([cells.fit(part / size, centred / size) for part in parts], 0)
+    room = np.maximum(1 - np.nansum(found["variance_share"], axis=1), 0)
+    shares *= np.minimum(room / (shares.sum(axis=0) + 1e-300), 1)
+    found["trend_variance_share"], found["explained_variance_share"] = shares[:2]
+    found["residual_variance_share"] = np.maximum(room - shares.sum(axis=0), 0)
+
+
+def _list_shifts(cells: Cells, settings: Settings) -> None:
+    """A cell lists a shared shift only if it shows that shift itself."""
+    found, most = cells.found, settings.most_shifts
+    is_shared = np.isin(found["shift_time"], [mode.step for mode in cells.modes])
+    listed = (found["shift_time"] >= 0) & ~(is_shared & (found["shift_p_value"] > settings.alpha))
+    order = np.argsort(~listed, axis=1, kind="stable")[:, :most]
+    for name in _OF_SHIFTS:
+        values = np.where(listed, found[name], -1 if name == "shift_time" else np.nan)
+        found[name] = np.take_along_axis(values, order, 1)
+    found["converged"] = found["converged"] & (listed.sum(axis=1) <= most)
