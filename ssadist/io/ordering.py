@@ -64,15 +64,17 @@ def regularise(
     With ``irregular="ignore"`` the times become the coordinate `stamp`, and `dim` counts rows.
     """
     step = options.step
-    if dim not in data.indexes or timeaxis.plain(data[dim]) is None:
+    if dim not in data.indexes or (values := timeaxis.plain(data[dim])) is None:
         return (
             data
             if step is None
             else resampling.average(data.drop_vars(dim, errors="ignore"), dim, step)
         )
+    if step is None and timeaxis.has_fixed_step(values):
+        return data
     if data[dim].isnull().any():
         raise InputError(f"{dim!r} has a missing time; repair it or drop that step")
-    index, order = data.indexes[dim], np.arange(data.sizes[dim], dtype=np.int32)
+    index, order = data.indexes[dim], np.arange(data.sizes[dim])
     if not index.is_monotonic_increasing:
         backwards = index.is_monotonic_decreasing
         order = order[::-1] if backwards and index.is_unique else index.argsort(kind="stable")
@@ -93,7 +95,7 @@ def regularise(
         )
         data, order = data.isel({dim: ~weekend}), order[~weekend]
     index, values = data.indexes[dim], timeaxis.plain(data[dim])
-    if values is None or len(values) < 2 or timeaxis.has_fixed_step(values):
+    if values is None or len(values) < 2:
         return data
     if index[0] == index[-1]:
         if options.irregular == "ignore":

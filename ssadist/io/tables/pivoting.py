@@ -180,7 +180,8 @@ def _index(axis: NDArray, zone: str | None) -> Any:
     if axis.dtype.kind != "M":
         return axis
     if zone is None:
-        return numeric_dates.in_calendar(axis)
+        axis = numeric_dates.in_calendar(axis)
+        return pd.DatetimeIndex(axis, copy=False) if axis.dtype.kind == "M" else axis
     return pd.DatetimeIndex(axis).tz_localize("UTC").tz_convert(zone)
 
 
