@@ -33,7 +33,7 @@ read_only() {
 # The default method compiles nothing, so this takes one that does.
 crowd() {
   DASK_SSADIST__BLOCK_BYTES=100kB read_only ssadist extract strip.nc "$1.zarr" --workers 8 \
-    --method thresholds 2>"$1.log" | grep -E '^(blocks|time)'
+    --method thresholds 2>"$1.log" | grep -E '^(blocks|time)' || { cat "$1.log"; exit 1; }
   echo "$1: $(grep -v '^extract: ' "$1.log")"
 }
 echo "== read-only, with eight workers that start at once"
