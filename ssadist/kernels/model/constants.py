@@ -25,9 +25,6 @@ BENT_TREND, WINDING_TREND = 0.15, 0.2
 LASTING_SHIFT = 0.8
 #: The odds that a sinusoid grows or decays.
 GROWTH_ODDS = 0.1
-#: The odds of a curved trend count so much in the slope's error. A slight bend can never be ruled
-#: out, and at its full odds the 95% interval of a straight line would cover 99%.
-CURVE_IN_SLOPE_ERROR = 0.1
 #: The slope enters the trend with the weight χ² / (χ² + this).
 SLOPE_SHRINKAGE = 0.5
 
@@ -43,6 +40,12 @@ TAILS = {
     "change of season": 0.1,
     "curve": 0.08,
 }
+
+# A slight bend or long memory can never be ruled out, so the posterior's 95% interval would cover a
+# line in red noise 99 times in 100. The odds of a bend count so much in the trend's errors, and the
+# slope's error is multiplied by this factor. `python -m benchmarks.automatic noise` checks them.
+
+BEND_IN_ERRORS, SLOPE_ERROR_FACTOR = 0.2, 0.96
 
 # Conventions.
 

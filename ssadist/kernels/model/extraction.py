@@ -12,7 +12,6 @@ from ssadist.kernels.model.noise import difference_gain
 from ssadist.kernels.model.rows import dot
 from ssadist.kernels.model.search import search
 from ssadist.kernels.model.settings import Settings
-from ssadist.kernels.model.terms import oscillation
 from ssadist.kernels.model.terms.term import Description
 from ssadist.kernels.model.trend import Trend
 
@@ -97,7 +96,6 @@ def estimates(fit: Fit, oscillations: bool, errors: bool) -> dict[str, NDArray]:
     result["trend"] += fit.centre[:, None]
     residual = (rest - parts["trend"]) * used
     searched = [term.p_value for term in fit.terms if term.log_factor is not None]
-    is_full = not oscillation.has_room(fit) and bool(oscillation.steady(fit))
     return (
         result
         | _noise(fit, residual, used, trend.gain)
@@ -108,7 +106,7 @@ def estimates(fit: Fit, oscillations: bool, errors: bool) -> dict[str, NDArray]:
             # A field counts its cells that have a curve, or any term that was searched for.
             "curve_p_value": trend.curve_p_value(),
             "search_p_value": np.min([np.ones(len(fit)), *searched], axis=0),
-            "converged": fit.converged & ~table["overflows"] & (not is_full),
+            "converged": fit.converged & ~table["overflows"],
         }
     )
 
@@ -152,7 +150,7 @@ def _add_modes(found: Description, fit: Fit, table: dict[str, NDArray]) -> None:
     numbers = {
         "period": 1 / frequency,
         "period_error": error / frequency**2,
-        "fundamental_period": 1 / table["fundamental"],
+        "fundamental_period": np.round(1 / table["fundamental"], 12),
         "phase": np.angle(table["amplitude"] * np.exp(-1j * frequency * back)),
         "phase_error": np.hypot(table["phase_error"], error * back),
         "variance_share": found.numbers["variance_share"],

@@ -6,7 +6,7 @@ bands, so the likelihood of a batch under every spectrum of the bank is one matr
 """
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from itertools import product
 
 import numpy as np
@@ -21,6 +21,10 @@ def difference_gain(places: NDArray, length: int) -> NDArray:
     return (2 * np.sin(np.pi * places / (2 * length))) ** 2
 
 
+def _red(phi: float, gain: NDArray) -> NDArray:
+    return 1 / ((1 - phi) ** 2 + phi * gain)
+
+
 def _stationary(length: int, gain: NDArray) -> list[tuple[NDArray, float]]:
     """Spectra and their prior weights. A longer series tells more of them apart."""
     spacing = np.clip(3 / np.sqrt(length), 0.12, 0.3)
@@ -29,8 +33,7 @@ def _stationary(length: int, gain: NDArray) -> list[tuple[NDArray, float]]:
     places = spacing * np.arange(-round(0.6 / spacing), 1.2 / spacing)
     places = np.append(places, np.arange(places[-1] + 0.25, reddest + 0.1, 0.25))
 
-    def red(phi: float) -> NDArray:
-        return 1 / ((1 - phi) ** 2 + phi * gain)
+    red = partial(_red, gain=gain)
 
     def taper(phi: float) -> float:
         """The prior fades as the autocorrelation time nears the longest."""
@@ -72,15 +75,23 @@ def _members(
     high = np.geomspace(1.6 * low[-1], length, max(round(2 * np.log(length / low[-1])), 3))
     colours = {0.0: 1.0} if white else {-0.3: 0.05, 0.0: 0.6, 0.3: 0.2, 0.6: 0.1, 0.8: 0.05}
     for (phi, weight), order, knee in product(colours.items(), (1, 2), high):
-        noise = 1 / ((1 - phi) ** 2 + phi * gain)
+        noise = _red(phi, gain)
         if np.interp(knee, centres, noise) > 0.3 * noise[0]:
             add(noise, gain**-order, order, knee, 0.4 * weight * WINDING_TREND / len(high))
     if not white:  # Smooth series with hardly any noise.
         members.append((1e-9 * flat, 1 / gain, 1, 0.12 * WINDING_TREND))
-        steep = [(1 / gain / ((1 - phi) ** 2 + phi * gain), 1) for phi in (0.3, 0.6, 0.85)]
-        steep += [(gain**-2, 2), (gain**-3, 3)]
-        for (trend, order), knee in product(steep, np.geomspace(length / 32, length, 6)):
-            add(flat, trend, order, knee, 0.08 * WINDING_TREND / 30)
+        persistent = _red(np.exp(-2 / max(LONGEST_MEMORY * length, 10)), gain)
+        weight = 0.08 * WINDING_TREND / 30
+        for knee in np.geomspace(length / 32, length, 6):
+            add(flat, gain**-2, 2, knee, weight)
+            add(flat, gain**-3, 3, knee, weight)
+            for phi in (0.3, 0.6, 0.85):
+                add(flat, _red(phi, gain) / gain, 1, knee, weight)
+                # Its like among the noises, so that the low frequencies decide what is trend.
+                members.append((1 + members[-1][1] * gain * persistent, 0 * gain, 0, weight))
+        # The spectrum of an analytic curve, such as a logistic, falls exponentially.
+        for knee, span in product(np.geomspace(10, min(length, 80), 5), (1e4, 1e7, 1e10)):
+            members.append((flat, span ** np.maximum(1 - centres / knee, -3), 3, weight))
     return members
 
 
@@ -106,6 +117,8 @@ class Bank:
         level = np.take_along_axis(noise, knees, 1) * (trend <= noise)
         self.trend_share = trend / (np.maximum(noise, level) + trend)
         self.precisions, self.logarithms = 1 / self.spectra.T, np.log(self.spectra)
+        #: The members whose trend only bends a few times.
+        self.is_bent = (self.order > 0) & (self.trend_share[:, :14].min(axis=1) < 0.5)
         self.log_prior = np.log(prior / prior.sum())
 
         steps = np.linspace(-1, 1, length)

@@ -114,6 +114,8 @@ def _grown(fit: Fit) -> Next:
         fit.converged, stages = np.zeros(1, bool), []
     elif fit.is_solved and len(oscillation.steady(fit)) >= _FEW_TERMS:
         stages = [KINDS]
+    if oscillation.steady(fit) and not oscillation.has_room(fit):
+        fit.converged = np.zeros(1, bool)
     for kinds in stages:
         proposals = [each for kind in kinds for each in kind.propose(fit)]
         chosen = _chosen(fit, proposals)

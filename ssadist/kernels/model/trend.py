@@ -6,7 +6,7 @@ from scipy import fft, special
 
 from ssadist.kernels.linear.cosines import dct, idct
 from ssadist.kernels.model import criterion
-from ssadist.kernels.model.constants import CURVE_IN_SLOPE_ERROR, SLOPE_SHRINKAGE
+from ssadist.kernels.model.constants import BEND_IN_ERRORS, SLOPE_ERROR_FACTOR, SLOPE_SHRINKAGE
 from ssadist.kernels.model.fit import Fit
 from ssadist.kernels.model.noise import Posterior, difference_gain
 from ssadist.kernels.model.rows import combined, dot
@@ -25,6 +25,9 @@ class Trend:
         if fit.settings.trend_period is not None:
             self.allowed = self.allowed * (fit.times <= 2 * fit.length / fit.settings.trend_period)
         self.gain = self._mean_gain(1.0)
+        #: The members' chances in the errors.
+        self.chances = self.posterior.chances * np.where(fit.bank.is_bent, BEND_IN_ERRORS, 1)
+        self.chances /= self.chances.sum(axis=1, keepdims=True)
 
     def _mean_gain(self, factor: NDArray | float) -> NDArray:
         bank = self.fit.bank
@@ -53,14 +56,14 @@ class Trend:
         """The standard error of the trend at each step."""
         fit, posterior = self.fit, self.posterior
         bank, length, share = fit.bank, fit.length, fit.bank.trend_share
-        scaled, noise = posterior.chances * posterior.scale, bank.spectra * (1 - share)
+        scaled, noise = self.chances * posterior.scale, bank.spectra * (1 - share)
         shape = 1.0 if fit.shape is None else fit.shape
         observed = fit.seen.mean(axis=1, keepdims=True)
         variances = bank.interpolated(scaled @ (noise * share)) * shape / observed
         variances += (
             bank.interpolated(scaled @ (bank.spectra * share**2)) * shape * (1 - self.allowed)
         )
-        doubt = posterior.chances @ share**2 - (posterior.chances @ share) ** 2
+        doubt = self.chances @ share**2 - (self.chances @ share) ** 2
         variances += bank.interpolated(doubt) * (self.allowed * fit.residual) ** 2
         variances[:, :1] = (bank.interpolated(scaled @ noise) * shape)[:, :1] / observed
         # The square of a cosine is a constant and the cosine of twice the frequency.
@@ -122,8 +125,7 @@ class Trend:
             squares *= 1 + fit.excess
         variances = posterior.scale * (bank.pooled(squares) @ bank.spectra.T)
         variances *= (1 + 2.5 / fit.count)[:, None]
-        chances = posterior.chances * np.where(bank.order > 0, CURVE_IN_SLOPE_ERROR, 1)
-        error = _standard_error(variances, chances / chances.sum(axis=1, keepdims=True))
+        error = SLOPE_ERROR_FACTOR * _standard_error(variances, self.chances)
         return slope, error, 2 * special.ndtr(-np.abs(slope) / error)
 
     def curve_p_value(self) -> NDArray:

@@ -350,4 +350,10 @@ def _best_comb(chi2: NDArray, lag: int, length: int) -> tuple[float, int]:
         )
         trial, last = np.unravel_index(sums.argmax(), sums.shape)
         best = max(best, (float(sums[trial, last]), float(trials[trial]), int(last) + 1))
-    return best[1], best[2]
+    _, frequency, count = best
+    gain = (
+        chi2.take((size * frequency * np.arange(1, count + 1) + 0.5).astype(int), mode="clip").sum()
+        / 2
+    )
+    is_promising = gain > criterion.price(gain, 2 * count + 1, np.array(length)) + np.log(length)
+    return frequency, count * bool(is_promising)

@@ -11,6 +11,7 @@ from scipy import fft, special
 from ssadist.kernels.linear.cosines import idct
 from ssadist.kernels.model.constants import LASTING_SHIFT, MOST_SHIFTS, SHORTEST_LEVEL
 from ssadist.kernels.model.fit import Fit
+from ssadist.kernels.model.gaps import Gaps
 from ssadist.kernels.model.noise import difference_gain
 from ssadist.kernels.model.rows import dot
 from ssadist.kernels.model.terms.term import Description, Proposal, Term, first_column
@@ -47,8 +48,10 @@ class Shift(Term):
         scans.append(
             step_scan(fit, np.maximum(fit.weights, fit.weights[:, [max(length // 12, 4)]]))
         )
+        if fit.gaps is not None:
+            scans.append(_gap_scan(idct(fit.residual), fit.gaps))
         before = np.full(len(fit), -1)
-        for chi2, gate in zip(scans, (6, 12), strict=True):
+        for chi2, gate in zip(scans, (6, 12, 12), strict=False):
             chi2 = np.where(allowed & (chi2 > stray), chi2, 0)
             time = chi2.argmax(axis=1)
             highest = chi2[series, time]
@@ -123,6 +126,14 @@ def step_scan(fit: Fit, weights: NDArray) -> NDArray:
     return sums[:, 0] ** 2 / np.maximum(
         norms - sums[:, 1] ** 2 - sums[:, 2] ** 2, 1e-3 * norms + 1e-100
     )
+
+
+def _gap_scan(residual: NDArray, gaps: Gaps) -> NDArray:
+    """The χ² of the change across each gap, in a random walk. Interpolation has made it a ramp."""
+    steps, before = np.arange(1, residual.shape[1]), gaps.before[:, :-1]
+    squares = (residual[:, 1:] - np.take_along_axis(residual, before, 1)) ** 2 / (steps - before)
+    usual = np.mean(squares, axis=1, where=gaps.seen[:, 1:], keepdims=True) + 1e-300
+    return np.pad(squares / usual * (steps - before > 1), ((0, 0), (1, 0)))
 
 
 def _decay_scan(fit: Fit, score: NDArray, decays: NDArray) -> NDArray:

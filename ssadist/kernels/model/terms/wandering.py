@@ -26,7 +26,9 @@ from ssadist.kernels.model.terms.term import Description, Mode, Proposal, Term
 
 #: The prior's standard deviation for each parameter, and its mean for the last three.
 _SPREAD, _MEANS = np.array([1.5, 1.2, 3.0, 2.5, 1.0]), np.array([2.0, -1.0, 1.5])
-_NARROWEST, _NARROW, _MOST_PEAKS = 0.7, 10, 12
+#: Widths: the least, what the record's length adds to any, and the most that has a mean course.
+_NARROWEST, _RESOLUTION, _NARROW = 0.7, 1.5, 10
+_MOST_PEAKS = 12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +50,8 @@ class Peak(Term):
         """The chance that it is narrow enough to be an oscillation, and not a hump of the noise."""
         if self.season is not None:
             return np.ones(len(self.shape))
-        margin = np.log(BROADEST_PEAK) + self.shape[:, 0] - self.shape[:, 1]
+        centre, width = np.exp(self.shape[:, :2].T)
+        margin = np.log(BROADEST_PEAK * centre / np.hypot(width, _RESOLUTION))
         return special.ndtr(margin / self.errors[:, 1].clip(0.1, 0.3))
 
     @classmethod
@@ -263,10 +266,11 @@ class Peak(Term):
             series[row] += weight[row] * idct(rebuilt - filtered[row]) * (rank[row] > 0)
         # The phase takes a random walk, whose drift is known no better than the peak is wide.
         error = np.maximum(centre * self.errors[:, 0], np.sqrt(2 * width / np.pi)) / (2 * length)
+        power = noise * fundamental**2  # On falling noise, it peaks below the centre.
         found.modes.append(
             Mode(
                 series=series,
-                frequency=centre / (2 * length),
+                frequency=power @ fit.times / power.sum(axis=1) / (2 * length),
                 frequency_error=error,
                 p_value=self.p_value,
                 listed=listed,
