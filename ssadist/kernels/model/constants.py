@@ -25,6 +25,8 @@ BENT_TREND, WINDING_TREND = 0.15, 0.2
 LASTING_SHIFT = 0.8
 #: The odds that a sinusoid grows or decays.
 GROWTH_ODDS = 0.1
+#: The logarithm of the odds on sinusoids against a shape or a peak that could replace them.
+REPLACEMENT = 2.0
 #: The slope enters the trend with the weight χ² / (χ² + this).
 SLOPE_SHRINKAGE = 0.5
 

@@ -1,5 +1,6 @@
 """The one criterion for every term: its Bayes factor, charged for the places that were searched."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -27,8 +28,10 @@ class LogFactor(NamedTuple):
     gaussian: NDArray
 
 
-def log_factor(fit: Fit, term: "Term", left: NDArray, without: NDArray, part: NDArray) -> LogFactor:
-    """Of a `term` that takes a `part` of the cosine coefficients `left`.
+def log_factor(
+    fit: Fit, terms: Sequence["Term"], left: NDArray, without: NDArray, part: NDArray
+) -> LogFactor:
+    """Of `terms` that together take a `part` of the cosine coefficients `left`.
 
     The evidence `without` it is known. With it, the noise is weighed anew, so a noise that has
     absorbed the part does not hide it.
@@ -36,11 +39,12 @@ def log_factor(fit: Fit, term: "Term", left: NDArray, without: NDArray, part: ND
     posterior = fit.weigh(left, fit.excess, part)
     gain = np.maximum(posterior.evidence - without, 0)
     gains = np.array([gain, gain])
-    charge = price(gain, term.parameters, fit.count) + term.log_places
+    parameters, places = sum(x.parameters for x in terms), sum(x.log_places for x in terms)
+    charge = price(gain, parameters, fit.count) + places
     if len(rows := np.flatnonzero(gain - charge > _HOPELESS)):
         some = take([fit, gain, left - part, part, posterior, fit.excess], rows)
-        gains[0, rows] = allowing_for_tails(*some, recurs=term.part == "periodic")
-    return LogFactor(*(gains - price(gains, term.parameters, fit.count) - term.log_places))
+        gains[0, rows] = allowing_for_tails(*some, recurs=terms[0].part == "periodic")
+    return LogFactor(*(gains - price(gains, parameters, fit.count) - places))
 
 
 def price(gain: NDArray, parameters: NDArray | float, count: NDArray) -> NDArray:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssadist.kernels.model import criterion
-from ssadist.kernels.model.constants import ADMISSION, FEWEST_KNOWN_CYCLES, SHARES
+from ssadist.kernels.model.constants import ADMISSION, FEWEST_KNOWN_CYCLES, REPLACEMENT, SHARES
 from ssadist.kernels.model.fit import Fit, initial_fit
 from ssadist.kernels.model.rows import joined, layout, take
 from ssadist.kernels.model.settings import Settings
@@ -114,7 +114,7 @@ def _grown(fit: Fit) -> Next:
         fit.converged, stages = np.zeros(1, bool), []
     elif fit.is_solved and len(oscillation.steady(fit)) >= _FEW_TERMS:
         stages = [KINDS]
-    if oscillation.steady(fit) and not oscillation.has_room(fit):
+    if oscillation.steady(fit) and oscillation.room(fit) <= 0:
         fit.converged = np.zeros(1, bool)
     for kinds in stages:
         proposals = [each for kind in kinds for each in kind.propose(fit)]
@@ -145,11 +145,15 @@ def _chosen(fit: Fit, proposals: list[Proposal]) -> NDArray:
     """For each series, the number of the best proposal that is admitted, or -1."""
     chosen, best = np.full(len(fit), -1), np.full(len(fit), -np.inf)
     for number, proposal in enumerate(proposals):
-        rows, kind, (cautious, gaussian) = proposal.rows, proposal.term.kind, proposal.log_factor
+        rows, kind, (cautious, gaussian) = (
+            proposal.rows,
+            proposal.terms[0].kind,
+            proposal.log_factor,
+        )
         p_value = criterion.p_value(kind, cautious)
         admitted = p_value < min(ADMISSION * fit.settings.alpha, 1)
         if proposal.replaced is not None:
-            admitted = np.where(proposal.replaced.any(axis=1), cautious > 0, admitted)
+            admitted = np.where(proposal.replaced.any(axis=1), cautious > REPLACEMENT, admitted)
         better = admitted & (gaussian > best[rows])
         chosen[rows[better]], best[rows[better]] = number, gaussian[better]
         if kind in SHARES:
@@ -169,9 +173,8 @@ def _extended(fit: Fit, proposal: Proposal, won: NDArray) -> Next:
         if any(pattern):
             new.terms = [x for x, gone in zip(new.terms, pattern, strict=True) if not gone]
             new.places = []
-        new.terms.append(
-            take(replace(proposal.term, log_factor=proposal.log_factor.cautious), some)
-        )
+        terms = [replace(x, log_factor=proposal.log_factor.cautious) for x in proposal.terms]
+        new.terms += take(terms, some)
         yield Step.REFIT, new
 
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy import fft, special
 
 from ssadist.kernels.linear.cosines import idct
-from ssadist.kernels.model import criterion, harmonics
-from ssadist.kernels.model.constants import FEWEST_CYCLES, GROWTH_ODDS
+from ssadist.kernels.model import criterion, harmonics, low_rank
+from ssadist.kernels.model.constants import FEWEST_CYCLES, GROWTH_ODDS, ROUNDING
 from ssadist.kernels.model.fit import Fit
 from ssadist.kernels.model.harmonics import Amplitudes
 from ssadist.kernels.model.rows import combined, dot, take
@@ -54,10 +54,50 @@ class Oscillation(Term):
 
     @classmethod
     def propose(cls, fit: Fit) -> Iterator[Proposal]:
-        if has_room(fit):
+        if room(fit) > 0:
             frequencies, chi2 = periodogram(fit, 3)
             yield from cls._sinusoids(fit, frequencies, chi2)
             yield from cls._shapes(fit, repeating_lags(fit, chi2))
+            yield from cls._together(fit)
+
+    @classmethod
+    def _together(cls, fit: Fit) -> Iterator[Proposal]:
+        """The sinusoids that SSA finds in a smooth trend of several bends."""
+        is_smooth = (fit.bank.order > 1) & (fit.bank.trend_share[:, 4] > 0.5)
+        for row in np.flatnonzero(fit.posterior.chances @ is_smooth > 0.5)[:, None]:
+            found = low_rank.frequencies(idct(fit.left[row[0]]))
+            found = found[_is_free(fit, found)]
+            for term in fit.terms:
+                if isinstance(term, cls):
+                    found = found[np.abs(found - take(term.frequency, row)) > 0.6 / fit.length]
+            if not 0 < len(found) <= room(fit):
+                continue
+            one, places = take(fit, row), np.log(fit.length)
+            terms = [cls._starting(fit, x, np.ones((1, 1), bool), places) for x in found[:, None]]
+            # The present weights take them for trend, so they are fitted by ordinary least squares.
+            own = [slice(first, first + 4) for first in range(0, 4 * len(terms), 4)]
+            for step in range(3):
+                columns = np.hstack([*(x.transformed(one) for x in terms), one.design[:, ::-1]])
+                sizes, covariance, _ = fitted(one, columns, one.left, 1.0 * (one.weights > 0))
+                covariance *= np.mean((one.left - combined(sizes, columns))[:, 1:] ** 2) + ROUNDING
+                terms = [
+                    term._stepped(sizes[:, x], covariance[:, x, x], moves=step > 0)
+                    for term, x in zip(terms, own, strict=True)
+                ]
+            part = combined(sizes[:, :-2], columns[:, :-2])  # All but the line and the parabola.
+            log_factor = criterion.log_factor(one, terms, one.left, one.posterior.evidence, part)
+            yield Proposal(row, terms, log_factor, part)
+
+    @classmethod
+    def _starting(cls, fit: Fit, frequency: NDArray, own: NDArray, log_places: NDArray) -> Self:
+        return cls(
+            length=fit.length,
+            frequency=frequency,
+            growth=0 * frequency,
+            amplitudes=0j * own,
+            own=own,
+            log_places=log_places,
+        )
 
     @classmethod
     def _sinusoids(cls, fit: Fit, frequencies: NDArray, chi2: NDArray) -> Iterator[Proposal]:
@@ -113,15 +153,7 @@ class Oscillation(Term):
     def _tried(
         cls, fit: Fit, rows: NDArray, frequency: NDArray, own: NDArray, log_places: NDArray
     ) -> Proposal:
-        fit, zeros = take(fit, rows), np.zeros(len(rows))
-        term = cls(
-            length=fit.length,
-            frequency=frequency,
-            growth=zeros,
-            amplitudes=0j * own,
-            own=own,
-            log_places=log_places,
-        )
+        fit, term = take(fit, rows), cls._starting(fit, frequency, own, log_places)
         replaced, left, without = None, fit.left, fit.posterior.evidence
         if term.kind == "shape":  # It takes over the oscillations that are its harmonics.
             replaced = np.zeros((len(rows), len(fit.terms)), bool)
@@ -141,9 +173,9 @@ class Oscillation(Term):
         sizes = np.abs(term.amplitudes)
         is_shape = ~own[:, 0] | (sizes[:, 0] >= _WEAKEST_FUNDAMENTAL * sizes.max(axis=1))
         log_factor = criterion.log_factor(
-            fit, term, left, np.where(is_shape, without, np.inf), part
+            fit, [term], left, np.where(is_shape, without, np.inf), part
         )
-        return Proposal(rows, term, log_factor, part + fit.left - left, replaced)
+        return Proposal(rows, [term], log_factor, part + fit.left - left, replaced)
 
     def columns(self, times: NDArray) -> NDArray:
         """Two for each harmonic, and the derivatives by the frequency and by the growth."""
@@ -258,10 +290,11 @@ class Oscillation(Term):
         return whole
 
 
-def has_room(fit: Fit) -> bool:
+def room(fit: Fit) -> int:
+    """How many more oscillations the series can have."""
     known = sum(len(term.cycle.numbers) for term in fit.terms if isinstance(term, Season))
-    room = min(max(fit.settings.most_modes - min(known, 6), 10), (fit.length - 2 * known) // 8)
-    return sum(isinstance(term, Oscillation) for term in fit.terms) < room
+    most = min(max(fit.settings.most_modes - min(known, 6), 10), (fit.length - 2 * known) // 8)
+    return most - sum(isinstance(term, Oscillation) for term in fit.terms)
 
 
 def _is_free(fit: Fit, frequencies: NDArray) -> NDArray:

@@ -99,7 +99,7 @@ class Term:
         """The logarithm of its Bayes factor beside all the other terms."""
         part = fit.own_part(number)
         without = fit.weigh(fit.left + part, fit.excess).evidence
-        return criterion.log_factor(fit, self, fit.left + part, without, part).cautious
+        return criterion.log_factor(fit, [self], fit.left + part, without, part).cautious
 
     @property
     def p_value(self) -> NDArray:
@@ -136,10 +136,10 @@ class Term:
 
 @dataclass(frozen=True)
 class Proposal:
-    """A new term for some `rows` of a fit. Its `log_factor` is against the model as it stands."""
+    """New terms of one kind for some `rows` of a fit. Their `log_factor` is against the model as it stands."""
 
     rows: NDArray
-    term: Term
+    terms: list[Term]
     log_factor: criterion.LogFactor
     #: The cosine coefficients that it takes from what is left.
     part: NDArray
@@ -166,5 +166,5 @@ def first_column(fit: Fit, rows: NDArray, term: Term) -> Proposal:
     column = fit.orthogonal(fit.transform(term.columns(fit.times)[:, :1]))[:, 0]
     weighted = column * fit.weights
     part = column * (dot(weighted, fit.residual) / (dot(weighted, column) + 1e-300))[:, None]
-    log_factor = criterion.log_factor(fit, term, fit.left, fit.posterior.evidence, part)
-    return Proposal(rows, term, log_factor, part)
+    log_factor = criterion.log_factor(fit, [term], fit.left, fit.posterior.evidence, part)
+    return Proposal(rows, [term], log_factor, part)

@@ -113,7 +113,7 @@ class Peak(Term):
         shape = self.shape + np.log(ratio.clip(0.2, 1e8))[:, None] * [0, 0, 1, 0, 0]
         term, posterior, price = replace(self, shape=shape)._fitted(fit, left, others, 7)
         log_factor = term._log_factor(fit, left, others, posterior, without, price)
-        return Proposal(rows, term, log_factor, fit.left - left, replaced)
+        return Proposal(rows, [term], log_factor, fit.left - left, replaced)
 
     def _log_factor(
         self,
