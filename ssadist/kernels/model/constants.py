@@ -11,7 +11,7 @@ FEWEST_CYCLES = 2.6
 LONGEST_MEMORY = 1 / 18
 #: A spectral peak whose width is over this share of its frequency loses its phase within a cycle.
 #: It counts as noise.
-BROADEST_PEAK = 0.2
+BROADEST_PEAK = 0.25
 #: A new level must hold for so many values. One value alone is an outlier.
 SHORTEST_LEVEL = 2
 #: In a series of unit variance, noise of less variance than this is rounding error.
@@ -61,5 +61,7 @@ ADMISSION = 2.0
 FALSE_OUTLIERS = 0.01
 #: From this length on, a series fixes its spectrum more finely than the bank can follow.
 LONG_SERIES = 1000
+#: A series that has so many terms only gets another that takes this share of what is left.
+MANY_TERMS, SMALLEST_SHARE = 8, 1e-3
 #: The most shifts that are searched for.
 MOST_SHIFTS = 12

@@ -16,13 +16,10 @@ from ssadist.kernels.model.rows import dot, take
 if TYPE_CHECKING:
     from ssadist.kernels.model.terms.term import Term
 
-#: Noise often gives a logarithm of this, so a candidate under it needs no closer look.
-_HOPELESS = -2.5
-
 
 class LogFactor(NamedTuple):
     """The logarithm of a Bayes factor. Candidates are admitted by the `cautious` one, which allows
-    for heavy tails, and those that are admitted are ranked by the `gaussian` one."""
+    for heavy tails, and those that are beyond doubt are ranked by the `gaussian` one."""
 
     cautious: NDArray
     gaussian: NDArray
@@ -41,7 +38,9 @@ def log_factor(
     gains = np.array([gain, gain])
     parameters, places = sum(x.parameters for x in terms), sum(x.log_places for x in terms)
     charge = price(gain, parameters, fit.count) + places
-    if len(rows := np.flatnonzero(gain - charge > _HOPELESS)):
+    if len(
+        rows := np.flatnonzero(weight(p_value(terms[0].kind, gain - charge), fit.settings.alpha))
+    ):
         some = take([fit, gain, left - part, part, posterior, fit.excess], rows)
         gains[0, rows] = allowing_for_tails(*some, recurs=terms[0].part == "periodic")
     return LogFactor(*(gains - price(gains, parameters, fit.count) - places))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING
 
@@ -20,6 +21,9 @@ from ssadist.kernels.noise.model import Noise, spectral_shape
 
 if TYPE_CHECKING:
     from ssadist.kernels.model.terms.term import Term
+
+#: So many columns are nearly all sinusoids, whose leverages are those of orthogonal columns.
+_MANY_COLUMNS = 100
 
 
 def _unset() -> NDArray:
@@ -102,6 +106,16 @@ class Fit:
         spectrum = self.bank.interpolated(np.exp(self.posterior.log_spectrum))
         return spectrum if self.shape is None else spectrum * self.shape
 
+    @property
+    def trend_gain(self) -> NDArray:
+        """The trend's share of each cosine coefficient of the `residual`."""
+        return self.bank.interpolated(self.posterior.chances @ self.bank.trend_share)
+
+    @cached_property
+    def score(self) -> NDArray:
+        """Over time: the derivative of the log likelihood by each value of the model."""
+        return idct(self.residual * self.weights)
+
     def transform(self, columns: NDArray) -> NDArray:
         """The cosine coefficients of `columns`, shaped (series or 1, column, time)."""
         return dct(columns if self.gaps is None else self.gaps.filled(columns))
@@ -143,6 +157,7 @@ class Fit:
             self._weigh_left()
 
     def _weigh_left(self) -> None:
+        vars(self).pop("score", None)
         self.posterior = self.weigh(self.left, self.excess)
         self.weights = self.weights_of(self.posterior, self.excess)
         self.residual = self.without_polynomials(self.left, self.posterior)
@@ -240,7 +255,7 @@ class Fit:
             )
             self.removed = self.outlying if set_aside else beyond
             if self.gaps is not None:
-                share = self.bank.interpolated(self.posterior.chances @ self.bank.trend_share)
+                share = self.trend_gain
                 if self.excess is not None:
                     share = (share + self.excess) / (1 + self.excess)
                 smooth = idct(self.residual * share)
@@ -292,14 +307,20 @@ def _normal_equations(
 ) -> tuple[NDArray, Callable[[NDArray], NDArray]]:
     """Their matrix, and a function from rows of its inverse Cholesky factor to the leverages."""
     count, length = design.shape[1:]
-    if len(design) == 1 and len(weights) > count:  # Shared columns need one matrix product.
+    if len(design) == 1 and count < min(
+        len(weights), _MANY_COLUMNS
+    ):  # Shared columns need one matrix product.
         pairs = (design[0, :, None] * design[0]).reshape(-1, length)
         gram = (weights @ pairs.T).reshape(-1, count, count)
         return gram, lambda root: (root.mT @ root).reshape(len(root), -1) @ pairs * weights
     whitened = design * np.sqrt(weights)[:, None]
+    gram = whitened @ whitened.mT
+    inverses = 1 / (np.einsum("bii->bi", gram) + 1e-100)
 
     def leverage(root: NDArray) -> NDArray:
+        if count > _MANY_COLUMNS:
+            return np.einsum("bpn,bpn,bp->bn", whitened[:, 2:], whitened[:, 2:], inverses[:, 2:])
         basis = root @ whitened
         return np.einsum("bpn,bpn->bn", basis, basis)
 
-    return whitened @ whitened.mT, leverage
+    return gram, leverage

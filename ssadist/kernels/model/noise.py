@@ -13,7 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssadist.kernels.linear.cosines import dct
-from ssadist.kernels.model.constants import BENT_TREND, LONGEST_MEMORY, ROUNDING, WINDING_TREND
+from ssadist.kernels.model.constants import (
+    BENT_TREND,
+    LONG_SERIES,
+    LONGEST_MEMORY,
+    ROUNDING,
+    WINDING_TREND,
+)
 
 
 def difference_gain(places: NDArray, length: int) -> NDArray:
@@ -117,6 +123,8 @@ class Bank:
         level = np.take_along_axis(noise, knees, 1) * (trend <= noise)
         self.trend_share = trend / (np.maximum(noise, level) + trend)
         self.precisions, self.logarithms = 1 / self.spectra.T, np.log(self.spectra)
+        #: The weighted sum of squares of white noise of unit variance.
+        self.unit_squares = np.diff(self.starts, append=length) @ self.precisions
         #: The members whose trend only bends a few times.
         self.is_bent = (self.order > 0) & (self.trend_share[:, :14].min(axis=1) < 0.5)
         self.log_prior = np.log(prior / prior.sum())
@@ -132,13 +140,20 @@ class Bank:
         self._smoothing = np.exp(-(((bands - bands[:, None]) / 2.5) ** 2) / 2)
         self._below = np.minimum(place.astype(int), len(bands) - 2)
         self._beyond = place - self._below
+        self._matrices: tuple[NDArray, ...] = ()
+        if length < LONG_SERIES:  # Then a matrix product is the quickest way to do either.
+            self._matrices = self.pooled(np.eye(length)), self.interpolated(np.eye(len(bands)))
 
     def pooled(self, values: NDArray) -> NDArray:
         """Sums over the bands. They leave out the mean, which is coefficient 0."""
+        if self._matrices:
+            return values @ self._matrices[0]
         return np.add.reduceat(values, self.starts, axis=-1)
 
     def interpolated(self, values: NDArray) -> NDArray:
         """From the bands to every coefficient."""
+        if self._matrices:
+            return values @ self._matrices[1]
         rise = np.diff(values).take(self._below, axis=-1)
         return values.take(self._below, axis=-1) + self._beyond * rise
 
@@ -217,38 +232,42 @@ def posterior(
     }
     counts = bank.pooled(freedom)
     count = np.maximum(counts.sum(axis=1, keepdims=True) - 1, 1)
-    floor = ROUNDING * (counts @ bank.precisions) + 1e-14 * products[last, last]
-    estimates = []
+    squares, estimates = products[last, last], []
+    floor = ROUNDING * bank.unit_squares + 1e-14 * squares
     for i in range(last):  # Gaussian elimination, for all series and members at once.
         if i == 1:
-            determinant = 1 + bank.parabola_variance * np.maximum(products[1, 1], 0)
+            determinant = 1 + bank.parabola_variance * np.abs(products[1, 1])
             inverse = bank.parabola_variance / determinant
         else:
-            inverse = 1 / np.maximum(products[i, i], 1e-200)
+            inverse = 1 / (np.abs(products[i, i]) + 1e-200)
+        if i == 0:
+            variance = inverse
         for j in range(i + 1, last + 1):
             factor = products[i, j] * inverse
-            for k in range(j, last + 1):
+            for k in range(j, last):
                 products[j, k] = products[j, k] - factor * products[i, k]
+            products[j, last] -= factor * products[i, last]
         estimates.append(factor)
-    squares = np.maximum(products[last, last], 0) + floor
-    deviance = counts @ bank.logarithms.T + np.log(determinant * products[0, 0] + 1e-200)
-    deviance = deviance + (count * np.log(squares) if scale is None else squares / scale[:, None])
-    likelihood = bank.log_prior - deviance / 2
-    highest = likelihood.max(axis=1)
-    chances = np.exp(np.maximum(likelihood - highest[:, None], -200))
+    np.abs(squares, out=squares)
+    squares += floor
+    likelihood = np.log(squares) * count if scale is None else squares / scale[:, None]
+    likelihood += counts @ bank.logarithms.T
+    likelihood += np.log(determinant / variance) - 2 * bank.log_prior
+    lowest = likelihood.min(axis=1)
+    likelihood -= lowest[:, None]
+    likelihood *= -0.5
+    chances = np.exp(np.maximum(likelihood, -200, out=likelihood), out=likelihood)
     total = chances.sum(axis=1)
-    evidence = highest + np.log(total)
+    chances /= total[:, None]
+    evidence = np.log(total) - lowest / 2
     if damping is not None:
-        evidence += (
-            np.einsum("bn,bn->b", np.broadcast_to(freedom, damping.shape), np.log(damping)) / 2
-        )
-    variance = np.broadcast_to(1 / np.maximum(products[0, 0], 1e-200), squares.shape)
+        evidence += np.vecdot(freedom, np.log(damping)) / 2
     return Posterior(
         bank,
         evidence,
-        chances / total[:, None],
+        chances,
         squares / count if scale is None else np.broadcast_to(scale[:, None], squares.shape),
-        estimates[0] - estimates[1] * products[0, 1] * variance,
+        estimates[0] - estimates[1] * (products[0, 1] * variance),
         variance,
         estimates[1],
     )

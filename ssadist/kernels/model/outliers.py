@@ -30,7 +30,8 @@ def quantiles(values: NDArray, used: NDArray, shares: NDArray) -> NDArray:
     """Of the values `used` in each row."""
     ordered = np.sort(np.where(used, values, np.finfo(float).max))
     places = np.maximum(np.count_nonzero(used, axis=1)[:, None] - 1, 0) * shares
-    low, high = (np.take_along_axis(ordered, f(places).astype(int), 1) for f in (np.floor, np.ceil))
+    rows = np.arange(len(ordered))[:, None]
+    low, high = (ordered[rows, f(places).astype(int)] for f in (np.floor, np.ceil))
     return low + (places % 1) * (high - low)
 
 
@@ -41,7 +42,8 @@ def local_spread(sizes: NDArray, used: NDArray) -> NDArray:
     if sizes.shape[1] < 2 * _STRETCH:
         return np.ones_like(sizes)
     mean = sizes.sum(axis=1, keepdims=True) / np.maximum(used.sum(axis=1, keepdims=True), 1)
-    sums, counts = (ndimage.uniform_filter1d(x, _STRETCH) for x in (sizes, used * 1.0))
+    sums = ndimage.uniform_filter1d(sizes, _STRETCH)
+    counts = 1.0 if used.all() else ndimage.uniform_filter1d(used * 1.0, _STRETCH)
     return np.maximum(sums / (1.25 * mean * counts + 1e-12), 1)
 
 

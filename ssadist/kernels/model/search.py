@@ -11,9 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssadist.kernels.model import criterion
-from ssadist.kernels.model.constants import ADMISSION, FEWEST_KNOWN_CYCLES, REPLACEMENT, SHARES
+from ssadist.kernels.model.constants import (
+    ADMISSION,
+    FEWEST_KNOWN_CYCLES,
+    MANY_TERMS,
+    REPLACEMENT,
+    SHARES,
+    SMALLEST_SHARE,
+)
 from ssadist.kernels.model.fit import Fit, initial_fit
-from ssadist.kernels.model.rows import joined, layout, take
+from ssadist.kernels.model.rows import dot, joined, layout, take
 from ssadist.kernels.model.settings import Settings
 from ssadist.kernels.model.terms import oscillation
 from ssadist.kernels.model.terms.dates import Date
@@ -32,6 +39,8 @@ _GROUP_VALUES = 1 << 21
 #: Up to so many terms, all are fitted again after each new one. Then, as they grow by a third.
 _FEW_TERMS = 6
 _MOST_ROUNDS = 250
+#: Candidates with a logarithm of the Bayes factor over this are ranked by all that they explain.
+_BEYOND_DOUBT = 5
 
 
 class Step(IntEnum):
@@ -101,7 +110,7 @@ def _known_terms(seen: NDArray, starts: NDArray, settings: Settings) -> list[Ter
 def _refitted(fit: Fit) -> Next:
     fit.refit_noise()
     if not fit.places or len(fit.terms) <= _FEW_TERMS or 3 * len(fit.terms) > 4 * len(fit.places):
-        fit.refit(2)
+        fit.refit(1 + fit.terms[-1].has_parameters)
     yield Step.GROW, fit
 
 
@@ -131,14 +140,11 @@ def _grown(fit: Fit) -> Next:
             return
     has_outliers = fit.outlying.any(axis=1)
     if len(rows := np.flatnonzero(has_outliers | (not fit.is_solved))):
-        yield Step.PRUNE, _with_outliers_aside(take(fit, rows))
+        some = take(fit, rows)
+        some.refit(2, set_aside=True)
+        yield Step.PRUNE, some
     if len(rows) < len(fit):
         yield Step.PRUNE, take(fit, np.flatnonzero(~has_outliers)) if len(rows) else fit
-
-
-def _with_outliers_aside(fit: Fit) -> Fit:
-    fit.refit(2, set_aside=True)
-    return fit
 
 
 def _chosen(fit: Fit, proposals: list[Proposal]) -> NDArray:
@@ -154,8 +160,12 @@ def _chosen(fit: Fit, proposals: list[Proposal]) -> NDArray:
         admitted = p_value < min(ADMISSION * fit.settings.alpha, 1)
         if proposal.replaced is not None:
             admitted = np.where(proposal.replaced.any(axis=1), cautious > REPLACEMENT, admitted)
-        better = admitted & (gaussian > best[rows])
-        chosen[rows[better]], best[rows[better]] = number, gaussian[better]
+        if len(fit.terms) >= MANY_TERMS and not isinstance(proposal.terms[0], Peak):
+            rest = fit.residual[rows] * (1 - take(fit, rows).trend_gain)
+            admitted &= dot(proposal.part, proposal.part) > SMALLEST_SHARE * dot(rest, rest)
+        merit = np.where(cautious > _BEYOND_DOUBT, gaussian, cautious)
+        better = admitted & (merit > best[rows])
+        chosen[rows[better]], best[rows[better]] = number, merit[better]
         if kind in SHARES:
             fit.residual_p_value[rows] = np.minimum(fit.residual_p_value[rows], p_value)
     return chosen
@@ -194,4 +204,5 @@ def _pruned(fit: Fit) -> Next:
             yield Step.REPORT, new
             continue
         del new.terms[number], new.places[number]
-        yield Step.PRUNE, _with_outliers_aside(new)
+        new.refit(set_aside=True)
+        yield Step.PRUNE, new

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ssadist.kernels.linear.cosines import idct
 from ssadist.kernels.model.fit import Fit
 from ssadist.kernels.model.settings import Dates
 from ssadist.kernels.model.terms.term import Description, Mode, Proposal, Term, first_column
@@ -32,7 +31,7 @@ class Date(Term):
     def propose(cls, fit: Fit) -> Iterator[Proposal]:
         if not fit.settings.dates or sum(isinstance(term, cls) for term in fit.terms) >= _MOST:
             return
-        score, series = idct(fit.residual * fit.weights) * fit.seen, np.arange(len(fit))
+        score, series = fit.score * fit.seen, np.arange(len(fit))
         for dates in fit.settings.dates:
             if fit.length < _FEWEST * dates.period:
                 continue

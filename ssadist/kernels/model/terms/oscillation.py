@@ -13,6 +13,7 @@ from ssadist.kernels.model import criterion, harmonics, low_rank
 from ssadist.kernels.model.constants import FEWEST_CYCLES, GROWTH_ODDS, ROUNDING
 from ssadist.kernels.model.fit import Fit
 from ssadist.kernels.model.harmonics import Amplitudes
+from ssadist.kernels.model.noise import difference_gain
 from ssadist.kernels.model.rows import combined, dot, take
 from ssadist.kernels.model.terms.season import Season
 from ssadist.kernels.model.terms.term import Description, Mode, Proposal, Term, fitted
@@ -107,23 +108,23 @@ class Oscillation(Term):
         places = length / (
             1 + 0.5 / np.maximum(frequencies, slowest) / np.log(max(0.5 / slowest, 2))
         )
-        padded = np.pad(chi2, ((0, 0), (1, 1)))
-        tops = chi2 * (
-            (chi2 >= padded[:, :-2]) & (chi2 >= padded[:, 2:]) & (frequencies >= slowest)
-        )
+        tops = chi2 * ((frequencies >= slowest) & _is_free(fit, frequencies))
+        tops[:, 1:] *= chi2[:, 1:] >= chi2[:, :-1]
+        tops[:, :-1] *= chi2[:, :-1] >= chi2[:, 1:]
         for term in fit.terms:
             if isinstance(term, cls):
                 tops *= np.abs(frequencies - term.frequency[:, None]) > 0.6 / length
-        tops *= _is_free(fit, frequencies)
-        best = (tops - 2 * np.log(places) * (tops > 0) - 99 * (tops == 0)).argmax(axis=1)
+        tops -= 2 * np.log(places).astype("f")
+        best = tops.argmax(axis=1)
+        is_promising = tops[series, best] > 3.5
         # A slow sinusoid raises the noise around it, so the largest one is tried as well.
-        weights = fit.weights[:, np.minimum((2 * length * frequencies).astype(int), length - 1)]
-        largest = (np.where(tops > 5, tops, 0) / (weights + 1e-300)).argmax(axis=1)
-        hidden = (
-            tops[series, largest] * weights[series, np.minimum(2 * largest, len(frequencies) - 1)]
-        )
-        is_promising = tops[series, best] > 2 * np.log(places[best]) + 1
-        is_hidden = (hidden > 20 * weights[series, largest]) & (tops[series, largest] > 5)
+        largest, is_hidden = np.zeros_like(best), np.zeros_like(is_promising)
+        if len((found := np.nonzero(tops > 1))[0]):
+            nearest = np.minimum((2 * length * frequencies[found[1]]).astype(int), length - 1)
+            weights = fit.weights[found[0], nearest]
+            is_red = fit.weights[found[0], np.minimum(2 * nearest, length - 1)] > 2.5 * weights
+            order = np.argsort(chi2[found] / weights)
+            largest[found[0][order]], is_hidden[found[0][order]] = found[1][order], is_red[order]
         for place, tried in (
             (best, is_promising),
             (largest, is_hidden & ~(is_promising & (best == largest))),
@@ -162,7 +163,7 @@ class Oscillation(Term):
                 replaced[:, number] = apart < 0.5 / fit.length
             left, without = given_back(fit, replaced)
         target = fit.residual + left - fit.left
-        for step in range(3):
+        for step in range(2):
             columns = term.transformed(fit)
             if replaced is None:
                 columns = fit.orthogonal(columns)
@@ -333,12 +334,16 @@ def periodogram(fit: Fit, padding: int) -> tuple[NDArray, NDArray]:
     length = fit.length
     size = 2 * fft.next_fast_len(padding * length // 2, real=True)
     frequencies = np.arange(size // 2 + 1) / size
-    transform = fft.rfft(idct(fit.residual * fit.weights), size)
+    transform = fft.rfft(fit.score.astype("f"), size)  # Enough to choose a candidate.
     observed = 1.0 if fit.gaps is None else fit.gaps.freedom()
     places = (2 * length * frequencies + 0.5).astype(int).clip(1, length - 1)
-    chi2 = (transform.real**2 + transform.imag**2) / (fit.weights * observed * (length / 2))[
-        :, places
-    ]
+    chi2 = np.abs(transform) ** 2
+    # A sinusoid's slopes at the ends leak into all higher frequencies, where the noise may be weak.
+    gain = difference_gain(np.maximum(fit.times, 1), length)
+    leaks = np.cumsum(fit.weights[:, :0:-2] / gain[:0:-2] ** 2, axis=1)[:, ::-1]
+    norms = fit.weights * (observed * length / 2)
+    norms[:, : length // 2] += leaks * (4 / length * gain[: length // 2])
+    chi2 /= norms.astype("f").take(places, axis=1)
     chi2[:, frequencies > 0.5 - 0.4 / length] /= 2  # There a sinusoid has one coefficient.
     return frequencies, chi2
 

@@ -29,7 +29,7 @@ class Scaling(Term):
     @classmethod
     def of(cls, fit: Fit) -> Self:
         seasons = {n: term for n, term in enumerate(fit.terms) if isinstance(term, Season)}
-        share = fit.bank.interpolated(fit.posterior.chances @ fit.bank.trend_share)
+        share = fit.trend_gain
         # The level is the trend, as far as it is slower than the slowest season.
         share /= 1 + (fit.times * max(x.cycle.period for x in seasons.values()) / fit.length) ** 4
         level = idct(fit.left - fit.residual + share * fit.residual)

@@ -13,11 +13,11 @@ from ssadist.kernels.model.constants import LASTING_SHIFT, MOST_SHIFTS, SHORTEST
 from ssadist.kernels.model.fit import Fit
 from ssadist.kernels.model.gaps import Gaps
 from ssadist.kernels.model.noise import difference_gain
-from ssadist.kernels.model.rows import dot
+from ssadist.kernels.model.rows import dot, take
 from ssadist.kernels.model.terms.term import Description, Proposal, Term, first_column
 
 #: The decays that are scanned, in steps, and the quickest that is a shift and no outlier.
-_DECAYS, _QUICKEST = (3.0, 9.0, 27.0, 81.0), 2.0
+_DECAYS, _QUICKEST = (3.0, 10.0, 33.0), 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,35 +38,36 @@ class Shift(Term):
             return
         length, series = fit.length, np.arange(len(fit))
         allowed = fit.seen & (fit.times >= SHORTEST_LEVEL) & (fit.times <= length - SHORTEST_LEVEL)
-        score = idct(fit.residual * fit.weights) * fit.seen
+        score = fit.score if fit.gaps is None else fit.score * fit.seen
         # A candidate must explain more than one stray value on either side of it would.
         stray = score**2 / fit.weights.mean(axis=1, keepdims=True)
         stray[:, 1:] = np.maximum(stray[:, 1:], stray[:, :-1])
 
-        scans = [step_scan(fit, fit.weights)]
+        scans = [_step_scan(fit, fit.weights), np.zeros_like(score)]
         # Noise that has absorbed a step is too red. Level it off, and look again.
-        scans.append(
-            step_scan(fit, np.maximum(fit.weights, fit.weights[:, [max(length // 12, 4)]]))
-        )
+        level = fit.weights[:, [max(length // 12, 4)]]
+        if len(rows := np.flatnonzero(level[:, 0] > 8 * fit.weights[:, 2])):
+            scans[1][rows] = _step_scan(take(fit, rows), np.maximum(fit.weights[rows], level[rows]))
         if fit.gaps is not None:
             scans.append(_gap_scan(idct(fit.residual), fit.gaps))
         before = np.full(len(fit), -1)
-        for chi2, gate in zip(scans, (6, 12, 12), strict=False):
-            chi2 = np.where(allowed & (chi2 > stray), chi2, 0)
+        for chi2, margin in zip(scans, (0.5, 7, 3), strict=False):
+            chi2 *= allowed & (chi2 > stray)
             time = chi2.argmax(axis=1)
             highest = chi2[series, time]
-            if len(rows := np.flatnonzero((highest > gate) & (time != before))):
-                # Each date that fits nearly as well adds to the evidence.
-                near = np.exp(np.maximum(chi2[rows] - highest[rows, None], -60) / 2).sum(axis=1)
-                term = cls(time=time[rows], log_places=np.log(length / near / LASTING_SHIFT))
-                yield first_column(fit, rows, term)
-            before = np.where(highest > gate, time, -1)
+            rows = np.flatnonzero((highest > 5 + margin) & (time != before))
+            # Each date that fits nearly as well adds to the evidence.
+            near = np.exp(np.maximum(chi2[rows] - highest[rows, None], -60) / 2).sum(axis=1)
+            places = np.log(length / near / LASTING_SHIFT)
+            is_promising = highest[rows] > 2 * places + margin
+            if len(rows := rows[is_promising]):
+                yield first_column(fit, rows, cls(time=time[rows], log_places=places[is_promising]))
+                before[rows] = time[rows]
 
         if decays := np.array([x for x in _DECAYS if x <= length / 8]).tolist():
             chi2 = _decay_scan(fit, score, np.array(decays))
-            chi2 = np.where(allowed[:, None] & (chi2 > stray[:, None]), chi2, 0).reshape(
-                len(fit), -1
-            )
+            chi2 *= chi2 > np.where(allowed, stray, np.inf).astype("f")[:, None]
+            chi2 = chi2.reshape(len(fit), -1)
             if len(rows := np.flatnonzero(chi2.max(axis=1) > 2 * np.log(length) + 2)):
                 which, time = np.divmod(chi2[rows].argmax(axis=1), length)
                 places = np.log(length * len(decays) / (1 - LASTING_SHIFT))
@@ -81,6 +82,10 @@ class Shift(Term):
         fading = (age >= 0) * np.exp(-np.minimum(folds, 200))
         # The second column is the derivative by the logarithm of the decay.
         return np.concatenate([fading, fading * folds], axis=1)
+
+    @property
+    def has_parameters(self) -> bool:
+        return self.decay is not None
 
     def improved(self, fit: Fit, number: int) -> Self:
         if self.decay is None:
@@ -107,7 +112,7 @@ def has_room(fit: Fit) -> bool:
     return found < min(MOST_SHIFTS, fit.length // 8)
 
 
-def step_scan(fit: Fit, weights: NDArray) -> NDArray:
+def _step_scan(fit: Fit, weights: NDArray) -> NDArray:
     """The χ² of a step at each time, beside the line and the parabola, with these `weights`."""
     length = fit.length
     weights = weights * (fit.times > 0)
@@ -140,7 +145,9 @@ def _decay_scan(fit: Fit, score: NDArray, decays: NDArray) -> NDArray:
     """The χ² of a decaying shift, over series, decays and times."""
     kept = np.exp(-1 / decays)[:, None]
     power = 1 / ((1 - kept) ** 2 + kept * difference_gain(fit.times, fit.length))
-    size = fft.next_fast_len(fit.length + int(8 * decays[-1]), real=True)
+    size = fft.next_fast_len(fit.length + int(5 * decays[-1]), real=True)
     response = 1 / (1 - kept * np.exp(2j * np.pi * np.arange(size // 2 + 1) / size))
-    sums = fft.irfft(fft.rfft(score, size)[:, None] * response, size)[..., : fit.length]
-    return sums**2 / (fit.weights @ power.T / fit.length)[..., None]
+    # Single precision is enough to choose a candidate.
+    transform = fft.rfft(score.astype("f"), size)[:, None] * response.astype("F")
+    sums = fft.irfft(transform, size)[..., : fit.length]
+    return sums**2 * (fit.length / (fit.weights @ power.T)).astype("f")[..., None]

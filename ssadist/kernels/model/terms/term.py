@@ -95,6 +95,11 @@ class Term:
         """With better values of the parameters that are not coefficients."""
         return self
 
+    @property
+    def has_parameters(self) -> bool:
+        """Whether it has any that can be improved."""
+        return type(self).improved is not Term.improved
+
     def judged(self, fit: Fit, number: int) -> NDArray:
         """The logarithm of its Bayes factor beside all the other terms."""
         part = fit.own_part(number)

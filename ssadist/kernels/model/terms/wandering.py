@@ -18,7 +18,7 @@ from ssadist.kernels.linear.cosines import idct
 from ssadist.kernels.model import band_ssa, criterion
 from ssadist.kernels.model.constants import BROADEST_PEAK, FEWEST_CYCLES
 from ssadist.kernels.model.fit import Fit
-from ssadist.kernels.model.noise import Posterior, difference_gain
+from ssadist.kernels.model.noise import difference_gain
 from ssadist.kernels.model.rows import combined, dot, take
 from ssadist.kernels.model.terms import oscillation
 from ssadist.kernels.model.terms.season import Season
@@ -28,7 +28,9 @@ from ssadist.kernels.model.terms.term import Description, Mode, Proposal, Term
 _SPREAD, _MEANS = np.array([1.5, 1.2, 3.0, 2.5, 1.0]), np.array([2.0, -1.0, 1.5])
 #: Widths: the least, what the record's length adds to any, and the most that has a mean course.
 _NARROWEST, _RESOLUTION, _NARROW = 0.7, 1.5, 10
-_MOST_PEAKS = 12
+_MOST_PEAKS = 6
+#: After three steps, a candidate needs such a logarithm of its Bayes factor to get more.
+_WORTH_REFINING = -2.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,13 +75,16 @@ class Peak(Term):
                 starts.append(
                     (term.cycle.period, True, promising, np.full(len(fit), centre), width)
                 )
-        for _ in range(1 + (len(steady) > 2)):
-            promising, centres, width = _band_scan(power, fit.freedom)
-            starts.append((None, False, promising, centres, width))
-            power = np.where(
-                np.abs(fit.times - centres[:, None]) < 4 * width[:, None], fit.freedom, power
-            )
-        lags = oscillation.repeating_lags(fit, oscillation.periodogram(fit, 2)[1])
+        has_band, centres, width = _band_scan(power, fit.freedom)
+        starts.append((None, False, has_band, centres, width))
+        if steady:  # The first band may be no more than those.
+            is_near = np.abs(fit.times - centres[:, None]) < 4 * width[:, None]
+            second = _band_scan(np.where(is_near, fit.freedom, power), fit.freedom)
+            starts.append((None, False, *second))
+        lags = np.zeros(len(fit), int)
+        if len(rows := np.flatnonzero(has_band)):
+            some = take(fit, rows)
+            lags[rows] = oscillation.repeating_lags(some, oscillation.periodogram(some, 2)[1])
         centres = 2 * length / np.maximum(lags, 2)
         starts.append((None, True, lags > 0, centres, centres / 20))
 
@@ -89,7 +94,7 @@ class Peak(Term):
             shape = np.tile([0, 0, 1.0, 1.0 if has_harmonics else -2.0, 1.0], (len(rows), 1))
             shape[:, 0], shape[:, 1] = np.log(centres[rows]), np.log(np.maximum(width[rows], 1))
             start, own = cls(shape=shape, season=season, errors=0 * shape), take(fit, rows)
-            yield start._tried(own, rows, None)
+            yield from start._tried(own, rows, None)
             # The peak may instead replace the sinusoids that lie under it.
             covered = replace(start, shape=shape + np.log([1, 1.5, 1, 1, 1])).excess(length)
             replaced = np.zeros((len(rows), len(fit.terms)), bool)
@@ -97,9 +102,9 @@ class Peak(Term):
                 place = (2 * length * term.frequency + 0.5).astype(int).clip(1, length - 1)
                 replaced[:, number] = covered[np.arange(len(rows)), place] > 0.15
             if len(some := np.flatnonzero(replaced.any(axis=1))):
-                yield take(start, some)._tried(take(own, some), rows[some], replaced[some])
+                yield from take(start, some)._tried(take(own, some), rows[some], replaced[some])
 
-    def _tried(self, fit: Fit, rows: NDArray, replaced: NDArray | None) -> Proposal:
+    def _tried(self, fit: Fit, rows: NDArray, replaced: NDArray | None) -> Iterator[Proposal]:
         left, without = fit.left, fit.posterior.evidence
         if replaced is not None:
             left, without = oscillation.given_back(fit, replaced)
@@ -111,20 +116,23 @@ class Peak(Term):
         )
         ratio = dot(profile, power - fit.freedom) / dot(profile**2, fit.freedom)
         shape = self.shape + np.log(ratio.clip(0.2, 1e8))[:, None] * [0, 0, 1, 0, 0]
-        term, posterior, price = replace(self, shape=shape)._fitted(fit, left, others, 7)
-        log_factor = term._log_factor(fit, left, others, posterior, without, price)
-        return Proposal(rows, [term], log_factor, fit.left - left, replaced)
+        term, evidence, price = replace(self, shape=shape)._fitted(fit, left, others, 3)
+        if len(some := np.flatnonzero(evidence - without - price > _WORTH_REFINING)):
+            term, fit, left, others, without = take([term, fit, left, others, without], some)
+            term, _, price = term._fitted(fit, left, others, 5)
+            log_factor = term._log_factor(fit, left, others, without, price)
+            yield Proposal(rows[some], [term], log_factor, fit.left - left, take(replaced, some))
 
     def _log_factor(
         self,
         fit: Fit,
         left: NDArray,
         others: NDArray | float,
-        posterior: Posterior,
         without: NDArray,
         price: NDArray,
     ) -> criterion.LogFactor:
         excess = self.excess(fit.length)
+        posterior = fit.weigh(left, others + excess)
         part = fit.without_polynomials(left, posterior) * excess / (1 + others + excess)
         gain = posterior.evidence - without
         tamed = criterion.allowing_for_tails(
@@ -164,9 +172,9 @@ class Peak(Term):
 
     def _fitted(
         self, fit: Fit, left: NDArray, others: NDArray | float, rounds: int
-    ) -> tuple[Self, Posterior, NDArray]:
+    ) -> tuple[Self, NDArray, NDArray]:
         """By Fisher's scoring, with the noise weighed anew at every step. With the term come the
-        posterior over the noises, and the price of the parameters by Laplace's approximation."""
+        evidence, and the price of the parameters by Laplace's approximation."""
         length, size = fit.length, len(left)
         # The noise can follow in its level and its slope.
         nuisance = (
@@ -209,7 +217,7 @@ class Peak(Term):
         term = replace(self, shape=best, errors=np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)))
         price = np.log(_SPREAD).sum() - np.linalg.slogdet(covariance)[1] / 2
         price += self._offsets(best) ** 2 @ precision[:5] / 2
-        return term, fit.weigh(left, others + term.excess(length)), price
+        return term, highest + self._offsets(best) ** 2 @ precision[:5] / 2, price
 
     def _offsets(self, shape: NDArray) -> NDArray:
         """From the prior's means. The width is likeliest at a twentieth of the centre."""
@@ -225,9 +233,9 @@ class Peak(Term):
 
     def judged(self, fit: Fit, number: int) -> NDArray:
         others = self._others(fit, number)
-        _, posterior, price = self._fitted(fit, fit.left, others, 1)
+        price = self._fitted(fit, fit.left, others, 1)[2]
         without = fit.weigh(fit.left, others + np.zeros_like(fit.left)).evidence
-        return self._log_factor(fit, fit.left, others, posterior, without, price).cautious
+        return self._log_factor(fit, fit.left, others, without, price).cautious
 
     def share(self, fit: Fit) -> NDArray:
         """Of each cosine coefficient, the share that is the oscillation's in Wiener's filter."""
@@ -266,7 +274,8 @@ class Peak(Term):
             series[row] += weight[row] * idct(rebuilt - filtered[row]) * (rank[row] > 0)
         # The phase takes a random walk, whose drift is known no better than the peak is wide.
         error = np.maximum(centre * self.errors[:, 0], np.sqrt(2 * width / np.pi)) / (2 * length)
-        power = noise * fundamental**2  # On falling noise, it peaks below the centre.
+        # Its mean frequency is that of the series' own power under the peak.
+        power = (whole * fundamental / (1 + fit.excess)) ** 2 * fundamental + 1e-300
         found.modes.append(
             Mode(
                 series=series,
@@ -293,9 +302,9 @@ def _band_scan(power: NDArray, freedom: NDArray) -> tuple[NDArray, NDArray, NDAr
     ratios = np.maximum((sums[:, last] - sums[:, first]) / counts, 1)
     # The prior is even in the logarithm of the frequency.
     places = np.minimum(last * np.log(length) / 2, length) / (last - first)
-    gains = counts / 2 * (ratios - 1 - np.log(ratios)) - 0.7 * np.log(places)
+    gains = counts / 2 * (ratios - 1 - np.log(ratios)) - np.log(places)
     best = gains.argmax(axis=1)
-    return gains[series, best] > 2, (first + last + 1)[best] / 2, (last - first)[best] / 3
+    return gains[series, best] > 1.1, (first + last + 1)[best] / 2, (last - first)[best] / 3
 
 
 @lru_cache(maxsize=16)
@@ -312,7 +321,7 @@ def _season_scan(power: NDArray, freedom: NDArray, centre: float) -> tuple[NDArr
     """Whether each series has too much power around a season's harmonics, and how far around."""
     widths, profiles = _season_profiles(power.shape[1], centre)
     scores = (power - freedom) @ profiles.T / np.sqrt(2 * freedom @ profiles.T**2)
-    return scores.max(axis=1) > 2.7, widths[scores.argmax(axis=1)]
+    return scores.max(axis=1) > 3, widths[scores.argmax(axis=1)]
 
 
 @lru_cache(maxsize=16)
