@@ -6,6 +6,8 @@
 FEWEST_KNOWN_CYCLES = 1.5
 #: An unknown period must fit in so often. Anything slower is trend.
 FEWEST_CYCLES = 2.6
+#: Two frequencies are told apart if they drift apart by so many cycles over the record.
+RESOLUTION = 0.4
 #: Variation whose autocorrelation time is under this share of the record counts as noise, and
 #: anything slower as trend.
 LONGEST_MEMORY = 1 / 18
@@ -25,7 +27,8 @@ BENT_TREND, WINDING_TREND = 0.15, 0.2
 LASTING_SHIFT = 0.8
 #: The odds that a sinusoid grows or decays.
 GROWTH_ODDS = 0.1
-#: The logarithm of the odds on sinusoids against a shape or a peak that could replace them.
+#: The logarithm of the odds on one sinusoid against a shape or a peak that could replace it. It
+#: falls by twice as much with each further one, since true periods seldom lie side by side.
 REPLACEMENT = 2.0
 #: The slope enters the trend with the weight χ² / (χ² + this).
 SLOPE_SHRINKAGE = 0.5

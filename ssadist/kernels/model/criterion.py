@@ -42,7 +42,7 @@ def log_factor(
         rows := np.flatnonzero(weight(p_value(terms[0].kind, gain - charge), fit.settings.alpha))
     ):
         some = take([fit, gain, left - part, part, posterior, fit.excess], rows)
-        gains[0, rows] = allowing_for_tails(*some, recurs=terms[0].part == "periodic")
+        gains[0, rows] = allowing_for_tails(*some, is_spread=not terms[0].is_local)
     return LogFactor(*(gains - price(gains, parameters, fit.count) - places))
 
 
@@ -59,14 +59,14 @@ def allowing_for_tails(
     part: NDArray,
     posterior: Posterior,
     excess: NDArray | None,
-    recurs: bool,
+    is_spread: bool,
 ) -> NDArray:
     """The `gain` in log likelihood, less what heavy tails or a restless stretch account for.
 
     It is divided by the variance of the whitened noise where the whitened part lies, and then read
     off Student's distribution. That has the noise's degrees of freedom, times the number of values
-    over which the part is spread. For a part that `recurs`, the variance is at least that of the
-    very values that it covers, as in White's standard errors: one downpour makes no rainy date.
+    over which the part is spread. For a part that `is_spread` over the record, the variance is at
+    least that of the very values that it covers, as in White's standard errors.
     """
     root = np.sqrt(fit.weights_of(posterior, excess))
     sizes = np.abs(idct(fit.without_polynomials(left, posterior) * root))
@@ -74,7 +74,7 @@ def allowing_for_tails(
     shares /= shares.sum(axis=1, keepdims=True) + 1e-300
     spread = outliers.local_spread(sizes, fit.seen)
     around = dot(shares, spread**2) / np.mean(spread**2, axis=1)
-    if recurs:
+    if is_spread:
         usual = dot(sizes * fit.seen, sizes) / fit.seen.sum(axis=1) + 1e-300
         around = np.maximum(around, dot(shares * sizes, sizes) / usual)
     gain = gain / np.maximum(around, 1)

@@ -72,8 +72,8 @@ class Amplitudes:
         factors = _RATIO_PRIOR * (1 + _RATIOS) ** (-rank / 2)
         factors = factors * np.exp(self.chi2.clip(0, 300)[..., None] * kept / 2)
         factor = factors.sum(axis=-1)
-        lasts = 2.0 ** np.arange(-1, np.log2(numbers.max()) + 1)[:, None]
-        present = 0.9 * np.minimum(lasts / numbers, 1) ** 2
+        lasts = 2.0 ** np.arange(-2, np.log2(numbers.max()) + 1)[:, None]
+        present = 0.95 * np.minimum(lasts / numbers, 1) ** 3
         either = 1 - present + present * factor[:, None]
         chances = special.softmax(np.log(either).sum(axis=-1), axis=1)
         inclusion = np.einsum("bm,bmh->bh", chances, 1 - (1 - present) / either)

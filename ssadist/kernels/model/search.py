@@ -110,7 +110,7 @@ def _known_terms(seen: NDArray, starts: NDArray, settings: Settings) -> list[Ter
 def _refitted(fit: Fit) -> Next:
     fit.refit_noise()
     if not fit.places or len(fit.terms) <= _FEW_TERMS or 3 * len(fit.terms) > 4 * len(fit.places):
-        fit.refit(1 + fit.terms[-1].has_parameters)
+        fit.refit(2)
     yield Step.GROW, fit
 
 
@@ -159,7 +159,8 @@ def _chosen(fit: Fit, proposals: list[Proposal]) -> NDArray:
         p_value = criterion.p_value(kind, cautious)
         admitted = p_value < min(ADMISSION * fit.settings.alpha, 1)
         if proposal.replaced is not None:
-            admitted = np.where(proposal.replaced.any(axis=1), cautious > REPLACEMENT, admitted)
+            margin = REPLACEMENT * (3 - 2 * proposal.replaced.sum(axis=1))
+            admitted = np.where(proposal.replaced.any(axis=1), cautious > margin, admitted)
         if len(fit.terms) >= MANY_TERMS and not isinstance(proposal.terms[0], Peak):
             rest = fit.residual[rows] * (1 - take(fit, rows).trend_gain)
             admitted &= dot(proposal.part, proposal.part) > SMALLEST_SHARE * dot(rest, rest)

@@ -19,6 +19,7 @@ _MOST = 40
 class Date(Term):
     """Its column is 1 at the steps that have the `label`, in series that begin at `starts`."""
 
+    is_local = True
     dates: Dates
     label: NDArray
     starts: NDArray
@@ -37,16 +38,19 @@ class Date(Term):
                 continue
             size = dates.labels.max() + 1
             labels = dates.labels[fit.starts[:, None] + fit.times] + size * series[:, None]
-            sums, counts = (
+            sums, squares, counts = (
                 np.bincount(labels.ravel(), x.ravel(), size * len(fit)).reshape(-1, size)
-                for x in (score, fit.seen)
+                for x in (score, score**2, fit.seen)
             )
             # A date lasts for several steps if they are shorter than a day.
             steps = len(dates.labels) / (1 + np.count_nonzero(np.diff(dates.labels)))
             frequencies = fit.times / (2 * fit.length)
             window = (np.sinc(steps * frequencies) / np.sinc(frequencies)) ** 2
             variance = (fit.weights @ window * steps / fit.length)[:, None] * counts
-            chi2 = np.where(counts >= _FEWEST * steps - 1e-6, sums**2 / (variance + 1e-300), 0)
+            # It must also stand out of its own scatter: one downpour makes no rainy date.
+            scatter = squares - sums**2 / np.maximum(counts, 1)
+            recurs = (counts >= _FEWEST * steps - 1e-6) & (sums**2 > 3 * np.log(size) * scatter)
+            chi2 = recurs * sums**2 / (variance + 1e-300)
             if len(rows := np.flatnonzero(chi2.max(axis=1) > 2 * np.log(size))):
                 places = np.log(size * len(fit.settings.dates))
                 label = chi2[rows].argmax(axis=1)

@@ -10,7 +10,7 @@ from scipy import fft, special
 
 from ssadist.kernels.linear.cosines import idct
 from ssadist.kernels.model import criterion, harmonics, low_rank
-from ssadist.kernels.model.constants import FEWEST_CYCLES, GROWTH_ODDS, ROUNDING
+from ssadist.kernels.model.constants import FEWEST_CYCLES, GROWTH_ODDS, RESOLUTION, ROUNDING
 from ssadist.kernels.model.fit import Fit
 from ssadist.kernels.model.harmonics import Amplitudes
 from ssadist.kernels.model.noise import difference_gain
@@ -67,10 +67,7 @@ class Oscillation(Term):
         is_smooth = (fit.bank.order > 1) & (fit.bank.trend_share[:, 4] > 0.5)
         for row in np.flatnonzero(fit.posterior.chances @ is_smooth > 0.5)[:, None]:
             found = low_rank.frequencies(idct(fit.left[row[0]]))
-            found = found[_is_free(fit, found)]
-            for term in fit.terms:
-                if isinstance(term, cls):
-                    found = found[np.abs(found - take(term.frequency, row)) > 0.6 / fit.length]
+            found = found[_is_free(take(fit.terms, row), found[None], fit.length)[0]]
             if not 0 < len(found) <= room(fit):
                 continue
             one, places = take(fit, row), np.log(fit.length)
@@ -108,12 +105,9 @@ class Oscillation(Term):
         places = length / (
             1 + 0.5 / np.maximum(frequencies, slowest) / np.log(max(0.5 / slowest, 2))
         )
-        tops = chi2 * ((frequencies >= slowest) & _is_free(fit, frequencies))
+        tops = chi2 * ((frequencies >= slowest) & _is_free(fit.terms, frequencies[None], length))
         tops[:, 1:] *= chi2[:, 1:] >= chi2[:, :-1]
         tops[:, :-1] *= chi2[:, :-1] >= chi2[:, 1:]
-        for term in fit.terms:
-            if isinstance(term, cls):
-                tops *= np.abs(frequencies - term.frequency[:, None]) > 0.6 / length
         tops -= 2 * np.log(places).astype("f")
         best = tops.argmax(axis=1)
         is_promising = tops[series, best] > 3.5
@@ -147,8 +141,13 @@ class Oscillation(Term):
         frequency, counts = map(np.array, zip(*found, strict=True))
         for count in np.unique(counts[counts > 1]):
             every = frequency[counts == count, None] * np.arange(1, count + 1)
-            own = _is_free(fit, every) & (every < 0.5 - 0.3 / fit.length)
-            yield cls._tried(fit, rows[counts == count], every[:, 0], own, np.log(fit.length))
+            # It can replace sinusoids, and leaves their harmonics to seasons and to other shapes.
+            others = [x for x in fit.terms if not isinstance(x, cls) or x.kind == "shape"]
+            own = _is_free(take(others, rows[counts == count]), every, fit.length)
+            own &= every < 0.5 - 0.3 / fit.length
+            if len(some := np.flatnonzero(own[:, 0])):
+                chosen = rows[counts == count][some]
+                yield cls._tried(fit, chosen, every[some, 0], own[some], np.log(fit.length))
 
     @classmethod
     def _tried(
@@ -160,8 +159,8 @@ class Oscillation(Term):
             replaced = np.zeros((len(rows), len(fit.terms)), bool)
             for number, other in steady(fit):
                 apart = np.abs(term.frequencies - other.frequency[:, None]).min(axis=1)
-                replaced[:, number] = apart < 0.5 / fit.length
-            left, without = given_back(fit, replaced)
+                replaced[:, number] = (apart < 0.5 / fit.length) & (other.kind == "sinusoid")
+            fit, left, without = given_back(fit, replaced)
         target = fit.residual + left - fit.left
         for step in range(2):
             columns = term.transformed(fit)
@@ -172,7 +171,7 @@ class Oscillation(Term):
             term = term._stepped(coefficients, covariance, moves=step > 0)
         # Sinusoids whose periods merely have a common multiple are no shape.
         sizes = np.abs(term.amplitudes)
-        is_shape = ~own[:, 0] | (sizes[:, 0] >= _WEAKEST_FUNDAMENTAL * sizes.max(axis=1))
+        is_shape = sizes[:, 0] >= _WEAKEST_FUNDAMENTAL * sizes.max(axis=1)
         log_factor = criterion.log_factor(
             fit, [term], left, np.where(is_shape, without, np.inf), part
         )
@@ -226,7 +225,9 @@ class Oscillation(Term):
 
     def improved(self, fit: Fit, number: int) -> Self:
         moved = self._stepped(*fit.estimate(number))
-        stays = self.own[:, 0] & ~_is_free(fit, moved.frequency)
+        others = [term for place, term in enumerate(fit.terms) if place != number]
+        is_free, was_free = (_is_free(others, x.frequencies, fit.length) for x in (moved, self))
+        stays = (self.own & was_free & ~is_free).any(axis=1)
         return replace(moved, frequency=np.where(stays, self.frequency, moved.frequency))
 
     def shrinkage(self, fit: Fit, number: int) -> NDArray:
@@ -298,12 +299,19 @@ def room(fit: Fit) -> int:
     return most - sum(isinstance(term, Oscillation) for term in fit.terms)
 
 
-def _is_free(fit: Fit, frequencies: NDArray) -> NDArray:
-    """Whether the record can tell these frequencies from those of the seasons' harmonics."""
-    seasons = [term.frequencies[0] for term in fit.terms if isinstance(term, Season)]
-    known = np.sort(np.concatenate([[-np.inf, np.inf], *seasons]))
-    above = np.searchsorted(known, frequencies)
-    return np.minimum(known[above] - frequencies, frequencies - known[above - 1]) > 0.4 / fit.length
+def _is_free(terms: list[Term], frequencies: NDArray, length: int) -> NDArray:
+    """Whether the record can tell these frequencies from the harmonics of the `terms`."""
+    free = np.ones(frequencies.shape, bool)
+    for term in terms:
+        if isinstance(term, Season):
+            fundamental, last = np.array(1 / term.cycle.period), term.cycle.numbers[-1]
+        elif isinstance(term, Oscillation):
+            fundamental, last = term.frequency[:, None], len(term.numbers)
+        else:
+            continue
+        number = 1 if last == 1 else np.rint(frequencies / fundamental).clip(1, last)
+        free = free & (np.abs(frequencies - number * fundamental) > RESOLUTION / length)
+    return free
 
 
 def steady(fit: Fit) -> list[tuple[int, Oscillation]]:
@@ -312,21 +320,25 @@ def steady(fit: Fit) -> list[tuple[int, Oscillation]]:
     return [(number, term) for number, term in solved if isinstance(term, Oscillation)]
 
 
-def given_back(fit: Fit, replaced: NDArray) -> tuple[NDArray, NDArray]:
-    """What is left without the oscillations `replaced`, and the evidence that their replacement
-    must exceed: that of the model as it stands, less what they have cost."""
-    left, evidence = fit.left.copy(), fit.posterior.evidence.copy()
+def given_back(fit: Fit, replaced: NDArray) -> tuple[Fit, NDArray, NDArray]:
+    """The fit with the degrees of freedom of the oscillations `replaced`, what is left without
+    them, and the evidence that their replacement must exceed: theirs, less what they have cost."""
+    left, freedom, prices = fit.left.copy(), fit.freedom, np.zeros(len(fit))
+    if not replaced.any():
+        return fit, left, fit.posterior.evidence
     for number, term in steady(fit):
-        if replaced[:, number].any():
-            place = fit.places[number]
-            part = (
-                combined(fit.coefficients[:, place], fit.design[:, place]) * replaced[:, [number]]
-            )
-            chi2 = dot(part * fit.weights, part)
-            price = term.parameters / 2 * (1 + np.log1p(chi2 / term.parameters))
-            left += part
-            evidence -= (price + term.log_places) * replaced[:, number]
-    return left, evidence
+        if (gone := replaced[:, [number]]).any():
+            columns = fit.design[:, fit.places[number]]
+            part = combined(fit.estimate(number)[0], columns) * gone
+            chi2, squares = dot(part * fit.weights, part), columns**2 * fit.weights[:, None]
+            grows = np.minimum(np.abs(term.growth * fit.length), 1)
+            count = term.parameters + grows
+            price = count / 2 * (1 + np.log1p(chi2 / count)) - grows * np.log(GROWTH_ODDS)
+            leverage = np.sum(squares / (squares.sum(axis=2, keepdims=True) + 1e-300), axis=1)
+            left, freedom = left + part, np.minimum(freedom + leverage * gone, 1)
+            prices += (price + term.log_places) * gone[:, 0]
+    fit = replace(fit, freedom=freedom)
+    return fit, left, fit.weigh(fit.left, fit.excess).evidence - prices
 
 
 def periodogram(fit: Fit, padding: int) -> tuple[NDArray, NDArray]:

@@ -24,7 +24,7 @@ _DECAYS, _QUICKEST = (3.0, 10.0, 33.0), 2.0
 class Shift(Term):
     """`time` is the first step at the new level, and `decay` the steps in which it falls to 1/e."""
 
-    part = "trend"
+    part, is_local = "trend", True
     time: NDArray
     decay: NDArray | None = None
 
@@ -66,6 +66,7 @@ class Shift(Term):
 
         if decays := np.array([x for x in _DECAYS if x <= length / 8]).tolist():
             chi2 = _decay_scan(fit, score, np.array(decays))
+            stray[:, :-1] = np.maximum(stray[:, :-1], _pair_scan(fit, score))
             chi2 *= chi2 > np.where(allowed, stray, np.inf).astype("f")[:, None]
             chi2 = chi2.reshape(len(fit), -1)
             if len(rows := np.flatnonzero(chi2.max(axis=1) > 2 * np.log(length) + 2)):
@@ -82,10 +83,6 @@ class Shift(Term):
         fading = (age >= 0) * np.exp(-np.minimum(folds, 200))
         # The second column is the derivative by the logarithm of the decay.
         return np.concatenate([fading, fading * folds], axis=1)
-
-    @property
-    def has_parameters(self) -> bool:
-        return self.decay is not None
 
     def improved(self, fit: Fit, number: int) -> Self:
         if self.decay is None:
@@ -139,6 +136,15 @@ def _gap_scan(residual: NDArray, gaps: Gaps) -> NDArray:
     squares = (residual[:, 1:] - np.take_along_axis(residual, before, 1)) ** 2 / (steps - before)
     usual = np.mean(squares, axis=1, where=gaps.seen[:, 1:], keepdims=True) + 1e-300
     return np.pad(squares / usual * (steps - before > 1), ((0, 0), (1, 0)))
+
+
+def _pair_scan(fit: Fit, score: NDArray) -> NDArray:
+    """The χ² of two stray values in a row, from each time on."""
+    precision = fit.weights.mean(axis=1, keepdims=True)
+    link = (fit.weights @ np.cos(np.pi * fit.times / fit.length))[:, None] / fit.length
+    first, second = score[:, :-1], score[:, 1:]
+    rest = second - link / precision * first
+    return first**2 / precision + rest**2 / (precision - link**2 / precision + 1e-300)
 
 
 def _decay_scan(fit: Fit, score: NDArray, decays: NDArray) -> NDArray:

@@ -60,6 +60,8 @@ class Term:
     part: ClassVar[str] = "periodic"
     #: Whether it is tried only once no other kind has a candidate, because it may replace those.
     is_tried_last: ClassVar[bool] = False
+    #: Whether its evidence lies in a few steps, where its own misfit would pass for noise.
+    is_local: ClassVar[bool] = False
 
     #: The logarithm of its Bayes factor, or None if it is in the model whatever the data.
     log_factor: NDArray | None = None
@@ -94,11 +96,6 @@ class Term:
     def improved(self, fit: Fit, number: int) -> Self:
         """With better values of the parameters that are not coefficients."""
         return self
-
-    @property
-    def has_parameters(self) -> bool:
-        """Whether it has any that can be improved."""
-        return type(self).improved is not Term.improved
 
     def judged(self, fit: Fit, number: int) -> NDArray:
         """The logarithm of its Bayes factor beside all the other terms."""

@@ -27,7 +27,7 @@ from ssadist.kernels.model.terms.term import Description, Mode, Proposal, Term
 #: The prior's standard deviation for each parameter, and its mean for the last three.
 _SPREAD, _MEANS = np.array([1.5, 1.2, 3.0, 2.5, 1.0]), np.array([2.0, -1.0, 1.5])
 #: Widths: the least, what the record's length adds to any, and the most that has a mean course.
-_NARROWEST, _RESOLUTION, _NARROW = 0.7, 1.5, 10
+_NARROWEST, _RESOLUTION, _NARROW = 0.7, 1.5, 16
 _MOST_PEAKS = 6
 #: After three steps, a candidate needs such a logarithm of its Bayes factor to get more.
 _WORTH_REFINING = -2.0
@@ -38,6 +38,7 @@ class Peak(Term):
     """That of a `season` keeps its centre, and its harmonics are no wider than its fundamental."""
 
     is_tried_last = True
+    length: int
     shape: NDArray
     season: float | None = None
     #: The standard errors of the first three parameters.
@@ -93,7 +94,10 @@ class Peak(Term):
                 continue
             shape = np.tile([0, 0, 1.0, 1.0 if has_harmonics else -2.0, 1.0], (len(rows), 1))
             shape[:, 0], shape[:, 1] = np.log(centres[rows]), np.log(np.maximum(width[rows], 1))
-            start, own = cls(shape=shape, season=season, errors=0 * shape), take(fit, rows)
+            start, own = (
+                cls(length=length, shape=shape, season=season, errors=0 * shape),
+                take(fit, rows),
+            )
             yield from start._tried(own, rows, None)
             # The peak may instead replace the sinusoids that lie under it.
             covered = replace(start, shape=shape + np.log([1, 1.5, 1, 1, 1])).excess(length)
@@ -107,7 +111,7 @@ class Peak(Term):
     def _tried(self, fit: Fit, rows: NDArray, replaced: NDArray | None) -> Iterator[Proposal]:
         left, without = fit.left, fit.posterior.evidence
         if replaced is not None:
-            left, without = oscillation.given_back(fit, replaced)
+            fit, left, without = oscillation.given_back(fit, replaced)
         others = 0.0 if fit.excess is None else fit.excess
         # Start from the height that the power under the peak suggests.
         profile, power = (
@@ -139,6 +143,24 @@ class Peak(Term):
             fit, gain, left, part, posterior, others + excess, False
         )
         return criterion.LogFactor(np.minimum(gain, tamed) - price, gain - price)
+
+    def columns(self, times: NDArray) -> NDArray:
+        """The oscillation's slopes at the two ends of the record, which no cosine has."""
+        centre, width = np.exp(self.shape[:, :2].T[..., None, None])
+        turns = np.pi / self.length * np.array([times + 0.5, self.length - 0.5 - times])
+        return np.sin(centre * turns) * np.exp(
+            -np.minimum((np.hypot(width, _RESOLUTION) * turns) ** 2 / 2, 200)
+        )
+
+    def shrinkage(self, fit: Fit, number: int) -> NDArray:
+        """Those slopes are as large as the oscillation, and no larger."""
+        variance = np.mean(fit.noise_spectrum * self._excess(fit.length)[1][:, 2], axis=1)[:, None]
+        errors = np.diagonal(fit.estimate(number)[1], axis1=1, axis2=2)
+        return variance / (variance + errors) * self.weight(fit) * self.narrowness[:, None]
+
+    def continued(self, fit: Fit, number: int, times: NDArray) -> tuple[NDArray, NDArray]:
+        """A forecast continues it from its spectrum."""
+        return np.zeros((len(fit), len(times))), np.zeros((len(fit), len(times)))
 
     def excess(self, length: int) -> NDArray:
         return self._excess(length)[0]
@@ -234,7 +256,8 @@ class Peak(Term):
     def judged(self, fit: Fit, number: int) -> NDArray:
         others = self._others(fit, number)
         price = self._fitted(fit, fit.left, others, 1)[2]
-        without = fit.weigh(fit.left, others + np.zeros_like(fit.left)).evidence
+        without = fit.weigh(fit.left + fit.own_part(number), others + 0 * fit.left).evidence
+        price += 2  # For its two columns.
         return self._log_factor(fit, fit.left, others, without, price).cautious
 
     def share(self, fit: Fit) -> NDArray:
@@ -245,7 +268,7 @@ class Peak(Term):
         )
 
     def series(self, fit: Fit, number: int) -> NDArray:
-        return idct(fit.residual * self.share(fit))
+        return idct(fit.residual * self.share(fit)) + super().series(fit, number)
 
     def describe(self, fit: Fit, number: int, found: Description) -> NDArray:
         length, series = fit.length, self.series(fit, number)
@@ -260,7 +283,8 @@ class Peak(Term):
         weight = self.weight(fit)[:, 0] * self.narrowness
         rank, window = np.zeros((2, len(fit)), int)
         # A sinusoid under a narrow peak is its mean course, and is rebuilt and listed with it.
-        steady, reach = np.zeros_like(series), (width + 1) * (width < _NARROW)
+        steady = combined(self.shrunk(fit, number), fit.design[:, fit.places[number]])
+        reach = (width + 1) * (width < _NARROW)
         for other, term in oscillation.steady(fit):
             is_under = (np.abs(2 * length * term.frequency - centre) < reach)[:, None]
             part = combined(term.shrunk(fit, other), fit.design[:, fit.places[other]])
@@ -330,4 +354,6 @@ def _season_profiles(length: int, centre: float) -> tuple[NDArray, NDArray]:
     shape = np.array(
         [[np.log(centre), np.log(x), 0, second, 0.5] for x in widths for second in (-9, 0)]
     )
-    return np.exp(shape[:, 1]), Peak(shape=shape, season=1.0, errors=shape).excess(length)
+    return np.exp(shape[:, 1]), Peak(length=length, shape=shape, season=1.0, errors=shape).excess(
+        length
+    )
