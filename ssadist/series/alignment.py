@@ -42,7 +42,7 @@ def steps_of(collection: Collection, times: NDArray) -> NDArray:
     """The step that each of the `times` belongs to, or -1.
 
     For months, quarters, years and days that is the one in which it falls, whichever moment of it
-    is stamped. For any other step it is the nearest.
+    is stamped. For any other step it is the nearest, and the middle of a step belongs to its start.
     """
     own, sampling = _axis_values(collection), collection.sampling
     if _is_dated(own):
@@ -53,12 +53,26 @@ def steps_of(collection: Collection, times: NDArray) -> NDArray:
         elif sampling.unit == "business day" or (sampling.unit, sampling.step) == ("second", _DAY):
             unit = _DAY
         if unit:
-            return pd.Index(own // unit).get_indexer(times // unit)
+            origin = _origin(own, times, unit)
+            return pd.Index((own - origin) // unit).get_indexer((times - origin) // unit)
     own, times = own.astype(float), times.astype(float)
     half = np.median(np.diff(own)) / 2
     edges = np.concatenate([own[:1] - half, (own[1:] + own[:-1]) / 2, own[-1:] + half])
-    steps = np.searchsorted(edges, times) - 1
+    # Stamps that are whole multiples of the step are starts, and any others are taken for middles.
+    place = own[0] / (2 * half) if half >= 0.5 else own[0] % 1 / (2 * half)
+    are_starts = abs(place - round(place)) < 0.25
+    steps = np.searchsorted(edges + (0.2 if are_starts else -0.2) * half, times) - 1
     return np.where(steps < len(own), steps, -1)
+
+
+def _origin(own: NDArray, times: NDArray, unit: float) -> float:
+    """Where steps begin, on the `_clock`. Seasons from 1 December and years from 1 October are not
+    the calendar's, which matters when shorter steps are averaged into them."""
+    offset = own[0] % unit
+    is_first_of_month = unit > 31 * _DAY and not offset % (31 * _DAY)
+    is_middle = offset == unit // (62 * _DAY) * 31 * _DAY
+    is_finer = len(times) > 1 and np.median(np.diff(np.sort(times))) < unit / 1.5
+    return offset if is_first_of_month and is_finer and not is_middle else 0.0
 
 
 def known_shifts(collection: Collection, dates: list[Any]) -> tuple[int, ...]:
@@ -124,7 +138,11 @@ def aligned(collection: Collection, regressors: Data) -> tuple[list[str], NDArra
     table = pd.DataFrame(np.atleast_2d(array.to_numpy()).T.astype(float)).replace(
         [np.inf, -np.inf], np.nan
     )
-    values = table.groupby(steps).mean().reindex(range(collection.length)).to_numpy().T
+    means, counts = table.groupby(steps).mean(), table.groupby(steps).count()
+    # A few days at either end of a regressor do not stand for a month.
+    is_end = counts.index.isin(steps[[0, -1]])[:, None]
+    means = means.mask(is_end & (2 * counts < counts.median()))
+    values = means.reindex(range(collection.length)).to_numpy().T
     for name, lacking in zip(names, np.isnan(values), strict=True):
         if lacking.any():
             first, last = (timeaxis.show(x) for x in own[lacking][[0, -1]])
