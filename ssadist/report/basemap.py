@@ -38,7 +38,7 @@ class Label(NamedTuple):
     text: str
     x: float
     y: float
-    #: The direction in which the text lies from that place.
+    #: The direction in which the text lies from that place: each is -1, 0 or 1.
     right: float = 0.0
     down: float = 0.0
 
@@ -212,7 +212,9 @@ def _meridian_label(sheet: _Sheet, points: NDArray, text: str) -> Label | None:
     if sheet.projection.frame == "circle":
         outward = points - sheet.width / 2
         end = np.hypot(*outward.T).argmax()
-        return Label(text, *points[end], *outward[end] / np.hypot(*outward[end]))
+        x, y = points[end]
+        right, down = np.round(1.2 * outward[end] / np.hypot(*outward[end]))
+        return Label(text, x, y, right, down)
     x, y = points[points[:, 1].argmax()]
     return Label(text, x, sheet.height, down=1) if y > sheet.height - 8 else None
 

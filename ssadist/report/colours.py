@@ -46,6 +46,8 @@ class Scale:
         is_logarithmic = bool(quantity.is_period and low > 0)
         if is_logarithmic:
             low, high = 0.9 * low, 1.1 * high
+        elif 0 < low < high / 3:  # little of the scale is lost by starting it at zero
+            low = 0.0
         style = {"cmap": "viridis"} | for_range(low, high, quantity.is_signed) | quantity.style
         low, high = float(style["vmin"]), float(style["vmax"])
         high = high if high > low else low + (abs(low) / 10 or 1.0)

@@ -88,9 +88,11 @@ function stippling(base, isMarked) {
 function axisLabels(base, origin) {
   const at = (x, y) => [origin.x + x / PIXELS_PER_UNIT, origin.y + y / PIXELS_PER_UNIT];
   const labels = base.labels.map(({ text, x, y, right, down }) => {
-    const anchor = ["end", "middle", "start"][1 + Math.round(right)];
+    const anchor = ["end", "middle", "start"][1 + right];
     const [left, top] = at(x, y);
-    return label(text, left + 5 * right, top + 4 + 10 * down, { "text-anchor": anchor, "font-size": 11 });
+    const halo = { stroke: "#fff", "stroke-width": 2.5, "paint-order": "stroke" };
+    const style = { "text-anchor": anchor, "font-size": 11, ...(right || down ? {} : halo) };
+    return label(text, left + 5 * right, top + 4 + (right ? 7 : 10) * down, style);
   });
   const [across, upright] = base.axisNames.map((name) => shortened(name, 50));
   const [middle, bottom] = at(base.width / 2, base.height);

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ssadist.findings.formatting import degrees, position, unit_of, years_covered
+from ssadist.findings.formatting import degrees, position, timestamp, unit_of, years_covered
 from ssadist.findings.quantities import Quantity
 from ssadist.io import axes, timeaxis
 from ssadist.report.sample import Sample
@@ -73,7 +73,10 @@ def shown(value: Any, digits: int = 7) -> str:
 
 
 def title(quantity: Quantity, result: xr.Dataset) -> str:
-    """With the years that it covers."""
+    """With the years that it covers or, for a forecast, with the time of its last step."""
     dim = result.attrs.get("dim")
-    years = years_covered(result[dim]) if isinstance(dim, str) and dim in result.coords else ""
-    return f"{quantity.title}, {years}" if years else quantity.title
+    if not isinstance(dim, str) or dim not in result.coords:
+        return quantity.title
+    is_forecast = result.attrs.get("ssadist_operation") == "forecast"
+    when = timestamp(result[dim].values[-1]) if is_forecast else years_covered(result[dim])
+    return f"{quantity.title}, {when}" if when else quantity.title

@@ -47,7 +47,7 @@ _SCRIPTS = ("svg.js", "map.js", "chart.js", "page.js")
 def write(result: xr.Dataset, path: Path) -> None:
     """Draw `result` into the page `path`."""
     page, share = _Page(result), 1.0
-    # How well the data compress is known only afterwards. Rarely, fewer series must be tried.
+    # How well the data compress is known only afterwards. Rarely, less must be tried.
     while len(text := page.render(share).encode(errors="replace")) > MOST_BYTES and share > 0.01:
         share *= 0.8 * MOST_BYTES / len(text)
     with export.whole(path) as partial_file:
@@ -64,10 +64,11 @@ class _Page:
         #: What could not be shown, because a user wrote only some of the result's variables.
         self.lacking: set[str] = set()
         self.findings = self._summary(self.result)
-        self.shared_images = self._images(self.operation.shared_figures, self.result)
+        self.pixels = _PIXELS
 
     def render(self, share: float) -> str:
         """The page, with this `share` of the usual amount of data."""
+        self.pixels = round(_PIXELS * share**0.5)
         sample = Sample.of(self.result, self.status, int(share * MOST_SERIES))
         quantities: list[Quantity] = []
         held = None
@@ -90,7 +91,7 @@ class _Page:
             version=attrs.get("ssadist_version", ssadist.__version__),
             complete=attrs.get("ssadist_complete", 1),
             findings=self.findings,
-            shared_images=self.shared_images,
+            shared_images=self._images(self.operation.shared_figures, self.result),
             is_single=self.status.size == 1,
             series_count=self.status.size,
             has_maps=bool(sample.grid.dims and quantities),
@@ -166,7 +167,7 @@ class _Page:
     def _distributions(self, sample: Sample, quantities: list[Quantity]) -> list[dict[str, str]]:
         if sample.status.size <= _FEW_ROWS:
             return []
-        return _pictures(partial(overview.draw_distributions, sample, quantities), width=8)
+        return _pictures(partial(overview.draw_distributions, sample, quantities), self.pixels, 8)
 
     def _sections(
         self, sample: Sample, quantities: list[Quantity], cell_names: list[str]
@@ -197,7 +198,7 @@ class _Page:
         images = []
         for drawing in drawings:
             with self._if_whole():
-                images += _pictures(partial(figures.draw, drawing, result))
+                images += _pictures(partial(figures.draw, drawing, result), self.pixels)
         return images
 
     @contextmanager
@@ -231,7 +232,9 @@ def _representatives(sample: Sample, quantities: list[Quantity]) -> list[tuple[s
     return [(f"Largest {name}", ranked[-1]), *median, (f"Least {name}", ranked[0])]
 
 
-def _pictures(draw: Callable[[NewFigure], None], width: float = 9.5) -> list[dict[str, str]]:
+def _pictures(
+    draw: Callable[[NewFigure], None], pixels: int, width: float = 9.5
+) -> list[dict[str, str]]:
     """The figures that `draw` makes, each as a PNG and in words. The width is in inches."""
     made: list[Figure] = []
 
@@ -240,11 +243,11 @@ def _pictures(draw: Callable[[NewFigure], None], width: float = 9.5) -> list[dic
         return made[-1]
 
     draw(new)
-    return [_picture(figure) for figure in made]
+    return [_picture(figure, pixels) for figure in made]
 
 
-def _picture(figure: Figure) -> dict[str, str]:
-    buffer, resolution = io.BytesIO(), _PIXELS / figure.get_figwidth()
+def _picture(figure: Figure, pixels: int) -> dict[str, str]:
+    buffer, resolution = io.BytesIO(), pixels / figure.get_figwidth()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the font lacks a name's script
         figure.savefig(buffer, format="png", dpi=resolution, metadata={"Software": None})

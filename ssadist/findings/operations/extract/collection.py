@@ -37,6 +37,8 @@ from ssadist.io.grids import Grid
 
 #: Medians and shares come from an even sample of at most this many series. Counts are of all.
 _MOST_SERIES = 200_000
+#: Long series have room for many oscillations. Their sample is smaller, and has at most this many.
+_MOST_MODES = 4_000_000
 #: A period that fewer of the series have is not listed.
 _LEAST_SHARE = 0.01
 #: These are read together and once, since a large store has each in thousands of files.
@@ -84,7 +86,8 @@ def collection_findings(result: xr.Dataset) -> Findings:
 def _sample(result: xr.Dataset) -> xr.Dataset:
     status = result["status"]
     dims = Grid.of(status).dims or status.dims
-    stride = ceil((status.size / _MOST_SERIES) ** (1 / len(dims)))
+    most = min(_MOST_SERIES, _MOST_MODES / result.sizes.get("mode", 1))
+    stride = ceil((status.size / most) ** (1 / len(dims)))
     sample = result.isel(dict.fromkeys(dims, slice(None, None, stride)))
     sample = sample if has_result(sample["status"]).any() else result
     names = _READ.format(terms.season_prefix(result)).split()

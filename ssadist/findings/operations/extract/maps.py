@@ -16,7 +16,7 @@ from ssadist.findings.quantities import Quantity, of_cautions, of_period
 _MOST_MAPPED = 4
 #: Noise is added to the maps of variance only if the residual has at most this many values to read.
 _MOST_VALUES = 100_000_000
-_AMPLITUDE = {"cmap": "magma_r", "vmin": 0}
+_AMPLITUDE = {"cmap": "magma_r"}
 #: A phase is faded where the amplitude is below this share of the field's largest.
 _WEAK = 0.1
 
