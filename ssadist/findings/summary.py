@@ -65,7 +65,7 @@ def summary(result: xr.Dataset) -> dict[str, str]:
 
 def with_statuses(result: xr.Dataset) -> dict[str, str]:
     """The summary of what a user passes, and the series by status unless a lone one is ok."""
-    require_result(result)
+    result = checked_result(result)
     if "status" not in result:
         return {}
     result = with_estimates_computed(result)
@@ -81,12 +81,18 @@ def with_statuses(result: xr.Dataset) -> dict[str, str]:
     return found
 
 
-def require_result(result: object) -> None:
+def checked_result(result: object) -> xr.Dataset:
+    """A user's argument, if it is a result. A stacked dimension's labels become plain text."""
     if not isinstance(result, xr.Dataset) or "ssadist_operation" not in result.attrs:
         raise InputError(
             "this is not the result of an operation; pass the Dataset that a function such as "
             "ssadist.extract returned, with its attributes"
         )
+    for dim, index in dict(result.indexes).items():
+        if dim in result.dims and index.nlevels > 1:
+            labels = [", ".join(map(str, each)) for each in index]
+            result = result.reset_index(dim).assign_coords({dim: labels})
+    return result
 
 
 def is_stored(result: xr.Dataset) -> bool:

@@ -11,7 +11,7 @@ from ssadist._errors import InputError, OutputExistsError
 from ssadist.engine import inputs
 from ssadist.engine.output import STAGING, Output, as_dataset
 from ssadist.engine.store import Store, in_order
-from ssadist.findings.summary import is_stored, require_result
+from ssadist.findings.summary import checked_result, is_stored
 from ssadist.io import escaping, formats, geotiff
 from ssadist.io.locations import is_url
 
@@ -42,7 +42,7 @@ def write(result: xr.Dataset | xr.DataArray, path: str, overwrite: bool) -> None
     file, result = require_free(path, overwrite), as_dataset(result)
     inputs.require_spared(result, [file])
     if file.suffix.lower() in _PAGES:
-        require_result(result)
+        result = checked_result(result)
     else:
         geotiff.require_writable(result)
     if is_stored(result):

@@ -232,7 +232,7 @@ class _Projected:
                 textcoords="offset points",
                 ha=("right", "center", "left")[1 + round(each.right)],
                 va=("bottom", "center", "top")[1 + round(each.down)],
-                fontsize="small",
+                fontsize="x-small",
                 annotation_clip=False,
             )
         height, width = self.base.cells.shape
@@ -242,4 +242,4 @@ class _Projected:
     def stipple(self, ax: Axes, marked: NDArray) -> None:
         places, cells = self.base.dots()
         x, y = places[marked.ravel()[cells]].T
-        ax.scatter(x, y, s=4, **_DOT)
+        ax.scatter(x, y, s=2.5, **_DOT)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ssadist.findings.formatting import degrees, position, timestamp, unit_of, years_covered
+from ssadist.findings.formatting import degrees, position, unit_of, years_covered
 from ssadist.findings.quantities import Quantity
 from ssadist.io import axes, timeaxis
 from ssadist.report.sample import Sample
@@ -67,16 +67,12 @@ def shown(value: Any, digits: int = 7) -> str:
         return "yes" if value else "no"
     if isinstance(value, bytes):
         return value.decode(errors="replace")
-    if isinstance(value, tuple):
-        return ", ".join(map(shown, value))
     return f"{value:.{digits}g}" if isinstance(value, float | np.floating) else timeaxis.show(value)
 
 
 def title(quantity: Quantity, result: xr.Dataset) -> str:
-    """With the years that it covers or, for a forecast, with the time of its last step."""
-    dim = result.attrs.get("dim")
-    if not isinstance(dim, str) or dim not in result.coords:
-        return quantity.title
-    is_forecast = result.attrs.get("ssadist_operation") == "forecast"
-    when = timestamp(result[dim].values[-1]) if is_forecast else years_covered(result[dim])
-    return f"{quantity.title}, {when}" if when else quantity.title
+    """With the years that it covers. A forecast's title already has its date."""
+    dim, is_forecast = result.attrs.get("dim"), result.attrs.get("ssadist_operation") == "forecast"
+    has_times = isinstance(dim, str) and dim in result.coords and not is_forecast
+    years = years_covered(result[dim]) if has_times else ""
+    return f"{quantity.title}, {years}" if years else quantity.title

@@ -1,6 +1,7 @@
 """The numbers that sum up each series, as maps or as distributions, drawn with matplotlib."""
 
 from math import ceil
+from textwrap import wrap
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -18,7 +19,7 @@ from ssadist.findings.discoveries import with_discoveries
 from ssadist.findings.formatting import position, step_of
 from ssadist.findings.operations.extract import maps as extraction
 from ssadist.findings.quantities import Quantity
-from ssadist.findings.summary import require_result, with_estimates_computed
+from ssadist.findings.summary import checked_result, with_estimates_computed
 from ssadist.report import colours, figures, labels, maps, names, series
 from ssadist.report.colours import SIGNAL, Scale
 from ssadist.report.maps import Surface
@@ -32,7 +33,7 @@ def plot(result: xr.Dataset | xr.DataArray) -> Any:
     """What ``result.ssa.plot()`` draws."""
     if isinstance(result, xr.DataArray):
         return maps.draw(maps.surface_for(result, projected=True), result)
-    require_result(result)
+    result = checked_result(result)
     operation = declared(result.attrs["ssadist_operation"]) or Operation()
     result, made = with_discoveries(with_estimates_computed(result)), []
 
@@ -118,7 +119,8 @@ def draw_map(
     bar.minorticks_off()
     bar.set_ticks(list(scale.ticks), labels=list(scale.ticks.values()))
     key = "; ".join(f"{sign}: {meaning}" for sign, meaning in notes.items())
-    lines = filter(None, (labels.text(title, 120), labels.text(key, 120)))
+    letters = 50 if len(pieces) == 1 else 120  # that fit above the map
+    lines = [labels.text(line, letters) for text in (title, key) for line in wrap(text, letters)]
     axes[0].set_title("\n".join(lines), loc="left", fontsize="small")
 
 

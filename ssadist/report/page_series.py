@@ -1,7 +1,7 @@
 """The series that the page holds, each with its chart and its findings."""
 
 from dataclasses import dataclass
-from math import ceil, prod
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -38,8 +38,10 @@ class HeldSeries:
 def held_series(sample: Sample, operation: Operation, most_points: int) -> HeldSeries | None:
     """As many as fit, spread evenly over the cells of each layer. None if there is no chart."""
     figures = [each for each in operation.figures if charts.is_chart(each, sample.result)]
+    if not figures:
+        return None
     usable = has_result(sample.status)
-    one = sample.result.isel(dict.fromkeys(usable.dims, 0))
+    one = _loaded(sample.result, dict.fromkeys(usable.dims, 0))
     curves = [c for each in figures for panel in charts.named(each, one) for c in panel.curves]
     if not curves or not (count := int(usable.sum())):
         return None
@@ -54,7 +56,7 @@ def held_series(sample: Sample, operation: Operation, most_points: int) -> HeldS
 
     numbers = usable.copy(data=np.arange(usable.size).reshape(usable.shape)).isel(chosen)
     kept = usable.isel(chosen).to_numpy().ravel()
-    result = _loaded(sample.result, chosen, length).assign(status=sample.status.isel(chosen))
+    result = _loaded(sample.result, chosen).assign(status=sample.status.isel(chosen))
     pooled = 1 if steps == length else ceil(2 * length / steps)
     panels = [panel for each in figures for panel in charts.named(each, result)]
     document = _of_chart(panels, numbers, kept, pooled)
@@ -73,14 +75,13 @@ def _with_a_result(chosen: dict[Any, NDArray], usable: xr.DataArray) -> dict[Any
     return {dim: each for dim, each in chosen.items() if len(each) < usable.sizes[dim]}
 
 
-def _loaded(result: xr.Dataset, chosen: dict[Any, Any], length: int) -> xr.Dataset:
-    """The chosen series in memory, without what is larger than a series, which no chart shows."""
-    dims = result["status"].dims
+def _loaded(result: xr.Dataset, chosen: dict[Any, Any]) -> xr.Dataset:
+    """The chosen series in memory, less components and matrices, which no chart shows."""
+    series = set(result["status"].dims)
     unread = [
         name
         for name, each in result.data_vars.items()
-        if "component" in each.dims
-        or prod(size for dim, size in each.sizes.items() if dim not in dims) > max(length, 256)
+        if "component" in each.dims or len(set(each.dims) - series) > 1
     ]
     return result.drop_vars(unread).isel(chosen).compute()
 

@@ -221,3 +221,25 @@ def test_the_map_of_cautions_tells_them_from_failures_and_from_land():
         kinds.ticks.get(kinds.values[place].item()) for place in [(0, 0), (0, 1), (1, 1), (2, 2)]
     ]
     assert named == [None, "nothing to report", "no result", "the search stopped short"]
+
+
+def test_a_shared_shift_has_its_date_and_a_signed_map():
+    result = with_shared_mode(ssadist.extract(grid()))
+    result["shared_period"][0] = np.inf
+    result["shared_phase"][0] = np.where(result.lon > 10, np.pi, 0)
+    result["shared_shift_time"] = result.time[36].drop_vars("time").where(result.shared_period > 0)
+    assert summary(result)["shared change 1"].startswith("a level shift at 2003-01, 20% of all")
+    assert summary(result.isel(lat=1, lon=2))["shared change 1"] == "size -0.60 K here"
+    size = next(iter(extraction.quantities(result)))
+    assert size.title == "Size of shared change 1 (a level shift at 2003-01)"
+    assert size.values[1].values == pytest.approx([0.4, 0.5, -0.6, -0.7])
+
+
+def test_the_maps_show_chance_hits_no_more_than_the_summary_does():
+    result = with_shift(ssadist.extract(grid()))
+    result["shift_p_value"] = result.shift_p_value.where(result.lat > 0, 0.04)
+    (shifts,) = (each for each in extraction.quantities(result) if "shift" in each.title)
+    assert shifts.faded[:, 1].values.tolist() == [False, False, False]  # all 11 pass together
+    result["shift_p_value"] = result.shift_p_value.where(result.lat != 0, 0.2)
+    (shifts,) = (each for each in extraction.quantities(result) if "shift" in each.title)
+    assert shifts.faded[:, 1].values.tolist() == [True, True, False]

@@ -150,10 +150,9 @@ def test_a_tables_series_is_chosen_by_name_and_names_stay_text(show):
 
 
 def test_a_click_on_a_station(show, parts):
-    stations = parts.stack(station=["lat", "lon"]).reset_index("station")
-    page = show(stations.assign_coords(name=("station", list("abcdefghijkl"))))
+    page = show(parts.stack(station=["lat", "lon"]))
     page.locator("#maps svg").first.locator("circle").nth(6).click(force=True)
-    assert "g (66°N, 16°W)" in page.locator("#chart svg").get_attribute("aria-label")
+    assert "66.0, -16.0 (66°N, 16°W)" in page.locator("#chart svg").get_attribute("aria-label")
     assert_drawn(drawn(page, "line", panel=2)[1], parts.residual.sel(lat=66, lon=-16))
 
 
@@ -191,15 +190,25 @@ def test_a_forecast_follows_its_history(show):
     assert len(zoomed) < 15
 
 
-def test_a_page_that_holds_a_sample_says_so(show, parts, monkeypatch):
+def test_a_page_that_holds_a_sample_says_so(show, parts, monkeypatch, tmp_path):
     monkeypatch.setattr(page_series, "MOST_POINTS", 1200)
-    page = show(parts)
+    monkeypatch.setattr(report, "_SMALL_RESULT", 0)  # so it is read in pieces, as a large one is
+    ssadist.write(parts, tmp_path / "parts.zarr")
+    page = show(xr.open_zarr(tmp_path / "parts.zarr"))
     assert re.search(r"an even sample of [12] of the 11 series", page.inner_text("#notes"))
     click_map(page, 0.1, 0.1)
     assert "does not hold the curves of 70°N, 24°W" in page.inner_text("#series-note")
     title = page.locator("#chart svg").get_attribute("aria-label")
     lat, west = map(int, re.search(r"(\d+)°N, (\d+)°W", title).groups())
     assert_drawn(drawn(page, "line", panel=2)[1], parts.residual.sel(lat=lat, lon=-west))
+
+
+def test_thinned_maps_say_so_and_keep_their_cells_in_place(show, parts, monkeypatch):
+    monkeypatch.setattr(report, "MOST_SERIES", 4)
+    page = show(parts)
+    assert "2 of 3 along lat, 2 of 4 along lon" in page.inner_text("#notes")
+    click_map(page, 0.8, 0.2)
+    assert rows(page, "#series-findings") == ssadist.summary(parts.sel(lat=70, lon=-16)).findings
 
 
 def test_a_long_series_keeps_its_extremes(show, monkeypatch):

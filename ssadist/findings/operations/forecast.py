@@ -4,15 +4,16 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from ssadist.findings.formatting import timestamp
+from ssadist.findings.formatting import date_namer
 from ssadist.findings.quantities import Quantity, of_variable
 from ssadist.findings.summary import Findings, cautions, typical
+from ssadist.io import timeaxis
 from ssadist.jobs.forecast import STEP
 
 
 def _at_horizon(result: xr.Dataset) -> tuple[xr.Dataset, str]:
     ahead = STEP if result.attrs.get("from_own_end") else result.attrs["dim"]
-    when = timestamp(result[ahead].values[-1])
+    when = date_namer(result[ahead])(timeaxis.as_values(result[ahead])[-1])
     last = result.isel({ahead: -1}, drop=True)
     if last["forecast"].dtype.kind == "c":
         last["forecast"] = abs(last["forecast"]).assign_attrs(last["forecast"].attrs)
@@ -37,4 +38,5 @@ def findings(result: xr.Dataset) -> Findings:
 
 
 def quantities(result: xr.Dataset) -> Iterator[Quantity]:
-    yield of_variable(f"{_heading(result)} at the horizon", _at_horizon(result)[0]["forecast"])
+    last, when = _at_horizon(result)
+    yield of_variable(f"{_heading(result)} for {when}", last["forecast"])
