@@ -203,7 +203,10 @@ def _fields(text: pa.Array, forms: list[str]) -> _Fields:
     """Extract the year, month and other fields of each cell, with -1 where it lacks one."""
     fields = {name: np.full(len(text), -1.0, "f4") for name in ("y", "digits")}
     for start in range(0, len(text), _BATCH):
-        part = pc.utf8_lower(pc.utf8_normalize(text[start : start + _BATCH], "NFKC"))
+        part = pc.utf8_lower(text[start : start + _BATCH])
+        if not pc.all(pc.string_is_ascii(part)).as_py():
+            # Arrow's own utf8_normalize takes Korean syllables apart in versions 19 to 23.
+            part = pa.array(map(_normal, part.to_pylist()), part.type)
         left, first = start + np.arange(len(part)), part[0].as_py()
         for form in sorted(forms, key=lambda form: not re.fullmatch(form, first)):
             found = pc.extract_regex(part, f"^(?:{form})$")

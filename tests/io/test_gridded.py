@@ -119,7 +119,7 @@ def test_netcdf_in_an_archive(tmp_path):
 def test_files_may_overlap_only_where_they_agree(tmp_path):
     pattern = save_years(tmp_path, ["2000", slice("2000-07", "2001-06"), "2000-12"])
     xr.testing.assert_identical(ssadist.read(pattern).compute(), grid()[:18])
-    (grid()[16:24] + 1).to_netcdf(tmp_path / "sst_new.nc")
+    (grid()[16:24] + 1).assign_attrs(grid().attrs).to_netcdf(tmp_path / "sst_new.nc")
     with pytest.raises(ValueError, match=r"sst_b.nc and .*sst_new.nc overlap from 2001-05-01"):
         ssadist.read(pattern)
     for duplicates, added in {"first": 0, "last": 1, "mean": 0.5}.items():

@@ -32,7 +32,7 @@ def test_sample(name):
         first.loc[first.first_valid_index() : first.last_valid_index()].isna().sum()
         == expected["missing"]
     )
-    assert_close(first.dropna()[:5], expected["first_values"], 1e-6)
+    assert_close(first.dropna().iloc[:5], expected["first_values"], 1e-6)
     assert float(data.mean()) == pytest.approx(expected["mean"], 1e-5)
 
 

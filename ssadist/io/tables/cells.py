@@ -120,9 +120,9 @@ def reporting_damage(what: str) -> Iterator[None]:
     """Turn whatever a library raises on a damaged file into an InputError."""
     try:
         yield
-    except (InputError, MemoryError):
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:  # a damaged file fails anywhere in these libraries, in any way
+    except BaseException as error:  # it may fail in any way, even by a panic of Rust code
         reason = " ".join(str(error).split())
         raise InputError(f"it is not {what} ({reason}); save it again") from None
 
