@@ -8,9 +8,9 @@ for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "
 
 
 def main() -> None:
-    from benchmarks import clusters, kernels, main_job, reading
+    from benchmarks import channels, clusters, kernels, main_job, reading
 
-    jobs = main_job.JOBS | kernels.JOBS | clusters.JOBS | reading.JOBS
+    jobs = main_job.JOBS | channels.JOBS | kernels.JOBS | clusters.JOBS | reading.JOBS
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("jobs", nargs="*", metavar="JOB", help=", ".join(jobs))
     names = parser.parse_args().jobs or list(jobs)

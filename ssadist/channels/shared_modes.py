@@ -32,8 +32,8 @@ from ssadist.series.collection import Collection, times_of, units_of
 SHARED_MODE = "shared_mode"
 #: The modes are sought in at most so many cells, and in fewer if they would hold more values.
 _SAMPLE_CELLS, _SAMPLE_VALUES, _FEWEST_CELLS = 4096, 1 << 22, 32
-#: So many of them are fitted in full, for the priors.
-_PRIOR_CELLS = 400
+#: So many of them are fitted in full, for the priors, in batches that the smallest worker holds.
+_PRIOR_CELLS, _PRIOR_BATCH_BYTES = 400, 1 << 20
 
 
 @dataclass(frozen=True)
@@ -125,6 +125,7 @@ def _learn(sample: Sample, settings: Settings, screen: Screen) -> dict[str, Any]
         outputs,
         {"time": settings.length, "coefficient": count},
         screen,
+        batch_bytes=_PRIOR_BATCH_BYTES,
     )
     fits = task(*[sample.cells[:_PRIOR_CELLS]] * 2)
     field = parts.Field(

@@ -1,7 +1,7 @@
 """Applying a NumPy kernel to every series of a labelled array, in memory or lazily with Dask."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import prod
 from typing import Any
@@ -76,6 +76,7 @@ def apply_kernel(
     if any(variable.chunks is not None for variable in variables):
         may_merge = isinstance(screen, Screen) and not keep_chunks
         chunks = plan_blocks(variables, shape, cost, task.bytes_per_series, may_merge)
+        task = replace(task, batch_bytes=planning.batch_bytes())
         values = _lazily(_Aligned(task, present), variables, chunks, layouts)
     else:
         needed = prod(shape.values()) * task.bytes_per_series + cost.memory

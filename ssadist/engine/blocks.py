@@ -15,10 +15,10 @@ from numpy.typing import DTypeLike, NDArray
 from threadpoolctl import ThreadpoolController
 
 from ssadist._errors import InputError
+from ssadist.engine.planning import BATCH_BYTES
 from ssadist.engine.screening import Screen
 from ssadist.engine.status import Status, has_result
 
-_BATCH_BYTES = 32 << 20
 _NUMERICAL = (ArithmeticError, np.linalg.LinAlgError)
 #: Python, NumPy and SciPy raise these for an overflow or an empty selection, but also for a bug.
 _AMBIGUOUS = (ValueError, IndexError)
@@ -68,6 +68,8 @@ class BlockTask:
     screen: Screen | None
     #: The widest type in which any input is computed.
     dtype: str = "float64"
+    #: The most input and output in one call of the kernel.
+    batch_bytes: int = BATCH_BYTES
 
     def __call__(self, *inputs: NDArray) -> dict[str, NDArray]:
         ndim = inputs[0].ndim - len(self.core_dims[0])
@@ -79,7 +81,7 @@ class BlockTask:
         }
         results["status"] = np.zeros(count, np.int8)
         spread = [np.broadcast_to(a, (1, *shape, *a.shape[ndim:])) for a in inputs]
-        step = max(1, _BATCH_BYTES // self.bytes_per_series)
+        step = max(1, self.batch_bytes // self.bytes_per_series)
         with one_thread():
             for start in range(0, count, step):
                 index = np.unravel_index(np.arange(start, min(start + step, count)), (1, *shape))

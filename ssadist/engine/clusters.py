@@ -23,6 +23,8 @@ _LOOPBACK = "127.0.0.1"
 # with it.
 _SETTINGS = {
     "distributed.scheduler.allowed-failures": 10,
+    # Blocks are planned to fit. A worker that paused with nothing to spill would never go on.
+    "distributed.worker.memory.pause": False,
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.limit": "1 hour",
     "distributed.admin.tick.interval": "500ms",  # Dask's 20 ms costs 3% of two cores

@@ -22,6 +22,8 @@ from ssadist.engine import resources
 BLOCK_BYTES = 64 << 20
 #: The statuses of all series, and a few numbers for each, must fit in memory for the summary.
 MAX_SERIES = 100_000_000
+#: The most in one call of a kernel, which may need a dozen times as much while it works.
+BATCH_BYTES = 32 << 20
 _IDLE_WORKER = 300 << 20
 _BLOCKS = 4096  # enough to keep a thousand workers busy
 _BLOCK_SECONDS = (2.0, 30.0)  # well above the cost of its tasks and files, and cheap to lose
@@ -103,7 +105,17 @@ def _piece(chunk: int, pieces: int, size: int) -> int:
 def block_bytes() -> int:
     """The most input and output in one block."""
     chosen = dask.config.get("ssadist.block-bytes", None)
-    return parse_bytes(chosen) if chosen else min(BLOCK_BYTES, worker_memory() // 12)
+    return parse_bytes(chosen) if chosen else min(BLOCK_BYTES, _spare_memory() // 12)
+
+
+def batch_bytes() -> int:
+    """The most input and output in one call of a kernel, on a worker."""
+    return min(BATCH_BYTES, _spare_memory() // 64)
+
+
+def _spare_memory() -> int:
+    """What the libraries leave of a worker's memory."""
+    return max(worker_memory() - _IDLE_WORKER, _IDLE_WORKER // 4)
 
 
 def worker_memory() -> int:
