@@ -14,8 +14,8 @@ LONGEST_MEMORY = 1 / 18
 #: A spectral peak whose width is over this share of its frequency loses its phase within a cycle.
 #: It counts as noise.
 BROADEST_PEAK = 0.25
-#: A new level must hold for so many values. One value alone is an outlier.
-SHORTEST_LEVEL = 2
+#: A new level must hold for so many values. Fewer are outliers.
+SHORTEST_LEVEL = 3
 #: In a series of unit variance, noise of less variance than this is rounding error.
 ROUNDING = 1e-12
 
@@ -60,6 +60,9 @@ SHARES = {"season": 0.35, "sinusoid": 0.4, "shape": 0.05, "peak": 0.2}
 SHARE_BESIDE_SLOPE = 0.2
 #: A term has no weight in the parts if its p-value is over this multiple of `alpha`.
 ADMISSION = 2.0
+#: Its weight is 1 less this power of its p-value over that limit. The slower it rises, the smoother
+#: are maps. A shift's rises faster, since the trend's curve would otherwise blur it.
+WEIGHT_EXPONENTS = {"shift": 0.6, "other": 0.35}
 #: The chance that a tail which falls exponentially gives a series a false outlier.
 FALSE_OUTLIERS = 0.01
 #: From this length on, a series fixes its spectrum more finely than the bank can follow.

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ssadist.kernels.linear.cosines import idct
 from ssadist.kernels.model import outliers
-from ssadist.kernels.model.constants import ADMISSION, SHARES, TAILS
+from ssadist.kernels.model.constants import ADMISSION, SHARES, TAILS, WEIGHT_EXPONENTS
 from ssadist.kernels.model.fit import Fit
 from ssadist.kernels.model.noise import Posterior
 from ssadist.kernels.model.rows import dot, take
@@ -38,9 +38,7 @@ def log_factor(
     gains = np.array([gain, gain])
     parameters, places = sum(x.parameters for x in terms), sum(x.log_places for x in terms)
     charge = price(gain, parameters, fit.count) + places
-    if len(
-        rows := np.flatnonzero(weight(p_value(terms[0].kind, gain - charge), fit.settings.alpha))
-    ):
+    if len(rows := np.flatnonzero(weight(terms[0].kind, gain - charge, fit.settings.alpha))):
         some = take([fit, gain, left - part, part, posterior, fit.excess], rows)
         gains[0, rows] = allowing_for_tails(*some, is_spread=not terms[0].is_local)
     return LogFactor(*(gains - price(gains, parameters, fit.count) - places))
@@ -90,6 +88,7 @@ def p_value(kind: str, log_factor: NDArray) -> NDArray:
     return np.minimum(TAILS[kind] / SHARES.get(kind, 1) * np.exp(-log_factor.clip(-50, 700)), 1)
 
 
-def weight(p_value: NDArray, alpha: float) -> NDArray:
-    """A term's weight in the parts. It rises smoothly from 0, and is over a half at `alpha`."""
-    return np.maximum(1 - p_value / (ADMISSION * alpha), 0)
+def weight(kind: str, log_factor: NDArray, alpha: float) -> NDArray:
+    """A term's weight in the parts. It rises smoothly from 0, where the term is admitted, to 1."""
+    exponent = WEIGHT_EXPONENTS.get(kind, WEIGHT_EXPONENTS["other"])
+    return np.maximum(1 - (p_value(kind, log_factor) / (ADMISSION * alpha)) ** exponent, 0)

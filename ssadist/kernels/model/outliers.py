@@ -90,4 +90,7 @@ def _deviations(values: NDArray) -> tuple[NDArray, NDArray]:
     medians = np.maximum(np.minimum(first, second), np.minimum(np.maximum(first, second), third))
     left, right = medians[:, :-4].copy(), medians[:, 4:]
     left[:, 0], right[:, -1] = values[:, 1], values[:, -2]
-    return values - (left + right) / 2, np.abs(left - right)
+    margin = np.abs(left - right)
+    # An end has neighbours on one side only, so a slope there counts twice.
+    margin[:, [0, -1]] += np.abs(medians[:, [5, -6]] - medians[:, [4, -5]])
+    return values - (left + right) / 2, margin

@@ -123,7 +123,10 @@ class Trend:
             squares *= fit.shape
         if fit.excess is not None:
             squares *= 1 + fit.excess
-        variances = posterior.scale * (bank.pooled(squares) @ bank.spectra.T)
+        # The slowest wave of a smooth trend is its slope. As error it counts like the next odd one.
+        spectra = bank.spectra.copy()
+        spectra[bank.order > 1, 0] = spectra[bank.order > 1, 2]
+        variances = posterior.scale * (bank.pooled(squares) @ spectra.T)
         variances *= (1 + 2.5 / fit.count)[:, None]
         error = SLOPE_ERROR_FACTOR * _standard_error(variances, self.chances)
         return slope, error, 2 * special.ndtr(-np.abs(slope) / error)

@@ -22,7 +22,7 @@ _MOST_HARMONICS = 128
 #: The least amplitude of a shape's fundamental, over that of its strongest harmonic.
 _WEAKEST_FUNDAMENTAL = 0.25
 #: The most times that an amplitude may grow by the factor e over the record.
-_MOST_GROWTH = 12
+_MOST_GROWTH = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,8 +50,9 @@ class Oscillation(Term):
         return self.frequency[:, None] * self.numbers
 
     @property
-    def parameters(self) -> int:
-        return 2 * len(self.numbers) + 1
+    def parameters(self) -> NDArray:
+        """A growth counts twice, for its odds."""
+        return 2 * len(self.numbers) + 1 + 2 * np.minimum(np.abs(self.growth * self.length), 1)
 
     @classmethod
     def propose(cls, fit: Fit) -> Iterator[Proposal]:
@@ -223,8 +224,20 @@ class Oscillation(Term):
         amplitudes = amplitudes * np.exp(-change * self._centre).T
         return replace(self, frequency=frequency, growth=growth, amplitudes=amplitudes)
 
+    def _estimate(self, fit: Fit, number: int) -> tuple[NDArray, NDArray]:
+        """With all growths held at what the evidence supports. A growth imitates a neighbouring
+        frequency, so leaving them free would blur periods that lie close together, as tides' do."""
+        own, held = fit.places[number], [fit.places[n].stop - 1 for n, _ in steady(fit)]
+        coefficients, covariance = fit.estimate(number)
+        excess = fit.coefficients[:, held]
+        excess[:, held.index(own.stop - 1)] -= self._growth(coefficients, covariance) - self.growth
+        among = fit.covariance[:, held]
+        pulls = np.linalg.solve(among[:, :, held], among[:, :, own])
+        pulls[..., -1] = 0  # Its own growth keeps its estimate and its error.
+        return coefficients - combined(excess, pulls), covariance - pulls.mT @ among[:, :, own]
+
     def improved(self, fit: Fit, number: int) -> Self:
-        moved = self._stepped(*fit.estimate(number))
+        moved = self._stepped(*self._estimate(fit, number))
         others = [term for place, term in enumerate(fit.terms) if place != number]
         is_free, was_free = (_is_free(others, x.frequencies, fit.length) for x in (moved, self))
         stays = (self.own & was_free & ~is_free).any(axis=1)
@@ -258,7 +271,7 @@ class Oscillation(Term):
         return values * damping, np.minimum(variance, power) * damping**2
 
     def describe(self, fit: Fit, number: int, found: Description) -> NDArray:
-        coefficients, covariance = fit.estimate(number)
+        coefficients, covariance = self._estimate(fit, number)
         amplitudes = Amplitudes(coefficients, covariance, self.frequencies)
         freedom = amplitudes.noise_freedom(fit)
         p_values, wider = amplitudes.p_values(freedom), harmonics.widening(freedom)
@@ -266,6 +279,10 @@ class Oscillation(Term):
         listed[:, 0], p_values[:, 0] = True, self.p_value
         listed &= (self.p_value <= fit.settings.alpha)[:, None]
         sizes, columns = self.shrunk(fit, number), self.columns(fit.times)
+        # The amplitude is that in the parts, before its own shrinkage.
+        kept = np.maximum(self.shrinkage(fit, number)[:, :-2:2], 1e-9)
+        values = (sizes[:, :-2:2] + 1j * sizes[:, 1:-2:2]) / kept
+        values = np.where(kept > 0.5, values, amplitudes.values)
         whole, each = combined(sizes, columns), list(amplitudes.each(sizes, columns))
         each[0] = whole - sum(each[1:])
         frequency_error = np.sqrt(covariance[:, -2, -2]) * wider[:, 0] * (self.frequency < 0.5)
@@ -281,7 +298,7 @@ class Oscillation(Term):
                     p_value=p_values[:, place],
                     listed=listed[:, place],
                     harmonic=place + 1,
-                    amplitude=amplitudes.values[:, place] * power,
+                    amplitude=values[:, place] * power,
                     amplitude_error=amplitudes.error[:, place] * wider[:, place] * power,
                     phase_error=amplitudes.phase_error[:, place] * wider[:, place],
                     growth_rate=self.growth,
@@ -331,9 +348,7 @@ def given_back(fit: Fit, replaced: NDArray) -> tuple[Fit, NDArray, NDArray]:
             columns = fit.design[:, fit.places[number]]
             part = combined(fit.estimate(number)[0], columns) * gone
             chi2, squares = dot(part * fit.weights, part), columns**2 * fit.weights[:, None]
-            grows = np.minimum(np.abs(term.growth * fit.length), 1)
-            count = term.parameters + grows
-            price = count / 2 * (1 + np.log1p(chi2 / count)) - grows * np.log(GROWTH_ODDS)
+            price = term.parameters / 2 * (1 + np.log1p(chi2 / term.parameters))
             leverage = np.sum(squares / (squares.sum(axis=2, keepdims=True) + 1e-300), axis=1)
             left, freedom = left + part, np.minimum(freedom + leverage * gone, 1)
             prices += (price + term.log_places) * gone[:, 0]

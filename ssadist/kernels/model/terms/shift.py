@@ -18,6 +18,7 @@ from ssadist.kernels.model.terms.term import Description, Proposal, Term, first_
 
 #: The decays that are scanned, in steps, and the quickest that is a shift and no outlier.
 _DECAYS, _QUICKEST = (3.0, 10.0, 33.0), 2.0
+_FURTHEST_MOVE = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,11 +38,14 @@ class Shift(Term):
         if not fit.settings.finds_shifts or not has_room(fit):
             return
         length, series = fit.length, np.arange(len(fit))
-        allowed = fit.seen & (fit.times >= SHORTEST_LEVEL) & (fit.times <= length - SHORTEST_LEVEL)
         score = fit.score if fit.gaps is None else fit.score * fit.seen
-        # A candidate must explain more than one stray value on either side of it would.
-        stray = score**2 / fit.weights.mean(axis=1, keepdims=True)
-        stray[:, 1:] = np.maximum(stray[:, 1:], stray[:, :-1])
+        # A candidate must explain more than two stray values on either side of it would.
+        pairs = _pair_scan(fit, score)
+        stray = np.full(score.shape, np.inf)
+        stray[:, 2:-1] = np.where(
+            fit.seen[:, 2:-1], np.maximum(pairs[:, :-2], pairs[:, 2:]), np.inf
+        )
+        stray[:, :SHORTEST_LEVEL] = stray[:, length - SHORTEST_LEVEL + 1 :] = np.inf
 
         scans = [_step_scan(fit, fit.weights), np.zeros_like(score)]
         # Noise that has absorbed a step is too red. Level it off, and look again.
@@ -52,7 +56,7 @@ class Shift(Term):
             scans.append(_gap_scan(idct(fit.residual), fit.gaps))
         before = np.full(len(fit), -1)
         for chi2, margin in zip(scans, (0.5, 7, 3), strict=False):
-            chi2 *= allowed & (chi2 > stray)
+            chi2 *= chi2 > stray
             time = chi2.argmax(axis=1)
             highest = chi2[series, time]
             rows = np.flatnonzero((highest > 5 + margin) & (time != before))
@@ -66,8 +70,7 @@ class Shift(Term):
 
         if decays := np.array([x for x in _DECAYS if x <= length / 8]).tolist():
             chi2 = _decay_scan(fit, score, np.array(decays))
-            stray[:, :-1] = np.maximum(stray[:, :-1], _pair_scan(fit, score))
-            chi2 *= chi2 > np.where(allowed, stray, np.inf).astype("f")[:, None]
+            chi2 *= chi2 > stray.astype("f")[:, None]
             chi2 = chi2.reshape(len(fit), -1)
             if len(rows := np.flatnonzero(chi2.max(axis=1) > 2 * np.log(length) + 2)):
                 which, time = np.divmod(chi2[rows].argmax(axis=1), length)
@@ -86,10 +89,21 @@ class Shift(Term):
 
     def improved(self, fit: Fit, number: int) -> Self:
         if self.decay is None:
-            return self
+            return self if self.log_factor is None else self._dated(fit, number)
         size, change = fit.estimate(number)[0].T
         step = np.clip(change * size / (size**2 + 1e-300), -0.7, 0.7)
         return replace(self, decay=np.clip(self.decay * np.exp(step), _QUICKEST, fit.length / 2))
+
+    def _dated(self, fit: Fit, number: int) -> Self:
+        """At the best date nearby. The noise that had absorbed it has told that date poorly."""
+        chi2 = _step_scan(replace(fit, residual=fit.residual + fit.own_part(number)), fit.weights)
+        allowed = fit.seen & (np.abs(fit.times - self.time[:, None]) <= _FURTHEST_MOVE)
+        allowed[:, :SHORTEST_LEVEL] = allowed[:, fit.length - SHORTEST_LEVEL + 1 :] = False
+        for other in fit.terms:
+            if isinstance(other, Shift) and other is not self:
+                allowed &= np.abs(fit.times - other.time[:, None]) >= SHORTEST_LEVEL
+        allowed[np.arange(len(fit)), self.time] = True
+        return replace(self, time=np.argmax((chi2 + 1) * allowed, axis=1))
 
     def describe(self, fit: Fit, number: int, found: Description) -> NDArray:
         coefficients, covariance = fit.estimate(number)

@@ -74,7 +74,7 @@ class Term:
         raise NotImplementedError
 
     @property
-    def parameters(self) -> int:
+    def parameters(self) -> NDArray | int:
         return 1
 
     @classmethod
@@ -112,7 +112,9 @@ class Term:
         )
 
     def weight(self, fit: Fit) -> NDArray:
-        return criterion.weight(self.p_value, fit.settings.alpha)[:, None]
+        if self.log_factor is None:
+            return np.ones((1, 1))
+        return criterion.weight(self.kind, self.log_factor, fit.settings.alpha)[:, None]
 
     def shrinkage(self, fit: Fit, number: int) -> NDArray:
         """For each of its columns, the share of the estimate that the evidence supports."""

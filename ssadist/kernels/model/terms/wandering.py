@@ -244,7 +244,7 @@ class Peak(Term):
     def _offsets(self, shape: NDArray) -> NDArray:
         """From the prior's means. The width is likeliest at a twentieth of the centre."""
         width = shape[:, 1] - np.maximum(shape[:, 0] - 3, 0)
-        return np.column_stack([0 * width, width / 2, shape[:, 2:] - _MEANS])
+        return np.column_stack([0 * width, width / 1.3, shape[:, 2:] - _MEANS])
 
     def _others(self, fit: Fit, number: int) -> NDArray | float:
         every = (term.excess(fit.length) for n, term in enumerate(fit.terms) if n != number)
