@@ -29,7 +29,7 @@ from ssadist.kernels.shared.shrinkage import Prior, safe_share
 from ssadist.series import cycles
 from ssadist.series.collection import Collection, times_of, units_of
 
-SHARED_MODE = "shared_mode"
+SHARED_MODE, _FIELD = "shared_mode", "ssadist_field"
 #: The modes are sought in at most so many cells, and in fewer if they would hold more values.
 _SAMPLE_CELLS, _SAMPLE_VALUES, _FEWEST_CELLS = 4096, 1 << 22, 32
 #: So many of them are fitted in full, for the priors, in batches that the smallest worker holds.
@@ -47,7 +47,7 @@ class Shared:
     def inputs(self) -> list[Input]:
         """Of the second pass: the series twice, and the `Field` of each."""
         series = read_again(self.collection.data, [self.learnt]), (self.collection.dim,)
-        return [series, series, (self.learnt["field"], ())]
+        return [series, series, (self.learnt[_FIELD], ())]
 
     @property
     def outputs(self) -> dict[str, Variable]:
@@ -62,7 +62,7 @@ class Shared:
         return {SHARED_MODE: MOST_MODES}
 
     def added_to(self, result: xr.Dataset) -> xr.Dataset:
-        result = result.assign(self.learnt.drop_vars(["field", "status"]).data_vars)
+        result = result.assign(self.learnt.drop_vars([_FIELD, "status"]).data_vars)
         return result.assign_coords({SHARED_MODE: np.arange(MOST_MODES)})
 
 
@@ -77,7 +77,7 @@ def learn(
     weights, stamps = _area_weights(data, over), timeaxis.as_values(data[dim])
     each, one = (SHARED_MODE,), cycles.search_cost(settings, length)
     outputs = {
-        "field": Variable((), "", dtype="object"),
+        _FIELD: Variable((), "", dtype="object"),
         "shared_period": Variable(each, "period in steps, infinite for a slow change"),
         "shared_period_error": Variable(each, "standard error of the period, in steps"),
         "shared_p_value": Variable(each, "p-value of the shared mode"),
@@ -143,7 +143,7 @@ def _learn(sample: Sample, settings: Settings, screen: Screen) -> dict[str, Any]
         for name, number in zip(_NUMBERS, numbers, strict=True):
             found[name][place] = number
         indices[place], steps[place] = mode.index.real, mode.step
-    return found | {"field": field, "shared_index": indices, "shared_shift_time": steps}
+    return found | {_FIELD: field, "shared_index": indices, "shared_shift_time": steps}
 
 
 _NUMBERS = ("shared_period", "shared_period_error", "shared_p_value", "shared_variance_share")

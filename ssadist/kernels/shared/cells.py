@@ -38,11 +38,13 @@ class Cells:
         self.times = (starts if np.ptp(starts) else starts[:1])[:, None] + np.arange(length)
         regressors = [] if settings.regressors is None else list(settings.regressors)
         #: By the number of a mode, where it stands among the regressors.
-        self.regressed: dict[int, slice] = {}
+        self._regressed: dict[int, slice] = {}
         for number, mode in enumerate(modes):
             is_seen = length * mode.frequency >= FEWEST_KNOWN_CYCLES or 2 * length > settings.length
             if mode.step < 0 and is_seen and _VALUES_PER_COLUMN * (len(regressors) + 2) <= length:
-                self.regressed[number] = slice(len(regressors), len(regressors) + len(mode.columns))
+                self._regressed[number] = slice(
+                    len(regressors), len(regressors) + len(mode.columns)
+                )
                 regressors += list(mode.regressors)
         shifts = tuple(mode.step for mode in modes if mode.step >= 0)
         settings = settings._replace(
@@ -84,9 +86,9 @@ class Cells:
     def _part_curves(self) -> dict[int, NDArray]:
         """Move the shared curves into the trend, and return their sizes. A cell's own curve can
         stand in for them, so they are fitted to the trend, and `own_curve` is what they leave."""
-        found, numbers = self.found, [n for n in self.regressed if not self.modes[n].frequency]
+        found, numbers = self.found, [n for n in self._regressed if not self.modes[n].frequency]
         for number in numbers:
-            sizes = found["coefficient"][:, self.regressed[number]]
+            sizes = found["coefficient"][:, self._regressed[number]]
             curve = self.centred(self.series(sizes, self.modes[number].columns))
             found["trend"] += curve
             for name in ("trend_slope", "slope_between_shifts"):
@@ -117,9 +119,9 @@ class Cells:
             ]
         for number, mode in enumerate(self.modes):
             sizes, errors = np.full((2, size, len(mode.columns)), np.nan)
-            if number in self.regressed:
-                sizes = self._curves.get(number, found["coefficient"][:, self.regressed[number]])
-                errors = found["coefficient_error"][:, self.regressed[number]]
+            if number in self._regressed:
+                sizes = self._curves.get(number, found["coefficient"][:, self._regressed[number]])
+                errors = found["coefficient_error"][:, self._regressed[number]]
             elif mode.step >= 0:
                 rows, which = np.nonzero(found["shift_time"] == mode.step)
                 sizes[rows, 0] = found["shift_size"][rows, which]

@@ -39,15 +39,22 @@ def _is_one_pattern(spectrum: Spectrum, band: slice, rest: NDArray, rank: float)
 
 def _coincidence(spectrum: Spectrum, band: slice, rest: NDArray, rank: float) -> float:
     """The chance that cells with unrelated oscillations meet somewhere in such numbers as carry
-    this mode. How often they have one is counted beside its band."""
-    beside = spectrum.flanks(band, FLANKS[-1])
-    powers = rest[:, beside] ** 2 / spectrum.noise[beside]
-    powers = ndimage.uniform_filter1d(powers, 3)
-    usual = np.median(powers, axis=1) + 1e-30
+    this mode. How often they have one is counted beside its band, and at all frequencies."""
+    usual, beside = _peaks(spectrum, rest, spectrum.flanks(band, FLANKS[-1]))
     taken = (spectrum.coefficients[:, band] ** 2 - rest[:, band] ** 2) @ (1 / spectrum.noise[band])
     excess = (taken / usual - rank) * (usual > 1e-29)
     carriers = max(excess.sum(), 1e-9) ** 2 / (excess @ excess + 1e-30)
-    peaks = np.count_nonzero(powers > _PEAK * usual[:, None], axis=0)
+    free = np.flatnonzero(spectrum.outside(band))
+    stretches = np.array_split(free, len(free) // (2 * FLANKS[-1]) + 1)
+    everywhere = np.concatenate([_peaks(spectrum, rest, each)[1] for each in stretches])
     # Where nearly as many have a peak, there may be another shared mode.
-    rate = np.mean(peaks * (peaks < 0.75 * carriers))
+    most = max(0.75 * carriers, 1)
+    rate = max(np.mean(peaks * (peaks <= most)) for peaks in (beside, everywhere))
     return float(special.gammainc(carriers, 2 * rate) * spectrum.length / 4)
+
+
+def _peaks(spectrum: Spectrum, rest: NDArray, places: NDArray) -> tuple[NDArray, NDArray]:
+    """Each cell's usual power at these neighbouring places, and how many have a peak at each."""
+    powers = ndimage.uniform_filter1d(rest[:, places] ** 2 / spectrum.noise[places], 3)
+    usual = np.median(powers, axis=1) + 1e-30
+    return usual, np.count_nonzero(powers > _PEAK * usual[:, None], axis=0)

@@ -14,7 +14,10 @@ from ssadist.kernels.linear.cosines import dct, idct
 from ssadist.kernels.shared.anomalies import Anomalies
 from ssadist.kernels.shared.spectrum import Spectrum
 
-_ROUNDS = 15
+_ROUNDS = 20
+#: In so many first rounds an envelope has so few cosines. Errors of the first guess that lie along
+#: a known cycle cannot be seen in the data, and would stay in a wider one.
+_NARROW_ROUNDS, _NARROW = 8, 3
 
 
 @dataclass(frozen=True)
@@ -58,14 +61,15 @@ def oscillation(anomalies: Anomalies, spectrum: Spectrum, band: slice, p_value: 
     anomalies = anomalies.without_cosines(band.start // 3)
     frequency = centre / (2 * length)
     index = np.exp(2j * np.pi * frequency * (steps + 0.5))
-    for _ in range(_ROUNDS):
+    for number in range(_ROUNDS):
         estimate, pattern = _projected(anomalies, index)
         carrier, centre = np.exp(2j * np.pi * frequency * steps), round(2 * length * frequency)
         # A strong sinusoid would leak out of its band, and pass for noise.
         noise = spectrum.of_pattern(pattern, columns_of(carrier)).fitted(outside)
         # The envelope keeps clear of the trend, and of its own mirror image.
-        reach = min(band.stop - band.start + 4, 0.75 * centre, length - centre)
-        places = np.arange(max(int(reach), 1))
+        reach = _NARROW if number < _NARROW_ROUNDS else band.stop - band.start + 4
+        reach = min(reach, 3 * centre // 4, length - centre)
+        places = np.arange(max(reach, 1))
         variances = (noise[centre - places] + noise[centre + places]) / 2
         cosines = dct(estimate / carrier)[places]
         gains = _gains(cosines, variances)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from ssadist.kernels.model.constants import BENT_TREND, SHARE_BESIDE_SLOPE
 from ssadist.kernels.model.settings import Settings
@@ -50,8 +51,11 @@ def extract_each(
         found[name] = found[name] + share * changes[:, 0]
     for (cycle, number), place in zip(settings.reported, places[1:], strict=False):
         angles = 2 * np.pi * number / cycle.period * cells.times
+        # A cell's own oscillation within a cycle of the harmonic would have to change with it.
+        apart = np.abs(1 / found["period"] - number / cycle.period) * batch.shape[1]
+        is_alone = ~((apart > 1e-6) & (apart < 1)).any(axis=1, keepdims=True)
         for change, column in zip(changes.T[place], (np.cos(angles), np.sin(angles)), strict=True):
-            found["periodic"] += share * _with_residual(cells, change, column)
+            found["periodic"] += share * is_alone * _with_residual(cells, change, column)
 
     loadings = np.full((len(batch), MOST_MODES), complex(np.nan))
     oscillations = np.zeros(batch.shape)
@@ -61,7 +65,9 @@ def extract_each(
         if mode.frequency:
             oscillations += cells.series(sizes, mode.columns)
         else:
-            _resize(cells, number, share * changes[:, place])
+            _resize(cells, mode, share * changes[:, place])
+        if not mode.frequency and mode.step < 0:
+            _allow_for_curve(cells, mode, own[:, place], errors[:, place])
     found["periodic"] += oscillations
 
     _keep_given_regressors(cells)
@@ -87,20 +93,21 @@ def _straighten(cells: Cells, own_curves: float) -> None:
     cells.found["trend"] -= lost[:, None] * cells.own_curve
 
 
-def _resize(cells: Cells, number: int, changes: NDArray) -> None:
+def _resize(cells: Cells, mode: Mode, changes: NDArray) -> None:
     """Change the size of a shared shift or curve, and keep the slope of the whole record."""
-    found, mode = cells.found, cells.modes[number]
-    change = cells.series(changes, mode.columns)
+    found, change = cells.found, cells.series(changes, mode.columns)
     found["trend"] += cells.bends(change)
     if mode.step >= 0:
         found["slope_between_shifts"] -= cells.fit(change, cells.line)
         found["shift_size"] += changes * (found["shift_time"] == mode.step)
-    elif place := cells.regressed.get(number):
-        p_value = found["coefficient_p_value"][:, place.start] / SHARE_BESIDE_SLOPE
-        found["trend_p_value"] = np.fmin(found["trend_p_value"], p_value)
-        if "trend_error" in found:
-            more = cells.series(found["coefficient_error"][:, place], mode.columns)
-            found["trend_error"] = np.hypot(found["trend_error"], more)
+
+
+def _allow_for_curve(cells: Cells, mode: Mode, sizes: NDArray, errors: NDArray) -> None:
+    """In the trend's p-value and its error."""
+    found, p_value = cells.found, 2 * special.ndtr(-np.abs(sizes / errors)[:, 0])
+    found["trend_p_value"] = np.fmin(found["trend_p_value"], p_value / SHARE_BESIDE_SLOPE)
+    if "trend_error" in found:
+        found["trend_error"] = np.hypot(found["trend_error"], cells.series(errors, mode.columns))
 
 
 def _keep_given_regressors(cells: Cells) -> None:
