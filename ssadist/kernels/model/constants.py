@@ -14,6 +14,8 @@ LONGEST_MEMORY = 1 / 18
 #: A spectral peak whose width is over this share of its frequency loses its phase within a cycle.
 #: It counts as noise.
 BROADEST_PEAK = 0.25
+#: A peak of up to so many cosine coefficients is one oscillation with any sinusoid under it.
+NARROW_PEAK = 16
 #: A new level must hold for so many values. Fewer are outliers.
 SHORTEST_LEVEL = 3
 #: In a series of unit variance, noise of less variance than this is rounding error.

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ssadist.kernels.model import harmonics
+from ssadist.kernels.model.constants import NARROW_PEAK
 from ssadist.kernels.model.fit import Fit
 from ssadist.kernels.model.rows import dot
 from ssadist.kernels.model.terms.term import Mode
@@ -85,6 +86,9 @@ def _join(found: dict[str, NDArray], series: NDArray, place: int) -> None:
     apart = np.abs(found["frequency"] - found["frequency"][:, [place]])
     near = found["listed"] & (apart <= found["reach"][:, [place]])
     near[:, place] = False
+    # A broad peak may be the unsteadiness of a season, but it is no part of a free sinusoid.
+    is_narrow = 2 * series.shape[2] * found["reach"][:, [place]] < NARROW_PEAK + 1
+    near &= is_narrow | (found["frequency_error"] == 0)
     distances = np.where(near, -np.abs(found["amplitude"]), np.inf)
     rows, host = _add(found, series, place, distances, found["reach"][:, place] > 0)
     is_free = found["frequency_error"][rows, host] > 0

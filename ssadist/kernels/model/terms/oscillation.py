@@ -109,6 +109,9 @@ class Oscillation(Term):
         tops = chi2 * ((frequencies >= slowest) & _is_free(fit.terms, frequencies[None], length))
         tops[:, 1:] *= chi2[:, 1:] >= chi2[:, :-1]
         tops[:, :-1] *= chi2[:, :-1] >= chi2[:, 1:]
+        for number, term in enumerate(fit.terms):
+            if isinstance(term, Season):
+                term.hide_drift(fit, number, frequencies, tops)
         tops -= 2 * np.log(places).astype("f")
         best = tops.argmax(axis=1)
         is_promising = tops[series, best] > 3.5

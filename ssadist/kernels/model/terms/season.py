@@ -16,6 +16,10 @@ from ssadist.kernels.model.rows import combined, dot
 from ssadist.kernels.model.settings import Cycle
 from ssadist.kernels.model.terms.term import Description, Mode, Term
 
+#: A sinusoid is a slow change of a harmonic if it gains or loses fewer cycles on it than this over
+#: the record, and if its amplitude is under this share of the harmonic's.
+_DRIFT_CYCLES, _DRIFT_SIZE = 1.5, 0.25
+
 
 @dataclass(frozen=True, kw_only=True)
 class Season(Term):
@@ -56,6 +60,15 @@ class Season(Term):
     def shrinkage(self, fit: Fit, number: int) -> NDArray:
         amplitudes = Amplitudes(*fit.estimate(number), self.frequencies)
         return amplitudes.shrinkage(np.array(self.cycle.numbers)).repeat(2, axis=1)
+
+    def hide_drift(self, fit: Fit, number: int, frequencies: NDArray, chi2: NDArray) -> None:
+        """Clear a periodogram where a sinusoid would only be a slow change of a harmonic."""
+        apart = np.abs(frequencies - self.frequencies.T) * fit.length
+        harmonic, near = np.nonzero(apart < _DRIFT_CYCLES)
+        places = np.minimum((2 * fit.length * frequencies[near]).astype(int), fit.length - 1)
+        squares = fit.estimate(number)[0] ** 2
+        own = (squares[:, ::2] + squares[:, 1::2])[:, harmonic] * fit.weights[:, places]
+        chi2[:, near] *= chi2[:, near] > _DRIFT_SIZE**2 * own * fit.length / 2
 
     def describe(self, fit: Fit, number: int, found: Description) -> NDArray:
         cycle, settings = self.cycle, fit.settings

@@ -55,7 +55,7 @@ class Shift(Term):
         if fit.gaps is not None:
             scans.append(_gap_scan(idct(fit.residual), fit.gaps))
         before = np.full(len(fit), -1)
-        for chi2, margin in zip(scans, (0.5, 7, 3), strict=False):
+        for chi2, margin in zip(scans, (0.7, 7, 3), strict=False):
             chi2 *= chi2 > stray
             time = chi2.argmax(axis=1)
             highest = chi2[series, time]

@@ -16,7 +16,7 @@ from scipy import special
 
 from ssadist.kernels.linear.cosines import idct
 from ssadist.kernels.model import band_ssa, criterion
-from ssadist.kernels.model.constants import BROADEST_PEAK, FEWEST_CYCLES
+from ssadist.kernels.model.constants import BROADEST_PEAK, FEWEST_CYCLES, NARROW_PEAK
 from ssadist.kernels.model.fit import Fit
 from ssadist.kernels.model.noise import difference_gain
 from ssadist.kernels.model.rows import combined, dot, take
@@ -26,8 +26,8 @@ from ssadist.kernels.model.terms.term import Description, Mode, Proposal, Term
 
 #: The prior's standard deviation for each parameter, and its mean for the last three.
 _SPREAD, _MEANS = np.array([1.5, 1.2, 3.0, 2.5, 1.0]), np.array([2.0, -1.0, 1.5])
-#: Widths: the least, what the record's length adds to any, and the most that has a mean course.
-_NARROWEST, _RESOLUTION, _NARROW = 0.7, 1.5, 16
+#: The least width, and the width that the record's length adds to any.
+_NARROWEST, _RESOLUTION = 0.7, 1.5
 _MOST_PEAKS = 6
 #: After three steps, a candidate needs such a logarithm of its Bayes factor to get more.
 _WORTH_REFINING = -2.0
@@ -284,7 +284,7 @@ class Peak(Term):
         rank, window = np.zeros((2, len(fit)), int)
         # A sinusoid under a narrow peak is its mean course, and is rebuilt and listed with it.
         steady = combined(self.shrunk(fit, number), fit.design[:, fit.places[number]])
-        reach = (width + 1) * (width < _NARROW)
+        reach = (width + 1) * (width < NARROW_PEAK)
         for other, term in oscillation.steady(fit):
             is_under = (np.abs(2 * length * term.frequency - centre) < reach)[:, None]
             part = combined(term.shrunk(fit, other), fit.design[:, fit.places[other]])
@@ -309,7 +309,7 @@ class Peak(Term):
                 listed=listed,
                 amplitude_error=np.sqrt(2 * np.mean(series**2, axis=1) / (4 * width + 2)),
                 phase_error=np.minimum(np.sqrt(width), np.pi),
-                reach=reach / (2 * length),
+                reach=(width + 1) / (2 * length),
                 rank=rank,
                 window=window,
             )
