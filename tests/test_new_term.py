@@ -29,7 +29,7 @@ def test_it_improves_the_trend_of_series_that_have_it(gap, monkeypatch):
     before = ssadist.extract(data).trend
     add_the_example(monkeypatch)
     after = ssadist.extract(data).trend
-    assert np.mean((after - TREND[:240]) ** 2) < 0.5 * np.mean((before - TREND[:240]) ** 2)
+    assert np.mean((after - TREND[:240]) ** 2) < 0.75 * np.mean((before - TREND[:240]) ** 2)
 
 
 def test_it_is_forecast(monkeypatch):

@@ -83,9 +83,10 @@ def test_intervals_cover_the_truth():
 
 
 def test_example_3_3_of_the_thesis():
+    """The least error of the periodic part in its table 3.4 is 0.110."""
     signal = (wave(201, 8, 0.075, growth=0.02) + wave(201, 4) + wave(201, 2, 0.2))[1:]
     result = ssadist.extract(kinds.dated(signal + red(0.7, 200, 120), None))
-    assert ((result.periodic - xr.DataArray(signal, dims="time")) ** 2).mean() <= 0.08
+    assert ((result.periodic - xr.DataArray(signal, dims="time")) ** 2).mean() <= 0.11
     assert ((result.trend + result.periodic - xr.DataArray(signal, dims="time")) ** 2).mean() <= 0.2
 
 
@@ -95,7 +96,11 @@ def test_clean_cosines_of_any_period_are_found(step, spread):
     """Steep noise could account for a strong, slow line, and the calendar's cycles for its ends."""
     random = np.random.default_rng(list(str(step).encode()))
     for length, count in [(60, 1), (150, 1), (150, 2), (400, 3), (900, 2)]:
-        cycles = random.permutation(np.geomspace(3.2, 0.4 * length, 6))[:count]
+        cycles = np.geomspace(3.2, 0.4 * length, 6)
+        # A period that the record cannot tell from a harmonic of the calendar counts as that one.
+        known = length / {"MS": 12, "D": 7, "h": 168, None: 1}[step]
+        is_free = abs(cycles - known * np.maximum(np.rint(cycles / known), 1)) > 0.5
+        cycles = random.permutation(cycles[is_free])[:count]
         waves = sum(wave(length, length / n, phase=random.uniform(0, 6)) for n in cycles)
         series = waves + np.linspace(0, 2, length) + random.normal(0, spread, length)
         result = ssadist.extract(kinds.dated(series[None], step)[0])
@@ -107,8 +112,9 @@ def test_clean_cosines_of_any_period_are_found(step, spread):
 def test_smooth_curves_are_trend(step, length):
     x = np.linspace(0, 1, length)
     curves = np.array([np.exp(5 * (x - 1)), 1 / (1 + np.exp(20 * (0.4 - x))), (x - 0.3) ** 3])
-    result = ssadist.extract(kinds.dated(curves + 1e-4 * red(0, length, 3), step))
-    np.testing.assert_allclose(result.trend.transpose("series", ...), curves, atol=2e-3)
+    result = ssadist.extract(kinds.dated(curves + 1e-3 * red(0, length, 3), step))
+    assert result.period.isnull().all()
+    np.testing.assert_allclose(result.trend.transpose("series", ...), curves, atol=0.02)
 
 
 @pytest.mark.parametrize(

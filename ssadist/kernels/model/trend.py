@@ -56,7 +56,10 @@ class Trend:
         """The standard error of the trend at each step."""
         fit, posterior = self.fit, self.posterior
         bank, length, share = fit.bank, fit.length, fit.bank.trend_share
-        scaled, noise = self.chances * posterior.scale, bank.spectra * (1 - share)
+        # A few very wide and very unlikely members would rule a plain mean of the variances.
+        chances = self.chances / (posterior.scale * bank.spectra[:, 1]) ** 0.25
+        chances /= chances.sum(axis=1, keepdims=True)
+        scaled, noise = chances * posterior.scale, bank.spectra * (1 - share)
         shape = 1.0 if fit.shape is None else fit.shape
         observed = fit.seen.mean(axis=1, keepdims=True)
         variances = bank.interpolated(scaled @ (noise * share)) * shape / observed

@@ -39,7 +39,7 @@ class Season(Term):
         # Every series is observed at phase 0, which is also phase 1.
         reached = np.maximum.accumulate(np.where(seen[:, order], phases[order], 0), axis=1)
         unseen = np.diff(reached, append=1).max(axis=1, keepdims=True)
-        determined = np.array(cycle.numbers) <= np.maximum(0.9 / unseen, 2)
+        determined = np.array(cycle.numbers) <= np.maximum(0.9 / unseen, 1)
         return cls(cycle=cycle, length=seen.shape[1], determined=determined)
 
     @property
@@ -72,7 +72,9 @@ class Season(Term):
 
     def describe(self, fit: Fit, number: int, found: Description) -> NDArray:
         cycle, settings = self.cycle, fit.settings
-        amplitudes = Amplitudes(*fit.estimate(number), self.frequencies)
+        coefficients, covariance = fit.estimate(number)
+        wandered = self._mean_of_peaks(fit, number)
+        amplitudes = Amplitudes(coefficients + wandered, covariance, self.frequencies)
         freedom = amplitudes.noise_freedom(fit)
         p_values, wider = amplitudes.p_values(freedom), harmonics.widening(freedom)
         whole = _whole_p_value(amplitudes, p_values, freedom)
@@ -101,7 +103,7 @@ class Season(Term):
             (fit.starts + self.length // 2 - cycle.start)[:, None],
         )
         peaks = (middle - np.angle(amplitudes.values) * periods / (2 * np.pi)) % periods
-        half_range, error, peak = self._shape(fit, number, sizes)
+        half_range, error, peak = self._shape(coefficients + wandered, covariance, sizes + wandered)
         known = np.where(True if self.determined is None else self.determined, 1, np.nan)
         own = [(place, n) for place, (each, n) in enumerate(settings.reported) if each == cycle]
         places, which = [place for place, _ in own], [cycle.numbers.index(n) for _, n in own]
@@ -120,10 +122,20 @@ class Season(Term):
             column[:, places[: values.shape[1]]] = values[:, which[: values.shape[1]]]
         return combined(sizes, columns)
 
-    def _shape(self, fit: Fit, number: int, shrunk: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    def _mean_of_peaks(self, fit: Fit, number: int) -> NDArray | float:
+        """What a changing season adds to the mean shape. Its coefficients are mostly fixed by the
+        ends of the record, whose leakage reaches beyond the peaks."""
+        if fit.excess is None:
+            return 0.0
+        columns = fit.design[:, fit.places[number]]
+        peaks = fit.residual * fit.excess / (1 + fit.excess)
+        return dot(columns, peaks[:, None]) / (dot(columns, columns) + 1e-300)
+
+    def _shape(
+        self, coefficients: NDArray, covariance: NDArray, shrunk: NDArray
+    ) -> tuple[NDArray, NDArray, NDArray]:
         """Half the range of the shape, its error, and the steps from the middle of the record to
         its maximum. The fundamental is not shrunk, so that a weak season is still estimated."""
-        coefficients, covariance = fit.estimate(number)
         sizes = np.concatenate([coefficients[:, :2], shrunk[:, 2:]], axis=1)
         phases, table = _one_cycle(self.cycle)
         shape = sizes @ table

@@ -145,9 +145,11 @@ def _step_scan(fit: Fit, weights: NDArray) -> NDArray:
 
 
 def _gap_scan(residual: NDArray, gaps: Gaps) -> NDArray:
-    """The χ² of the change across each gap, in a random walk. Interpolation has made it a ramp."""
+    """The χ² of the change across each gap, in noise between white and a random walk.
+    Interpolation has made it a ramp, which the other scans overlook."""
     steps, before = np.arange(1, residual.shape[1]), gaps.before[:, :-1]
-    squares = (residual[:, 1:] - np.take_along_axis(residual, before, 1)) ** 2 / (steps - before)
+    squares = (residual[:, 1:] - np.take_along_axis(residual, before, 1)) ** 2
+    squares /= np.sqrt(steps - before)
     usual = np.mean(squares, axis=1, where=gaps.seen[:, 1:], keepdims=True) + 1e-300
     return np.pad(squares / usual * (steps - before > 1), ((0, 0), (1, 0)))
 
