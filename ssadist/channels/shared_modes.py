@@ -203,6 +203,8 @@ def extract_each(
 ) -> dict[str, NDArray]:
     """The second pass, on a batch whose series may belong to different `fields`."""
     result: dict[str, NDArray] = {}
+    if any(field is None for field in fields):
+        raise ArithmeticError("the search for its field's shared modes has failed")
     numbers = np.array([id(field) for field in fields])
     for number in np.unique(numbers):
         rows = np.flatnonzero(numbers == number)

@@ -98,6 +98,14 @@ def test_close_periods_are_told_apart_and_the_stronger_comes_first():
     assert periods(result) == pytest.approx([15, 13.3], rel=0.01)
 
 
+def test_a_season_that_changes_keeps_its_mean_amplitude():
+    season = (2 + 0.8 * np.cos(2 * np.pi * STEPS / LENGTH)) * np.cos(2 * np.pi * STEPS / 12)
+    result = together(season + noise())
+    assert periods(result) == pytest.approx([12], rel=0.06)
+    assert result.cycle_amplitude.sel(cycle=12).mean() == pytest.approx(2, abs=0.05)
+    assert error(result.periodic, season) < 0.03
+
+
 def test_a_shared_shift_has_one_date_and_a_map():
     sizes = (1 + PLACES) * (PLACES > 0.3)
     data = (STEPS >= 150) * sizes + noise()

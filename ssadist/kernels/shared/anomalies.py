@@ -69,8 +69,11 @@ class Anomalies:
         return Anomalies(values, self.seen, self.weights, scale, lowest, basis)
 
     def without_cosines(self, count: int) -> "Anomalies":
-        """Without so many of the slowest cosines, on the same scale."""
-        basis = _orthonormal(_high_pass(self.basis, count))
+        """Without so many of the slowest cosines, on the same scale. From the fourth on, two
+        polynomials go with them, which hold the slopes that a curve has at its ends."""
+        steps = np.linspace(-1, 1, self.values.shape[1])
+        ends = [steps**2, steps**3] if count >= 4 else []
+        basis = _orthonormal(_high_pass(np.vstack([self.basis, *ends]), count))
         values = _residual(_high_pass(self.bridged(), count), self.seen, basis)
         return replace(self, values=values, basis=basis, cosines=count)
 

@@ -45,17 +45,13 @@ def extract_each(
 
     if settings.trend_period is None:
         _straighten(cells, field.own_curves)
-    # A cell by itself shrinks its slope and its harmonics too. The residual has what that took off.
-    found["trend"] += share * _with_residual(cells, changes[:, 0], cells.line)
+    # A cell by itself shrinks its slope too, so the trend need not have its own estimate.
+    slope = own[:, 0] + changes[:, 0] - cells.fit(found["trend"], cells.line)
+    found["trend"] += share * np.nan_to_num(slope)[:, None] * cells.line
     for name in ("trend_slope", "slope_between_shifts"):
         found[name] = found[name] + share * changes[:, 0]
-    for (cycle, number), place in zip(settings.reported, places[1:], strict=False):
-        angles = 2 * np.pi * number / cycle.period * cells.times
-        # A cell's own oscillation within a cycle of the harmonic would have to change with it.
-        apart = np.abs(1 / found["period"] - number / cycle.period) * batch.shape[1]
-        is_alone = ~((apart > 1e-6) & (apart < 1)).any(axis=1, keepdims=True)
-        for change, column in zip(changes.T[place], (np.cos(angles), np.sin(angles)), strict=True):
-            found["periodic"] += share * is_alone * _with_residual(cells, change, column)
+    if cycles:
+        found["periodic"] += share * _to_season(cells, (own + changes)[:, 1 : 1 + 2 * cycles])
 
     loadings = np.full((len(batch), MOST_MODES), complex(np.nan))
     oscillations = np.zeros(batch.shape)
@@ -80,8 +76,16 @@ def extract_each(
     return found | {"shared_amplitude": np.abs(loadings), "shared_phase": np.angle(loadings)}
 
 
-def _with_residual(cells: Cells, change: NDArray, column: NDArray) -> NDArray:
-    return (change + cells.fit(cells.residual, column))[:, None] * column
+def _to_season(cells: Cells, sizes: NDArray) -> NDArray:
+    """What must be added to `periodic` for its known harmonics to have these `sizes`."""
+    turns = np.array([2j * np.pi * n / cycle.period for cycle, n in cells.settings.reported])
+    waves = np.exp(np.outer(turns, np.arange(cells.batch.shape[1])))
+    columns = np.vstack([waves.real, waves.imag])
+    wanted = (sizes[:, ::2] + 1j * sizes[:, 1::2]) * np.exp(-turns * cells.times[:, :1])
+    present = cells.found["periodic"] @ np.linalg.pinv(columns, 1e-6)
+    # An oscillation of a cell's own was fitted together with its season, which therefore stays.
+    is_alone = ~(cells.found["period_error"] > 0).any(axis=1, keepdims=True)
+    return np.nan_to_num(np.hstack([wanted.real, wanted.imag]) - present) * is_alone @ columns
 
 
 def _straighten(cells: Cells, own_curves: float) -> None:

@@ -1,5 +1,6 @@
 """The search for shared modes: take out the most significant one, until none is left."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -61,7 +62,19 @@ def search(anomalies: Anomalies, settings: Settings) -> tuple[list[Mode], Anomal
             rest = first.without(np.vstack([each.columns for each in others]))
             spectrum = Spectrum.of(rest, free)
             modes[number] = indices.oscillation(rest, spectrum, mode.band, mode.p_value)
-    return modes, anomalies
+    return [_beside_season(mode, settings) for mode in modes], anomalies
+
+
+def _beside_season(mode: Mode, settings: Settings) -> Mode:
+    """An oscillation within a cycle of a known harmonic is a change of that season. The data cannot
+    tell how much of the steady harmonic it holds, so it is given none."""
+    index, steps = mode.index, np.arange(settings.length)
+    for frequency in (n / cycle.period for cycle in settings.cycles for n in cycle.numbers):
+        if mode.frequency and abs(mode.frequency - frequency) * settings.length < 1:
+            steady = np.exp(2j * np.pi * frequency * steps)
+            index = index - steady * np.mean(index * steady.conj())
+    size = np.linalg.norm(index) / np.linalg.norm(mode.index)
+    return replace(mode, index=index / size, error=mode.error / size)
 
 
 def _overlap(one: slice, other: slice) -> bool:
