@@ -1,12 +1,11 @@
 """What known columns leave of each cell, on a common scale and with its gaps bridged."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from ssadist.kernels.linear.cosines import dct, idct
 from ssadist.kernels.model.settings import Settings
 
 #: A value is left out if it lies so many times as far out as nine tenths of its cell's do. In
@@ -41,8 +40,6 @@ class Anomalies:
     floor: NDArray
     #: Orthonormal rows that span the columns which were taken out.
     basis: NDArray
-    #: So many of the slowest cosines were taken out as well.
-    cosines: int = 0
 
     @classmethod
     def of(cls, cells: NDArray, weights: NDArray, columns: NDArray) -> "Anomalies":
@@ -68,14 +65,13 @@ class Anomalies:
         lowest = np.maximum(self.floor, floor * deviation)
         return Anomalies(values, self.seen, self.weights, scale, lowest, basis)
 
-    def without_cosines(self, count: int) -> "Anomalies":
-        """Without so many of the slowest cosines, on the same scale. From the fourth on, two
-        polynomials go with them, which hold the slopes that a curve has at its ends."""
-        steps = np.linspace(-1, 1, self.values.shape[1])
-        ends = [steps**2, steps**3] if count >= 4 else []
-        basis = _orthonormal(_high_pass(np.vstack([self.basis, *ends]), count))
-        values = _residual(_high_pass(self.bridged(), count), self.seen, basis)
-        return replace(self, values=values, basis=basis, cosines=count)
+    def refit_beside(self, loadings: NDArray, columns: NDArray) -> None:
+        """Bring the fit of the basis nearer to what it would be beside this part, in place. Only in
+        a cell with gaps does that differ, since the `columns` are `orthogonal` over all steps."""
+        gappy = np.flatnonzero(~self.seen.all(axis=1))
+        for rows in np.array_split(gappy, len(gappy) // 256 + 1):
+            left = (self.values[rows] - loadings[rows] @ columns) * self.seen[rows]
+            self.values[rows] -= left @ self.basis.T @ self.basis * self.seen[rows]
 
     def bridged(self) -> NDArray:
         """The values, with the conditional mean of red noise where they are missing."""
@@ -95,7 +91,6 @@ class Anomalies:
 
     def orthogonal(self, columns: NDArray) -> NDArray:
         """What the columns that were taken out cannot imitate of these."""
-        columns = _high_pass(columns, self.cosines)
         return columns - columns @ self.basis.T @ self.basis
 
     def loadings(self, columns: NDArray) -> NDArray:
@@ -105,12 +100,6 @@ class Anomalies:
         gram = (self.seen @ products.T).reshape(-1, count, count)
         gram += 1e-6 * np.sum(columns**2) * np.eye(count)
         return np.linalg.solve(gram, (self.values @ columns.T)[..., None])[..., 0]
-
-
-def _high_pass(series: NDArray, count: int) -> NDArray:
-    coefficients = dct(series)
-    coefficients[..., :count] = 0
-    return idct(coefficients, overwrite_x=True)
 
 
 def _orthonormal(columns: NDArray) -> NDArray:

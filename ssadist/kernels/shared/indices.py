@@ -4,7 +4,7 @@ In its circulant form, MSSA has a sinusoid times a complex pattern for each eige
 pattern of a band and its index are found here by alternating least squares, which allows for gaps.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,7 @@ _ROUNDS = 20
 #: In so many first rounds an envelope has so few cosines. Errors of the first guess that lie along
 #: a known cycle cannot be seen in the data, and would stay in a wider one.
 _NARROW_ROUNDS, _NARROW = 8, 3
+_SLOW_COSINES = 12
 
 
 @dataclass(frozen=True)
@@ -58,11 +59,12 @@ def oscillation(anomalies: Anomalies, spectrum: Spectrum, band: slice, p_value: 
     outside = spectrum.outside(band)
     centre = band.start + int(np.argmax((spectrum.power / spectrum.fitted(outside))[band]))
     # What is much slower would leak into the envelope.
-    anomalies = anomalies.without_cosines(band.start // 3)
+    quick = anomalies.without(_slow_columns(length, min(band.start // 3, _SLOW_COSINES)))
     frequency = centre / (2 * length)
     index = np.exp(2j * np.pi * frequency * (steps + 0.5))
     for number in range(_ROUNDS):
-        estimate, pattern = _projected(anomalies, index)
+        estimate, pattern = _projected(quick, index)
+        pattern *= anomalies.scale / quick.scale
         carrier, centre = np.exp(2j * np.pi * frequency * steps), round(2 * length * frequency)
         # A strong sinusoid would leak out of its band, and pass for noise.
         noise = spectrum.of_pattern(pattern, columns_of(carrier)).fitted(outside)
@@ -72,7 +74,7 @@ def oscillation(anomalies: Anomalies, spectrum: Spectrum, band: slice, p_value: 
         places = np.arange(max(reach, 1))
         variances = (noise[centre - places] + noise[centre + places]) / 2
         cosines = dct(estimate / carrier)[places]
-        gains = _gains(cosines, variances)
+        gains = _gains(cosines, variances) if number >= _NARROW_ROUNDS else np.ones(len(places))
         size = np.linalg.norm(cosines * gains) / np.sqrt(length)
         envelope, doubts = idct(cosines * gains / size, n=length), gains * variances / size**2
         index = envelope * carrier
@@ -98,6 +100,7 @@ def curve(
     polynomials = linalg.orth(np.vander(steps, 3)).T
     peak = band.start + np.argmax((spectrum.power / spectrum.fitted(outside, False))[band])
     index = idct(1.0 * (np.arange(length) == peak))
+    anomalies = replace(anomalies, values=anomalies.values.copy())
     end = length // 3 if slowest is None else min(int(slowest) + 1, length)
     for _ in range(_ROUNDS):
         estimate, pattern = _projected(anomalies, index)
@@ -115,6 +118,12 @@ def curve(
         index -= np.polyval(np.polyfit(steps, index, 1), steps)
         index /= index.std()
     return Mode(index, p_value, band)
+
+
+def _slow_columns(length: int, count: int) -> NDArray:
+    """So many cosines. From the fourth on, two polynomials hold the slopes at a curve's ends."""
+    steps = np.linspace(-1, 1, length)
+    return np.vstack([idct(np.eye(max(count, 1), length)), *[steps**2, steps**3] * (count >= 4)])
 
 
 def _gains(cosines: NDArray, variances: NDArray) -> NDArray:
@@ -136,6 +145,7 @@ def _projected(anomalies: Anomalies, index: NDArray) -> tuple[NDArray, NDArray]:
     """The index that suits the cells' loadings on this one, and each cell's weight in it."""
     columns = anomalies.orthogonal(columns_of(index))
     loadings = anomalies.loadings(columns)
+    anomalies.refit_beside(loadings, columns)
     # What the fit leaves, summed over the cells that are seen at each step.
     count = len(columns)
     pairs = (loadings[:, :, None] * loadings[:, None]).reshape(len(loadings), -1)
