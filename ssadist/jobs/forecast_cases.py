@@ -15,7 +15,7 @@ from ssadist.engine.apply import Input
 from ssadist.engine.planning import Cost
 from ssadist.engine.screening import Screen
 from ssadist.jobs.published_options import PublishedOptions
-from ssadist.kernels.forecasting.automatic import ALPHA, SHORTEST, Automatic
+from ssadist.kernels.forecasting.automatic import SHORTEST, Automatic
 from ssadist.kernels.forecasting.channels import ByChannels
 from ssadist.kernels.forecasting.continuation import Continuation
 from ssadist.kernels.forecasting.predictors import (
@@ -34,6 +34,7 @@ from ssadist.series.cycles import known_cycles, recurring_dates, search_cost
 from ssadist.series.gaps import Gaps, screen_for
 from ssadist.series.groups import GROUP, membership
 from ssadist.series.layout import COMPONENT, Layout
+from ssadist.series.significance import DEFAULT_ALPHA
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,7 @@ def identified(
     predictor: Predictor
     if method == "auto":
         dates = recurring_dates(collection, ahead=horizon_in_steps(collection, horizon))
-        search = Settings(known_cycles(collection, []), length, ALPHA, dates)
+        search = Settings(known_cycles(collection, []), length, DEFAULT_ALPHA, dates)
         predictor, cost, refitting = Automatic(search, window), search_cost(search, length), 0.0
     else:
         rules = PublishedOptions.of(collection, window=window, seed=seed)

@@ -77,10 +77,18 @@ def test_one_outlier_does_not_move_it(place, factor):
     assert rmse(*(ssadist.forecast(monthly(each)).forecast for each in (values, spoilt))) < 0.7
 
 
-@pytest.mark.parametrize("since", [60, 116, 118])
+@pytest.mark.parametrize("since", [60, 116, 117])
 def test_a_new_level_is_followed(since):
     values = wave(132, 12) + 8.0 * (since <= STEPS) + 0.3 * white(132)
     assert rmse(ssadist.forecast(monthly(values[:120])).forecast, values[120:]) < 1.5
+
+
+def test_two_values_are_no_shift_yet_and_the_interval_holds_both_levels():
+    values = wave(132, 12) + 8.0 * (STEPS >= 118) + 0.3 * white(132)
+    result = ssadist.forecast(monthly(values[:120]), interval=0.95).isel(time=slice(6, None))
+    assert (result.lower < values[126:] - 8).all()
+    assert (result.upper > values[126:]).all()
+    assert (result.forecast > values[126:] - 8).all()
 
 
 @pytest.mark.parametrize("method", [None, "damped"])

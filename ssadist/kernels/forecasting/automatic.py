@@ -18,10 +18,6 @@ from ssadist.kernels.model.settings import Settings
 from ssadist.kernels.noise.autoregression import Autoregression
 
 SHORTEST = 7
-#: The significance level of the search for terms. It is strict because a false term is continued
-#: without doubt, whereas the combination still follows most of a weak one that was missed. Levels
-#: from 0.0003 to 0.005 do equally well on the training parts of the M3 and tourism series.
-ALPHA = 0.003
 #: The search sees the whole series; what it leaves is continued from so many last values.
 _RECENT = 4096
 #: The order of the autoregression that decides whether to take logarithms.

@@ -10,8 +10,11 @@ from ssadist.kernels.forecasting import members
 from ssadist.kernels.noise.autoregression import Autoregression
 
 #: The weights, before any evidence, of: a level, one that drifts, a damped slope, the noise about
-#: the mean, the noise about a line, and SSA's recurrence.
-_PRIOR = np.log([1, 2, 1, 0.25, 1, 1])[:, None]
+#: the mean, the noise about a line, the series' own autoregression, and SSA's recurrence.
+_PRIOR = np.array([1, 2, 1, 0.25, 1, 1, 1])
+#: Dickey and Fuller's 5% point for N (1 - Σφ). An autoregression under it may be a random walk, and
+#: then gets little weight, because it would draw a trending series back to its mean.
+_UNIT_ROOT = 14.0
 #: The most earlier ends that are tried, the longest lead from them, and the noise's highest order.
 _ENDS, _LONGEST_TRIAL, _ORDER = 64, 1024, 32
 #: The models' own variances count for as much as this many independent past errors.
@@ -42,12 +45,17 @@ def combine(
     if in_ratios:
         sizes = np.convolve(np.pad(series, (2, 0), "edge"), np.ones(3) / 3, "valid")
     red = Autoregression.of(noise, min(_ORDER, length // 3))
+    own = members.fitted_autoregression(series)
+    reversion = (length * (1 - own.weights.sum()) / _UNIT_ROOT) ** 4
+    prior = _PRIOR.copy()
+    prior[-2] *= (reversion + 1e-9) / (1 + reversion)
     modelled: list[members.Member] = [
         *(
             members.Smoothing(series, each)
             for each in (members.LEVEL, members.DRIFT, members.DAMPED)
         ),
         *(members.Reverting(series, red, sloping) for sloping in (False, True)),
+        members.Reverting(series, own, sloping=False),
     ]
     everyone: list[Callable[[NDArray, int], NDArray]] = [
         *modelled,
@@ -69,7 +77,7 @@ def combine(
     errors = judged * np.nan_to_num(errors, nan=1e3).clip(-1e3, 1e3)
 
     counts = (length - first + 1 - leads) * seen[first:].mean()
-    weights = _weights(_mean(errors**2, judged * ends[:, None]), counts)
+    weights = _weights(prior, _mean(errors**2, judged * ends[:, None]), counts)
     past = _mean(np.einsum("mh,meh->eh", weights, errors) ** 2, judged * ends[:, None] ** 3.0)
     places = np.minimum(np.arange(steps), len(leads) - 1)
     weights, past = weights[:, places], np.maximum.accumulate(past)[places]
@@ -78,7 +86,7 @@ def combine(
     # A recurrence may run away, so it goes far from the others only if it has far outdone them.
     variances = np.array([member.variance(steps) for member in modelled])
     others = weights[:-1].sum(axis=0) + 1e-30
-    shares = (weights[:-1] + 2e-31) / others
+    shares = (weights[:-1] + 1e-30 / len(modelled)) / others
     middle, reach = (shares * ahead[:-1]).sum(axis=0), 2 * np.sqrt(variances[1]) / others
     values = middle + weights[-1] * np.nan_to_num(ahead[-1] - middle).clip(-reach, reach)
 
@@ -102,7 +110,7 @@ def _mean(values: NDArray, weights: NDArray) -> NDArray:
     return (values * weights).sum(axis=-2) / np.maximum(weights.sum(axis=0), 1)
 
 
-def _weights(squares: NDArray, counts: NDArray) -> NDArray:
+def _weights(prior: NDArray, squares: NDArray, counts: NDArray) -> NDArray:
     """By member and lead, from their mean squared errors and the number of those.
 
     The errors at one step are the surest guide, and count at every lead. Those at longer leads
@@ -114,6 +122,6 @@ def _weights(squares: NDArray, counts: NDArray) -> NDArray:
     near = np.exp(-((np.log(leads)[:, None] - knots) ** 2) / 2) / leads[:, None]
     losses = logarithms * (counts / leads**0.75) ** (2 / 3) @ near / near.sum(axis=0)
     losses = np.array([np.interp(np.log(leads), knots, row) for row in losses])
-    scores = _PRIOR - 0.35 * losses - 0.02 * counts[0] * logarithms[:, :1]
+    scores = np.log(prior)[:, None] - 0.35 * losses - 0.02 * counts[0] * logarithms[:, :1]
     weights = np.exp(scores - scores.max(axis=0))
     return weights / weights.sum(axis=0)

@@ -1,4 +1,4 @@
-"""The forecasts that are combined, for a series without its oscillations.
+"""The forecasts that are combined, for a series without its terms.
 
 Each can start from any earlier end of the series, and then follows the values before that end
 alone. So its errors on the series' own past are nearly those of real forecasts.
@@ -28,7 +28,8 @@ def _models(bending: list[float], damping: list[float], first: list[float]) -> N
 LEVEL = _models([0.0], [1.0], [0.0])
 DRIFT = _models([0.0], [1.0], [0.01, 0.3, 10.0])
 DAMPED = _models([1e-4, 0.003, 0.03, 0.3], [0.8, 0.9, 0.98], [0.1, 10.0])
-_LAGS = 16
+#: The default window of the recurrence, and the highest order of a series' own autoregression.
+_LAGS, _HIGHEST_ORDER = 16, 8
 _SIGNAL = 16.0  # an eigenvalue over the median one
 
 
@@ -112,7 +113,7 @@ def _filter(series: NDArray, models: NDArray, kinds: NDArray) -> tuple[NDArray, 
 
 @dataclass(frozen=True)
 class Reverting:
-    """The fitted noise, which returns to the mean or, if `sloping`, to the least-squares line."""
+    """An autoregression, which returns to the mean or, if `sloping`, to the least-squares line."""
 
     series: NDArray
     noise: Autoregression
@@ -145,6 +146,19 @@ class Reverting:
         return shocks * (
             self.noise.growth(steps) + memory * (left**2 + 12 * self.sloping * lever**2)
         )
+
+
+def fitted_autoregression(series: NDArray) -> Autoregression:
+    """By Yule and Walker's equations, with the order that has the least BIC.
+
+    Unlike the fitted noise it can have a peak, so it follows a cycle too broad to be a term.
+    """
+    length, centred = len(series), series - series.mean()
+    lags = range(max(min(_HIGHEST_ORDER, length // 8), 1) + 1)
+    lagged = np.array([centred[lag:] @ centred[: length - lag] for lag in lags]) / length
+    lagged[0] += 1e-9 * lagged[0] + 1e-24
+    fits = (Autoregression.of_covariances(lagged[: order + 1]) for order in lags[1:])
+    return min(fits, key=lambda x: length * np.log(x.shocks) + len(x.weights) * np.log(length))
 
 
 class Recurrence:

@@ -19,6 +19,10 @@ _CHANGING = np.array([0.0, 0.003, 0.02, 0.06, 0.2, 0.6])[:, None]
 _LONGEST_ORDER = 512
 #: How many times more finely than the cosine coefficients a spectrum is sampled for covariances.
 _REFINEMENT = 4
+#: A term that was searched for is continued at half its size if it has this p-value. A false term
+#: would go on for ever, whereas the combination still follows most of a weak one left to it.
+#: Values from 0.0001 to 0.001 do equally well on the training parts of the M3 and tourism series.
+_DOUBTFUL = 0.0003
 
 
 @dataclass(frozen=True)
@@ -39,10 +43,11 @@ def carry(fit: Fit, recent: int, steps: int) -> Carried:
     for number, term in enumerate(fit.terms):
         if number in absorbed:
             continue
-        values, own = (each[0] for each in term.continued(fit, number, times))
+        share = 1 / (1 + term.p_value[0] / _DOUBTFUL)
+        values, own = (share * each[0] for each in term.continued(fit, number, times))
         if isinstance(term, Shift):
             # Shifts go on at the rate at which they have come.
-            size = term.shrunk(fit, number)[0, 0]
+            size = share * term.shrunk(fit, number)[0, 0]
             total += values - size * (term.decay is None)
             lasts = np.arange(1, steps + 1).clip(
                 max=np.inf if term.decay is None else term.decay[0] / 2
@@ -77,7 +82,7 @@ def _peak_spectra(fit: Fit) -> tuple[list[NDArray], list[int]]:
     """
     noise = fit.noise_spectrum[0]
     peaks = [term for term in fit.terms if isinstance(term, Peak) and term.season is None]
-    excesses = np.array([peak.excess(fit.length)[0] * peak.weight(fit)[0] for peak in peaks])
+    excesses = np.array([peak.excess(fit.length)[0] for peak in peaks])
     spectra, absorbed = [noise * excess for excess in excesses], []
     for number, term in oscillation.steady(fit) if peaks else ():
         heights = excesses[:, min(round(2 * fit.length * term.frequency[0]), fit.length - 1)]
