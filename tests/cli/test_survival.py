@@ -122,7 +122,8 @@ def test_a_failing_write_is_one_line_and_can_be_resumed(tmp_path, monkeypatch, c
         "resource.setrlimit(resource.RLIMIT_FSIZE, (400_000,) * 2); sys.exit(main())"
     )
     process = subprocess.run(
-        [sys.executable, "-c", limited, "cissa", "in.nc", "out.zarr"],
+        # Without -B, Python 3.11 would leave bytecode that the limit has cut short.
+        [sys.executable, "-B", "-c", limited, "cissa", "in.nc", "out.zarr"],
         capture_output=True,
         text=True,
         check=False,
