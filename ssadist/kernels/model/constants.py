@@ -13,7 +13,7 @@ RESOLUTION = 0.4
 LONGEST_MEMORY = 1 / 18
 #: A spectral peak whose width is over this share of its frequency loses its phase within a cycle.
 #: It counts as noise.
-BROADEST_PEAK = 0.25
+BROADEST_PEAK = 0.3
 #: A peak of up to so many cosine coefficients is one oscillation with any sinusoid under it.
 NARROW_PEAK = 16
 #: A new level must hold for so many values. Fewer are outliers.
@@ -44,7 +44,7 @@ TAILS = {
     "peak": 0.06,
     "shift": 0.11,
     "date": 0.3,
-    "change of season": 0.1,
+    "change of season": 0.25,
     "curve": 0.08,
 }
 

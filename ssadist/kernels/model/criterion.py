@@ -39,8 +39,10 @@ def log_factor(
     parameters, places = sum(x.parameters for x in terms), sum(x.log_places for x in terms)
     charge = price(gain, parameters, fit.count) + places
     if len(rows := np.flatnonzero(weight(terms[0].kind, gain - charge, fit.settings.alpha))):
-        some = take([fit, gain, left - part, part, posterior, fit.excess], rows)
-        gains[0, rows] = allowing_for_tails(*some, is_spread=not terms[0].is_local)
+        some, rest, is_spread = take(fit, rows), (left - part)[rows], not terms[0].is_local
+        gains[0, rows] = allowing_for_tails(
+            some, gain[rows], rest, part[rows], take(posterior, rows), some.excess, is_spread
+        )
     return LogFactor(*(gains - price(gains, parameters, fit.count) - places))
 
 
@@ -57,7 +59,7 @@ def allowing_for_tails(
     part: NDArray,
     posterior: Posterior,
     excess: NDArray | None,
-    is_spread: bool,
+    is_spread: bool = False,
 ) -> NDArray:
     """The `gain` in log likelihood, less what heavy tails or a restless stretch account for.
 

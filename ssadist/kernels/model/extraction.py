@@ -234,7 +234,7 @@ def _noise(fit: Fit, residual: NDArray, used: NDArray, gain: NDArray) -> dict[st
     middles, count = fit.bank.pooled(freedom * gains) / counts, counts.sum(axis=1, keepdims=True)
     plain, rough = squares[:, 1:].sum(axis=1, keepdims=True) + 1e-300, (squares @ gains)[:, None]
     phi, series = np.full(len(fit), 0.5), np.arange(len(fit))
-    for reach in 0.5 / 4.0 ** np.arange(5):
+    for reach in 0.5 / 4.0 ** np.arange(4):
         trials = np.clip(phi[:, None] + reach * np.linspace(-1, 1, 7), 0, 0.999)
         shocks = ((1 - trials) ** 2 * plain + trials * rough) / count
         inverses = ((1 - trials) ** 2)[..., None] + trials[..., None] * middles[:, None]

@@ -78,6 +78,7 @@ class Fit:
     #: The smallest p-value of an oscillation that was not admitted.
     residual_p_value: NDArray = field(default_factory=lambda: np.ones(1))
     converged: NDArray = field(default_factory=lambda: np.ones(1, bool))
+    #: How often the search has looked for a further term.
     rounds: int = 0
 
     def __len__(self) -> int:

@@ -7,7 +7,7 @@ bands, so the likelihood of a batch under every spectrum of the bank is one matr
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
-from itertools import product
+from itertools import accumulate, combinations_with_replacement, pairwise, product, starmap
 
 import numpy as np
 from numpy.typing import NDArray
@@ -122,7 +122,10 @@ class Bank:
         knees = np.argmax(trend <= noise, axis=1)[:, None]
         level = np.take_along_axis(noise, knees, 1) * (trend <= noise)
         self.trend_share = trend / (np.maximum(noise, level) + trend)
-        self.precisions, self.logarithms = 1 / self.spectra.T, np.log(self.spectra)
+        self.precisions, self.logarithms = (
+            np.ascontiguousarray(1 / self.spectra.T),
+            np.log(self.spectra),
+        )
         #: The weighted sum of squares of white noise of unit variance.
         self.unit_squares = np.diff(self.starts, append=length) @ self.precisions
         #: The members whose trend only bends a few times.
@@ -223,13 +226,7 @@ def posterior(
     """
     vectors = [polynomials[:, 0], polynomials[:, 1], *([] if column is None else [column])]
     vectors.append(coefficients)
-    damped = vectors if damping is None else [each * damping for each in vectors]
-    last = len(vectors) - 1
-    products = {
-        (i, j): bank.pooled(damped[i] * vectors[j]) @ bank.precisions
-        for i in range(last + 1)
-        for j in range(i, last + 1)
-    }
+    products, last = _inner_products(bank, vectors, damping), len(vectors) - 1
     counts = bank.pooled(freedom)
     count = np.maximum(counts.sum(axis=1, keepdims=True) - 1, 1)
     squares, estimates = products[last, last], []
@@ -271,3 +268,18 @@ def posterior(
         variance,
         estimates[1],
     )
+
+
+def _inner_products(
+    bank: Bank, vectors: list[NDArray], damping: NDArray | None
+) -> dict[tuple[int, int], NDArray]:
+    """Of each pair of `vectors`, weighted by each member's precisions, in one matrix product."""
+    damped = vectors if damping is None else [each * damping for each in vectors]
+    pairs = list(combinations_with_replacement(range(len(vectors)), 2))
+    ends = [0, *accumulate(max(len(damped[i]), len(vectors[j])) for i, j in pairs)]
+    rows = dict(zip(pairs, starmap(slice, pairwise(ends)), strict=True))
+    stacked = np.empty((ends[-1], bank.length))
+    for (i, j), own in rows.items():
+        np.multiply(damped[i], vectors[j], out=stacked[own])
+    products = bank.pooled(stacked) @ bank.precisions
+    return {pair: products[own] for pair, own in rows.items()}

@@ -4,9 +4,7 @@ A batch is an array over series, or a list or a dataclass of batches. An array w
 for every series. So does anything else, such as a number or a tuple.
 """
 
-from collections.abc import Hashable, Sequence
-from dataclasses import fields, is_dataclass
-from functools import cache
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,7 +19,7 @@ def take(batch: _Batch, rows: NDArray) -> _Batch:
         taken = batch if len(batch) == 1 else batch[rows]
     elif isinstance(batch, list):
         taken = [take(each, rows) for each in batch]
-    elif _fields(type(batch)):
+    elif _fields(batch):
         taken = _made(batch, {name: take(each, rows) for name, each in vars(batch).items()})
     return taken
 
@@ -40,7 +38,7 @@ def joined(batches: Sequence[_Batch], sizes: Sequence[int]) -> _Batch:
             )
     elif isinstance(first, list):
         whole = [joined(each, sizes) for each in zip(*every, strict=True)]
-    elif names := _fields(type(first)):
+    elif names := _fields(first):
         whole = _made(first, {n: joined([getattr(x, n) for x in every], sizes) for n in names})
     return whole
 
@@ -51,16 +49,16 @@ def layout(batch: Any) -> Hashable:
         return batch.shape[1:]
     if isinstance(batch, list):
         return tuple(map(layout, batch))
-    if names := _fields(type(batch)):
+    if names := _fields(batch):
         return type(batch), *(layout(getattr(batch, name)) for name in names)
     if isinstance(batch, slice):
         return batch.start, batch.stop
     return batch if isinstance(batch, int | float) else id(batch)
 
 
-@cache
-def _fields(kind: type) -> tuple[str, ...]:
-    return tuple(each.name for each in fields(kind)) if is_dataclass(kind) else ()
+def _fields(batch: Any) -> Iterable[str]:
+    """Of a dataclass, with its class variables. Anything else has none."""
+    return getattr(batch, "__dataclass_fields__", ())
 
 
 def _made(model: Any, attributes: dict[str, Any]) -> Any:

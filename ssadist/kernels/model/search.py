@@ -36,7 +36,8 @@ from ssadist.kernels.model.terms.wandering import Peak
 KINDS: list[type[Term]] = [Shift, Oscillation, Scaling, Date, Peak]
 #: Series go through a step in groups that have about so many values in their columns.
 _GROUP_VALUES = 1 << 21
-#: Up to so many terms, all are fitted again after each new one. Then, as they grow by a third.
+#: While a series has so few terms, all are fitted again after each new one. Later that happens
+#: whenever their number has grown by a third.
 _FEW_TERMS = 6
 _MOST_ROUNDS = 250
 #: Candidates with a logarithm of the Bayes factor over this are ranked by all that they explain.
@@ -79,7 +80,8 @@ def search(batch: NDArray, starts: NDArray, settings: Settings) -> Iterator[Fit]
             fit.shrink()
             yield fit
             continue
-        for then, each in (_refitted, _grown, _pruned)[step](fit):
+        work = {Step.REFIT: _refitted, Step.GROW: _grown, Step.PRUNE: _pruned}[step]
+        for then, each in work(fit):
             each.rounds = 0 if then >= Step.PRUNE else each.rounds
             waiting.setdefault((then, layout(each)), []).append(each)
 
@@ -108,6 +110,7 @@ def _known_terms(seen: NDArray, starts: NDArray, settings: Settings) -> list[Ter
 
 
 def _refitted(fit: Fit) -> Next:
+    """Fit the noise to what a new term has left, and then all the terms together."""
     fit.refit_noise()
     if not fit.places or len(fit.terms) <= _FEW_TERMS or 3 * len(fit.terms) > 4 * len(fit.places):
         fit.refit(2)
@@ -115,7 +118,7 @@ def _refitted(fit: Fit) -> Next:
 
 
 def _grown(fit: Fit) -> Next:
-    """Give each series the best term that is admitted."""
+    """Give each series the best term that is admitted. Those that have none go on to be pruned."""
     fit.rounds += 1
     fit.residual_p_value = np.ones(len(fit))
     stages = [[x for x in KINDS if x.is_tried_last == last] for last in (False, True)]
@@ -151,11 +154,8 @@ def _chosen(fit: Fit, proposals: list[Proposal]) -> NDArray:
     """For each series, the number of the best proposal that is admitted, or -1."""
     chosen, best = np.full(len(fit), -1), np.full(len(fit), -np.inf)
     for number, proposal in enumerate(proposals):
-        rows, kind, (cautious, gaussian) = (
-            proposal.rows,
-            proposal.terms[0].kind,
-            proposal.log_factor,
-        )
+        rows, kind = proposal.rows, proposal.terms[0].kind
+        cautious, gaussian = proposal.log_factor
         p_value = criterion.p_value(kind, cautious)
         admitted = p_value < min(ADMISSION * fit.settings.alpha, 1)
         if proposal.replaced is not None:

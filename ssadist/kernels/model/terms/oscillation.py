@@ -6,19 +6,24 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, special
+from scipy import special
 
 from ssadist.kernels.linear.cosines import idct
-from ssadist.kernels.model import criterion, harmonics, low_rank
+from ssadist.kernels.model import criterion, harmonics
 from ssadist.kernels.model.constants import FEWEST_CYCLES, GROWTH_ODDS, RESOLUTION, ROUNDING
 from ssadist.kernels.model.fit import Fit
 from ssadist.kernels.model.harmonics import Amplitudes
-from ssadist.kernels.model.noise import difference_gain
 from ssadist.kernels.model.rows import combined, dot, take
+from ssadist.kernels.model.scans import low_rank
+from ssadist.kernels.model.scans.periodogram import (
+    best_harmonics,
+    periodogram,
+    repeating_lags,
+    sinusoids,
+)
 from ssadist.kernels.model.terms.season import Season
 from ssadist.kernels.model.terms.term import Description, Mode, Proposal, Term, fitted
 
-_MOST_HARMONICS = 128
 #: The least amplitude of a shape's fundamental, over that of its strongest harmonic.
 _WEAKEST_FUNDAMENTAL = 0.25
 #: The most times that an amplitude may grow by the factor e over the record.
@@ -58,7 +63,12 @@ class Oscillation(Term):
     def propose(cls, fit: Fit) -> Iterator[Proposal]:
         if room(fit) > 0:
             frequencies, chi2 = periodogram(fit, 3)
-            yield from cls._sinusoids(fit, frequencies, chi2)
+            allowed = np.ones(chi2.shape, bool) & _is_free(fit.terms, frequencies[None], fit.length)
+            for number, term in enumerate(fit.terms):
+                if isinstance(term, Season):
+                    allowed &= ~term.is_drift(fit, number, frequencies, chi2)
+            for rows, frequency, log_places in sinusoids(fit, frequencies, chi2, allowed):
+                yield cls._tried(fit, rows, frequency, np.ones((len(rows), 1), bool), log_places)
             yield from cls._shapes(fit, repeating_lags(fit, chi2))
             yield from cls._together(fit)
 
@@ -99,48 +109,14 @@ class Oscillation(Term):
         )
 
     @classmethod
-    def _sinusoids(cls, fit: Fit, frequencies: NDArray, chi2: NDArray) -> Iterator[Proposal]:
-        length, series = fit.length, np.arange(len(fit))
-        # Half of the prior is even in the frequency, and half in its logarithm.
-        slowest = FEWEST_CYCLES / length
-        places = length / (
-            1 + 0.5 / np.maximum(frequencies, slowest) / np.log(max(0.5 / slowest, 2))
-        )
-        tops = chi2 * ((frequencies >= slowest) & _is_free(fit.terms, frequencies[None], length))
-        tops[:, 1:] *= chi2[:, 1:] >= chi2[:, :-1]
-        tops[:, :-1] *= chi2[:, :-1] >= chi2[:, 1:]
-        for number, term in enumerate(fit.terms):
-            if isinstance(term, Season):
-                term.hide_drift(fit, number, frequencies, tops)
-        tops -= 2 * np.log(places).astype("f")
-        best = tops.argmax(axis=1)
-        is_promising = tops[series, best] > 3.5
-        # A slow sinusoid raises the noise around it, so the largest one is tried as well.
-        largest, is_hidden = np.zeros_like(best), np.zeros_like(is_promising)
-        if len((found := np.nonzero(tops > 1))[0]):
-            nearest = np.minimum((2 * length * frequencies[found[1]]).astype(int), length - 1)
-            weights = fit.weights[found[0], nearest]
-            is_red = fit.weights[found[0], np.minimum(2 * nearest, length - 1)] > 2.5 * weights
-            order = np.argsort(chi2[found] / weights)
-            largest[found[0][order]], is_hidden[found[0][order]] = found[1][order], is_red[order]
-        for place, tried in (
-            (best, is_promising),
-            (largest, is_hidden & ~(is_promising & (best == largest))),
-        ):
-            if len(rows := np.flatnonzero(tried)):
-                frequency = frequencies[place[rows]]
-                frequency = np.where(frequency > 0.5 - 0.4 / length, 0.5, frequency)
-                own = np.ones((len(rows), 1), bool)
-                yield cls._tried(fit, rows, frequency, own, np.log(places[place[rows]]))
-
-    @classmethod
     def _shapes(cls, fit: Fit, lags: NDArray) -> Iterator[Proposal]:
         """Near the lag at which a series repeats, the period whose harmonics hold most."""
         if not len(rows := np.flatnonzero(lags)):
             return
         chi2 = periodogram(take(fit, rows), 16)[1]
         found = [
-            _best_comb(each, lag, fit.length) for each, lag in zip(chi2, lags[rows], strict=True)
+            best_harmonics(each, lag, fit.length)
+            for each, lag in zip(chi2, lags[rows], strict=True)
         ]
         frequency, counts = map(np.array, zip(*found, strict=True))
         for count in np.unique(counts[counts > 1]):
@@ -357,71 +333,3 @@ def given_back(fit: Fit, replaced: NDArray) -> tuple[Fit, NDArray, NDArray]:
             prices += (price + term.log_places) * gone[:, 0]
     fit = replace(fit, freedom=freedom)
     return fit, left, fit.weigh(fit.left, fit.excess).evidence - prices
-
-
-def periodogram(fit: Fit, padding: int) -> tuple[NDArray, NDArray]:
-    """Frequencies, `padding` to each of Fourier's, and the χ² of a sinusoid at each."""
-    length = fit.length
-    size = 2 * fft.next_fast_len(padding * length // 2, real=True)
-    frequencies = np.arange(size // 2 + 1) / size
-    transform = fft.rfft(fit.score.astype("f"), size)  # Enough to choose a candidate.
-    observed = 1.0 if fit.gaps is None else fit.gaps.freedom()
-    places = (2 * length * frequencies + 0.5).astype(int).clip(1, length - 1)
-    chi2 = np.abs(transform) ** 2
-    # A sinusoid's slopes at the ends leak into all higher frequencies, where the noise may be weak.
-    gain = difference_gain(np.maximum(fit.times, 1), length)
-    leaks = np.cumsum(fit.weights[:, :0:-2] / gain[:0:-2] ** 2, axis=1)[:, ::-1]
-    norms = fit.weights * (observed * length / 2)
-    norms[:, : length // 2] += leaks * (4 / length * gain[: length // 2])
-    chi2 /= norms.astype("f").take(places, axis=1)
-    chi2[:, frequencies > 0.5 - 0.4 / length] /= 2  # There a sinusoid has one coefficient.
-    return frequencies, chi2
-
-
-def repeating_lags(fit: Fit, chi2: NDArray) -> NDArray:
-    """The lag at which each series is most like itself, or 0 if there is no such lag.
-
-    It is the peak of the whitened series' autocorrelation, in the lower frequencies or in all.
-    The periodogram is capped, so that it takes several harmonics to make one.
-    """
-    size, longest = 2 * chi2.shape[1] - 2, int(fit.length / FEWEST_CYCLES)
-    best, lags = np.full(len(fit), 3.9), np.zeros(len(fit), int)
-    if longest < 12:
-        return lags
-    capped = np.minimum(chi2, 10)
-    capped -= capped.mean(axis=1, keepdims=True)
-    for share in (1, 4, 16):
-        if (count := chi2.shape[1] // share) * fit.length < 24 * size or 6 * share >= longest:
-            break
-        # Each of Fourier's frequencies adds a variance of 2 or so to the sum.
-        sums = fft.irfft(capped[:, :count], size)[:, 6 * share : longest] * (size / 2)
-        scores = sums / np.sqrt(
-            2 * count * size / fit.length * (1 - np.arange(6 * share, longest) / fit.length)
-        )
-        highest = scores.max(axis=1)
-        lags = np.where(highest > best, 6 * share + scores.argmax(axis=1), lags)
-        best = np.maximum(best, highest)
-    return lags
-
-
-def _best_comb(chi2: NDArray, lag: int, length: int) -> tuple[float, int]:
-    """The frequency and the number of harmonics that gain most, near `lag` or a part of it."""
-    size, best = 2 * len(chi2) - 2, (0.0, 0.0, 0)
-    gains = np.minimum(chi2 / 2 - 1.5, 10 + np.log1p(chi2))
-    for period in (lag / n for n in range(1, 7) if lag >= 5 * n):
-        numbers = np.arange(1, min(int(period / 2), _MOST_HARMONICS) + 1)
-        reach = (1 + 0.01 * lag) / lag / period
-        count = int(min(6 * reach * length * len(numbers), 2000)) + 3
-        trials = 1 / period + np.linspace(-reach, reach, count)
-        sums = gains.take((size * trials[:, None] * numbers + 0.5).astype(int), mode="clip").cumsum(
-            axis=1
-        )
-        trial, last = np.unravel_index(sums.argmax(), sums.shape)
-        best = max(best, (float(sums[trial, last]), float(trials[trial]), int(last) + 1))
-    _, frequency, count = best
-    gain = (
-        chi2.take((size * frequency * np.arange(1, count + 1) + 0.5).astype(int), mode="clip").sum()
-        / 2
-    )
-    is_promising = gain > criterion.price(gain, 2 * count + 1, np.array(length)) + np.log(length)
-    return frequency, count * bool(is_promising)

@@ -61,14 +61,16 @@ class Season(Term):
         amplitudes = Amplitudes(*fit.estimate(number), self.frequencies)
         return amplitudes.shrinkage(np.array(self.cycle.numbers)).repeat(2, axis=1)
 
-    def hide_drift(self, fit: Fit, number: int, frequencies: NDArray, chi2: NDArray) -> None:
-        """Clear a periodogram where a sinusoid would only be a slow change of a harmonic."""
+    def is_drift(self, fit: Fit, number: int, frequencies: NDArray, chi2: NDArray) -> NDArray:
+        """Where in a periodogram a sinusoid would only be a slow change of a harmonic."""
         apart = np.abs(frequencies - self.frequencies.T) * fit.length
         harmonic, near = np.nonzero(apart < _DRIFT_CYCLES)
         places = np.minimum((2 * fit.length * frequencies[near]).astype(int), fit.length - 1)
         squares = fit.estimate(number)[0] ** 2
         own = (squares[:, ::2] + squares[:, 1::2])[:, harmonic] * fit.weights[:, places]
-        chi2[:, near] *= chi2[:, near] > _DRIFT_SIZE**2 * own * fit.length / 2
+        found = np.zeros(chi2.shape, bool)
+        found[:, near] = chi2[:, near] <= _DRIFT_SIZE**2 * own * fit.length / 2
+        return found
 
     def describe(self, fit: Fit, number: int, found: Description) -> NDArray:
         cycle, settings = self.cycle, fit.settings

@@ -1,6 +1,6 @@
 """What every kind of term does: propose itself, give its columns, and describe itself."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, Self
 
@@ -140,10 +140,10 @@ class Term:
 
 @dataclass(frozen=True)
 class Proposal:
-    """New terms of one kind for some `rows` of a fit. Their `log_factor` is against the model as it stands."""
+    """New terms of one kind for some `rows` of a fit, and their factor against it as it stands."""
 
     rows: NDArray
-    terms: list[Term]
+    terms: Sequence[Term]
     log_factor: criterion.LogFactor
     #: The cosine coefficients that it takes from what is left.
     part: NDArray
