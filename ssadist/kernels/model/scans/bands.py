@@ -50,9 +50,10 @@ def peaks(
     if sinusoids:  # The first band may be no more than those.
         is_near = np.abs(fit.times - centre[:, None]) < 4 * width[:, None]
         yield from start(*_band_scan(np.where(is_near, fit.freedom, power), fit.freedom), -2)
-    if len(rows := np.flatnonzero(has_band)):  # The band may be a harmonic of a slower shape.
+    # A band, or a peak that was found before, may be a harmonic of a slower shape.
+    if len(rows := np.flatnonzero(has_band | (fit.excess is not None))):
         some, lags = take(fit, rows), np.zeros(len(fit), int)
-        lags[rows] = repeating_lags(some, periodogram(some, 2)[1])
+        lags[rows] = repeating_lags(some, periodogram(some, 2)[1], wanders=True)
         centre = 2 * fit.length / np.maximum(lags, 2)
         yield from start(lags > 0, centre, centre / 20, 1)
 

@@ -14,8 +14,9 @@ from ssadist.kernels.model.noise import difference_gain
 _MOST_HARMONICS = 128
 #: A sinusoid of fewer cycles than this can raise the fitted noise around it, and so hide itself.
 _SLOW_CYCLES = 20
-#: By so many standard errors must a series be like itself at some lag.
-_LEAST_LIKENESS = 3.9
+#: By so many standard errors must a series be like itself at some lag: a steady one, and one that
+#: wanders.
+_LEAST_LIKENESS = (3.9, 3.0)
 
 
 def periodogram(fit: Fit, padding: int) -> tuple[NDArray, NDArray]:
@@ -65,11 +66,12 @@ def sinusoids(
             yield rows, found, log_places[place[rows]]
 
 
-def repeating_lags(fit: Fit, chi2: NDArray) -> NDArray:
+def repeating_lags(fit: Fit, chi2: NDArray, wanders: bool = False) -> NDArray:
     """The lag at which each series is most like itself, or 0 if there is no such lag.
 
     It is the peak of the whitened series' autocorrelation, in the lower frequencies or in all.
-    The periodogram is capped, so that it takes several harmonics to make one.
+    The periodogram is capped, so that it takes several harmonics to make one. A shape that
+    `wanders` keeps only its lower harmonics, and is less like itself.
     """
     size, longest = 2 * chi2.shape[1] - 2, int(fit.length / FEWEST_CYCLES)
     best, found = np.zeros(len(fit)), np.zeros(len(fit), int)
@@ -77,14 +79,14 @@ def repeating_lags(fit: Fit, chi2: NDArray) -> NDArray:
         return found
     capped = np.minimum(chi2, 10)
     capped -= capped.mean(axis=1, keepdims=True)
-    for share in (1, 4, 16):
+    for share in (4, 16) if wanders else (1, 4, 16):
         count, lags = chi2.shape[1] // share, np.arange(6 * share, longest)
         if count * fit.length < 24 * size or not len(lags):
             break
         # Each of Fourier's frequencies adds a variance of 2 or so to the sum.
         errors = np.sqrt(2 * count * size / fit.length * (1 - lags / fit.length))
         scores = fft.irfft(capped[:, :count], size)[:, lags] * (size / 2) / errors
-        merits = (scores > _LEAST_LIKENESS) * (scores**2 / 2 + np.log(longest / lags))
+        merits = (scores > _LEAST_LIKENESS[wanders]) * (scores**2 / 2 + np.log(longest / lags))
         found = np.where(merits.max(axis=1) > best, lags[merits.argmax(axis=1)], found)
         best = np.maximum(best, merits.max(axis=1))
     return found
