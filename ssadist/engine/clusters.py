@@ -28,8 +28,12 @@ _SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.limit": "1 hour",
     "distributed.admin.tick.interval": "500ms",  # Dask's 20 ms costs 3% of two cores
-    # With Dask's own setting, malloc returns every freed array to the system, which then has to
-    # clear the same pages again. These let a worker reuse the memory of one block for the next.
+}
+# With Dask's own setting, malloc returns every freed array to the system, which then has to clear
+# the same pages again. These let a worker reuse the memory of one block for the next. They leave
+# some 150 MiB of its heap unused, so they are only for workers that have more than `_SMALL_WORKER`.
+_SMALL_WORKER = 1 << 30
+_REUSED_MEMORY = {
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 64 << 20,
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 16 << 20,
 }
@@ -41,6 +45,8 @@ def connect(config: ClusterConfig, performance_report: str | None = None) -> Ite
     import distributed
 
     settings = _SETTINGS | {"ssadist.worker-timeout": config.worker_timeout}
+    if (config.worker_memory or 0) > _SMALL_WORKER:
+        settings |= _REUSED_MEMORY
     if performance_report is not None:
         settings["distributed.worker.profile.enabled"] = True
     with ExitStack() as stack:
