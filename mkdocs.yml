@@ -48,6 +48,7 @@ nav:
   - User guide:
       - choosing.md
       - auto.md
+      - channels.md
       - report.md
       - forecasts.md
       - files.md

@@ -1,6 +1,6 @@
 """The passes of `extract(channels=...)`: learn what a field shares, and fit each cell with it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from math import prod
 from typing import Any
@@ -21,17 +21,17 @@ from ssadist.io import axes, timeaxis
 from ssadist.kernels.linear.batches import stack_mappings
 from ssadist.kernels.model.settings import Settings
 from ssadist.kernels.shared import parts
-from ssadist.kernels.shared.anomalies import Anomalies, known_columns
 from ssadist.kernels.shared.cells import Cells, places_of
+from ssadist.kernels.shared.field import Field, modes_of
 from ssadist.kernels.shared.indices import Mode
-from ssadist.kernels.shared.search import MOST_MODES, search
-from ssadist.kernels.shared.shrinkage import Prior, safe_share
+from ssadist.kernels.shared.search import MOST_MODES
 from ssadist.series import cycles
 from ssadist.series.collection import Collection, times_of, units_of
 
 SHARED_MODE, _FIELD = "shared_mode", "ssadist_field"
+_NUMBERS = ("shared_period", "shared_period_error", "shared_p_value", "shared_variance_share")
 #: The modes are sought in at most so many cells, and in fewer if they would hold more values.
-_SAMPLE_CELLS, _SAMPLE_VALUES, _FEWEST_CELLS = 4096, 1 << 22, 32
+_SAMPLE_CELLS, _SAMPLE_VALUES, _FEWEST_CELLS = 4096, 1 << 21, 64
 #: So many of them are fitted in full, for the priors, in batches that the smallest worker holds.
 _PRIOR_CELLS, _PRIOR_BATCH_BYTES = 400, 1 << 20
 
@@ -90,7 +90,7 @@ def learn(
         [(sampled(collection, over, weights, screen, size), ())],
         outputs,
         cost=Cost(
-            1 + _PRIOR_CELLS * one.seconds, 5 * 8 * size * length + one.memory, "cut the series"
+            1 + _PRIOR_CELLS * one.seconds, 7 * 8 * size * length + one.memory, "cut the series"
         ),
         screen=xr.DataArray(np.int8(Status.OK)),
         sizes={SHARED_MODE: MOST_MODES, dim: length},
@@ -115,7 +115,7 @@ def _learn_each(
 
 
 def _learn(sample: Sample, settings: Settings, screen: Screen) -> dict[str, Any]:
-    modes, shares, borrowing = _modes(sample, settings) if len(sample.keys) else ([], [], 0.0)
+    modes, shares, borrowing = modes_of(sample.cells, sample.weights, settings)
     count = int(places_of(settings, modes)[-1].stop)
     outputs = dict.fromkeys(("estimates", "errors"), Variable(("coefficient",), ""))
     outputs |= dict.fromkeys(("search_p_value", "curve_p_value"), Variable((), ""))
@@ -128,13 +128,7 @@ def _learn(sample: Sample, settings: Settings, screen: Screen) -> dict[str, Any]
         batch_bytes=_PRIOR_BATCH_BYTES,
     )
     fits = task(*[sample.cells[:_PRIOR_CELLS]] * 2)
-    field = parts.Field(
-        modes,
-        Prior.of(fits["estimates"], fits["errors"]),
-        borrowing,
-        _share_discovered(fits["search_p_value"], settings.alpha),
-        _share_discovered(fits["curve_p_value"], settings.alpha),
-    )
+    field = Field.of(modes, borrowing, fits, settings.alpha)
     found = {name: np.full(MOST_MODES, np.nan) for name in _NUMBERS}
     indices, steps = np.full((MOST_MODES, settings.length), np.nan), np.full(MOST_MODES, -1)
     for place, (mode, share) in enumerate(zip(modes, shares, strict=True)):
@@ -146,56 +140,12 @@ def _learn(sample: Sample, settings: Settings, screen: Screen) -> dict[str, Any]
     return found | {_FIELD: field, "shared_index": indices, "shared_shift_time": steps}
 
 
-_NUMBERS = ("shared_period", "shared_period_error", "shared_p_value", "shared_variance_share")
-
-
-def _modes(sample: Sample, settings: Settings) -> tuple[list[Mode], list[float], float]:
-    """The modes, strongest first; their shares of the variance; and how far cells may borrow."""
-    first = partial(Anomalies.of, sample.cells, sample.weights, known_columns(settings))
-    modes, noise = search(first(), settings)
-    borrowing = safe_share(noise)
-    if not modes:
-        return [], [], borrowing
-    del noise
-    anomalies = first()
-    variances = np.nanvar(sample.cells / anomalies.scale[:, None], axis=1) + 1e-300
-    columns = [anomalies.orthogonal(mode.regressors) for mode in modes]
-    ends = np.cumsum([len(each) for each in columns])[:-1]
-    found = []
-    for mode, own, sizes in zip(
-        modes, columns, np.split(anomalies.loadings(np.vstack(columns)), ends, axis=1), strict=True
-    ):
-        squares = np.einsum("ci,ij,cj->c", sizes, own @ own.T / settings.length, sizes)
-        share = anomalies.weights @ np.minimum(squares / variances, 1)
-        found.append((_turned(mode, sizes), float(share)))
-    found.sort(key=lambda pair: -pair[1])
-    return [mode for mode, _ in found], [share for _, share in found], borrowing
-
-
-def _turned(mode: Mode, loadings: NDArray) -> Mode:
-    """With its index in phase with the cells that hold most of it. A shift always goes up."""
-    if mode.step >= 0:
-        return mode
-    pattern = loadings @ [1, 1j][: loadings.shape[1]]
-    turn = np.exp(0.5j * np.angle(pattern @ pattern)) if mode.frequency else 1.0
-    along = (pattern / turn).real
-    turn *= np.copysign(1, along @ np.abs(along))
-    return replace(mode, index=mode.index * turn, error=mode.error * turn)
-
-
 def _fit_for_priors(
     batch: NDArray, uncut: NDArray, settings: Settings, modes: list[Mode]
 ) -> dict[str, NDArray]:
     cells = Cells(batch, np.isfinite(uncut).argmax(axis=1), settings, modes)
     estimates, errors = (each / cells.unit[:, None] for each in cells.estimates())
     return cells.found | {"estimates": estimates, "errors": errors}
-
-
-def _share_discovered(p_values: NDArray, alpha: float) -> float:
-    """The share that passes Benjamini and Hochberg's test, counting at least one."""
-    p_values = np.sort(p_values[np.isfinite(p_values)])
-    ranks = np.arange(1, len(p_values) + 1) / max(len(p_values), 1)
-    return float(ranks[p_values <= alpha * ranks].max(initial=1 / max(len(p_values), 1)))
 
 
 def extract_each(

@@ -1,7 +1,5 @@
 """The result of each cell: its own fit, changed to what the field as a whole implies."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
@@ -9,27 +7,14 @@ from scipy import special
 from ssadist.kernels.model.constants import BENT_TREND, SHARE_BESIDE_SLOPE
 from ssadist.kernels.model.settings import Settings
 from ssadist.kernels.shared.cells import Cells, places_of
+from ssadist.kernels.shared.field import Field
 from ssadist.kernels.shared.indices import Mode
 from ssadist.kernels.shared.search import MOST_MODES
-from ssadist.kernels.shared.shrinkage import Prior
 
 _OF_SHIFTS = ("shift_time", "shift_size", "shift_size_error", "shift_p_value", "shift_decay")
 _OF_REGRESSORS = ("coefficient", "coefficient_error", "coefficient_p_value")
 #: The p-value at which a series by itself has a curved trend with about even odds.
 _EVEN_CURVE = 0.007
-
-
-@dataclass(frozen=True)
-class Field:
-    """All that a cell needs to know of the others."""
-
-    modes: list[Mode]
-    prior: Prior
-    #: How far a cell goes from its own estimates towards their posterior means.
-    borrowing: float
-    #: The shares of the cells that have a term of their own, and a curved trend of their own.
-    own_terms: float
-    own_curves: float
 
 
 def extract_each(

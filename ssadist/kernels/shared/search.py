@@ -5,21 +5,17 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, linalg
 
-from ssadist.kernels.linear.cosines import dct, idct
 from ssadist.kernels.model.constants import FEWEST_CYCLES
 from ssadist.kernels.model.settings import Settings
 from ssadist.kernels.shared import coherence, indices
 from ssadist.kernels.shared.anomalies import Anomalies
 from ssadist.kernels.shared.indices import Mode
+from ssadist.kernels.shared.shifts import best_shift
 from ssadist.kernels.shared.spectrum import (
     FEWEST_FREE,
     LEAST_COUNT,
     Spectrum,
-    difference_gain,
-    summed_squares,
-    without_lone_peaks,
 )
 
 #: The most modes that a field can have.
@@ -87,7 +83,11 @@ def _best_mode(
     """A curve comes last, since it could imitate the others."""
     slowest = 2 * settings.length / settings.trend_period if settings.trend_period else None
     p_value, band = _best_oscillation(spectrum, barred, slowest)
-    shift = _best_shift(spectrum) if settings.finds_shifts else Mode(np.zeros(0), np.inf)
+    shift = (
+        best_shift(spectrum, _SHARES["shift"])
+        if settings.finds_shifts
+        else Mode(np.zeros(0), np.inf)
+    )
     if p_value <= min(shift.p_value, settings.alpha):
         return indices.oscillation(anomalies, spectrum, band, p_value)
     p_value, band = _best_curve(spectrum, barred, slowest)
@@ -95,7 +95,8 @@ def _best_mode(
         return shift if shift.p_value <= settings.alpha else None
     curve = indices.curve(anomalies, spectrum, band, p_value, slowest)
     if shift.p_value <= settings.alpha:  # It goes first only if it is significant beside the curve.
-        shift = _best_shift(Spectrum.of(anomalies.without(curve.columns), spectrum.free))
+        beside = Spectrum.of(anomalies.without(curve.columns), spectrum.free)
+        shift = best_shift(beside, _SHARES["shift"])
     return shift if shift.p_value <= settings.alpha else curve
 
 
@@ -128,6 +129,7 @@ def _best_oscillation(
 
 
 def _best_band(spectrum: Spectrum, barred: NDArray, slowest: float | None) -> tuple[float, slice]:
+    """Of each width, the band that stands highest above the noise is tested."""
     length, best = spectrum.length, (1.0, slice(0, 0))
     lowest = int(np.ceil(max(2 * FEWEST_CYCLES, slowest or 0)))
     usable = spectrum.counts > LEAST_COUNT
@@ -170,44 +172,3 @@ def _best_curve(spectrum: Spectrum, barred: NDArray, slowest: float | None) -> t
     charge = len(bands) / _SHARES["curve"]
     found = [(spectrum.band_p_value(band, with_trend=False) * charge, band) for band in bands]
     return min(found, key=lambda pair: pair[0], default=(1.0, slice(0, 0)))
-
-
-def _best_shift(spectrum: Spectrum) -> Mode:
-    """The step at which the cells' χ² of a shift, by generalised least squares, sum highest."""
-    length, steps = spectrum.length, np.arange(spectrum.length)
-    root = (steps > 0) / np.sqrt(spectrum.noise)
-    basis = linalg.orth((spectrum.basis * root).T, 1e-7).T
-    scores = spectrum.coefficients * root
-    scores -= scores @ basis.T @ basis
-    scores *= root
-    scores = idct(scores, overwrite_x=True)
-    stray = summed_squares(without_lone_peaks(scores)) / np.mean(root**2)
-    sums = np.cumsum(scores[:, ::-1], axis=1, out=scores[:, ::-1])[:, ::-1]
-
-    cosines = fft.fft(root**2 / difference_gain(length)).real
-    norms, known = (cosines[0] - cosines) / length, idct(basis * root)
-    norms = np.maximum(norms - summed_squares(np.cumsum(known, axis=1) - known), 1e-3 * norms)
-    chi2 = summed_squares(without_lone_peaks(sums)) / (norms + 1e-300)
-    # A shift must explain more than one stray map on either side of it would.
-    allowed = (chi2 > np.maximum(stray, np.roll(stray, 1))) & (steps >= 2) & (steps < length - 1)
-    step = int(np.argmax(chi2 * allowed))
-    index = 1.0 * (steps >= step)
-    if not allowed[step]:
-        return Mode(index, 1.0, step=step)
-
-    # The noise has absorbed some of the shift, so it is fitted anew to what the shift leaves. The
-    # cell with the largest shift has no say.
-    column, sizes = dct(index), sums[:, step] / norms[step]
-    del scores, sums
-    others = np.arange(len(sizes)) != np.argmax(np.abs(sizes))
-    left = spectrum.coefficients[others]
-    before = spectrum.with_cells(left)
-    left -= np.outer(sizes[others], column - column @ spectrum.basis.T @ spectrum.basis)
-    after = spectrum.with_cells(left)
-    gain = before.deviance(before.noise, before.free) - after.deviance(after.noise, after.free)
-    # The noise may be stronger in that stretch of the record than elsewhere.
-    reach = max(length // 20, 6)
-    around = np.delete(stray, [step - 1, step])[max(step - 1 - reach, 0) : step - 1 + reach]
-    gain = min(gain, 2 * chi2[step]) / max(around.mean() / stray.mean(), 1)
-    p_value = after.scatter(slice(0, 1)).tail(gain, 1) * length / _SHARES["shift"]
-    return Mode(index, min(p_value, 1), step=step)
