@@ -46,7 +46,7 @@ _DAMAGE = f"{_PROGRESS}/damaged.json"
 _GROUP = {"zarr_format": 3, "node_type": "group"}
 _REQUESTS_AT_ONCE = 16
 _MERGED_BYTES = 4 << 20
-_CODECS = (zarr.codecs.ZstdCodec(), zarr.codecs.Crc32cCodec())
+_LARGEST_BLOSC_CHUNK = 1 << 30  # Blosc's own limit is just under 2 GiB
 _EVERY_CHUNK: Any = {"write_empty_chunks": True}
 
 
@@ -390,8 +390,21 @@ def _template(result: xr.Dataset) -> xr.Dataset:
         placeholders[name] = xr.Variable(variable.dims, empty, variable.attrs, encoding)
     template = template.assign(placeholders)
     for variable in template.variables.values():
-        variable.encoding = variable.encoding | {"compressors": _CODECS}
+        variable.encoding = variable.encoding | {"compressors": _codecs(variable)}
     return template
+
+
+def _codecs(variable: xr.Variable) -> tuple[Any, ...]:
+    """Choose a compressor, and add a checksum.
+
+    On computed floats, Blosc gives the size that Zstandard does in a third of the time.
+    """
+    size = variable.dtype.itemsize
+    count = prod(variable.encoding.get("chunks") or variable.shape)
+    if variable.dtype.kind in "fc" and count * size <= _LARGEST_BLOSC_CHUNK:
+        blosc = zarr.codecs.BloscCodec(cname="lz4", clevel=1, shuffle="shuffle", typesize=size)
+        return blosc, zarr.codecs.Crc32cCodec()
+    return zarr.codecs.ZstdCodec(), zarr.codecs.Crc32cCodec()
 
 
 @contextmanager

@@ -167,7 +167,7 @@ def test_a_full_disk_is_named_and_the_absent_file_is_not_called_complete(right, 
         "resource.setrlimit(resource.RLIMIT_FSIZE, (24_000,) * 2)\n"
         "main('decompose in.nc out.nc --rank 2'.split()), main('report out.zarr out.html'.split())"
     )
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    done = subprocess.run([sys.executable, "-B", "-c", script], capture_output=True, text=True)
     assert re.findall(r"cannot write .*(out\.\w+) .*make room", done.stderr) == [
         "out.nc",
         "out.html",
