@@ -19,6 +19,9 @@ _ROUNDS = 20
 #: a known cycle cannot be seen in the data, and would stay in a wider one.
 _NARROW_ROUNDS, _NARROW = 8, 3
 _SLOW_COSINES = 12
+#: A curve ends where it has less than twice the noise's power. Ripples that are mostly noise would
+#: rule a cell's fit, in which quick variation weighs most.
+_LEAST_CURVE_GAIN = 2 / 3
 
 
 @dataclass(frozen=True)
@@ -110,6 +113,7 @@ def curve(
         estimate -= np.polyval(np.polyfit(steps, estimate, 1), steps)
         gains = np.ones(length)
         gains[2:end], gains[end:] = _gains(dct(estimate)[2:end], noise[2:end]), 0
+        gains[3:] *= gains[3:] > _LEAST_CURVE_GAIN
         # The polynomials are fitted where the filter takes nothing.
         weights = np.sqrt((1 - gains + 1e-3 * (np.arange(length) < end)) / noise)
         sizes = np.linalg.lstsq((dct(polynomials) * weights).T, dct(estimate) * weights)[0]
