@@ -42,7 +42,7 @@ TAILS = {
     "sinusoid": 0.05,
     "shape": 0.05,
     "peak": 0.06,
-    "shift": 0.11,
+    "shift": 0.095,
     "date": 0.3,
     "change of season": 0.25,
     "curve": 0.08,

@@ -49,7 +49,9 @@ def _stationary(length: int, gain: NDArray) -> list[tuple[NDArray, float]]:
     found = [(np.ones_like(gain), 0.15)]
     for phi, width in zip(np.tanh(places), widths / widths.sum(), strict=True):
         found += [(red(phi), 0.55 * width * taper(phi))] if phi else []
-    found += [(gain**-d, 0.035) for d in (0.15, 0.3, 0.42)]
+    # Long memory imitates shifts most in records of some hundred values, and counts more there.
+    found += [(gain**-0.15, 0.02), (gain**-0.3, 0.03)]
+    found += [(gain**-0.42, 0.11 * np.clip(length / 240, 0.5, 1) ** 2)]
     phis = np.tanh(np.arange(0.7, reddest + 0.1, 0.45))
     for phi in phis:
         weight = taper(phi) / len(phis)

@@ -57,7 +57,7 @@ def lasting_shifts(fit: Fit, least: NDArray) -> Iterator[tuple[NDArray, NDArray,
 
 def decaying_shifts(fit: Fit, least: NDArray) -> Iterator[tuple[NDArray, ...]]:
     """As `lasting_shifts`, with the decay after the time."""
-    if not len(decays := _DECAYS[8 * _DECAYS <= fit.length]):
+    if not len(decays := _DECAYS[fit.length >= 8 * _DECAYS]):
         return
     chi2 = _decay_chi2(fit, fit.score * fit.seen, decays)
     chi2 = (chi2 * (chi2 > least.astype("f")[:, None])).reshape(len(fit), -1)

@@ -19,6 +19,8 @@ from ssadist.kernels.model.terms.term import Description, Mode, Term
 #: A sinusoid is a slow change of a harmonic if it gains or loses fewer cycles on it than this over
 #: the record, and if its amplitude is under this share of the harmonic's.
 _DRIFT_CYCLES, _DRIFT_SIZE = 1.5, 0.25
+#: Within one cycle of a harmonic, which is Rayleigh's limit, a sinusoid needs at least this χ².
+_RESOLVING_CHI2 = 100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +71,8 @@ class Season(Term):
         squares = fit.estimate(number)[0] ** 2
         own = (squares[:, ::2] + squares[:, 1::2])[:, harmonic] * fit.weights[:, places]
         found = np.zeros(chi2.shape, bool)
-        found[:, near] = chi2[:, near] <= _DRIFT_SIZE**2 * own * fit.length / 2
+        least = _RESOLVING_CHI2 * (apart[harmonic, near] < 1)
+        found[:, near] = chi2[:, near] <= np.maximum(_DRIFT_SIZE**2 * own * fit.length / 2, least)
         return found
 
     def describe(self, fit: Fit, number: int, found: Description) -> NDArray:
@@ -130,7 +133,11 @@ class Season(Term):
         if fit.excess is None:
             return 0.0
         columns = fit.design[:, fit.places[number]]
-        peaks = fit.residual * fit.excess / (1 + fit.excess)
+        unused = fit.estimate(number)[0] - self.shrunk(fit, number)
+        peaks = (fit.residual - combined(unused, columns)) * fit.excess / (1 + fit.excess)
+        for other, term in enumerate(fit.terms):
+            if term.excess(fit.length) is not None:
+                peaks += combined(term.shrunk(fit, other), fit.design[:, fit.places[other]])
         return dot(columns, peaks[:, None]) / (dot(columns, columns) + 1e-300)
 
     def _shape(
