@@ -7,6 +7,7 @@ take several minutes each.
 import argparse
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -40,11 +41,11 @@ def labelled(values: NDArray) -> xr.DataArray:
     return xr.DataArray(values, {"time": time}, ("time", *GRID), "sst")
 
 
-def field(seed: int, shape: tuple[int, int, int]) -> xr.DataArray:
+def field(seed: int, shape: tuple[int, int, int], wave: float = 0.5) -> xr.DataArray:
     """Noise, a slope, an annual cycle, and a weak wave that travels."""
     steps, places = np.arange(shape[0])[:, None, None], np.linspace(0, 1, shape[2])
     parts = steps / shape[0] + 2 * np.cos(2 * np.pi * steps / 12)
-    parts = parts + 0.5 * np.cos(2 * np.pi * (steps / PERIOD - places))
+    parts = parts + wave * np.cos(2 * np.pi * (steps / PERIOD - places))
     return labelled(parts + red_noise(np.random.default_rng(seed), shape))
 
 
@@ -53,14 +54,16 @@ def finds_the_wave(result: xr.Dataset) -> bool:
 
 
 def channels() -> Iterator[Figure]:
-    """On 10,000 cells of 480 steps. The cells alone are timed before and after."""
-    data = field(0, (480, 100, 100))
-    ssadist.extract(data[:, :5, :10], channels=GRID)
-    first = spent(lambda: ssadist.extract(data[:, :50]))[0]
-    together, result = spent(lambda: ssadist.extract(data, channels=GRID))
-    second = spent(lambda: ssadist.extract(data[:, 50:]))[0]
-    require(finds_the_wave(result), "the wave is found")
-    yield Figure("times cell by cell", together / (first + second), 3, 2)
+    """On 10,000 cells of 480 steps. The cells alone are timed before and after. A weak wave slows
+    them down, since many search for it, so a field without one is the harder test."""
+    ssadist.extract(field(0, (480, 5, 10)), channels=GRID)
+    for name, wave in {"with a shared wave": 0.5, "with nothing shared": 0.0}.items():
+        data = field(0, (480, 100, 100), wave)
+        first = spent(partial(ssadist.extract, data[:, :50]))[0]
+        together, result = spent(partial(ssadist.extract, data, channels=GRID))
+        second = spent(partial(ssadist.extract, data[:, 50:]))[0]
+        require(finds_the_wave(result) == bool(wave), "the wave is found where it is")
+        yield Figure(f"times cell by cell, {name}", together / (first + second), 3, 2)
 
 
 def _with_gaps(random: Generator) -> NDArray:

@@ -93,6 +93,15 @@ def test_a_sinusoid_with_hardly_any_noise_is_one_mode_and_exact_up_to_its_ends()
     assert_close(result.periodic, wave, 2e-3)
 
 
+@pytest.mark.parametrize("period", [3.3, 17.3, 50])
+def test_gaps_do_not_split_a_strong_sinusoid(period):
+    data = travelling(period) + 0.02 * noise()
+    data[60:80], data[:100, :20] = np.nan, np.nan
+    result = together(data)
+    assert periods(result) == pytest.approx([period], rel=1e-3)
+    assert error(result.periodic, travelling(period)) < 1e-4
+
+
 def test_close_periods_are_told_apart_and_the_stronger_comes_first():
     result = together(travelling(13.3, 1.0) + travelling(15, 1.2, turns=1.5) + noise())
     assert periods(result) == pytest.approx([15, 13.3], rel=0.01)

@@ -10,6 +10,8 @@ from ssadist.kernels.shared.indices import Mode
 
 #: A series needs so many values for each regressor, or it goes without the weaker modes.
 _VALUES_PER_COLUMN = 6
+#: The error in red noise is itself known only to within about this factor.
+_ERROR_MARGIN = 1.2
 
 
 def places_of(settings: Settings, modes: list[Mode]) -> list[slice]:
@@ -105,6 +107,9 @@ class Cells:
         gram = seen @ columns.swapaxes(1, 2) + 1e-9 * np.eye(len(numbers))
         sizes = np.linalg.solve(gram, seen @ self.own_curve[..., None])
         self.own_curve -= np.sum(sizes * columns, axis=1)
+        # The evidence of a curve of its own can be no more than what they leave.
+        chi2 = self._red_error(self.own_curve) ** -2
+        found["curve_p_value"] = np.maximum(found["curve_p_value"], np.exp(-chi2 / 2))
         return dict(zip(numbers, sizes.swapaxes(0, 1), strict=True))
 
     def estimates(self) -> tuple[NDArray, NDArray]:
@@ -134,6 +139,10 @@ class Cells:
     def _error(self, column: NDArray, reported: NDArray) -> NDArray:
         """A reported error also holds what the cell's other terms could take over, such as a curve
         from a slope. That is no error of the parts, so red noise like the residual sets a limit."""
+        return np.minimum(reported, _ERROR_MARGIN * self._red_error(column))
+
+    def _red_error(self, column: NDArray) -> NDArray:
+        """The standard error of a column's coefficient, in red noise like the residual."""
         whitened = (column[:, 1:] - self._phi[:, None] * column[:, :-1]) * self.used[:, 1:]
-        variance = (1 - self._phi**2) / (np.einsum("ct,ct->c", whitened, whitened) + 1e-12)
-        return np.minimum(reported, 1.2 * self.unit * np.sqrt(variance))
+        squares = np.einsum("ct,ct->c", whitened, whitened)
+        return self.unit * np.sqrt((1 - self._phi**2) / np.maximum(squares, 1e-300))
