@@ -83,7 +83,8 @@ def test_a_standing_oscillation_that_wanders_is_followed():
     mode = result.isel(shared_mode=0)
     assert periods(result) == pytest.approx([20], rel=0.05)
     assert np.corrcoef(mode.shared_index, index)[0, 1] > 0.97
-    assert np.cos(mode.shared_phase[-15:]).min() > 0.8 and np.cos(mode.shared_phase[:5]).max() < 0
+    assert np.cos(mode.shared_phase[-15:]).min() > 0.8
+    assert np.cos(mode.shared_phase[:5]).max() < 0
 
 
 def test_a_sinusoid_with_hardly_any_noise_is_one_mode_and_exact_up_to_its_ends():
@@ -126,7 +127,8 @@ def test_a_shared_shift_has_one_date_and_a_map():
     assert error(mode.shared_amplitude * np.cos(mode.shared_phase), sizes) < 0.25
     # A cell lists it where it shows it, with the size that its trend has.
     listed = (result.shift_time == mode.shared_shift_time).any("shift").values
-    assert listed[sizes > 1.5].mean() > 0.8 and listed[sizes == 0].mean() < 0.25
+    assert listed[sizes > 1.5].mean() > 0.8
+    assert listed[sizes == 0].mean() < 0.25
     jump = (result.trend[150] - result.trend[149])[listed]
     np.testing.assert_allclose(result.shift_size[0][listed], jump, atol=0.1)
     assert together(data, shifts=False).shared_shift_time.isnull().all()
@@ -135,11 +137,12 @@ def test_a_shared_shift_has_one_date_and_a_map():
 def test_a_shared_curve_is_in_the_trend():
     curve = np.cos(STEPS / 30) * (0.4 + 0.6 * PLACES)
     result = together(curve + noise(), errors=True)
-    assert list(periods(result)) == [np.inf] and result.shared_shift_time.isnull().all()
+    assert list(periods(result)) == [np.inf]
+    assert result.shared_shift_time.isnull().all()
     alone = ssadist.extract(table(curve + noise()))
     assert error(result.trend, curve) < 0.7 * error(alone.trend, curve)
     assert (result.trend_p_value[-20:] < 0.05).mean() > 0.8
-    assert 0.85 < (abs(result.trend - curve) < 1.96 * result.trend_error).mean()
+    assert (abs(result.trend - curve) < 1.96 * result.trend_error).mean() > 0.85
 
 
 def test_a_strong_curve_leaks_into_no_oscillation():
@@ -213,8 +216,10 @@ def test_masks_gaps_late_starts_and_outliers():
     result = together(data)
     assert periods(result) == pytest.approx([17.3], rel=0.01)
     amplitude = result.shared_amplitude[0]
-    assert amplitude[[30, 31, 34]].isnull().all() and amplitude[33] < 1e-6
-    assert result.outlier[7, 32] and error(result.periodic[:, 35:], wave[:, 35:]) < 0.06
+    assert amplitude[[30, 31, 34]].isnull().all()
+    assert amplitude[33] < 1e-6
+    assert result.outlier[7, 32]
+    assert error(result.periodic[:, 35:], wave[:, 35:]) < 0.06
     assert error(result.periodic[:, :20], wave[:, :20]) < 0.1
     whole = result.trend + result.periodic + result.residual
     assert_close(whole, np.where(result.trend.notnull(), data, np.nan))

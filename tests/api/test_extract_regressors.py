@@ -139,4 +139,5 @@ def test_global_temperature_follows_el_nino():
     data = ssadist.read(published_series("hadcrut_global.csv")).sel(time=slice("1951", None))
     index = ssadist.read(published_series("nino34.csv")).load().shift(time=3)
     result = ssadist.extract(data.load(), regressors=index)
-    assert 0.05 < result.coefficient.item() < 0.1 and result.coefficient_p_value.item() < 1e-3
+    assert 0.05 < result.coefficient.item() < 0.1
+    assert result.coefficient_p_value.item() < 1e-3
