@@ -325,3 +325,13 @@ def test_an_input_keeps_a_name_that_the_estimates_would_take(name, lost):
         assert lost not in result.data_vars
         assert_close(result.trend.values.reshape(-1, data.time.size)[0], expected.trend[0])
         assert "per decade" in summary(result)["trend"]
+
+
+@pytest.mark.parametrize("period", [17, 70])
+@pytest.mark.parametrize("gap", [slice(3, None, 9), slice(150, 180)], ids=["scattered", "hole"])
+def test_gaps_do_not_hide_a_cosine_that_is_nearly_free_of_noise(period, gap):
+    data = kinds.dated(wave(360, period) + 0.02 * red(0.5, 360, 4))
+    data[:, gap] = np.nan
+    result = ssadist.extract(data)
+    assert abs(result.periodic - wave(360, period)).max() < 0.02
+    assert abs(result.trend).max() < 0.03

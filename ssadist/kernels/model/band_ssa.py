@@ -46,5 +46,6 @@ def rebuild(
     steps = (np.arange(len(trajectory))[:, None] + np.arange(lags)).ravel()
     averaged = np.bincount(steps, projected.ravel()) / np.bincount(steps)
     result = np.zeros(length)
-    result[band] = dct(averaged) * root
+    # What leaks through the window must not be magnified where a trend is strong.
+    result[band] = dct(averaged) * np.minimum(root, 3 * root[centre - band.start])
     return result, len(eigenvalues), window or round(lags * length / count)

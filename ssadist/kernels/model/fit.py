@@ -188,12 +188,12 @@ class Fit:
         assert self.settings.noise is not None
         return models_for(self.settings.noise, residual, ((0.0, self.settings.noise_from),))
 
-    def solve(self, smooth: NDArray | float = 0.0) -> None:
-        """Fit all columns together, with the present `weights`. Gaps follow the `smooth` curve."""
+    def solve(self) -> None:
+        """Fit all columns together, with the present `weights`."""
         cleaned = self.values - self.removed
         blocks = [self.bank.polynomial_cosines[None]]
         if self.gaps is not None:
-            cleaned = self.gaps.filled((cleaned - smooth)[:, None])[:, 0] + smooth
+            cleaned = self.gaps.filled(cleaned[:, None])[:, 0]
             blocks = [self.transform(self.bank.polynomials[None])]
         blocks += [term.transformed(self) for term in self.terms]
         size = max(map(len, blocks))
@@ -249,7 +249,6 @@ class Fit:
         for _ in range(rounds):
             for number in range(len(self.places)):
                 self.terms[number] = self.terms[number].improved(self, number)
-            smooth: NDArray | float = 0.0
             rest = idct(self.residual)
             self.outlying, beyond = outliers.find(
                 rest + self.removed, self.usual, self.settings.robust
@@ -259,13 +258,12 @@ class Fit:
                 share = self.trend_gain
                 if self.excess is not None:
                     share = (share + self.excess) / (1 + self.excess)
-                smooth = idct(self.residual * share)
-                self.gaps = self.gaps.suited_to(rest - smooth)
+                self.gaps = self.gaps.suited_to(rest - idct(self.residual * share), share)
             if self.settings.noise is not None:
                 models = self.named_noise(rest)
                 frequencies = np.maximum(self.times, 0.5) / (2 * self.length)
                 self.shape = spectral_shape(models.order, models.parameters, frequencies)
-            self.solve(smooth)
+            self.solve()
             self.refit_noise()
 
 

@@ -5,8 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ssadist.kernels.linear.cosines import dct, idct
 from ssadist.kernels.model.noise import difference_gain
 from ssadist.kernels.model.rows import dot
+
+#: Red noise with this coefficient crosses a gap in a straight line.
+_STRAIGHT = 1 - 1e-6
 
 
 def neighbours(seen: NDArray) -> tuple[NDArray, NDArray]:
@@ -18,29 +22,39 @@ def neighbours(seen: NDArray) -> tuple[NDArray, NDArray]:
 
 @dataclass(frozen=True)
 class Gaps:
-    """The conditional mean of red noise with the coefficient `phi`, given the values `seen`."""
+    """A linear interpolation of the values `seen`: a smooth curve, and around it the conditional
+    mean of red noise with the coefficient `phi`."""
 
     seen: NDArray
     phi: NDArray
     before: NDArray
     after: NDArray
+    #: The curve's share of each cosine coefficient, once the gaps are bridged by straight lines.
+    gain: NDArray | None = None
 
     @classmethod
     def of(cls, seen: NDArray) -> "Gaps":
         return cls(seen, np.zeros(len(seen)), *neighbours(seen))
 
-    def suited_to(self, residual: NDArray) -> "Gaps":
+    def suited_to(self, residual: NDArray, gain: NDArray | None = None) -> "Gaps":
         """With the correlation between successive observed values of the `residual`."""
         pairs = self.seen[:, 1:] & self.seen[:, :-1]
         centred = residual - (dot(residual, self.seen) / self.seen.sum(axis=1))[:, None]
         early, late = centred[:, :-1] * pairs, centred[:, 1:] * pairs
         phi = 2 * dot(early, late) / (dot(early, early) + dot(late, late) + 1e-300)
-        return Gaps(self.seen, phi.clip(0, 1 - 1e-6), self.before, self.after)
+        return Gaps(self.seen, phi.clip(0, _STRAIGHT), self.before, self.after, gain)
 
     def filled(self, columns: NDArray) -> NDArray:
         """Of finite `columns`, shaped (series or 1, column, time)."""
+        if self.gain is None:
+            return self._bridged(columns, self.phi)
+        lines = self._bridged(columns, np.full(len(self.seen), _STRAIGHT))
+        curve = idct(dct(lines) * self.gain[:, None])
+        return self._bridged(lines - curve, self.phi) + curve
+
+    def _bridged(self, columns: NDArray, phi: NDArray) -> NDArray:
         rows, steps = np.nonzero(~self.seen)
-        before, after, phi = self.before[rows, steps], self.after[rows, steps], self.phi[rows]
+        before, after, phi = self.before[rows, steps], self.after[rows, steps], phi[rows]
         left, right = (phi ** (steps - before))[:, None], (phi ** (after - steps))[:, None]
         shares = self.seen / self.seen.sum(axis=1, keepdims=True)
         means = (columns @ shares[..., None])[rows, :, 0]

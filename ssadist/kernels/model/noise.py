@@ -92,11 +92,12 @@ def _members(
         weight = 0.08 * WINDING_TREND / 30
         for knee in np.geomspace(length / 32, length, 6):
             add(flat, gain**-2, 2, knee, weight)
-            add(flat, gain**-3, 3, knee, weight)
             for phi in (0.3, 0.6, 0.85):
                 add(flat, _red(phi, gain) / gain, 1, knee, weight)
                 # Its like among the noises, so that the low frequencies decide what is trend.
                 members.append((1 + members[-1][1] * gain * persistent, 0 * gain, 0, weight))
+        for knee in np.geomspace(6, length, 14):
+            add(flat, gain**-3, 3, knee, weight)
         # The spectrum of an analytic curve, such as a logistic, falls exponentially.
         for knee, span in product(np.geomspace(10, min(length, 80), 5), (1e4, 1e7, 1e10)):
             members.append((flat, span ** np.maximum(1 - centres / knee, -3), 3, weight))

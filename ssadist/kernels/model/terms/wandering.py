@@ -22,7 +22,7 @@ from ssadist.kernels.model.terms.season import Season
 from ssadist.kernels.model.terms.term import Description, Mode, Proposal, Term
 
 #: The width that the record's length adds to any peak.
-_RESOLUTION = 1.5
+_RESOLUTION = 2.0
 _MOST_PEAKS = 6
 #: After three steps, a candidate needs such a logarithm of its Bayes factor to get more.
 _WORTH_REFINING = -2.0
