@@ -28,11 +28,14 @@ def _is_one_pattern(spectrum: Spectrum, band: slice, rest: NDArray, rank: float)
     """Whether a mode takes more than the leading pattern of the `rest` of its band would, which is
     the edge of Marchenko and Pastur's law. The mode has `rank` degrees of freedom in the band."""
     power = summed_squares(spectrum.coefficients)
-    noise = spectrum.noise[band] * np.median(power / spectrum.power)
-    before, after = np.sum(power[band] / noise), np.sum(rest[:, band] ** 2 / noise)
+    noise = spectrum.noise * np.median(power / spectrum.power)
+    left = summed_squares(rest) / noise
+    before, after = np.sum((power / noise)[band]), left[band].sum()
     count = spectrum.counts[band].sum()
     # Where the mode leaves nothing to go by, the rest is taken to be at the noise's level.
     level = (after + rank) / max(count, rank)
+    # A hump that the mode leaves all around it is uneven, and chance patterns favour its top.
+    level += max(np.median(left[max(band.start - 4, 0) : band.stop + 4]) - 1, 0)
     edge = (1 + np.sqrt(max(count - rank, 0) / rank / spectrum.scatter(band).freedom)) ** 2
     return bool(before - after > rank * level * edge * _EDGE_MARGIN)
 
