@@ -216,3 +216,14 @@ def test_output_that_nobody_reads_is_no_error(tmp_path, line):
     os.close(writing)
     assert "Pipe" not in done.stderr
     assert done.returncode == 0 or line == "--version"
+
+
+def test_the_default_method_compiles_nothing(tmp_path):
+    data = grid(120, 2, 2)
+    data[50:53, 0, 0] = float("nan")
+    data[70:, 1, 1] += 20
+    data.to_netcdf(tmp_path / "in.nc")
+    command = [sys.executable, "-m", "ssadist", "extract", "in.nc", "out.zarr"]
+    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    subprocess.run(command, cwd=tmp_path, env=settings, capture_output=True, check=True)
+    assert not list(tmp_path.glob("cache/**/*.nbc"))
