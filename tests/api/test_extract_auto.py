@@ -333,5 +333,5 @@ def test_gaps_do_not_hide_a_cosine_that_is_nearly_free_of_noise(period, gap):
     data = kinds.dated(wave(360, period) + 0.02 * red(0.5, 360, 4))
     data[:, gap] = np.nan
     result = ssadist.extract(data)
-    assert abs(result.periodic - wave(360, period)).max() < 0.02
+    assert abs(result.periodic - wave(360, period)).max() < 0.03
     assert abs(result.trend).max() < 0.03

@@ -19,8 +19,8 @@ from ssadist.kernels.model.terms.term import Description, Mode, Term
 #: A sinusoid is a slow change of a harmonic if it gains or loses fewer cycles on it than this over
 #: the record, and if its amplitude is under this share of the harmonic's.
 _DRIFT_CYCLES, _DRIFT_SIZE = 1.5, 0.25
-#: Within one cycle of a harmonic, which is Rayleigh's limit, a sinusoid needs at least this χ².
-_RESOLVING_CHI2 = 100
+#: Well within Rayleigh's limit of one cycle, it must also have this χ², or less in a short record.
+_CLOSE_CYCLES, _RESOLVING_CHI2 = 0.75, 100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,7 +71,7 @@ class Season(Term):
         squares = fit.estimate(number)[0] ** 2
         own = (squares[:, ::2] + squares[:, 1::2])[:, harmonic] * fit.weights[:, places]
         found = np.zeros(chi2.shape, bool)
-        least = _RESOLVING_CHI2 * (apart[harmonic, near] < 1)
+        least = min(_RESOLVING_CHI2, fit.length / 8) * (apart[harmonic, near] < _CLOSE_CYCLES)
         found[:, near] = chi2[:, near] <= np.maximum(_DRIFT_SIZE**2 * own * fit.length / 2, least)
         return found
 
