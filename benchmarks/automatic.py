@@ -3,13 +3,21 @@
 import sys
 
 import numpy as np
-import xarray as xr
 
 import ssadist
 from benchmarks import kinds
 from benchmarks.accuracy import percent, row
 
 SEED = 101
+#: The kinds with a period that is not the calendar's, which MSTL is therefore not told.
+FREE_PERIODS = {
+    "slow_cycles",
+    "stratospheric_wind",
+    "solar_cycle",
+    "yearly_proxy",
+    "polar_motion",
+    "tides",
+}
 
 
 def mstl_error(sample: kinds.Sample, robust: bool) -> float:
@@ -30,28 +38,34 @@ def mstl_error(sample: kinds.Sample, robust: bool) -> float:
 def known() -> None:
     """The mean squared error of the trend plus that of the periodic part."""
     row("Kind", "auto", "aidmc", "MSTL", "auto over the better")
-    ratios = []
+    ratios, told = [], []
     for name in kinds.KINDS:
         sample = kinds.sample(name, SEED)
         found = (ssadist.extract(sample.data, method=method) for method in ("auto", "aidmc"))
         errors = [sample.error(each.trend.values, each.periodic.values) for each in found]
         errors.append(mstl_error(sample, robust=name == "outliers"))
         ratios.append(errors[0] / np.nanmin(errors[1:]))
+        told += [errors[0] / errors[2]] if name not in FREE_PERIODS else []
         row(name, *(f"{error:.3g}" for error in errors), f"{ratios[-1]:.2f}")
     row("Geometric mean", "", "", "", f"{np.exp(np.mean(np.log(ratios))):.2f}")
+    row("Of the calendar's kinds, over MSTL", "", "", "", f"{np.exp(np.mean(np.log(told))):.2f}")
 
 
 def noise() -> None:
-    """Percent of 500 monthly series of noise with an oscillation, and with a significant slope."""
+    """Percent of 1000 monthly series of noise with an oscillation, a shift, and a slope."""
     lengths = (60, 240, 600)
-    row("Noise", *(f"{what}, {n} steps" for n in lengths for what in ("Oscillation", "Slope")))
+    row("Noise", *(f"{length} steps" for length in lengths))
     for name in kinds.NOISES:
         cells = []
         for length in lengths:
-            found = ssadist.extract(kinds.noise(name, 500, length, SEED))
-            cells.append(found.period.notnull().any("mode"))
-            cells.append(abs(found.trend_slope) > 1.96 * found.trend_slope_error)
-        row(name, *map(percent, cells))
+            found = ssadist.extract(kinds.noise(name, 1000, length, SEED))
+            flags = (
+                found.period.notnull().any("mode"),
+                found.shift_size.notnull().any("shift"),
+                abs(found.trend_slope) > 1.96 * found.trend_slope_error,
+            )
+            cells.append("; ".join(map(percent, flags)))
+        row(name, *cells)
 
 
 def coverage() -> None:
@@ -69,20 +83,28 @@ def coverage() -> None:
         row(phi, length, *map(percent, covers))
 
 
-def thesis() -> None:
-    """Poteshkin's example 3.3, on 1000 series."""
-    steps = xr.DataArray(np.arange(1, 201), dims="time")
-    sizes = {8: 0.075 * np.exp(0.02 * steps), 4: 1, 2: 0.2}
-    signal = sum(size * np.cos(2 * np.pi * steps / period) for period, size in sizes.items())
-    red = ssadist.simulate_noise(ssadist.Noise(phi=0.7), length=200, size=1000, seed=SEED)
-    found = ssadist.extract(red + signal)
-    row("Error of the periodic part", f"{float(((found.periodic - signal) ** 2).mean()):.3f}")
-    whole = found.trend + found.periodic
-    row("Error of the whole signal", f"{float(((whole - signal) ** 2).mean()):.3f}")
+def band() -> None:
+    """Percent of the steps at which the trend's 95% band covers it, in 300 series of 240."""
+    random, ramp = np.random.default_rng(SEED), np.linspace(0, 1, 240)
+    trends = {
+        "line": ramp,
+        "parabola": 4 * ramp**2,
+        "wave": 2 * np.sin(5 * ramp),
+        "step": 3.0 * (ramp > 0.6),
+        "random walk": random.normal(0, 0.3, (300, 240)).cumsum(axis=1),
+    }
+    row("phi", *trends)
+    for phi in (0.0, 0.5, 0.8):
+        cells = []
+        for trend in trends.values():
+            data = kinds.dated(trend + kinds.Sample(random, 300, 240, None).red(phi, 1))
+            found = ssadist.extract(data, errors=True)
+            cells.append(abs(found.trend - trend) < 1.96 * found.trend_error)
+        row(phi, *map(percent, cells))
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (known, noise, coverage, thesis)}
+    tables = {table.__name__: table for table in (known, noise, coverage, band)}
     for name in sys.argv[1:] or tables:
         tables[name]()
         print()

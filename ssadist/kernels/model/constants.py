@@ -29,9 +29,9 @@ BENT_TREND, WINDING_TREND = 0.15, 0.2
 LASTING_SHIFT = 0.8
 #: The odds that a sinusoid grows or decays.
 GROWTH_ODDS = 0.1
-#: The logarithm of the odds on one sinusoid against a shape or a peak that could replace it. It
-#: falls by twice as much with each further one, since true periods seldom lie side by side.
-REPLACEMENT = 2.0
+#: The logarithm of the odds on a shape or a peak, for each sinusoid that it would replace beyond
+#: the first. True periods seldom lie side by side.
+CROWDING = 4.0
 #: The slope enters the trend with the weight χ² / (χ² + this).
 SLOPE_SHRINKAGE = 0.5
 

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from ssadist.kernels.model import criterion
 from ssadist.kernels.model.constants import (
     ADMISSION,
+    CROWDING,
     FEWEST_KNOWN_CYCLES,
     MANY_TERMS,
-    REPLACEMENT,
     SHARES,
     SMALLEST_SHARE,
 )
@@ -159,7 +159,7 @@ def _chosen(fit: Fit, proposals: list[Proposal]) -> NDArray:
         p_value = criterion.p_value(kind, cautious)
         admitted = p_value < min(ADMISSION * fit.settings.alpha, 1)
         if proposal.replaced is not None:
-            margin = REPLACEMENT * (3 - 2 * proposal.replaced.sum(axis=1))
+            margin = CROWDING * (1 - proposal.replaced.sum(axis=1))
             admitted = np.where(proposal.replaced.any(axis=1), cautious > margin, admitted)
         if len(fit.terms) >= MANY_TERMS and not isinstance(proposal.terms[0], Peak):
             rest = fit.residual[rows] * (1 - take(fit, rows).trend_gain)
