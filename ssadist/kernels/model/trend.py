@@ -21,7 +21,7 @@ class Trend:
     def __init__(self, fit: Fit) -> None:
         self.fit, self.posterior = fit, fit.posterior
         #: What the trend may take of each coefficient, beside the peaks and below a given period.
-        self.allowed = np.ones((1, fit.length)) if fit.excess is None else 1 / (1 + fit.excess)
+        self.allowed = np.ones((1, fit.length)) - sum(term.share(fit) for term in fit.terms)
         if fit.settings.trend_period is not None:
             self.allowed = self.allowed * (fit.times <= 2 * fit.length / fit.settings.trend_period)
         self.gain = self._mean_gain(1.0)

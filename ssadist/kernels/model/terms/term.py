@@ -93,6 +93,10 @@ class Term:
         """For a random term, its spectrum over the noise's."""
         return None
 
+    def share(self, fit: Fit) -> NDArray | float:
+        """For a random term, its share of each cosine coefficient of the residual."""
+        return 0.0
+
     def improved(self, fit: Fit, number: int) -> Self:
         """With better values of the parameters that are not coefficients."""
         return self

@@ -151,7 +151,7 @@ class Peak(Term):
         return self._log_factor(fit, fit.left, others, without, price).cautious
 
     def share(self, fit: Fit) -> NDArray:
-        """Of each cosine coefficient, the share that is the oscillation's in Wiener's filter."""
+        """By Wiener's filter. What is no oscillation is left to the trend and the noise."""
         assert fit.excess is not None
         return (
             self.excess(fit.length) / (1 + fit.excess) * self.weight(fit) * self.narrowness[:, None]
