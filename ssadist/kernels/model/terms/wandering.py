@@ -24,6 +24,8 @@ from ssadist.kernels.model.terms.term import Description, Mode, Proposal, Term
 #: The width that the record's length adds to any peak.
 _RESOLUTION = 2.0
 _MOST_PEAKS = 6
+#: The logarithm of the height under which harmonics alone make no oscillation.
+_LOW_RIPPLE = 2.5
 #: After three steps, a candidate needs such a logarithm of its Bayes factor to get more.
 _WORTH_REFINING = -2.0
 
@@ -50,7 +52,10 @@ class Peak(Term):
             return np.ones(len(self.shape))
         centre, width = np.exp(self.shape[:, :2].T)
         margin = np.log(BROADEST_PEAK * centre / np.hypot(width, _RESOLUTION))
-        return special.ndtr(margin / self.errors[:, 1].clip(0.1, 0.3))
+        # A low ripple that is highest at its second harmonic is a broad hump as well.
+        first, second = self.shape[:, 2:4].T
+        is_shape = special.ndtr(np.maximum(first - second, second - _LOW_RIPPLE) / 0.4)
+        return special.ndtr(margin / self.errors[:, 1].clip(0.1, 0.3)) * is_shape
 
     @classmethod
     def propose(cls, fit: Fit) -> Iterator[Proposal]:
