@@ -9,15 +9,8 @@ from benchmarks import kinds
 from benchmarks.accuracy import percent, row
 
 SEED = 101
-#: The kinds with a period that is not the calendar's, which MSTL is therefore not told.
-FREE_PERIODS = {
-    "slow_cycles",
-    "stratospheric_wind",
-    "solar_cycle",
-    "yearly_proxy",
-    "polar_motion",
-    "tides",
-}
+#: The monthly kinds with a period that is not the calendar's, which MSTL is therefore not told.
+FREE_PERIODS = {"slow_cycles", "stratospheric_wind", "solar_cycle"}
 
 
 def mstl_error(sample: kinds.Sample, robust: bool) -> float:
@@ -45,10 +38,16 @@ def known() -> None:
         errors = [sample.error(each.trend.values, each.periodic.values) for each in found]
         errors.append(mstl_error(sample, robust=name == "outliers"))
         ratios.append(errors[0] / np.nanmin(errors[1:]))
-        told += [errors[0] / errors[2]] if name not in FREE_PERIODS else []
+        told += [errors[0] / errors[2]] if sample.step == "MS" and name not in FREE_PERIODS else []
         row(name, *(f"{error:.3g}" for error in errors), f"{ratios[-1]:.2f}")
     row("Geometric mean", "", "", "", f"{np.exp(np.mean(np.log(ratios))):.2f}")
-    row("Of the calendar's kinds, over MSTL", "", "", "", f"{np.exp(np.mean(np.log(told))):.2f}")
+    row(
+        "Over MSTL, on the monthly kinds that it is told",
+        "",
+        "",
+        "",
+        f"{np.exp(np.mean(np.log(told))):.2f}",
+    )
 
 
 def noise() -> None:
