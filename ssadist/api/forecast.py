@@ -188,7 +188,7 @@ def forecast(
         else "grouped"
         if isinstance(components, xr.DataArray)
         else np.array(components),
-        "horizon": horizon,
+        "horizon": extras.horizon,
         "interval": interval,
         "repetitions": repetitions if interval and method != "auto" else None,
         "seed": seed if (interval or components is None) and method != "auto" else None,

@@ -8,7 +8,6 @@ from ssadist.kernels.linear.cosines import dct
 from ssadist.kernels.model import modes
 from ssadist.kernels.model.constants import SHARE_BESIDE_SLOPE
 from ssadist.kernels.model.fit import Fit
-from ssadist.kernels.model.noise import difference_gain
 from ssadist.kernels.model.rows import dot
 from ssadist.kernels.model.search import search
 from ssadist.kernels.model.settings import Settings
@@ -228,7 +227,7 @@ def _noise(fit: Fit, residual: NDArray, used: NDArray, gain: NDArray) -> dict[st
         models = fit.named_noise(residual * fit.unit[:, None])
         return {"parameters": models.parameters, "sigma2": models.sigma2}
     # Whittle's estimate, in which a coefficient counts for what the trend has left of it.
-    gains, squares = difference_gain(fit.times, fit.length), dct(residual) ** 2
+    gains, squares = fit.bank.gains * (fit.times > 0), dct(residual) ** 2
     freedom = fit.freedom * (1 - gain) + 1e-9
     counts = fit.bank.pooled(freedom)
     middles, count = fit.bank.pooled(freedom * gains) / counts, counts.sum(axis=1, keepdims=True)

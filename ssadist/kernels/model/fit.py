@@ -90,7 +90,12 @@ class Fit:
 
     @property
     def times(self) -> NDArray:
-        return np.arange(self.length)
+        return self.bank.times
+
+    @property
+    def polynomials(self) -> NDArray:
+        """The cosine coefficients of the line and the parabola. Without gaps, all share them."""
+        return self.design[: 1 if self.gaps is None else None, :2]
 
     @property
     def is_solved(self) -> bool:
@@ -136,7 +141,7 @@ class Fit:
         known = self.settings.noise
         scale = known.sigma2 / self.unit**2 if isinstance(known, Noise) else None
         damping = None if shape is None else 1 / shape
-        polynomials = self.design[:, :2]
+        polynomials = self.polynomials
         return noise.posterior(self.bank, left, polynomials, self.freedom, damping, column, scale)
 
     def weights_of(self, posterior: Posterior, excess: NDArray | None) -> NDArray:
@@ -165,7 +170,7 @@ class Fit:
 
     def without_polynomials(self, left: NDArray, posterior: Posterior) -> NDArray:
         sizes = [dot(posterior.chances, each) for each in (posterior.line, posterior.parabola)]
-        return left - combined(np.transpose(sizes), self.design[:, :2])
+        return left - combined(np.transpose(sizes), self.polynomials)
 
     @property
     def parabola_precision(self) -> NDArray:

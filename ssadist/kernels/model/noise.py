@@ -112,7 +112,9 @@ class Bank:
     """
 
     def __init__(self, length: int, white: bool) -> None:
-        self.length = length
+        self.length, self.times = length, np.arange(length)
+        #: `difference_gain` at every coefficient. The mean's is taken to be that of the next.
+        self.gains = difference_gain(np.maximum(self.times, 1), length)
         edges = [1]
         while edges[-1] < length:
             edges.append(edges[-1] + max(1, int(min(edges[-1] / 7, length / 20))))

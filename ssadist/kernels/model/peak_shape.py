@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from ssadist.kernels.model.constants import BROADEST_PEAK, FEWEST_CYCLES
 from ssadist.kernels.model.fit import Fit
-from ssadist.kernels.model.noise import difference_gain
 
 #: The prior's standard deviation for each parameter, and its mean for the last three.
 _SPREAD, _MEANS = np.array([1.5, 1.2, 3.0, 2.5, 1.0]), np.array([2.0, -1.0, 1.5])
@@ -63,7 +62,7 @@ def fitted(
     size = len(left)
     # The noise can follow in its level and its slope, which are parameters 6 and 7.
     slopes = np.ones((size, 7, fit.length))
-    slopes[:, 6] = np.log(difference_gain(np.maximum(fit.times, 1), fit.length))
+    slopes[:, 6] = np.log(fit.bank.gains)
     precision = np.diag(np.append(_SPREAD**-2, [1e-6, 1e-6]))
     best, highest, step = shape, np.full(size, -np.inf), np.zeros_like(shape)
     information, gradient = np.zeros((size, 7, 7)), np.zeros((size, 7, 1))

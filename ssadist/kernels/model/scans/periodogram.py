@@ -9,7 +9,6 @@ from scipy import fft
 from ssadist.kernels.model import criterion
 from ssadist.kernels.model.constants import FEWEST_CYCLES, RESOLUTION
 from ssadist.kernels.model.fit import Fit
-from ssadist.kernels.model.noise import difference_gain
 
 _MOST_HARMONICS = 128
 #: A sinusoid of fewer cycles than this can raise the fitted noise around it, and so hide itself.
@@ -29,7 +28,7 @@ def periodogram(fit: Fit, padding: int) -> tuple[NDArray, NDArray]:
     places = (2 * length * frequencies + 0.5).astype(int).clip(1, length - 1)
     chi2 = np.abs(transform) ** 2
     # A sinusoid's slopes at the ends leak into all higher frequencies, where the noise may be weak.
-    gain = difference_gain(np.maximum(fit.times, 1), length)
+    gain = fit.bank.gains
     leaks = np.cumsum(fit.weights[:, :0:-2] / gain[:0:-2] ** 2, axis=1)[:, ::-1]
     norms = fit.weights * (observed * length / 2)
     norms[:, : length // 2] += leaks * (4 / length * gain[: length // 2])

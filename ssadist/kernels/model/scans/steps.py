@@ -10,7 +10,6 @@ from ssadist.kernels.linear.cosines import idct
 from ssadist.kernels.model.constants import LASTING_SHIFT, SHORTEST_LEVEL
 from ssadist.kernels.model.fit import Fit
 from ssadist.kernels.model.gaps import Gaps
-from ssadist.kernels.model.noise import difference_gain
 from ssadist.kernels.model.rows import dot, take
 
 #: The decays that are scanned, in steps.
@@ -70,7 +69,7 @@ def step_chi2(fit: Fit, weights: NDArray) -> NDArray:
     """The χ² of a step at each time, beside the line and the parabola, with these `weights`."""
     length = fit.length
     weights = weights * (fit.times > 0)
-    spread = weights / difference_gain(np.maximum(fit.times, 1), length)
+    spread = weights / fit.bank.gains
     cosines = fft.rfft(spread).real
     cosines = np.concatenate([cosines, cosines[:, (length - 1) // 2 : 0 : -1]], axis=1)
     norms = (cosines[:, :1] - cosines) / length
@@ -109,7 +108,7 @@ def _pair_chi2(fit: Fit, score: NDArray) -> NDArray:
 def _decay_chi2(fit: Fit, score: NDArray, decays: NDArray) -> NDArray:
     """The χ² of a decaying shift, over series, decays and times."""
     kept = np.exp(-1 / decays)[:, None]
-    power = 1 / ((1 - kept) ** 2 + kept * difference_gain(fit.times, fit.length))
+    power = 1 / ((1 - kept) ** 2 + kept * fit.bank.gains)
     size = fft.next_fast_len(fit.length + int(5 * decays[-1]), real=True)
     response = 1 / (1 - kept * np.exp(2j * np.pi * np.arange(size // 2 + 1) / size))
     # Single precision is enough to choose a candidate.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,8 +45,7 @@ class Date(Term):
             )
             # A date lasts for several steps if they are shorter than a day.
             steps = len(dates.labels) / (1 + np.count_nonzero(np.diff(dates.labels)))
-            frequencies = fit.times / (2 * fit.length)
-            window = (np.sinc(steps * frequencies) / np.sinc(frequencies)) ** 2
+            window = _window(fit.length, steps)
             variance = (fit.weights @ window * steps / fit.length)[:, None] * counts
             # It must also stand out of its own scatter: one downpour makes no rainy date.
             scatter = squares - sums**2 / np.maximum(counts, 1)
@@ -70,3 +70,10 @@ class Date(Term):
             Mode(series, 1 / self.dates.period, self.p_value, listed, reach=0.5 / fit.length)
         )
         return series
+
+
+@lru_cache(maxsize=8)
+def _window(length: int, steps: float) -> NDArray:
+    """The power at each cosine coefficient of a pulse that lasts so many `steps`."""
+    frequencies = np.arange(length) / (2 * length)
+    return (np.sinc(steps * frequencies) / np.sinc(frequencies)) ** 2

@@ -65,13 +65,16 @@ class Season(Term):
 
     def is_drift(self, fit: Fit, number: int, frequencies: NDArray, chi2: NDArray) -> NDArray:
         """Where in a periodogram a sinusoid would only be a slow change of a harmonic."""
-        apart = np.abs(frequencies - self.frequencies.T) * fit.length
-        harmonic, near = np.nonzero(apart < _DRIFT_CYCLES)
+        known = self.frequencies[0]
+        harmonic = np.searchsorted((known[1:] + known[:-1]) / 2, frequencies)
+        apart = np.abs(frequencies - known[harmonic]) * fit.length
+        near = np.flatnonzero(apart < _DRIFT_CYCLES)
+        harmonic = harmonic[near]
         places = np.minimum((2 * fit.length * frequencies[near]).astype(int), fit.length - 1)
         squares = fit.estimate(number)[0] ** 2
         own = (squares[:, ::2] + squares[:, 1::2])[:, harmonic] * fit.weights[:, places]
         found = np.zeros(chi2.shape, bool)
-        least = min(_RESOLVING_CHI2, fit.length / 8) * (apart[harmonic, near] < _CLOSE_CYCLES)
+        least = min(_RESOLVING_CHI2, fit.length / 8) * (apart[near] < _CLOSE_CYCLES)
         found[:, near] = chi2[:, near] <= np.maximum(_DRIFT_SIZE**2 * own * fit.length / 2, least)
         return found
 
