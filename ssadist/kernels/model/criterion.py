@@ -47,8 +47,12 @@ def log_factor(
 
 
 def price(gain: NDArray, parameters: NDArray | float, count: NDArray) -> NDArray:
+    """The `price_at` the χ² that gives this `gain` in the log likelihood of `count` values."""
+    return price_at(count * np.expm1(np.minimum(2 * gain / count, 50)), parameters)
+
+
+def price_at(chi2: NDArray, parameters: NDArray | float) -> NDArray:
     """What it costs to estimate so many parameters, under a prior as wide as the estimates."""
-    chi2 = count * np.expm1(np.minimum(2 * gain / count, 50))
     return parameters / 2 * (1 + np.log1p(chi2 / parameters))
 
 

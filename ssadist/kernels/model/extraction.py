@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from ssadist.kernels.identify.signal import Role
 from ssadist.kernels.linear.cosines import dct
 from ssadist.kernels.model import modes
-from ssadist.kernels.model.constants import SHARE_BESIDE_SLOPE
+from ssadist.kernels.model.constants import SHARE_BESIDE_SLOPE, SHARES
 from ssadist.kernels.model.fit import Fit
 from ssadist.kernels.model.rows import dot
 from ssadist.kernels.model.search import search
@@ -211,7 +211,7 @@ def _residual_p_value(fit: Fit) -> NDArray:
     """Of the likeliest oscillation that is not listed."""
     p_values = np.broadcast_to(fit.residual_p_value, len(fit))
     for term in fit.terms:
-        if term.log_factor is not None and term.kind in ("sinusoid", "shape", "peak"):
+        if term.log_factor is not None and term.kind in SHARES:
             p_values = np.where(
                 term.p_value > fit.settings.alpha, np.minimum(p_values, term.p_value), p_values
             )

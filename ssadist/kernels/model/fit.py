@@ -9,7 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from ssadist.kernels.linear.cosines import dct, idct
+from ssadist.kernels.linear.cosines import (
+    dct,
+    difference_gain,
+    idct,
+)
 from ssadist.kernels.model import noise, outliers
 from ssadist.kernels.model.constants import LONG_SERIES
 from ssadist.kernels.model.gaps import Gaps
@@ -293,12 +297,12 @@ def initial_fit(
     found = outliers.find(bridged, usual, settings.robust)
     fit = Fit(settings, bank, rows, starts, centre, unit, values, seen, usual, gaps, terms, *found)
     if gaps is None:  # A random walk's weights suit both a rough series and a smooth one.
-        fit.weights = noise.difference_gain(fit.times, fit.length)[None]
+        fit.weights = difference_gain(fit.times, fit.length)[None]
     else:  # Ordinary least squares shows how the noise is correlated across the gaps.
         fit.weights = np.minimum(fit.times, 1.0)[None]
         fit.solve()
         fit.gaps = gaps.suited_to(
-            idct(fit.left - combined(fit.coefficients[:, :2], fit.design[:, :2]))
+            idct(fit.left - combined(fit.coefficients[:, :2], fit.polynomials))
         )
     fit.solve()
     fit.refit_noise()
@@ -311,9 +315,8 @@ def _normal_equations(
 ) -> tuple[NDArray, Callable[[NDArray], NDArray]]:
     """Their matrix, and a function from rows of its inverse Cholesky factor to the leverages."""
     count, length = design.shape[1:]
-    if len(design) == 1 and count < min(
-        len(weights), _MANY_COLUMNS
-    ):  # Shared columns need one matrix product.
+    # Shared columns need one matrix product.
+    if len(design) == 1 and count < min(len(weights), _MANY_COLUMNS):
         pairs = (design[0, :, None] * design[0]).reshape(-1, length)
         gram = (weights @ pairs.T).reshape(-1, count, count)
         return gram, lambda root: (root.mT @ root).reshape(len(root), -1) @ pairs * weights

@@ -5,8 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ssadist.kernels.linear.cosines import dct, idct
-from ssadist.kernels.model.noise import difference_gain
+from ssadist.kernels.linear.cosines import (
+    dct,
+    difference_gain,
+    idct,
+    red_spectrum,
+)
 from ssadist.kernels.model.rows import dot
 
 #: Red noise with this coefficient crosses a gap in a straight line.
@@ -72,6 +76,6 @@ class Gaps:
         missing = np.count_nonzero(~self.seen, axis=1)[:, None]
         runs = np.count_nonzero(self.seen[:, :-1] & ~self.seen[:, 1:], axis=1)[:, None]
         gain = difference_gain(np.arange(length), length)
-        precision = (1 - phi) ** 2 + phi * gain
+        precision = 1 / red_spectrum(phi, gain)
         lost = precision / (precision + phi * (2 - gain) * runs / missing)
         return np.maximum(1 - missing * lost / lost.sum(axis=1, keepdims=True), 0.02)

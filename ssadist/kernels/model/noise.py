@@ -12,7 +12,7 @@ from itertools import accumulate, combinations_with_replacement, pairwise, produ
 import numpy as np
 from numpy.typing import NDArray
 
-from ssadist.kernels.linear.cosines import dct
+from ssadist.kernels.linear.cosines import dct, difference_gain, difference_gains, red_spectrum
 from ssadist.kernels.model.constants import (
     BENT_TREND,
     LONG_SERIES,
@@ -20,15 +20,6 @@ from ssadist.kernels.model.constants import (
     ROUNDING,
     WINDING_TREND,
 )
-
-
-def difference_gain(places: NDArray, length: int) -> NDArray:
-    """The factor by which differencing multiplies the power of these cosine coefficients."""
-    return (2 * np.sin(np.pi * places / (2 * length))) ** 2
-
-
-def _red(phi: float, gain: NDArray) -> NDArray:
-    return 1 / ((1 - phi) ** 2 + phi * gain)
 
 
 def _stationary(length: int, gain: NDArray) -> list[tuple[NDArray, float]]:
@@ -39,7 +30,7 @@ def _stationary(length: int, gain: NDArray) -> list[tuple[NDArray, float]]:
     places = spacing * np.arange(-round(0.6 / spacing), 1.2 / spacing)
     places = np.append(places, np.arange(places[-1] + 0.25, reddest + 0.1, 0.25))
 
-    red = partial(_red, gain=gain)
+    red = partial(red_spectrum, gain=gain)
 
     def taper(phi: float) -> float:
         """The prior fades as the autocorrelation time nears the longest."""
@@ -83,17 +74,17 @@ def _members(
     high = np.geomspace(1.6 * low[-1], length, max(round(2 * np.log(length / low[-1])), 3))
     colours = {0.0: 1.0} if white else {-0.3: 0.05, 0.0: 0.6, 0.3: 0.2, 0.6: 0.1, 0.8: 0.05}
     for (phi, weight), order, knee in product(colours.items(), (1, 2), high):
-        noise = _red(phi, gain)
+        noise = red_spectrum(phi, gain)
         if np.interp(knee, centres, noise) > 0.3 * noise[0]:
             add(noise, gain**-order, order, knee, 0.4 * weight * WINDING_TREND / len(high))
     if not white:  # Smooth series with hardly any noise.
         members.append((1e-9 * flat, 1 / gain, 1, 0.12 * WINDING_TREND))
-        persistent = _red(np.exp(-2 / max(LONGEST_MEMORY * length, 10)), gain)
+        persistent = red_spectrum(np.exp(-2 / max(LONGEST_MEMORY * length, 10)), gain)
         weight = 0.08 * WINDING_TREND / 30
         for knee in np.geomspace(length / 32, length, 6):
             add(flat, gain**-2, 2, knee, weight)
             for phi in (0.3, 0.6, 0.85):
-                add(flat, _red(phi, gain) / gain, 1, knee, weight)
+                add(flat, red_spectrum(phi, gain) / gain, 1, knee, weight)
                 # Its like among the noises, so that the low frequencies decide what is trend.
                 members.append((1 + members[-1][1] * gain * persistent, 0 * gain, 0, weight))
         for knee in np.geomspace(6, length, 14):
@@ -113,8 +104,7 @@ class Bank:
 
     def __init__(self, length: int, white: bool) -> None:
         self.length, self.times = length, np.arange(length)
-        #: `difference_gain` at every coefficient. The mean's is taken to be that of the next.
-        self.gains = difference_gain(np.maximum(self.times, 1), length)
+        self.gains = difference_gains(length)
         edges = [1]
         while edges[-1] < length:
             edges.append(edges[-1] + max(1, int(min(edges[-1] / 7, length / 20))))
@@ -131,6 +121,10 @@ class Bank:
             np.ascontiguousarray(1 / self.spectra.T),
             np.log(self.spectra),
         )
+        #: For the slope's error. The slowest wave of a smooth trend is its slope, and as error it
+        #: counts like the next odd one.
+        self.slope_spectra = self.spectra.copy()
+        self.slope_spectra[self.order > 1, 0] = self.spectra[self.order > 1, 2]
         #: The weighted sum of squares of white noise of unit variance.
         self.unit_squares = np.diff(self.starts, append=length) @ self.precisions
         #: The members whose trend only bends a few times.

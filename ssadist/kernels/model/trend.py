@@ -4,11 +4,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, special
 
-from ssadist.kernels.linear.cosines import dct, idct
+from ssadist.kernels.linear.cosines import (
+    dct,
+    difference_gain,
+    idct,
+)
 from ssadist.kernels.model import criterion
 from ssadist.kernels.model.constants import BEND_IN_ERRORS, SLOPE_ERROR_FACTOR, SLOPE_SHRINKAGE
 from ssadist.kernels.model.fit import Fit
-from ssadist.kernels.model.noise import Posterior, difference_gain
+from ssadist.kernels.model.noise import Posterior
 from ssadist.kernels.model.rows import combined, dot
 
 #: Distributions over the bank are summed up in so many classes of their variance.
@@ -90,8 +94,7 @@ class Trend:
                 place = fit.places[number].start
                 pull = fit.covariance[:, :, place] / np.sqrt(fit.covariance[:, [place], place])
                 moved = (
-                    combined(pull[:, :2], fit.design[:, :2])
-                    + pull[:, [place]] * fit.design[:, place]
+                    combined(pull[:, :2], fit.polynomials) + pull[:, [place]] * fit.design[:, place]
                 )
                 variance += idct((1 - self.gain) * moved * (fit.times > 0)) ** 2
                 variance += (term.weight(fit) ** -1 - 1) * term.series(fit, number).var(
@@ -126,10 +129,7 @@ class Trend:
             squares *= fit.shape
         if fit.excess is not None:
             squares *= 1 + fit.excess
-        # The slowest wave of a smooth trend is its slope. As error it counts like the next odd one.
-        spectra = bank.spectra.copy()
-        spectra[bank.order > 1, 0] = spectra[bank.order > 1, 2]
-        variances = posterior.scale * (bank.pooled(squares) @ spectra.T)
+        variances = posterior.scale * (bank.pooled(squares) @ bank.slope_spectra.T)
         variances *= (1 + 2.5 / fit.count)[:, None]
         error = SLOPE_ERROR_FACTOR * _standard_error(variances, self.chances)
         return slope, error, 2 * special.ndtr(-np.abs(slope) / error)

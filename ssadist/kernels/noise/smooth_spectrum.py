@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from ssadist._jit import jit
+from ssadist.kernels.linear.cosines import difference_gain
 
 #: In a series of unit variance, noise of less variance than this is rounding error.
 _FLOOR = 1e-12
@@ -38,7 +39,7 @@ class Peak:
 @lru_cache(maxsize=8)
 def _difference_gain(length: int) -> NDArray:
     """(2 sin πf)², by which differencing multiplies each coefficient's variance."""
-    return (2 * np.sin(np.pi * np.maximum(np.arange(length), 0.5) / (2 * length))) ** 2
+    return difference_gain(np.maximum(np.arange(length), 0.5), length)
 
 
 @lru_cache(maxsize=4)

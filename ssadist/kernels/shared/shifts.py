@@ -3,11 +3,14 @@
 import numpy as np
 from scipy import fft, linalg
 
-from ssadist.kernels.linear.cosines import dct, idct
+from ssadist.kernels.linear.cosines import (
+    dct,
+    difference_gains,
+    idct,
+)
 from ssadist.kernels.shared.indices import Mode
 from ssadist.kernels.shared.spectrum import (
     Spectrum,
-    difference_gain,
     summed_squares,
     without_lone_peaks,
 )
@@ -26,7 +29,7 @@ def best_shift(spectrum: Spectrum, share: float) -> Mode:
     stray = summed_squares(without_lone_peaks(scores)) / np.mean(root**2)
     sums = np.cumsum(scores[:, ::-1], axis=1, out=scores[:, ::-1])[:, ::-1]
 
-    cosines = fft.fft(root**2 / difference_gain(length)).real
+    cosines = fft.fft(root**2 / difference_gains(length)).real
     norms, known = (cosines[0] - cosines) / length, idct(basis * root)
     norms = np.maximum(norms - summed_squares(np.cumsum(known, axis=1) - known), 1e-3 * norms)
     chi2 = summed_squares(without_lone_peaks(sums)) / (norms + 1e-300)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize, special
 
-from ssadist.kernels.linear.cosines import dct
+from ssadist.kernels.linear.cosines import dct, difference_gains, red_spectrum
 from ssadist.kernels.linear.eofs import first_probes
 from ssadist.kernels.model.constants import LONGEST_MEMORY
 from ssadist.kernels.shared.anomalies import Anomalies
@@ -30,18 +30,13 @@ FEWEST_FREE = 16
 _POWER_ITERATIONS = 12
 
 
-def difference_gain(length: int) -> NDArray:
-    """The factor by which differencing multiplies the power of each coefficient."""
-    return (2 * np.sin(np.pi * np.maximum(np.arange(length), 1) / (2 * length))) ** 2
-
-
 @lru_cache(maxsize=2)
 def _shapes(length: int) -> tuple[NDArray, int]:
     """Spectra that have no peak, and how many of them are stationary. The others are trends'."""
-    gain = difference_gain(length)
+    gain = difference_gains(length)
     reddest = np.arctanh(max(np.exp(-1 / (LONGEST_MEMORY * length)), 0.9))
     phis = np.tanh(np.arange(-0.8, reddest + 0.1, 0.2))[:, None]
-    red = 1 / ((1 - phis) ** 2 + phis * gain)
+    red = red_spectrum(phis, gain)
     # What smoothing makes of red noise: a second, quick reservoir, a mean over each step, and
     # running means of two and of three steps.
     responses = 1 / (0.49 + 0.3 * gain), 6 - gain, 4.01 - gain, (3 - gain) ** 2 + 0.01

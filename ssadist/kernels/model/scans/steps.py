@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from ssadist.kernels.linear.cosines import idct
+from ssadist.kernels.linear.cosines import idct, red_spectrum
 from ssadist.kernels.model.constants import LASTING_SHIFT, SHORTEST_LEVEL
 from ssadist.kernels.model.fit import Fit
 from ssadist.kernels.model.gaps import Gaps
@@ -108,7 +108,7 @@ def _pair_chi2(fit: Fit, score: NDArray) -> NDArray:
 def _decay_chi2(fit: Fit, score: NDArray, decays: NDArray) -> NDArray:
     """The χ² of a decaying shift, over series, decays and times."""
     kept = np.exp(-1 / decays)[:, None]
-    power = 1 / ((1 - kept) ** 2 + kept * fit.bank.gains)
+    power = red_spectrum(kept, fit.bank.gains)
     size = fft.next_fast_len(fit.length + int(5 * decays[-1]), real=True)
     response = 1 / (1 - kept * np.exp(2j * np.pi * np.arange(size // 2 + 1) / size))
     # Single precision is enough to choose a candidate.

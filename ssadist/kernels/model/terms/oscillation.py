@@ -22,7 +22,7 @@ from ssadist.kernels.model.scans.periodogram import (
     sinusoids,
 )
 from ssadist.kernels.model.terms.season import Season
-from ssadist.kernels.model.terms.term import Description, Mode, Proposal, Term, fitted
+from ssadist.kernels.model.terms.term import Description, Mode, Proposal, Term, least_squares
 
 #: The least amplitude of a shape's fundamental, over that of its strongest harmonic.
 _WEAKEST_FUNDAMENTAL = 0.25
@@ -87,7 +87,7 @@ class Oscillation(Term):
             own = [slice(first, first + 4) for first in range(0, 4 * len(terms), 4)]
             for step in range(3):
                 columns = np.hstack([*(x.transformed(one) for x in terms), one.design[:, ::-1]])
-                sizes, covariance, _ = fitted(one, columns, one.left, 1.0 * (one.weights > 0))
+                sizes, covariance = least_squares(columns, one.left, 1.0 * (one.weights > 0))
                 covariance *= np.mean((one.left - combined(sizes, columns))[:, 1:] ** 2) + ROUNDING
                 terms = [
                     term._stepped(sizes[:, x], covariance[:, x, x], moves=step > 0)
@@ -146,7 +146,7 @@ class Oscillation(Term):
             columns = term.transformed(fit)
             if replaced is None:
                 columns = fit.orthogonal(columns)
-            coefficients, covariance, _ = fitted(fit, columns, target, fit.weights)
+            coefficients, covariance = least_squares(columns, target, fit.weights)
             part = combined(coefficients[:, :-1], columns[:, :-1])
             term = term._stepped(coefficients, covariance, moves=step > 0)
         # Sinusoids whose periods merely have a common multiple are no shape.
@@ -327,7 +327,7 @@ def given_back(fit: Fit, replaced: NDArray) -> tuple[Fit, NDArray, NDArray]:
             columns = fit.design[:, fit.places[number]]
             part = combined(fit.estimate(number)[0], columns) * gone
             chi2, squares = dot(part * fit.weights, part), columns**2 * fit.weights[:, None]
-            price = term.parameters / 2 * (1 + np.log1p(chi2 / term.parameters))
+            price = criterion.price_at(chi2, term.parameters)
             leverage = np.sum(squares / (squares.sum(axis=2, keepdims=True) + 1e-300), axis=1)
             left, freedom = left + part, np.minimum(freedom + leverage * gone, 1)
             prices += (price + term.log_places) * gone[:, 0]

@@ -155,17 +155,15 @@ class Proposal:
     replaced: NDArray | None = None
 
 
-def fitted(
-    fit: Fit, columns: NDArray, left: NDArray, weights: NDArray
-) -> tuple[NDArray, NDArray, NDArray]:
-    """Least squares on transformed `columns`: the coefficients, their covariance and the fit."""
+def least_squares(columns: NDArray, left: NDArray, weights: NDArray) -> tuple[NDArray, NDArray]:
+    """The coefficients of transformed `columns`, and their covariance."""
     weighted = columns * weights[:, None]
     gram = weighted @ columns.swapaxes(1, 2)
     diagonal = np.einsum("bii->bi", gram)
     diagonal += 1e-9 * diagonal + (diagonal < 1e-100)
     covariance = np.linalg.inv(gram)
     coefficients = (covariance @ (weighted @ left[..., None]))[..., 0]
-    return coefficients, covariance, combined(coefficients, columns)
+    return coefficients, covariance
 
 
 def first_column(fit: Fit, rows: NDArray, term: Term) -> Proposal:

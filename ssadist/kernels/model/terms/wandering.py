@@ -69,6 +69,8 @@ class Peak(Term):
             start = cls(length=fit.length, shape=shape, season=season, errors=0 * shape)
             own = take(fit, rows)
             yield from start._tried(own, rows, None)
+            if not sinusoids:
+                continue
             # The peak may instead replace the sinusoids that lie under it.
             covered = replace(start, shape=shape + np.log([1, 1.5, 1, 1, 1])).excess(fit.length)
             replaced = np.zeros((len(rows), len(fit.terms)), bool)
